@@ -1,0 +1,67 @@
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
+import type { Command } from "./Command.ts"
+import { withCompression } from "./internal/filters/compression.ts"
+import { withArgumentChecks, withSizeLimit } from "./internal/filters/guards.ts"
+import { withKeys } from "./internal/filters/keys.ts"
+import { withTelemetry } from "./internal/filters/telemetry.ts"
+import * as Checks from "./internal/options.ts"
+import type { MemcachedError } from "./MemcachedError.ts"
+import type * as Reply from "./Reply.ts"
+
+/** Command in, reply out. Every client is built on this one function, and every filter wraps it. */
+export interface Service {
+  /** Commands reach a server in the order in which their effects start. */
+  readonly execute: <C extends Command>(command: C) => Effect.Effect<Reply.To<C>, MemcachedError>
+}
+
+/** The service that platform layers provide and that clients require. */
+export class Backend extends Context.Service<Backend, Service>()("@effect-memcached/core/Backend") {}
+
+/** The options that mean the same on real servers and on the testkit. */
+export interface FilterOptions {
+  /** Put before every key, and counted in its 250 bytes. Default: none. */
+  readonly keyPrefix?: string | undefined
+  /** Stores a key that memcached would refuse under its hash, instead of failing with `InvalidKey`. Default false. */
+  readonly hashKeys?: boolean | undefined
+  /** The servers' `-I`, default 1 MiB. A value may take this much, less its key and 63 bytes. */
+  readonly maxItemSize?: number | undefined
+  /** Spans and per-command metrics, on by default. `captureKeys` puts keys in spans, so mind what they reveal. */
+  readonly telemetry?: boolean | { readonly captureKeys?: boolean | undefined } | undefined
+}
+
+/** A compression format, and when to use it. */
+export interface Compression {
+  /** Values of at least this many bytes are compressed, if that makes them smaller. */
+  readonly threshold: number
+  /** The flag bit that marks a compressed item. */
+  readonly flag: number
+  readonly compress: (bytes: Uint8Array) => Effect.Effect<Uint8Array, MemcachedError>
+  readonly decompress: (bytes: Uint8Array) => Effect.Effect<Uint8Array, MemcachedError>
+}
+
+/** What the filters need from a platform. */
+export interface Platform {
+  /** A hash of text as at most 64 printable ASCII characters, for `hashKeys`. */
+  readonly digest: (text: string) => string
+  readonly compression?: Compression | undefined
+}
+
+/** Wraps a bare backend in the checks and filters that every platform layer has. Fails only for bad options. */
+export const withFilters = Effect.fnUntraced(function* (
+  bare: Service,
+  options: FilterOptions,
+  platform: Platform
+): Effect.fn.Return<Service, MemcachedError> {
+  const { telemetry = true } = options
+  const limited = withSizeLimit(bare, yield* Checks.itemSize(options.maxItemSize))
+  const compressed = platform.compression === undefined ? limited : withCompression(limited, platform.compression)
+  const hashKeys = yield* Checks.flag("hashKeys", options.hashKeys ?? false)
+  const checked = withArgumentChecks(
+    yield* withKeys(compressed, options.keyPrefix ?? "", hashKeys ? platform.digest : undefined)
+  )
+  if (Predicate.isObject(telemetry))
+    return yield* withTelemetry(checked, yield* Checks.flag("telemetry.captureKeys", telemetry.captureKeys ?? false))
+  return (yield* Checks.flag("telemetry", telemetry)) ? yield* withTelemetry(checked, false) : checked
+})

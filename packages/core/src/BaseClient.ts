@@ -1,0 +1,169 @@
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import * as Option from "effect/Option"
+import type { Schedule } from "effect/Schedule"
+import type * as Schema from "effect/Schema"
+import type { Scope } from "effect/Scope"
+import * as Backend from "./Backend.ts"
+import type { BatchResult } from "./BatchResult.ts"
+import type { CasResult } from "./CasResult.ts"
+import type { CasToken } from "./CasToken.ts"
+import type { Change } from "./Change.ts"
+import type { Codec } from "./Codec.ts"
+import type { GetResult, GetsResult } from "./GetResult.ts"
+import { makeParts } from "./internal/client/client.ts"
+import { withViews } from "./internal/client/views.ts"
+import type { CasItem, Expiry, Item, Keys, StoreOptions, WriteOptions } from "./Item.ts"
+import { isUnreachable, type MemcachedError } from "./MemcachedError.ts"
+
+export type { CasItem, Expiry, Item, Keys, StoreOptions, WriteOptions } from "./Item.ts"
+
+/** The options of `incr` and `decr`. The expiry needs `initial`, and applies only when the call creates the counter. */
+export interface CounterOptions extends Expiry {
+  /** Stored and returned on a miss, without the delta. Default: a miss stays a miss. */
+  readonly initial?: bigint | number | undefined
+}
+
+/** The options of `update` and `modify`. Flags and expiry default to the item's own; only meta tells its expiry. */
+export interface UpdateOptions extends WriteOptions {
+  /** The pauses between attempts; its end is `Contended`. Default: 60 jittered retries over about five seconds. */
+  readonly retry?: Schedule<unknown> | undefined
+}
+
+/** The options of `getOrLoad`. */
+export interface LoadOptions extends WriteOptions {
+  /** Reload in the background once less than this is left of the TTL. Default: never. Needs the meta protocol. */
+  readonly refreshWithin?: Expiry["ttl"]
+  /** How long to wait for another process's load before loading too. Default 3 seconds. */
+  readonly maxWait?: Expiry["ttl"]
+  /** How long a lease lasts, default 30 seconds. A load that takes longer is returned but not stored. */
+  readonly leaseTtl?: Expiry["ttl"]
+  /** `"load"`, the default, logs and counts a fault of the cache and goes on. `"fail"` fails with it. */
+  readonly onCacheError?: "load" | "fail" | undefined
+}
+
+/** What is safe on replicas. Code typed against it runs on `BaseClient` and on `PoolingReadRepair`. */
+export interface SimpleClient<A> {
+  /** The value, or `None` on a miss. */
+  get(key: string): Effect.Effect<Option.Option<A>, MemcachedError>
+  /** The value with its flags. */
+  getWithFlag(key: string): Effect.Effect<Option.Option<Item<A>>, MemcachedError>
+  /** The hits. Fails if any key failed; `getResult` keeps the others. */
+  getMany(keys: Keys): Effect.Effect<ReadonlyMap<string, A>, MemcachedError>
+  /** Hits, misses and failures, key by key. */
+  getResult(keys: Keys): Effect.Effect<GetResult<A>, MemcachedError>
+  /** Stores the value, by default with no expiry. It is encoded and copied when this is called. */
+  set(key: string, value: A, options?: WriteOptions): Effect.Effect<void, MemcachedError>
+  /** True if there was an item. */
+  delete(key: string): Effect.Effect<boolean, MemcachedError>
+
+  /** A view with another codec. It replaces this view's codec and shares the connections. */
+  adapt<B>(codec: Codec<B>): SimpleClient<B>
+  /** A view that stores a schema's values as plain JSON. */
+  withSchema<B, I>(schema: Schema.Codec<B, I>): SimpleClient<B>
+  /** A view that stores text as UTF-8. */
+  readonly withStrings: SimpleClient<string>
+  /** A view of the stored bytes. */
+  readonly withBytes: SimpleClient<Uint8Array>
+}
+
+/** The whole client, for values of one type. */
+export interface Client<A> extends SimpleClient<A> {
+  /** The item with its token. `Unsupported` on a server with CAS disabled. */
+  gets(key: string): Effect.Effect<Option.Option<CasItem<A>>, MemcachedError>
+  /** The hits with their tokens. Fails if any key failed. */
+  getsMany(keys: Keys): Effect.Effect<ReadonlyMap<string, CasItem<A>>, MemcachedError>
+  /** Hits with their tokens, misses and failures, key by key. */
+  getsResult(keys: Keys): Effect.Effect<GetsResult<A>, MemcachedError>
+
+  /** The general write. `Exists`: `"absent"` or the token did not hold. `NotFound`: there was no item to replace. */
+  store(key: string, value: A, options?: StoreOptions): Effect.Effect<CasResult, MemcachedError>
+  /** Several writes, each with its own options and outcome. Not a transaction. */
+  storeMany(
+    entries: Iterable<{ readonly key: string; readonly value: A } & StoreOptions>
+  ): Effect.Effect<BatchResult<CasResult>, MemcachedError>
+  /** Stores only if there is no item. */
+  add(key: string, value: A, options?: WriteOptions): Effect.Effect<boolean, MemcachedError>
+  /** Stores only if there is an item. */
+  replace(key: string, value: A, options?: WriteOptions): Effect.Effect<boolean, MemcachedError>
+  /** Stores only if the item still has the token. Like `set`, it resets flags and expiry unless given them. */
+  checkAndSet(key: string, value: A, token: CasToken, options?: WriteOptions): Effect.Effect<CasResult, MemcachedError>
+  /** Adds bytes at the end; false on a miss. `Unsupported` unless the codec is `joinable`. */
+  append(key: string, value: A): Effect.Effect<boolean, MemcachedError>
+  /** Adds bytes at the start; false on a miss. `Unsupported` unless the codec is `joinable`. */
+  prepend(key: string, value: A): Effect.Effect<boolean, MemcachedError>
+
+  /** Deletes only if the item still has the token. */
+  checkAndDelete(key: string, token: CasToken): Effect.Effect<"Deleted" | "Exists" | "NotFound", MemcachedError>
+  /** For each key, whether there was an item. */
+  deleteMany(keys: Keys): Effect.Effect<BatchResult<boolean>, MemcachedError>
+  /** Adds `delta`, default 1, to a decimal counter, wrapping at 2^64. `None` on a miss. */
+  incr(
+    key: string,
+    delta?: bigint | number,
+    options?: CounterOptions
+  ): Effect.Effect<Option.Option<bigint>, MemcachedError>
+  /** Subtracts `delta`, default 1, stopping at 0. `None` on a miss. */
+  decr(
+    key: string,
+    delta?: bigint | number,
+    options?: CounterOptions
+  ): Effect.Effect<Option.Option<bigint>, MemcachedError>
+  /** Gives the item a new expiry; `{}` means none. False on a miss. */
+  touch(key: string, expiry: Expiry): Effect.Effect<boolean, MemcachedError>
+  /** `get` and `touch` in one step. `Unsupported` through twemproxy. */
+  getAndTouch(key: string, expiry: Expiry): Effect.Effect<Option.Option<A>, MemcachedError>
+
+  /** Replaces the value atomically, and gives what it stored. `f` may run more than once; if it throws, that is a defect. */
+  update(key: string, f: (current: Option.Option<A>) => A, options?: UpdateOptions): Effect.Effect<A, MemcachedError>
+  /** The general form of `update`: `f` is an Effect that gives a result and a `Change`. It may run more than once. */
+  modify<B, E, R>(
+    key: string,
+    f: (current: Option.Option<A>) => Effect.Effect<readonly [result: B, change: Change<A>], E, R>,
+    options?: UpdateOptions
+  ): Effect.Effect<B, E | MemcachedError, R>
+  /** Cache-aside without a stampede. Concurrent callers share one load's value or error, so use one loader per key. */
+  getOrLoad<E, R>(
+    key: string,
+    load: Effect.Effect<A, E, R>,
+    options?: LoadOptions
+  ): Effect.Effect<A, E | MemcachedError, R>
+
+  /** Each server's statistics; `args` names a group, such as `"slabs"`. */
+  stats(args?: string): Effect.Effect<BatchResult<ReadonlyMap<string, string>>, MemcachedError>
+  /** Each server's version. */
+  readonly version: Effect.Effect<BatchResult<string>, MemcachedError>
+  /** Empties every server, whatever the key prefix. Tries them all, then fails if any failed. */
+  readonly flushAll: Effect.Effect<void, MemcachedError>
+  /** Whether each server is in use or marked down. No I/O, so a server that was never called is `"Up"`. */
+  readonly health: Effect.Effect<ReadonlyMap<string, "Up" | "Down">, MemcachedError>
+  /** The key's server as `"host:port"`. Opens no connection. */
+  serverFor(key: string): Effect.Effect<string, MemcachedError>
+
+  adapt<B>(codec: Codec<B>): Client<B>
+  withSchema<B, I>(schema: Schema.Codec<B, I>): Client<B>
+  readonly withStrings: Client<string>
+  readonly withBytes: Client<Uint8Array>
+}
+
+/** The service that applications ask for: a client of bytes, with typed views. */
+export class BaseClient extends Context.Service<BaseClient, Client<Uint8Array>>()(
+  "@effect-memcached/core/BaseClient"
+) {}
+
+/** A client on a backend. The scope owns its background refreshes. */
+export const make = (backend: Backend.Service): Effect.Effect<Client<Uint8Array>, never, Scope> =>
+  Effect.map(makeParts(backend), ({ methods }) => withViews<Client<Uint8Array>>(methods))
+
+/** Provides `BaseClient` on any `Backend`. The platform layers already include it. */
+export const layer: Layer.Layer<BaseClient, never, Backend.Backend> = Layer.effect(
+  BaseClient,
+  Backend.Backend.use(make)
+)
+
+/** Treats an unreachable cache as a miss, for one read. Other errors stay errors. For batches see `GetResult.orMisses`. */
+export const orMiss = <A, R>(
+  read: Effect.Effect<Option.Option<A>, MemcachedError, R>
+): Effect.Effect<Option.Option<A>, MemcachedError, R> =>
+  Effect.catchIf(read, isUnreachable, () => Effect.succeed(Option.none()))

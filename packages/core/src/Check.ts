@@ -1,0 +1,141 @@
+/**
+ * Conditions on a stored value: the 18 check types of Apache Pegasus. A missing value fails every match and comparison.
+ */
+import * as Bytes from "effect/Bytes"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import * as Predicate from "effect/Predicate"
+import * as Result from "effect/Result"
+import { invalid } from "./internal/options.ts"
+import * as Utf8 from "./internal/utf8.ts"
+import * as MemcachedError from "./MemcachedError.ts"
+
+const TypeId = "~@effect-memcached/core/Check"
+
+type Verdict = Result.Result<boolean, MemcachedError.MemcachedError>
+
+/** A condition on a value or on its absence. Build one with the functions of this module. */
+export interface Check {
+  readonly [TypeId]: Result.Result<(value: Uint8Array | undefined) => Verdict, MemcachedError.MemcachedError>
+}
+
+/** Read as "the stored value is ... the operand". */
+export type Comparison = "<" | "<=" | "=" | ">=" | ">"
+
+const ORDERINGS = new Map<Comparison, ReadonlyArray<number>>([
+  ["<", [-1]],
+  ["<=", [-1, 0]],
+  ["=", [0]],
+  [">=", [0, 1]],
+  [">", [1]]
+])
+
+type Parsed<A> = Result.Result<A, MemcachedError.MemcachedError>
+
+// A bad operand is kept apart from the test, so that it is an error even where `and` or `or` would not reach it.
+const make = <A>(operand: Parsed<A>, test: (value: Uint8Array | undefined, operand: A) => Verdict): Check => ({
+  [TypeId]: Result.map(operand, (parsed) => (value) => test(value, parsed))
+})
+
+const onPresence = (test: (value: Uint8Array | undefined) => boolean): Check =>
+  make(Result.void, (value) => Result.succeed(test(value)))
+
+const onBytes = <A>(operand: Parsed<A>, test: (value: Uint8Array, operand: A) => boolean): Check =>
+  make(operand, (value, parsed) => Result.succeed(value !== undefined && test(value, parsed)))
+
+const toBytes = (operand: Uint8Array | string): Parsed<Uint8Array> =>
+  operand instanceof Uint8Array || (typeof operand === "string" && operand.isWellFormed())
+    ? Result.succeed(new Uint8Array(Utf8.toBytes(operand)))
+    : Result.fail(invalid("operand", "bytes or well-formed text", operand))
+
+const toOrderings = (comparison: Comparison): Parsed<ReadonlyArray<number>> =>
+  Result.fromNullishOr(ORDERINGS.get(comparison), () => invalid("comparison", "one of <, <=, =, >= and >", comparison))
+
+const toTest = (check: Check): Check[typeof TypeId] =>
+  Predicate.hasProperty(check, TypeId) ? check[TypeId] : Result.fail(invalid("check", "a Check", check))
+
+const parseInt64 = (text: string): bigint | undefined => {
+  // memcached pads a counter that has shrunk with spaces.
+  const number = /^[+-]?\d{1,40} *$/.test(text) ? BigInt(text) : undefined
+  return number !== undefined && BigInt.asIntN(64, number) === number ? number : undefined
+}
+
+const isAt = (value: Uint8Array, part: Uint8Array, offset: number): boolean =>
+  part.every((byte, index) => value[offset + index] === byte)
+
+/** Always holds. */
+export const noCheck: Check = onPresence(() => true)
+
+/** There is no value. */
+export const notExist: Check = onPresence((value) => value === undefined)
+
+/** There is no value, or it has no bytes. */
+export const notExistOrEmpty: Check = onPresence((value) => value === undefined || value.length === 0)
+
+/** There is a value, even an empty one. */
+export const exist: Check = onPresence((value) => value !== undefined)
+
+/** There is a value of at least one byte. */
+export const notEmpty: Check = onPresence((value) => value !== undefined && value.length > 0)
+
+/** The value has these bytes somewhere. Text stands for its UTF-8, here and below. */
+export const contains = (operand: Uint8Array | string): Check =>
+  onBytes(
+    toBytes(operand),
+    (value, part) => part.length === 0 || value.some((byte, offset) => byte === part[0] && isAt(value, part, offset))
+  )
+
+/** The value begins with these bytes. */
+export const startsWith = (operand: Uint8Array | string): Check =>
+  onBytes(toBytes(operand), (value, part) => isAt(value, part, 0))
+
+/** The value ends with these bytes. */
+export const endsWith = (operand: Uint8Array | string): Check =>
+  onBytes(toBytes(operand), (value, part) => isAt(value, part, value.length - part.length))
+
+/** Compares byte by byte, so `"10"` is less than `"9"`. */
+export const bytes = (comparison: Comparison, operand: Uint8Array | string): Check =>
+  onBytes(Result.all([toOrderings(comparison), toBytes(operand)]), (value, [orderings, other]) =>
+    orderings.includes(Bytes.Order(value, other))
+  )
+
+/** Compares signed 64-bit decimal numbers. A stored value that is none is `NotNumeric`; such an operand is `InvalidArgument`. */
+export const int64 = (comparison: Comparison, operand: bigint | number | string): Check => {
+  const isExact = typeof operand === "bigint" || typeof operand === "string" || Number.isSafeInteger(operand)
+  const number = Result.fromNullishOr(isExact ? parseInt64(String(operand)) : undefined, () =>
+    invalid("operand", "a signed 64-bit whole number", operand)
+  )
+  return make(Result.all([toOrderings(comparison), number]), (value, [orderings, other]) => {
+    if (value === undefined) return Result.succeed(false)
+    const stored = value.length <= 64 ? parseInt64(String.fromCharCode(...value)) : undefined
+    if (stored === undefined)
+      return Result.fail(MemcachedError.make("NotNumeric", "The checked value is not a signed 64-bit decimal number."))
+    return Result.succeed(orderings.includes(Math.sign(Number(stored - other))))
+  })
+}
+
+const until = (decisive: boolean, checks: ReadonlyArray<Check>): Check =>
+  make(Result.all(checks.map(toTest)), (value, tests) => {
+    for (const test of tests) {
+      const verdict = test(value)
+      if (Result.isFailure(verdict) || verdict.success === decisive) return verdict
+    }
+    return Result.succeed(!decisive)
+  })
+
+/** All of them hold. Stops at the first that does not. */
+export const and = (...checks: ReadonlyArray<Check>): Check => until(false, checks)
+
+/** At least one of them holds. Stops at the first that does. */
+export const or = (...checks: ReadonlyArray<Check>): Check => until(true, checks)
+
+/** The check does not hold, as is the case for a comparison with a missing value. An error stays an error. */
+export const not = (check: Check): Check =>
+  make(toTest(check), (value, test) => Result.map(test(value), (holds) => !holds))
+
+/** Tests a value, for instance inside `modify` on a view of bytes or strings. */
+export const test = (
+  check: Check,
+  value: Option.Option<Uint8Array | string>
+): Effect.Effect<boolean, MemcachedError.MemcachedError> =>
+  Effect.fromResult(Result.flatMap(toTest(check), (run) => run(Option.getOrUndefined(Option.map(value, Utf8.toBytes)))))

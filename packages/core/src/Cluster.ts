@@ -1,0 +1,122 @@
+/**
+ * The `Backend` that talks to real servers. Applications use a platform's layer, such as `NodeMemcached.layer`; this
+ * module is for writing one.
+ */
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Redacted from "effect/Redacted"
+import * as Result from "effect/Result"
+import * as Scope from "effect/Scope"
+import type { Socket } from "effect/socket/Socket"
+import * as Stream from "effect/Stream"
+import type * as Backend from "./Backend.ts"
+import { poll } from "./internal/cluster/discovery.ts"
+import { dispatch } from "./internal/cluster/dispatch.ts"
+import { Members, nameOf } from "./internal/cluster/members.ts"
+import { follow } from "./internal/cluster/membership.ts"
+import { fromFunction } from "./internal/filters/filter.ts"
+import { DEFAULT_PENDING_BYTES } from "./internal/limits.ts"
+import * as Checks from "./internal/options.ts"
+import { Server } from "./internal/server/server.ts"
+import * as MemcachedError from "./MemcachedError.ts"
+
+/** One server. For a unix socket, `host` is the path and `port` is 0. */
+export interface Address {
+  readonly host: string
+  readonly port: number
+  readonly weight: number
+  /** Stands for the server in the hash, in place of its host and port. */
+  readonly name?: string | undefined
+}
+
+/** Given the servers, gives the function from a key to an index into them. Never called for a single server. */
+export type Distribution = (servers: ReadonlyArray<Address>) => (key: string) => number
+
+/** Where the server list comes from. An empty list, or a source that fails, leaves the last good list in place. */
+export type Source =
+  | { readonly _tag: "Fixed"; readonly servers: ReadonlyArray<Address> }
+  | { readonly _tag: "Stream"; readonly lists: Stream.Stream<ReadonlyArray<Address>, unknown> }
+  | { readonly _tag: "Discovery"; readonly endpoint: Address; readonly interval?: Duration.Input | undefined }
+
+/** How to talk to the servers, on any platform. */
+export interface Settings {
+  /** Default `"auto"`: meta where the server has it, else text. SASL needs `"binary"`. */
+  readonly protocol?: "auto" | "meta" | "text" | "binary" | undefined
+  /** The deadline of each command, connecting included. Default 1 second; a bare number is milliseconds. */
+  readonly timeout?: Duration.Input | undefined
+  /** Sent by SASL PLAIN on the binary protocol, else as `memcached -Y` expects. Readable on the wire without TLS. */
+  readonly auth?: { readonly username: string; readonly password: Redacted.Redacted<string> } | undefined
+  /** Commands that may wait for one server before calls fail with `Overloaded`. Default 250,000. */
+  readonly maxPendingCalls?: number | undefined
+  /** The same limit for the values of waiting writes, where text counts by its length. Default 128 MiB. */
+  readonly maxPendingBytes?: number | undefined
+  /** Failed connections and timeouts in a row that mark a server down. Default 3. */
+  readonly failureThreshold?: number | undefined
+  /** Moves a down server's keys to the others. Default false, because it serves old values when the server returns. */
+  readonly ejectFailedServers?: boolean | undefined
+}
+
+/** What a platform supplies, beside the user's settings. */
+export interface Options extends Settings, Pick<Backend.FilterOptions, "maxItemSize"> {
+  readonly source: Source
+  /** Called for every connection. The socket may reuse a chunk's memory once the next pull has begun. */
+  readonly dial: (address: Address) => Effect.Effect<Socket>
+  readonly distribution: Distribution
+}
+
+const checkAuth = ({ auth, protocol }: Settings): Effect.Effect<Settings["auth"], MemcachedError.MemcachedError> => {
+  if (auth === undefined) return Effect.succeed(undefined)
+  // The text form separates the two with a space, and SASL with a NUL.
+  const separator = protocol === "binary" ? /\p{Cc}/u : /[\p{Cc} ]/u
+  if (typeof auth?.username !== "string" || auth.username === "" || separator.test(auth.username)) {
+    return Effect.fail(Checks.invalid("auth.username", "a name without spaces or control characters", auth?.username))
+  }
+  const password: unknown = Redacted.isRedacted(auth.password) ? Redacted.value(auth.password) : undefined
+  return typeof password === "string" && !/\p{Cc}/u.test(password)
+    ? Effect.succeed(auth)
+    : Effect.fail(
+        MemcachedError.make("InvalidArgument", "`auth.password` must be a Redacted string without control characters.")
+      )
+}
+
+/** Fails only for bad options. It trusts its commands, so always put `Backend.withFilters` around it. */
+export const make = Effect.fnUntraced(function* (
+  options: Options
+): Effect.fn.Return<Backend.Service, MemcachedError.MemcachedError, Scope.Scope> {
+  const { dial, distribution, source } = options
+  const settings = {
+    protocol: yield* Checks.oneOf("protocol", options.protocol ?? "auto", ["auto", "meta", "text", "binary"]),
+    timeoutMillis: yield* Checks.positiveMillis("timeout", options.timeout ?? Duration.seconds(1)),
+    auth: yield* checkAuth(options),
+    maxItemSize: yield* Checks.itemSize(options.maxItemSize),
+    maxPendingCalls: yield* Checks.integer("maxPendingCalls", options.maxPendingCalls ?? 250_000, 1),
+    maxPendingBytes: yield* Checks.integer("maxPendingBytes", options.maxPendingBytes ?? DEFAULT_PENDING_BYTES, 1),
+    failureThreshold: yield* Checks.integer("failureThreshold", options.failureThreshold ?? 3, 1)
+  }
+  const towards = (address: Address) => ({
+    ...settings,
+    name: nameOf(address),
+    dial: Effect.suspend(() => dial(address))
+  })
+
+  const members = new Members(
+    {
+      distribution,
+      ejectFailedServers: yield* Checks.flag("ejectFailedServers", options.ejectFailedServers ?? false),
+      open: (address, onHealthChange) => Server.make({ ...towards(address), onHealthChange })
+    },
+    yield* Scope.fork(yield* Effect.scope, "parallel")
+  )
+  yield* Effect.addFinalizer(() => Effect.sync(() => members.close()))
+
+  if (source._tag === "Fixed") {
+    if (source.servers.length === 0) return yield* MemcachedError.make("InvalidArgument", "`servers` names no server.")
+    yield* members.update(source.servers)
+  } else if (source._tag === "Stream") {
+    yield* follow(members, Stream.map(source.lists, Result.succeed), settings.timeoutMillis)
+  } else {
+    const interval = yield* Checks.positiveMillis("discovery.interval", source.interval ?? Duration.minutes(1))
+    yield* follow(members, poll(towards(source.endpoint), interval), settings.timeoutMillis)
+  }
+  return fromFunction(dispatch(members))
+})

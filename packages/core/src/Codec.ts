@@ -1,0 +1,48 @@
+import * as Schema from "effect/Schema"
+import * as Utf8 from "./internal/utf8.ts"
+import type { Item } from "./Item.ts"
+
+/** Turns values into stored bytes and back. Whatever either function throws becomes a `CodecError`. */
+export interface Codec<A> {
+  /** Gives bytes, or text to store as UTF-8, or either of them with flags. */
+  readonly encode: (value: A) => Uint8Array | string | Item<Uint8Array | string>
+  /** May keep `bytes`: nothing else refers to them. */
+  readonly decode: (bytes: Uint8Array, flags: number) => A
+  /** Whether two encoded values put end to end still decode, which `append` and `prepend` need. Default: false. */
+  readonly joinable?: boolean | undefined
+}
+
+/** Bytes as they are. */
+export const bytes: Codec<Uint8Array> = {
+  encode: (value) => {
+    if (value instanceof Uint8Array) return value
+    throw new TypeError("expected a Uint8Array; use withStrings or withSchema for other values")
+  },
+  decode: (stored) => stored,
+  joinable: true
+}
+
+/** Text as UTF-8. Invalid bytes and lone surrogates are errors, never U+FFFD. */
+export const string: Codec<string> = {
+  encode: (value) => {
+    if (typeof value === "string") return value
+    throw new TypeError("expected a string")
+  },
+  decode: Utf8.decode,
+  joinable: true
+}
+
+// Deriving a parser is slow, and views are often made per call.
+const jsonCodecs = new WeakMap<object, unknown>()
+
+/** A schema's values as plain JSON. The schema must decode and encode synchronously. */
+export const json = <A, I>(schema: Schema.Codec<A, I>): Codec<A> => {
+  const known = jsonCodecs.get(schema)
+  if (known !== undefined) return known as Codec<A>
+  const text = Schema.fromJsonString(Schema.toCodecJson(schema))
+  const encode = Schema.encodeSync(text)
+  const decode = Schema.decodeSync(text)
+  const codec: Codec<A> = { encode: (value) => encode(value), decode: (stored) => decode(Utf8.decode(stored)) }
+  jsonCodecs.set(schema, codec)
+  return codec
+}

@@ -1,0 +1,152 @@
+/**
+ * What a `Backend` is asked to do: plain data that knows no wire format. Later releases may add cases and fields.
+ */
+import type { CasToken } from "./CasToken.ts"
+
+/** When an item goes: never, some time after the command is sent, or at an instant. */
+export type Lifetime =
+  | { readonly _tag: "Forever" }
+  | { readonly _tag: "For"; readonly millis: number }
+  | { readonly _tag: "Until"; readonly epochMillis: number }
+
+/** Bytes, or well-formed text that stands for its UTF-8. Nobody changes the bytes once they are in a command. */
+export type Payload = Uint8Array | string
+
+/** Reads an item. */
+export interface Get {
+  readonly _tag: "Get"
+  readonly key: string
+}
+
+/** Reads an item with its token and, where the protocol tells it, its remaining TTL. */
+export interface Gets {
+  readonly _tag: "Gets"
+  readonly key: string
+}
+
+/** Reads an item and gives it a new lifetime. */
+export interface GetAndTouch {
+  readonly _tag: "GetAndTouch"
+  readonly key: string
+  readonly lifetime: Lifetime
+}
+
+/** As `Gets`, and asks for the sole right to fill a miss, or to refresh an item near its end. */
+export interface Lease {
+  readonly _tag: "Lease"
+  readonly key: string
+  /** How long the placeholder that a miss leaves behind lives. */
+  readonly lifetime: Lifetime
+  /** Ask to refresh an item with fewer seconds left than this. 0 does not ask. */
+  readonly refreshSeconds: number
+}
+
+/** Twemcache's versioned read. */
+export interface Getv {
+  readonly _tag: "Getv"
+  readonly key: string
+}
+
+/** Writes an item. `append` and `prepend` keep the item's flags and lifetime. */
+export interface Store {
+  readonly _tag: "Store"
+  readonly key: string
+  readonly value: Payload
+  readonly flags: number
+  readonly lifetime: Lifetime
+  readonly mode: "set" | "add" | "replace" | "append" | "prepend"
+  /** With mode `set`: write only if the item still has this token. */
+  readonly token: CasToken | undefined
+  /** Whether the reply should carry the item's new token. */
+  readonly returnToken: boolean
+}
+
+/** Twemcache's versioned write: stores unless the stored version is newer. */
+export interface Upsert {
+  readonly _tag: "Upsert"
+  readonly key: string
+  readonly value: Payload
+  readonly flags: number
+  readonly lifetime: Lifetime
+  readonly version: bigint
+}
+
+/** Removes an item; with a token, only if the item still has it. */
+export interface Delete {
+  readonly _tag: "Delete"
+  readonly key: string
+  readonly token: CasToken | undefined
+}
+
+/** Changes a counter. A backend that cannot create one from `initial` answers `NotFound`. */
+export interface Count {
+  readonly _tag: "Count"
+  readonly key: string
+  readonly direction: "incr" | "decr"
+  readonly delta: bigint
+  readonly initial: bigint | undefined
+  /** Applies only to a counter that this command creates. */
+  readonly lifetime: Lifetime
+}
+
+/** Gives an item a new lifetime. */
+export interface Touch {
+  readonly _tag: "Touch"
+  readonly key: string
+  readonly lifetime: Lifetime
+}
+
+/** Names the server that a key belongs to, with no I/O. */
+export interface Locate {
+  readonly _tag: "Locate"
+  readonly key: string
+}
+
+/** A command about one key. */
+export type Keyed = Get | Gets | GetAndTouch | Lease | Getv | Store | Upsert | Delete | Count | Touch | Locate
+
+/** Several commands, each answered by itself. Not a transaction. */
+export interface Batch<C extends Keyed = Keyed> {
+  readonly _tag: "Batch"
+  readonly commands: ReadonlyArray<C>
+}
+
+/** A command for every server. `Health` needs no I/O. */
+export type Broadcast =
+  | { readonly _tag: "Stats"; readonly args: string }
+  | { readonly _tag: "Version" }
+  | { readonly _tag: "FlushAll" }
+  | { readonly _tag: "Health" }
+
+/** Any command. */
+export type Command = Keyed | Batch | Broadcast
+
+/** Tells whether a command changes what is stored, and so whether its failure can be `mayHaveApplied`. */
+export const isWrite = (command: Keyed | Broadcast): boolean => {
+  switch (command._tag) {
+    case "Store":
+    case "Upsert":
+    case "Delete":
+    case "Count":
+    case "Touch":
+    case "GetAndTouch":
+    case "FlushAll":
+      return true
+    default:
+      return false
+  }
+}
+
+/** Tells whether sending a command twice does what sending it once does. */
+export const isIdempotent = (command: Keyed | Broadcast): boolean => {
+  switch (command._tag) {
+    case "Store":
+      return command.token === undefined && (command.mode === "set" || command.mode === "replace")
+    case "Delete":
+      return command.token === undefined
+    case "Count":
+      return false
+    default:
+      return true
+  }
+}

@@ -1,0 +1,116 @@
+/**
+ * Reads and writes of a typed record that happen only when a predicate holds, each as one atomic `modify`.
+ */
+import * as Data from "effect/Data"
+import type * as Effect from "effect/Effect"
+import type { Predicate } from "effect/Predicate"
+import type { Client, UpdateOptions } from "./BaseClient.ts"
+import type { BatchResult } from "./BatchResult.ts"
+import { arrayField } from "./internal/client/arrayField.ts"
+import { recordMethods } from "./internal/client/conditional.ts"
+import type { Keys } from "./Item.ts"
+import type { MemcachedError } from "./MemcachedError.ts"
+
+/** How a conditional call ended. Nothing was written unless it is `Matched`. */
+export type Outcome<A> = Data.TaggedEnum<{ Matched: { readonly value: A }; NotMatched: {}; NotFound: {} }>
+
+interface OutcomeDefinition extends Data.TaggedEnum.WithGenerics<1> {
+  readonly taggedEnum: Outcome<this["A"]>
+}
+
+/** Handles each of the three outcomes. */
+export const match = Data.taggedEnum<OutcomeDefinition>().$match
+
+/** The options of the array helpers. */
+export interface ArrayOptions<A> extends UpdateOptions {
+  /** A condition on the whole record. Default: none. */
+  readonly when?: Predicate<A> | undefined
+}
+
+/** An index, where -1 is the last, or a predicate on the elements. Selecting none is `NotMatched`. */
+export type Selector<T> = number | Predicate<T>
+
+/** Atomic changes to one array field of a record. A missing record is `NotFound`; none is created. */
+export interface ArrayField<A, T> {
+  /** Inserts at `index`, by default at the end, and gives the new array. An index outside the array is `NotMatched`. */
+  push(
+    key: string,
+    element: T,
+    options?: ArrayOptions<A> & { readonly index?: number | undefined }
+  ): Effect.Effect<Outcome<ReadonlyArray<T>>, MemcachedError>
+  /** Removes all selected elements and gives them. */
+  pop(
+    key: string,
+    selector: Selector<T>,
+    options?: ArrayOptions<A>
+  ): Effect.Effect<Outcome<ReadonlyArray<T>>, MemcachedError>
+  /** Replaces all selected elements and gives the new array. */
+  set(
+    key: string,
+    selector: Selector<T>,
+    element: T,
+    options?: ArrayOptions<A>
+  ): Effect.Effect<Outcome<ReadonlyArray<T>>, MemcachedError>
+  /** Reads from `start` up to but not including `end`, as `Array.slice` does. */
+  range(
+    key: string,
+    start: number,
+    end?: number,
+    options?: Pick<ArrayOptions<A>, "when">
+  ): Effect.Effect<Outcome<ReadonlyArray<T>>, MemcachedError>
+}
+
+/** The names of a record's fields that are arrays. */
+export type ArrayKeys<A> = { [K in keyof A]-?: A[K] extends ReadonlyArray<unknown> ? K : never }[keyof A]
+
+/** The functions may run more than once; one that throws is a defect. Batches are atomic per key only. */
+export interface ConditionalClient<A> {
+  /** Gives the record if it matches. */
+  get(key: string, when: Predicate<A>): Effect.Effect<Outcome<A>, MemcachedError>
+  /** Stores `value` if the record matches, and gives it. */
+  replace(key: string, when: Predicate<A>, value: A, options?: UpdateOptions): Effect.Effect<Outcome<A>, MemcachedError>
+  /** Stores `f` of the record if it matches, and gives the new record. */
+  update(
+    key: string,
+    when: Predicate<A>,
+    f: (current: A) => A,
+    options?: UpdateOptions
+  ): Effect.Effect<Outcome<A>, MemcachedError>
+  /** Deletes the record if it matches, and gives it. */
+  delete(
+    key: string,
+    when: Predicate<A>,
+    options?: Pick<UpdateOptions, "retry">
+  ): Effect.Effect<Outcome<A>, MemcachedError>
+
+  /** `get` for each key. */
+  getMany(keys: Keys, when: Predicate<A>): Effect.Effect<BatchResult<Outcome<A>>, MemcachedError>
+  /** `replace` for each key, with its own value. */
+  replaceMany(
+    values: ReadonlyMap<string, A>,
+    when: Predicate<A>,
+    options?: UpdateOptions
+  ): Effect.Effect<BatchResult<Outcome<A>>, MemcachedError>
+  /** `update` for each key. */
+  updateMany(
+    keys: Keys,
+    when: Predicate<A>,
+    f: (current: A, key: string) => A,
+    options?: UpdateOptions
+  ): Effect.Effect<BatchResult<Outcome<A>>, MemcachedError>
+  /** `delete` for each key. */
+  deleteMany(
+    keys: Keys,
+    when: Predicate<A>,
+    options?: Pick<UpdateOptions, "retry">
+  ): Effect.Effect<BatchResult<Outcome<A>>, MemcachedError>
+
+  /** The helpers for an array field. */
+  array<K extends ArrayKeys<A>>(field: K): ArrayField<A, A[K] extends ReadonlyArray<infer T> ? T : never>
+}
+
+/** Conditional calls on a typed view, such as `client.withSchema(Player)`. */
+export const make = <A>(client: Client<A>): ConditionalClient<A> => ({
+  ...recordMethods(client),
+  array: (field) => arrayField(client, field)
+})

@@ -1,0 +1,45 @@
+/**
+ * The metrics that the client keeps. A series with attributes is read through `Metric.withAttributes`.
+ */
+import * as Metric from "effect/Metric"
+
+const counter = (name: string, description: string): Metric.Counter<number> =>
+  Metric.counter(`memcached_${name}`, { description, incremental: true })
+
+/** Commands given to the backend. A batch counts once for each 1,000 keys. */
+export const calls = counter("calls", "Commands given to the backend")
+
+/** Keys that were read and found. */
+export const hits = counter("hits", "Keys read and found")
+
+/** Keys that were read and not found. */
+export const misses = counter("misses", "Keys read and not found")
+
+/** Failed calls, and failed keys of batches. Attribute: `reason`. */
+export const errors = counter("errors", "Failed calls and failed keys")
+
+/** Seconds from a command to its reply. */
+export const latency: Metric.Histogram<number> = Metric.histogram("memcached_latency_seconds", {
+  description: "Time from a command to its reply",
+  boundaries: Metric.exponentialBoundaries({ start: 0.000125, factor: 2, count: 16 })
+})
+
+/** Connections opened after a server's first. Attribute: `server`. */
+export const reconnects = counter("reconnects", "Connections opened after the first")
+
+/** 1 while a server is in use, 0 while it is marked down. Attribute: `server`. */
+export const serverUp: Metric.Gauge<number> = Metric.gauge("memcached_server_up", {
+  description: "Whether a server is in use"
+})
+
+/** Writes and deletes whose token no longer held. */
+export const casConflicts = counter("cas_conflicts", "Writes and deletes whose token no longer held")
+
+/** Read repairs of one key on one replica. Attribute: `outcome`, one of `repaired`, `undone` and `dropped`. */
+export const repairs = counter("repairs", "Read repairs")
+
+/** Keys for which the replicas that were read held different values. */
+export const replicaMismatches = counter("replica_mismatches", "Keys whose replicas held different values")
+
+/** Cache faults that `getOrLoad` hid from its caller. Attribute: `reason`. */
+export const loadFaults = counter("load_faults", "Cache faults that getOrLoad hid")

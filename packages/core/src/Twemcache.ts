@@ -1,0 +1,82 @@
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import type * as Option from "effect/Option"
+import type * as Schema from "effect/Schema"
+import type { Scope } from "effect/Scope"
+import * as Backend from "./Backend.ts"
+import type { Client } from "./BaseClient.ts"
+import type { Codec } from "./Codec.ts"
+import type * as Command from "./Command.ts"
+import type { GetResult } from "./GetResult.ts"
+import { toBigInt } from "./internal/client/arguments.ts"
+import { makeParts, type Parts } from "./internal/client/client.ts"
+import { reader } from "./internal/client/reads.ts"
+import { toDraft } from "./internal/client/values.ts"
+import { type Methods, withViews } from "./internal/client/views.ts"
+import { withVersions } from "./internal/filters/versioning.ts"
+import { failCounted } from "./internal/metrics.ts"
+import { checkUnsigned64 } from "./internal/options.ts"
+import type { Keys, VersionedItem, WriteOptions } from "./Item.ts"
+import type { MemcachedError } from "./MemcachedError.ts"
+
+export type { VersionedItem } from "./Item.ts"
+
+/** The whole client, with versions that the writer chooses. */
+export interface TwemcacheClient<A> extends Client<A> {
+  /** The item with its version, which is 0 for one written without. */
+  getv(key: string): Effect.Effect<Option.Option<VersionedItem<A>>, MemcachedError>
+  /** The hits with their versions. Fails if any key failed. */
+  getvMany(keys: Keys): Effect.Effect<ReadonlyMap<string, VersionedItem<A>>, MemcachedError>
+  /** Hits with their versions, misses and failures, key by key. */
+  getvResult(keys: Keys): Effect.Effect<GetResult<A, VersionedItem<A>>, MemcachedError>
+  /** Stores unless the stored version, a u64, is newer. An equal version stores, and so does any on a miss. */
+  upsert(
+    key: string,
+    value: A,
+    version: bigint | number,
+    options?: WriteOptions
+  ): Effect.Effect<boolean, MemcachedError>
+
+  adapt<B>(codec: Codec<B>): TwemcacheClient<B>
+  withSchema<B, I>(schema: Schema.Codec<B, I>): TwemcacheClient<B>
+  readonly withStrings: TwemcacheClient<string>
+  readonly withBytes: TwemcacheClient<Uint8Array>
+}
+
+/** The service with `getv` and `upsert`. */
+export class Twemcache extends Context.Service<Twemcache, TwemcacheClient<Uint8Array>>()(
+  "@effect-memcached/core/Twemcache"
+) {}
+
+const methodsFor = <A>({ backend, methods }: Parts, codec: Codec<A>): Methods<TwemcacheClient<A>> => {
+  const getv = (key: string): Command.Getv => ({ _tag: "Getv", key })
+  const versioned = reader(backend, codec, getv, (item, { version }) => ({ ...item, version }))
+  return {
+    ...methods(codec),
+    getv: versioned.one,
+    getvMany: versioned.many,
+    getvResult: versioned.result,
+    upsert: (key, value, given, options) => {
+      const version = toBigInt(given)
+      const draft = checkUnsigned64("version", version) ?? toDraft(codec, value, options)
+      if ("_tag" in draft) return failCounted(draft)
+      return Effect.map(backend.execute({ _tag: "Upsert", key, version, ...draft }), (reply) => reply._tag === "Stored")
+    }
+  }
+}
+
+const make = (backend: Backend.Service): Effect.Effect<TwemcacheClient<Uint8Array>, never, Scope> =>
+  Effect.map(makeParts(backend), (parts) => withViews<TwemcacheClient<Uint8Array>>((codec) => methodsFor(parts, codec)))
+
+/** Works on any memcached by keeping the version in a header, which other clients see as part of the value. */
+export const layer: Layer.Layer<Twemcache, never, Backend.Backend> = Layer.effect(
+  Twemcache,
+  Backend.Backend.use((backend) => make(withVersions(backend)))
+)
+
+/** Sends the `getv` and `upsert` verbs as Finagle does. No public server has them; there they are `Unsupported`. */
+export const layerNative: Layer.Layer<Twemcache, never, Backend.Backend> = Layer.effect(
+  Twemcache,
+  Backend.Backend.use(make)
+)

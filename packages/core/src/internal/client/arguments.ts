@@ -1,0 +1,65 @@
+import * as DateTime from "effect/DateTime"
+import * as Duration from "effect/Duration"
+import * as Predicate from "effect/Predicate"
+import type { Lifetime } from "../../Command.ts"
+import type { Expiry, Keys } from "../../Item.ts"
+import * as MemcachedError from "../../MemcachedError.ts"
+import { invalid, toMillis } from "../options.ts"
+
+type OrError<A> = A | MemcachedError.MemcachedError
+
+export const forever: Lifetime = { _tag: "Forever" }
+
+// Parsing "5 minutes" costs more than the rest of a write, and programs use few such texts.
+const parsedTtls = new Map<unknown, Lifetime>()
+
+const fromTtl = (ttl: unknown): OrError<Lifetime> => {
+  const known = typeof ttl === "string" ? parsedTtls.get(ttl) : undefined
+  if (known !== undefined) return known
+  const millis = typeof ttl === "number" || typeof ttl === "bigint" ? NaN : toMillis(ttl)
+  if (Number.isNaN(millis)) return invalid("ttl", 'a duration with a unit, such as "60 seconds"', ttl)
+  const lifetime: Lifetime = millis === Infinity ? forever : { _tag: "For", millis }
+  if (typeof ttl === "string" && parsedTtls.size < 256) parsedTtls.set(ttl, lifetime)
+  return lifetime
+}
+
+const fromInstant = (instant: unknown): OrError<Lifetime> => {
+  const epochMillis = DateTime.isDateTime(instant)
+    ? instant.epochMilliseconds
+    : Predicate.isDate(instant)
+      ? instant.getTime()
+      : NaN
+  return Number.isNaN(epochMillis)
+    ? invalid("expiresAt", "a valid Date or DateTime", instant)
+    : { _tag: "Until", epochMillis }
+}
+
+/** Undefined when the options say nothing of expiry. */
+export const toLifetime = (options: Expiry | undefined): OrError<Lifetime> | undefined => {
+  if (options === undefined) return undefined
+  // A duration or date in place of the options would otherwise read as "never expires".
+  if (
+    !Predicate.isObject(options) ||
+    Duration.isDuration(options) ||
+    Predicate.isDate(options) ||
+    DateTime.isDateTime(options)
+  ) {
+    return invalid("options", 'an object such as { ttl: "60 seconds" }', options)
+  }
+  const { expiresAt, ttl } = options
+  if (ttl === undefined) return expiresAt === undefined ? undefined : fromInstant(expiresAt)
+  return expiresAt === undefined
+    ? fromTtl(ttl)
+    : MemcachedError.make("InvalidArgument", "Give `ttl` or `expiresAt`, not both.")
+}
+
+/** Leaves what is not an exact whole number as it is, for the backend's checks to refuse. */
+export const toBigInt = (value: bigint | number): bigint =>
+  Number.isSafeInteger(value) ? BigInt(value) : (value as bigint)
+
+/** A copy, so that the caller may go on changing the collection. */
+export const toKeyList = (keys: Keys): OrError<ReadonlyArray<string>> =>
+  Array.isArray(keys) || keys instanceof Set ? Array.from<string>(keys) : invalid("keys", "an array or a Set", keys)
+
+export const checkFunction = (name: string, f: unknown): MemcachedError.MemcachedError | undefined =>
+  Predicate.isFunction(f) ? undefined : invalid(name, "a function", f)

@@ -1,0 +1,79 @@
+import * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import type { Service } from "../../Backend.ts"
+import type * as Command from "../../Command.ts"
+import { fromFunction } from "../filters/filter.ts"
+
+/** One load in progress. */
+export interface Flight {
+  /** Callers share a result only with those who would have made the same of it. */
+  readonly codec: object
+  readonly isStrict: boolean
+  readonly landed: Deferred.Deferred<Exit.Exit<unknown, unknown>>
+  /** This client has written or deleted the key since the load began. */
+  isOutdated: boolean
+}
+
+const changesValue = (command: Command.Command): boolean =>
+  command._tag === "Store" ||
+  command._tag === "Delete" ||
+  command._tag === "Upsert" ||
+  command._tag === "Count" ||
+  command._tag === "FlushAll"
+
+/** Lets the callers in one process share a load of a key. */
+export class Flights {
+  readonly #flights = new Map<string, Flight>()
+
+  /** A backend whose writes outdate the loads of their keys, so that no later caller is given the older value. */
+  watch(backend: Service): Service {
+    return fromFunction((command) => {
+      const call = backend.execute(command)
+      if (command._tag !== "Batch" && !changesValue(command)) return call
+      return Effect.suspend(() => {
+        if (this.#flights.size > 0) this.#outdate(command)
+        return call
+      })
+    })
+  }
+
+  has(key: string): boolean {
+    return this.#flights.has(key)
+  }
+
+  /** Runs `lead`, or waits for the caller who already does. If that one is interrupted, a waiter takes over. */
+  share<A, E, R>(
+    key: string,
+    codec: object,
+    isStrict: boolean,
+    lead: (flight: Flight) => Effect.Effect<A, E, R>
+  ): Effect.Effect<A, E, R> {
+    return Effect.uninterruptibleMask((restore) => {
+      const running = this.#flights.get(key)
+      if (running !== undefined) {
+        const isAlike = running.codec === codec && running.isStrict === isStrict
+        return restore(
+          Effect.flatMap(Deferred.await(running.landed), (exit) =>
+            isAlike && !Exit.hasInterrupts(exit) ? (exit as Exit.Exit<A, E>) : this.share(key, codec, isStrict, lead)
+          )
+        )
+      }
+      const flight: Flight = { codec, isStrict, landed: Deferred.makeUnsafe(), isOutdated: false }
+      this.#flights.set(key, flight)
+      return Effect.onExit(restore(lead(flight)), (exit) => {
+        if (!flight.isOutdated) this.#flights.delete(key)
+        return Deferred.succeed(flight.landed, exit)
+      })
+    })
+  }
+
+  #outdate(command: Command.Command): void {
+    if (command._tag === "Batch") return command.commands.filter(changesValue).forEach((each) => this.#outdate(each))
+    for (const key of "key" in command ? [command.key] : this.#flights.keys()) {
+      const flight = this.#flights.get(key)
+      if (flight !== undefined) flight.isOutdated = true
+      this.#flights.delete(key)
+    }
+  }
+}

@@ -1,0 +1,36 @@
+import * as Effect from "effect/Effect"
+import type { Service } from "../../Backend.ts"
+import type { Client } from "../../BaseClient.ts"
+import * as BatchResult from "../../BatchResult.ts"
+import type { MemcachedError } from "../../MemcachedError.ts"
+import type { Reply } from "../../Reply.ts"
+
+const byServer = <R extends Reply, A>(
+  call: Effect.Effect<ReadonlyMap<string, R | MemcachedError>, MemcachedError>,
+  shape: (reply: R) => A
+): Effect.Effect<BatchResult.BatchResult<A>, MemcachedError> =>
+  Effect.map(call, (outcomes) => {
+    const results = new Map<string, A>()
+    const failures = new Map<string, MemcachedError>()
+    for (const [server, outcome] of outcomes) {
+      if (outcome._tag === "MemcachedError") failures.set(server, outcome)
+      else results.set(server, shape(outcome))
+    }
+    return { results, failures }
+  })
+
+/** The methods that concern every server. */
+export const serverMethods = (
+  backend: Service
+): Pick<Client<unknown>, "stats" | "version" | "flushAll" | "health"> => ({
+  stats: (args = "") => byServer(backend.execute({ _tag: "Stats", args }), ({ entries }) => entries),
+  version: Effect.suspend(() => byServer(backend.execute({ _tag: "Version" }), ({ text }) => text)),
+  flushAll: Effect.suspend(() => byServer(backend.execute({ _tag: "FlushAll" }), (done) => done)).pipe(
+    Effect.flatMap(BatchResult.orFail),
+    Effect.asVoid
+  ),
+  health: Effect.map(
+    Effect.suspend(() => backend.execute({ _tag: "Health" })),
+    (outcomes) => new Map(Array.from(outcomes, ([server, { _tag }]) => [server, _tag === "Done" ? "Up" : "Down"]))
+  )
+})

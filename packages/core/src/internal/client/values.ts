@@ -1,0 +1,70 @@
+import * as Effect from "effect/Effect"
+import type { Codec } from "../../Codec.ts"
+import type { Lifetime, Payload } from "../../Command.ts"
+import type { Item, WriteOptions } from "../../Item.ts"
+import * as MemcachedError from "../../MemcachedError.ts"
+import type { Draft } from "../cas/loop.ts"
+import { failCounted } from "../metrics.ts"
+import { checkFlags } from "../options.ts"
+import { forever, toLifetime } from "./arguments.ts"
+
+export const codecError = (action: "encoded" | "decoded", cause: unknown): MemcachedError.MemcachedError =>
+  MemcachedError.make(
+    "CodecError",
+    `The value cannot be ${action}: ${cause instanceof Error ? cause.message : "the codec threw"}`,
+    { cause }
+  )
+
+const own = (payload: unknown): Payload => {
+  // A copy, as the caller may reuse its buffer while the write still waits in the queue.
+  if (payload instanceof Uint8Array) return new Uint8Array(payload)
+  if (typeof payload !== "string") throw new TypeError("the codec gave neither bytes nor text")
+  if (!payload.isWellFormed()) throw new TypeError("the text has a lone surrogate, which UTF-8 cannot hold")
+  return payload
+}
+
+/** Encodes a value. Flags and lifetime are those of the options, or else of the item that is being `replaced`. */
+export const toDraft = <A>(
+  codec: Codec<A>,
+  value: A,
+  options: WriteOptions | undefined,
+  replaced?: { readonly flags: number; readonly lifetime: Lifetime | undefined }
+): Draft | MemcachedError.MemcachedError => {
+  const lifetime = toLifetime(options) ?? replaced?.lifetime ?? forever
+  if (lifetime._tag === "MemcachedError") return lifetime
+  let flags = options?.flags === undefined ? (replaced?.flags ?? 0) : options.flags
+  let payload: Payload
+  try {
+    const encoded = codec.encode(value)
+    if (typeof encoded === "string" || encoded instanceof Uint8Array) payload = own(encoded)
+    else {
+      payload = own(encoded?.value)
+      if (options?.flags !== undefined)
+        return MemcachedError.make("InvalidArgument", "This codec sets the flags itself. Leave out `flags`.")
+      flags = encoded.flags
+    }
+  } catch (cause) {
+    return codecError("encoded", cause)
+  }
+  return checkFlags(flags) ?? { value: payload, flags, lifetime }
+}
+
+/** Decodes an item. The error is told from an item by its `_tag`. */
+export const toItem = <A>(
+  codec: Codec<A>,
+  { flags, value }: Item<Uint8Array>
+): Item<A> | MemcachedError.MemcachedError => {
+  try {
+    return { value: codec.decode(value, flags), flags }
+  } catch (cause) {
+    return codecError("decoded", cause)
+  }
+}
+
+export const decode = <A>(
+  codec: Codec<A>,
+  stored: Item<Uint8Array>
+): Effect.Effect<A, MemcachedError.MemcachedError> => {
+  const item = toItem(codec, stored)
+  return "_tag" in item ? failCounted(item) : Effect.succeed(item.value)
+}

@@ -1,0 +1,31 @@
+import type * as Schema from "effect/Schema"
+import * as Codec from "../../Codec.ts"
+
+/**
+ * Adds `adapt`, `withSchema`, `withStrings` and `withBytes` to the methods that `make` builds for a codec. TypeScript
+ * has no way to say "the same interface at another type", so the caller names the result.
+ */
+export const withViews = <Face>(make: <A>(codec: Codec.Codec<A>) => object): Face => {
+  const views = new WeakMap<object, object>()
+  const adapt = <A>(codec: Codec.Codec<A>): object => {
+    const known = views.get(codec)
+    if (known !== undefined) return known
+    const view = {
+      ...make(codec),
+      adapt,
+      withSchema: <B, I>(schema: Schema.Codec<B, I>) => adapt(Codec.json(schema)),
+      get withStrings() {
+        return adapt(Codec.string)
+      },
+      get withBytes() {
+        return adapt(Codec.bytes)
+      }
+    }
+    views.set(codec, view)
+    return view
+  }
+  return adapt(Codec.bytes) as Face
+}
+
+/** The methods of a face, without its views. */
+export type Methods<Face> = Omit<Face, "adapt" | "withSchema" | "withStrings" | "withBytes">

@@ -1,0 +1,66 @@
+import * as Effect from "effect/Effect"
+import * as Schedule from "effect/Schedule"
+import * as Stream from "effect/Stream"
+import type { Address } from "../../Cluster.ts"
+import { breakdown, type Fault, refusal } from "../protocol/fault.ts"
+import { connect, type HandshakeOptions } from "../server/handshake.ts"
+import * as Utf8 from "../utf8.ts"
+import type { Update } from "./membership.ts"
+
+const MAX_ANSWER_LENGTH = 256 * 1024
+
+// Endpoints differ in their line endings and some misstate the block's length, so the answer is read up to END.
+const END = /(^|\n)END\r?\n/
+const ERROR = /^(?:CLIENT_|SERVER_)?ERROR[ -~]*(?=\r?\n)/
+
+const toAddress = (node: string): Address | undefined => {
+  const [, name, ip, port] = /^([\w.:-]*)\|([\w.:-]*)\|(\d{1,5})$/.exec(node) ?? []
+  const host = name || ip
+  return host && Number(port) >= 1 && Number(port) <= 65535 ? { host, port: Number(port), weight: 1 } : undefined
+}
+
+const parse = (answer: string): Effect.Effect<ReadonlyArray<Address>, Fault> => {
+  const nodes = answer.split(/\s+/).filter((word) => word.includes("|"))
+  const addresses = nodes.flatMap((node) => toAddress(node) ?? [])
+  // Part of a list would move the keys of the nodes that it lacks.
+  return answer.startsWith("CONFIG cluster") && addresses.length === nodes.length
+    ? Effect.succeed(addresses)
+    : Effect.fail(breakdown("ProtocolError", "The answer to `config get cluster` is malformed."))
+}
+
+/** Asks an ElastiCache or Memorystore endpoint for its nodes, on a connection that carries no data commands. */
+const discover = Effect.fnUntraced(function* (options: HandshakeOptions) {
+  const { channel } = yield* connect({ ...options, protocol: "text" })
+  yield* channel.write([Utf8.toBytes("config get cluster\r\n")])
+  const decoder = new TextDecoder()
+  let answer = ""
+  while (!END.test(answer)) {
+    for (const chunk of yield* channel.pull) answer += decoder.decode(chunk, { stream: true })
+    const error = ERROR.exec(answer)
+    if (error !== null)
+      return yield* Effect.fail(
+        refusal("Unsupported", `The endpoint answered \`config get cluster\` with ${error[0]}.`)
+      )
+    if (answer.length > MAX_ANSWER_LENGTH) return yield* parse("")
+  }
+  return yield* parse(answer)
+}, Effect.scoped)
+
+export const poll = (
+  options: HandshakeOptions & { readonly name: string; readonly timeoutMillis: number },
+  intervalMillis: number
+): Stream.Stream<Update> => {
+  let hasList = false
+  const ask = discover(options).pipe(
+    Effect.timeoutOrElse({
+      duration: options.timeoutMillis,
+      orElse: () => Effect.fail(breakdown("Timeout", "No answer came."))
+    }),
+    Effect.tap((servers) => Effect.sync(() => (hasList ||= servers.length > 0))),
+    Effect.mapError((fault) => `Discovery at ${options.name} failed. ${fault.message}`),
+    Effect.result
+  )
+  // Without a list nothing works, so the first one is not left to wait for a whole interval.
+  const pause = () => Effect.succeed(hasList ? intervalMillis : Math.min(intervalMillis, 1000))
+  return Stream.fromEffectSchedule(ask, Schedule.addDelay(Schedule.forever, pause))
+}

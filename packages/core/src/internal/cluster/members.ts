@@ -1,0 +1,122 @@
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Scope from "effect/Scope"
+import type { Address, Distribution } from "../../Cluster.ts"
+import * as MemcachedError from "../../MemcachedError.ts"
+import { describe } from "../options.ts"
+import type { Server } from "../server/server.ts"
+
+interface Member {
+  readonly address: Address
+  readonly server: Server
+  readonly scope: Scope.Closeable
+}
+
+type Route = (key: string) => Server | MemcachedError.MemcachedError
+
+export interface MembersOptions {
+  readonly distribution: Distribution
+  readonly ejectFailedServers: boolean
+  readonly open: (address: Address, onHealthChange: () => void) => Effect.Effect<Server, never, Scope.Scope>
+}
+
+export const nameOf = ({ host, port }: Address): string => {
+  if (port === 0) return host
+  return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`
+}
+
+const thrownBy = (cause: unknown): MemcachedError.MemcachedError =>
+  MemcachedError.make("InvalidArgument", "The `distribution` function threw.", { cause })
+
+const routeOver = (members: ReadonlyArray<Member>, distribution: Distribution): Route => {
+  const servers = members.map((member) => member.server)
+  const [only] = servers
+  if (only !== undefined && servers.length === 1) return () => only
+  let pick: (key: string) => number
+  try {
+    pick = distribution(members.map((member) => member.address))
+  } catch (cause) {
+    return () => thrownBy(cause)
+  }
+  return (key) => {
+    try {
+      const index = pick(key)
+      const server = typeof index === "number" ? servers[index] : undefined
+      return (
+        server ??
+        MemcachedError.make(
+          "InvalidArgument",
+          `The \`distribution\` function gave ${describe(index)}, which is no index into ${servers.length} servers.`
+        )
+      )
+    } catch (cause) {
+      return thrownBy(cause)
+    }
+  }
+}
+
+/** The current servers, and which of them has which key. */
+export class Members {
+  readonly #options: MembersOptions
+  readonly #scope: Scope.Scope
+  #members: ReadonlyArray<Member> = []
+  /** Why there is no server to ask. Undefined once there is a list. */
+  vacancy: MemcachedError.MemcachedError | undefined
+  route: Route = () => this.vacancy!
+
+  /** `scope` must close its finalizers in parallel, so that all servers drain at once. */
+  constructor(options: MembersOptions, scope: Scope.Scope) {
+    this.#options = options
+    this.#scope = scope
+    this.explainVacancy("The source has given none.")
+  }
+
+  get servers(): ReadonlyArray<Server> {
+    return this.#members.map((member) => member.server)
+  }
+
+  explainVacancy(why: string): void {
+    if (this.#members.length === 0)
+      this.vacancy = MemcachedError.make("ServerDown", `There is no server list yet. ${why}`)
+  }
+
+  close(): void {
+    if (this.vacancy !== undefined) this.vacancy = MemcachedError.make("Closed", "The client's scope has closed.")
+  }
+
+  /** Servers that stay keep their connections. Those that go finish their calls in the background. */
+  update(addresses: ReadonlyArray<Address>): Effect.Effect<void> {
+    return Effect.gen({ self: this }, function* () {
+      const leaving = new Map(this.#members.map((member) => [member.server.name, member]))
+      const next = new Map<string, Member>()
+      for (const address of addresses) {
+        const name = nameOf(address)
+        if (next.has(name)) continue
+        const known = leaving.get(name)
+        leaving.delete(name)
+        const scope = known?.scope ?? (yield* Scope.fork(this.#scope))
+        const server = known?.server ?? (yield* Scope.provide(this.#options.open(address, this.#onHealthChange), scope))
+        next.set(name, { address, server, scope })
+      }
+      this.#members = Array.from(next.values())
+      this.vacancy = undefined
+      this.#reroute()
+      for (const { scope } of leaving.values()) {
+        yield* Effect.forkIn(Scope.close(scope, Exit.void), this.#scope, {
+          startImmediately: true,
+          uninterruptible: true
+        })
+      }
+    })
+  }
+
+  readonly #onHealthChange = (): void => {
+    if (this.#options.ejectFailedServers) this.#reroute()
+  }
+
+  #reroute(): void {
+    const { distribution, ejectFailedServers } = this.#options
+    const up = ejectFailedServers ? this.#members.filter((member) => member.server.refusal === undefined) : []
+    this.route = routeOver(up.length > 0 ? up : this.#members, distribution)
+  }
+}

@@ -1,0 +1,44 @@
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Latch from "effect/Latch"
+import * as Result from "effect/Result"
+import type { Scope } from "effect/Scope"
+import * as Stream from "effect/Stream"
+import type { Address } from "../../Cluster.ts"
+import type { Members } from "./members.ts"
+
+/** A new server list, or why there is none. */
+export type Update = Result.Result<ReadonlyArray<Address>, string>
+
+/** Applies updates until the scope closes. Waits a bounded time for the first, so that early calls have servers. */
+export const follow = Effect.fnUntraced(function* (
+  members: Members,
+  updates: Stream.Stream<Update, unknown>,
+  waitMillis: number
+): Effect.fn.Return<void, never, Scope> {
+  const started = yield* Latch.make()
+  let lastProblem: string | undefined
+
+  const keepList = (problem: string): Effect.Effect<void> => {
+    members.explainVacancy(problem)
+    const isNews = problem !== lastProblem
+    lastProblem = problem
+    return isNews ? Effect.logWarning(`memcached keeps its last server list. ${problem}`) : Effect.void
+  }
+
+  const apply = (update: Update): Effect.Effect<void> => {
+    if (Result.isFailure(update)) return keepList(update.failure)
+    if (update.success.length === 0) return keepList("The new list is empty.")
+    lastProblem = undefined
+    return Effect.uninterruptible(members.update(update.success))
+  }
+
+  yield* Stream.runForEach(updates, (update) => Effect.andThen(apply(update), started.open)).pipe(
+    Effect.catchCause((cause) =>
+      Cause.hasInterruptsOnly(cause) ? Effect.void : keepList(`The source failed: ${String(Cause.squash(cause))}`)
+    ),
+    Effect.ensuring(started.open),
+    Effect.forkScoped({ startImmediately: true })
+  )
+  yield* Effect.timeoutOption(started.await, waitMillis)
+})

@@ -1,0 +1,49 @@
+import * as Arr from "effect/Array"
+import * as Bytes from "effect/Bytes"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import * as Socket from "effect/socket/Socket"
+import { breakdown, type Fault, Violation } from "../protocol/fault.ts"
+import type { Input } from "../protocol/input.ts"
+
+/** An open socket whose failures are faults. */
+export interface Channel {
+  /** The chunks are valid until the next pull. */
+  readonly pull: Effect.Effect<ReadonlyArray<Uint8Array>, Fault>
+  write(chunks: ReadonlyArray<Uint8Array>): Effect.Effect<void, Fault>
+}
+
+const toFault = ({ reason }: Socket.SocketError): Fault => {
+  if (reason._tag === "SocketCloseError") return breakdown("ConnectionFailed", "The server closed the connection.")
+  const what = reason._tag === "SocketOpenError" ? "Cannot connect" : "The connection broke"
+  const why = reason.cause instanceof Error ? reason.cause.message : reason.message
+  return breakdown("ConnectionFailed", `${what}: ${why}.`, reason.cause)
+}
+
+export const open = Effect.fnUntraced(function* (
+  dial: Effect.Effect<Socket.Socket>
+): Effect.fn.Return<Channel, Socket.SocketError, Scope.Scope> {
+  const socket = yield* dial
+  const pull = yield* Socket.readerBytes(socket)
+  const writer = yield* socket.writer
+  // A graceful close would wait for a stalled peer to take the unsent bytes.
+  yield* Effect.addFinalizer(() => Effect.ignore(writer.write(new Socket.CloseEvent())))
+  return {
+    pull: Effect.mapError(pull, toFault),
+    write: (chunks) =>
+      Arr.isReadonlyArrayNonEmpty(chunks) ? Effect.mapError(writer.writeAll(chunks), toFault) : Effect.void
+  }
+}, Effect.mapError(toFault))
+
+/** The fault behind whatever a parser threw. */
+export const thrownFault = (thrown: unknown): Fault =>
+  thrown instanceof Violation ? thrown.fault : breakdown("ProtocolError", "The reply could not be read.", thrown)
+
+/** Reads until `decode` has a result. For the few exchanges that are not pipelined calls. */
+export const receive = Effect.fnUntraced(function* <A>(channel: Channel, input: Input, decode: () => A | undefined) {
+  while (true) {
+    const result = yield* Effect.try({ try: decode, catch: thrownFault })
+    if (result !== undefined) return result
+    input.feed(Bytes.concat(yield* channel.pull))
+  }
+})

@@ -1,0 +1,56 @@
+import * as Effect from "effect/Effect"
+import type { Service } from "../../Backend.ts"
+import type * as Command from "../../Command.ts"
+import * as MemcachedError from "../../MemcachedError.ts"
+import { ITEM_OVERHEAD, MAX_KEY_BYTES } from "../limits.ts"
+import { checkFlags, checkToken, checkUnsigned64, invalid } from "../options.ts"
+import * as Utf8 from "../utf8.ts"
+import { fromFunction, mapCommands } from "./filter.ts"
+
+const problemWith = (command: Command.Keyed): MemcachedError.MemcachedError | undefined => {
+  switch (command._tag) {
+    case "Store":
+      return checkFlags(command.flags) ?? (command.token === undefined ? undefined : checkToken(command.token))
+    case "Upsert":
+      return checkFlags(command.flags) ?? checkUnsigned64("version", command.version)
+    case "Delete":
+      return command.token === undefined ? undefined : checkToken(command.token)
+    case "Count":
+      return (
+        checkUnsigned64("delta", command.delta) ??
+        (command.initial === undefined ? undefined : checkUnsigned64("initial", command.initial))
+      )
+    default:
+      return undefined
+  }
+}
+
+// `sizes_enable` and `sizes_disable` are answered without an END, which would hold up every later reply.
+const isStatsArgs = (args: unknown): boolean =>
+  typeof args === "string" && args.length <= 100 && /^(\w+( \w+)*)?$/.test(args) && !args.startsWith("sizes_")
+
+/** Keeps anything that a caller passes from becoming a second command, whichever face it came through. */
+export const withArgumentChecks = (backend: Service): Service => {
+  const keyed = mapCommands(backend, (command) => problemWith(command) ?? command)
+  return fromFunction((command) =>
+    command._tag === "Stats" && !isStatsArgs(command.args)
+      ? Effect.fail(invalid("args", 'words that name a group of statistics, such as "slabs"', command.args))
+      : keyed.execute(command)
+  )
+}
+
+/** Refuses a large value before it is sent, because memcached deletes the old item when it refuses one. */
+export const withSizeLimit = (backend: Service, itemSize: number): Service => {
+  // A UTF-16 code unit takes at most three bytes.
+  const surelyFits = (itemSize - ITEM_OVERHEAD - MAX_KEY_BYTES) / 3
+  return mapCommands(backend, (command) => {
+    if ((command._tag !== "Store" && command._tag !== "Upsert") || command.value.length <= surelyFits) return command
+    const size = Utf8.byteLength(command.value)
+    const limit = itemSize - ITEM_OVERHEAD - Utf8.byteLength(command.key)
+    if (size <= limit) return command
+    return MemcachedError.make(
+      "ValueTooLarge",
+      `The value has ${size} bytes, and the limit for this key is ${limit}. Raise \`maxItemSize\` from ${itemSize}, and memcached's -I with it.`
+    )
+  })
+}

@@ -1,0 +1,56 @@
+import * as Effect from "effect/Effect"
+import type { Service } from "../../Backend.ts"
+import * as MemcachedError from "../../MemcachedError.ts"
+import { MAX_KEY_BYTES } from "../limits.ts"
+import { describe } from "../options.ts"
+import * as Utf8 from "../utf8.ts"
+import { mapCommands } from "./filter.ts"
+
+const HASHED = "#hash:"
+const LONGEST_HASHED_KEY = HASHED.length + 64
+
+const NOT_PLAIN = /[^!-~]/
+const FORBIDDEN = /[ \p{Cc}\p{Cs}]/u
+
+/** Says what is wrong with a key, without quoting it: messages end up in logs and spans. */
+const problemWith = (key: string, room: number): string | undefined => {
+  if (key.length <= room && !NOT_PLAIN.test(key)) return key === "" ? "is empty" : undefined
+  const forbidden = FORBIDDEN.exec(key)
+  if (forbidden !== null) {
+    const code = key.charCodeAt(forbidden.index)
+    const what = code === 0x20 ? "a space" : code >= 0xd800 ? "a lone surrogate" : "a control character"
+    return `has ${what} at index ${forbidden.index}`
+  }
+  const size = Utf8.byteLength(key)
+  if (size <= room) return undefined
+  return `has ${size} bytes, over the limit of ${room}${room < MAX_KEY_BYTES ? ` (a key may have ${MAX_KEY_BYTES} with its prefix)` : ""}`
+}
+
+/** Checks every key, hashes the bad ones if there is a `digest`, and puts the prefix in front. */
+export const withKeys = (
+  backend: Service,
+  prefix: string,
+  digest: ((text: string) => string) | undefined
+): Effect.Effect<Service, MemcachedError.MemcachedError> => {
+  const longestPrefix = MAX_KEY_BYTES - (digest === undefined ? 1 : LONGEST_HASHED_KEY)
+  const problem =
+    typeof prefix !== "string" ? "is not a string" : prefix === "" ? undefined : problemWith(prefix, longestPrefix)
+  if (problem !== undefined) return Effect.fail(MemcachedError.make("InvalidArgument", `\`keyPrefix\` ${problem}.`))
+  const room = MAX_KEY_BYTES - Utf8.byteLength(prefix)
+
+  return Effect.succeed(
+    mapCommands(backend, (command) => {
+      const key: unknown = command.key
+      if (typeof key !== "string")
+        return MemcachedError.make("InvalidKey", `A key must be a string, but is ${describe(key)}.`)
+      const fault = problemWith(key, room)
+      // A key that looks hashed is hashed too, or it could name another key's item. JSON keeps lone surrogates apart.
+      if (digest !== undefined && (fault !== undefined || key.startsWith(HASHED))) {
+        return { ...command, key: prefix + HASHED + digest(JSON.stringify(key)) }
+      }
+      if (fault !== undefined)
+        return MemcachedError.make("InvalidKey", `The key ${fault}. Change it, or set \`hashKeys\`.`)
+      return prefix === "" ? command : { ...command, key: prefix + key }
+    })
+  )
+}

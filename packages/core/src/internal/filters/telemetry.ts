@@ -1,0 +1,61 @@
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Option from "effect/Option"
+import type { Service } from "../../Backend.ts"
+import type * as Command from "../../Command.ts"
+import type { MemcachedError } from "../../MemcachedError.ts"
+import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
+import { bind, countError } from "../metrics.ts"
+import type { Outcome } from "../replies.ts"
+import { fromFunction } from "./filter.ts"
+import { traced } from "./tracing.ts"
+
+/** Counts every command, and gives it a span when its caller is inside a sampled one. */
+export const withTelemetry = Effect.fnUntraced(function* (backend: Service, captureKeys: boolean) {
+  const context = yield* Effect.context()
+  const calls = bind(MemcachedMetrics.calls, context)
+  const hits = bind(MemcachedMetrics.hits, context)
+  const misses = bind(MemcachedMetrics.misses, context)
+  const conflicts = bind(MemcachedMetrics.casConflicts, context)
+  const latency = bind(MemcachedMetrics.latency, context)
+
+  const count = (command: Command.Command, outcome: Outcome): void => {
+    switch (outcome._tag) {
+      case "Hit":
+      case "Versioned":
+        return hits(1)
+      case "Miss":
+        return misses(1)
+      case "Exists":
+      case "NotFound":
+        return "token" in command && command.token !== undefined ? conflicts(1) : undefined
+      case "MemcachedError":
+        return countError(outcome, context)
+    }
+  }
+
+  const record = (command: Command.Command, exit: Exit.Exit<unknown, MemcachedError>, startedAt: number): undefined => {
+    calls(1)
+    latency((performance.now() - startedAt) / 1000)
+    if (exit._tag === "Failure") Option.map(Exit.findErrorOption(exit), (error) => countError(error, context))
+    else if (command._tag === "Batch")
+      (exit.value as ReadonlyArray<Outcome>).forEach((outcome, index) => count(command.commands[index]!, outcome))
+    else if ("key" in command) count(command, exit.value as Outcome)
+    else for (const outcome of (exit.value as ReadonlyMap<string, Outcome>).values()) count(command, outcome)
+  }
+
+  return fromFunction((command) => {
+    const call = backend.execute(command)
+    if (isLocal(command)) return call
+    return Effect.withFiber((fiber) => {
+      const startedAt = performance.now()
+      const observed = fiber.cache.span?.sampled === true ? traced(backend, command, call, captureKeys) : call
+      return Effect.onExitPrimitive(observed, (exit) => record(command, exit, startedAt), true)
+    })
+  })
+})
+
+const isLocal = (command: Command.Command): boolean =>
+  command._tag === "Locate" ||
+  command._tag === "Health" ||
+  (command._tag === "Batch" && command.commands[0]?._tag === "Locate")

@@ -1,0 +1,61 @@
+import type { MemcachedError } from "../../MemcachedError.ts"
+import * as Utf8 from "../utf8.ts"
+import { CHECKSUM_BYTES, damaged, type Format, OPENING_BYTES, seal, unseal, viewOf } from "./envelope.ts"
+
+const format: Format = { name: "row", marker: [0xf7, 0x52, 0x4f, 0x57], version: 1 }
+
+/** Name length (2), value length (4), flags (4) and expiry (8). */
+const FIELD_HEADER_BYTES = 18
+export const MAX_NAME_BYTES = 0xffff
+
+export interface Field {
+  readonly value: Uint8Array
+  readonly flags: number
+  /** Milliseconds since 1970, or Infinity. */
+  readonly expiresAt: number
+}
+
+export const encode = (fields: ReadonlyMap<string, Field>): Uint8Array => {
+  const entries = Array.from(fields, ([name, field]) => ({ name: Utf8.toBytes(name), ...field }))
+  const size = entries.reduce((sum, { name, value }) => sum + FIELD_HEADER_BYTES + name.length + value.length, 0)
+  const record = new Uint8Array(OPENING_BYTES + size + CHECKSUM_BYTES)
+  const view = viewOf(record)
+  let at = OPENING_BYTES
+  for (const { expiresAt, flags, name, value } of entries) {
+    view.setUint16(at, name.length)
+    view.setUint32(at + 2, value.length)
+    view.setUint32(at + 6, flags)
+    view.setBigUint64(
+      at + 10,
+      expiresAt === Infinity ? 0n : BigInt(Math.min(Math.ceil(expiresAt), Number.MAX_SAFE_INTEGER))
+    )
+    record.set(name, (at += FIELD_HEADER_BYTES))
+    record.set(value, (at += name.length))
+    at += value.length
+  }
+  seal(format, record)
+  return record
+}
+
+export const decode = (record: Uint8Array): Map<string, Field> | MemcachedError => {
+  const body = unseal(format, record)
+  if ("_tag" in body) return body
+  const view = viewOf(body)
+  const fields = new Map<string, Field>()
+  try {
+    for (let at = 0; at < body.length;) {
+      const valueAt = at + FIELD_HEADER_BYTES + view.getUint16(at)
+      const end = valueAt + view.getUint32(at + 2)
+      if (end > body.length) return damaged(format, "a field runs past its end")
+      fields.set(Utf8.decode(body.subarray(at + FIELD_HEADER_BYTES, valueAt)), {
+        value: body.slice(valueAt, end),
+        flags: view.getUint32(at + 6),
+        expiresAt: Number(view.getBigUint64(at + 10)) || Infinity
+      })
+      at = end
+    }
+  } catch {
+    return damaged(format, "a field is malformed")
+  }
+  return fields
+}

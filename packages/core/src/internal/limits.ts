@@ -1,0 +1,14 @@
+export const MAX_KEY_BYTES = 250
+export const MAX_U32 = 0xffff_ffff
+export const MAX_U64 = 0xffff_ffff_ffff_ffffn
+
+export const DEFAULT_ITEM_SIZE = 1024 * 1024
+
+/** The range of memcached's `-I`. */
+export const SMALLEST_ITEM_SIZE = 1024
+export const LARGEST_ITEM_SIZE = 1024 * 1024 * 1024
+
+/** What memcached's item header, token, flags and terminators take from the item size. */
+export const ITEM_OVERHEAD = 63
+
+export const DEFAULT_PENDING_BYTES = 128 * 1024 * 1024

@@ -1,0 +1,19 @@
+import type { Lifetime } from "../../Command.ts"
+
+/** memcached reads anything larger as a Unix time. */
+const LONGEST_RELATIVE = 30 * 24 * 60 * 60
+
+/** memcached cuts the field to 32 signed bits. */
+const LATEST_INSTANT = 0x7fff_ffff
+
+/** A Unix time in January 1970. A negative TTL means the same, but makes twemproxy hang up. */
+export const EXPIRED = LONGEST_RELATIVE + 1
+
+/** Near instants go as relative times too, which a skewed server clock cannot distort. */
+export const exptime = (lifetime: Lifetime, nowMillis: () => number): number => {
+  if (lifetime._tag === "Forever") return 0
+  const millis = lifetime._tag === "For" ? lifetime.millis : lifetime.epochMillis - nowMillis()
+  if (!(millis > 0)) return EXPIRED
+  const seconds = Math.ceil(millis / 1000)
+  return seconds <= LONGEST_RELATIVE ? seconds : Math.min(Math.ceil((nowMillis() + millis) / 1000), LATEST_INSTANT)
+}

@@ -1,0 +1,57 @@
+import type { Reason } from "../../MemcachedError.ts"
+
+/** A failure, before it is tied to a server and a call. */
+export interface Fault {
+  readonly _tag: "Fault"
+  readonly reason: Reason["_tag"]
+  readonly message: string
+  /** Whether the next bytes on the connection can be trusted to start the next reply. */
+  readonly inSync: boolean
+  /** Whether the command may have run all the same. */
+  readonly uncertain: boolean
+  readonly cause?: unknown
+}
+
+/** The command did not run, and the connection is fine. */
+export const refusal = (reason: Reason["_tag"], message: string): Fault => ({
+  _tag: "Fault",
+  reason,
+  message,
+  inSync: true,
+  uncertain: false
+})
+
+/** The connection is lost, and with it the answers to whatever was sent. */
+export const breakdown = (reason: Reason["_tag"], message: string, cause?: unknown): Fault => ({
+  _tag: "Fault",
+  reason,
+  message,
+  inSync: false,
+  uncertain: true,
+  cause
+})
+
+export const notNumeric = refusal("NotNumeric", "The stored value is not an unsigned 64-bit decimal number.")
+
+export const tooLarge = refusal(
+  "ValueTooLarge",
+  "The server refused the value as too large. Raise memcached's -I, or lower `maxItemSize` to match it."
+)
+
+export const tooManyConnections: Fault = {
+  ...breakdown(
+    "ConnectionFailed",
+    "The server has too many open connections. Raise memcached's -c, or run fewer clients."
+  ),
+  uncertain: false
+}
+
+/** Thrown for bytes that cannot be the reply that is due. */
+export class Violation extends Error {
+  readonly fault: Fault
+
+  constructor(message: string, fault = breakdown("ProtocolError", message)) {
+    super(message)
+    this.fault = fault
+  }
+}

@@ -1,0 +1,99 @@
+import { Violation } from "./fault.ts"
+import { Line } from "./line.ts"
+
+const MAX_LINE_BYTES = 8192
+const CR = 0x0d
+const LF = 0x0a
+
+/**
+ * Cuts a byte stream into lines and blocks, wherever its chunks end. Whatever has to outlive a chunk is copied, so
+ * the socket may reuse its buffer.
+ */
+export class Input {
+  readonly maxValueBytes: number
+  #chunk: Uint8Array = new Uint8Array(0)
+  #at = 0
+  readonly #line = new Line()
+  readonly #partialLine = new Uint8Array(MAX_LINE_BYTES)
+  #partialLineLength = 0
+  #block: Uint8Array | undefined
+  #blockProgress = 0
+
+  constructor(maxValueBytes: number) {
+    this.maxValueBytes = maxValueBytes
+  }
+
+  /** The previous chunk must have been used up. */
+  feed(chunk: Uint8Array): void {
+    // A Node Buffer's `slice` would not copy.
+    this.#chunk = new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.length)
+    this.#at = 0
+  }
+
+  get isEmpty(): boolean {
+    return this.#at === this.#chunk.length
+  }
+
+  /** The line is valid until the next read. */
+  line(): Line | undefined {
+    const chunk = this.#chunk
+    const start = this.#at
+    let end = start
+    while (end < chunk.length && chunk[end] !== LF) end++
+    if (this.#partialLineLength + end - start > MAX_LINE_BYTES) {
+      throw new Violation(`A reply line is longer than ${MAX_LINE_BYTES} bytes.`)
+    }
+    const isComplete = end < chunk.length
+    this.#at = isComplete ? end + 1 : end
+    if (isComplete && this.#partialLineLength === 0) return this.#endLine(chunk, start, end)
+
+    this.#partialLine.set(chunk.subarray(start, end), this.#partialLineLength)
+    const length = this.#partialLineLength + end - start
+    this.#partialLineLength = isComplete ? 0 : length
+    return isComplete ? this.#endLine(this.#partialLine, 0, length) : undefined
+  }
+
+  /** `size` bytes in a buffer of their own. */
+  block(size: number): Uint8Array | undefined {
+    return this.#read(size, 0)
+  }
+
+  /** A block that is followed by CRLF. */
+  data(size: number): Uint8Array | undefined {
+    return this.#read(size, 2)
+  }
+
+  /** Refuses a declared length before anything is allocated for it. */
+  checkSize(size: number): number {
+    if (size <= this.maxValueBytes) return size
+    throw new Violation(
+      `A reply declares ${size} bytes, over the limit of ${this.maxValueBytes}. If the server holds such items, raise \`maxItemSize\`.`
+    )
+  }
+
+  #endLine(bytes: Uint8Array, start: number, end: number): Line {
+    if (end === start || bytes[end - 1] !== CR) throw new Violation("A reply line does not end in CRLF.")
+    this.#line.reset(bytes, start, end - 1)
+    return this.#line
+  }
+
+  #read(size: number, trailer: number): Uint8Array | undefined {
+    const chunk = this.#chunk
+    const count = Math.min(size - this.#blockProgress, chunk.length - this.#at)
+    const block = (this.#block ??= new Uint8Array(size))
+    if (count > 0) {
+      block.set(chunk.subarray(this.#at, this.#at + count), this.#blockProgress)
+      this.#at += count
+      this.#blockProgress += count
+    }
+    for (; this.#blockProgress < size + trailer; this.#blockProgress++) {
+      if (this.isEmpty) return undefined
+      if (chunk[this.#at++] !== (this.#blockProgress === size ? CR : LF)) {
+        throw new Violation("A value is not as long as its reply declares.")
+      }
+    }
+    this.#block = undefined
+    this.#blockProgress = 0
+    return block
+  }
+}

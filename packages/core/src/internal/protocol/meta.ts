@@ -1,0 +1,218 @@
+import type { CasToken } from "../../CasToken.ts"
+import type * as Command from "../../Command.ts"
+import type * as Reply from "../../Reply.ts"
+import { MAX_U32 } from "../limits.ts"
+import * as Replies from "../replies.ts"
+import * as Utf8 from "../utf8.ts"
+import { errorLine } from "./errorLine.ts"
+import { exptime } from "./exptime.ts"
+import { type Fault, refusal, Violation } from "./fault.ts"
+import type { Input } from "./input.ts"
+import { Line } from "./line.ts"
+import type { Output } from "./output.ts"
+import type { Protocol, Request } from "./protocol.ts"
+import { TextProtocol } from "./text.ts"
+
+type MetaRequest = Exclude<Request, { readonly _tag: "Getv" | "Upsert" | "Stats" | "Version" | "FlushAll" }>
+type Status = "VA" | "HD" | "EN" | "NS" | "EX" | "NF"
+
+const STATUSES: ReadonlyArray<Status> = ["VA", "HD", "EN", "NS", "EX", "NF"]
+const MODES = { set: "", add: " ME", replace: " MR", append: " MA", prepend: " MP" }
+
+/** Each request carries a number that its reply must echo. It wraps early to stay short. */
+const nextOpaque = (opaque: number): number => (opaque + 1) % 10_000
+
+const encodeStore = (request: Command.Store, output: Output, now: () => number, opaque: number): void => {
+  const size = Utf8.byteLength(request.value)
+  output.text("ms ").text(request.key).text(" ").decimal(size).text(MODES[request.mode])
+  if (request.flags !== 0) output.text(" F").decimal(request.flags)
+  if (request.lifetime._tag !== "Forever") output.text(" T").decimal(exptime(request.lifetime, now))
+  if (request.token !== undefined) output.text(" C").text(request.token)
+  if (request.returnToken) output.text(" c")
+  output.text(" O").decimal(opaque).text("\r\n").payload(request.value, size).text("\r\n")
+  // A lease placeholder refuses an add as an item does. This look tells the two apart in the same round trip.
+  if (request.mode === "add") output.text("mg ").text(request.key).text(" s c u O").decimal(opaque).text("\r\n")
+}
+
+/** Writes a one-line request up to its opaque. */
+const encodeLine = (request: Exclude<MetaRequest, Command.Store>, output: Output, now: () => number): Output => {
+  switch (request._tag) {
+    case "Get":
+      return output.text("mg ").text(request.key).text(" v f")
+    case "Gets":
+      return output.text("mg ").text(request.key).text(" v f c t")
+    case "GetAndTouch":
+      return output.text("mg ").text(request.key).text(" v f T").decimal(exptime(request.lifetime, now))
+    case "Lease":
+      output.text("mg ").text(request.key).text(" v f c N").decimal(exptime(request.lifetime, now)).text(" t")
+      return request.refreshSeconds > 0 ? output.text(" R").decimal(request.refreshSeconds) : output
+    case "Touch":
+      return output.text("mg ").text(request.key).text(" T").decimal(exptime(request.lifetime, now))
+    case "Delete":
+      output.text("md ").text(request.key)
+      return request.token === undefined ? output : output.text(" C").text(request.token)
+    case "Count":
+      output
+        .text("ma ")
+        .text(request.key)
+        .text(request.direction === "incr" ? " v D" : " v MD D")
+      output.text(request.delta.toString())
+      if (request.initial === undefined) return output
+      return output.text(" N").decimal(exptime(request.lifetime, now)).text(" J").text(request.initial.toString())
+  }
+}
+
+/** The first line of a meta reply. One instance is reused, so that parsing allocates nothing. */
+class Header {
+  status: Status = "EN"
+  size: number | undefined
+  flags: number | undefined
+  token: CasToken | undefined
+  ttl: number | undefined
+  won = false
+  taken = false
+  stale = false
+
+  /** False when the line starts with no meta status. */
+  parse(line: Line, input: Input, opaque: number): boolean {
+    let index = 0
+    while (index < STATUSES.length && !line.accept(STATUSES[index]!)) index++
+    if (index === STATUSES.length) return false
+    this.status = STATUSES[index]!
+    this.size = this.status === "VA" ? input.checkSize(line.number(Infinity)) : undefined
+    this.flags = this.token = this.ttl = undefined
+    this.won = this.taken = this.stale = false
+    // Older servers echo nothing on a miss.
+    let echoed = this.status === "EN" ? opaque : undefined
+    while (!line.isDone) {
+      const letter = line.letter()
+      if (letter === 0x4f /* O */) echoed = line.number(MAX_U32)
+      else if (letter === 0x66 /* f */) this.flags = line.number(MAX_U32)
+      else if (letter === 0x63 /* c */) this.token = Replies.toToken(line.unsigned64())
+      else if (letter === 0x74 /* t */) this.ttl = line.accept("-1") ? Infinity : line.number(MAX_U32)
+      else if (letter === 0x73 /* s */ && this.status === "HD") this.size = line.number(MAX_U32)
+      else {
+        if (letter === 0x57 /* W */) this.won = true
+        else if (letter === 0x5a /* Z */) this.taken = true
+        else if (letter === 0x58 /* X */) this.stale = true
+        else throw line.unexpected()
+        line.skipWord()
+      }
+    }
+    if (echoed !== opaque) throw new Violation("The reply is for another command than the one that is due.")
+    return true
+  }
+
+  get isPlaceholder(): boolean {
+    return this.size === 0 && (this.won || this.taken) && !this.stale
+  }
+}
+
+const toCounter = (digits: Uint8Array): Reply.Counter => {
+  const line = new Line()
+  line.reset(digits, 0, digits.length)
+  return { _tag: "Counter", value: line.unsigned64() }
+}
+
+/** Gives `undefined` for a reply of the wrong kind. */
+const toReply = (
+  request: MetaRequest,
+  header: Header,
+  value: Uint8Array | undefined
+): Reply.Reply | Fault | undefined => {
+  const { flags, status, token } = header
+  switch (request._tag) {
+    case "Get":
+    case "Gets":
+    case "GetAndTouch":
+    case "Lease":
+      if (status === "EN") return Replies.miss
+      if (value === undefined || flags === undefined) return undefined
+      if (header.isPlaceholder) return { _tag: "Miss", placeholder: token, leased: header.won }
+      return { _tag: "Hit", value, flags, token, ttl: header.ttl, leased: header.won }
+    case "Store":
+      if (status === "HD") return token === undefined ? Replies.stored : { _tag: "Stored", token }
+      if (status === "NS" && request.mode !== "set") return request.mode === "add" ? Replies.exists : Replies.notFound
+      if (request.token === undefined) return undefined
+      return status === "EX" ? Replies.exists : status === "NF" ? Replies.notFound : undefined
+    case "Delete":
+      if (status === "EX" && request.token !== undefined) return Replies.exists
+      return status === "HD" ? Replies.done : status === "NF" ? Replies.notFound : undefined
+    case "Count":
+      if (status === "NS") return refusal("ServerError", "The server could not create the counter.")
+      return status === "NF" ? Replies.notFound : value && toCounter(value)
+    case "Touch":
+      if (status === "HD") return Replies.done
+      return status === "EN" ? Replies.notFound : undefined
+  }
+}
+
+/** The meta commands of memcached 1.6.10 and later, with classic text for what they do not cover. */
+export class MetaProtocol implements Protocol {
+  readonly #classic = new TextProtocol()
+  readonly #header = new Header()
+  #sent = 0
+  #due = 0
+  #awaitsValue = false
+  /** The outcome of an add whose look at the key is still to come. */
+  #added: Reply.Reply | Fault | undefined
+
+  readonly #evicts: boolean
+
+  /** `evicts` is false for a server started with -M, where an `ms` that finds no memory deletes the old item. */
+  constructor(evicts = true) {
+    this.#evicts = evicts
+  }
+
+  encode(request: Request, output: Output, now: () => number): void {
+    if (!this.#isMeta(request)) return this.#classic.encode(request, output, now)
+    if (request._tag === "Store") encodeStore(request, output, now, this.#sent)
+    else encodeLine(request, output, now).text(" O").decimal(this.#sent).text("\r\n")
+    this.#sent = nextOpaque(this.#sent)
+  }
+
+  decode(request: Request, input: Input): Reply.Reply | Fault | undefined {
+    if (!this.#isMeta(request)) return this.#classic.decode(request, input)
+    const isAdd = request._tag === "Store" && request.mode === "add"
+    const outcome = isAdd ? this.#decodeAdd(request, input) : this.#decodeOne(request, input)
+    if (outcome !== undefined) this.#due = nextOpaque(this.#due)
+    return outcome
+  }
+
+  #isMeta(request: Request): request is MetaRequest {
+    const tag = request._tag
+    if (tag === "Store") return this.#evicts || (request.mode === "set" && request.token === undefined)
+    return tag !== "Getv" && tag !== "Upsert" && tag !== "Stats" && tag !== "Version" && tag !== "FlushAll"
+  }
+
+  #decodeOne(request: MetaRequest, input: Input): Reply.Reply | Fault | undefined {
+    const header = this.#header
+    if (!this.#awaitsValue) {
+      const line = input.line()
+      if (line === undefined) return undefined
+      if (!header.parse(line, input, this.#due)) return errorLine(request, line)
+    }
+    const value = header.status === "VA" ? input.data(header.size!) : undefined
+    this.#awaitsValue = header.status === "VA" && value === undefined
+    if (this.#awaitsValue) return undefined
+    const reply = toReply(request, header, value)
+    if (reply === undefined) throw new Violation(`${header.status} does not answer ${request._tag}.`)
+    return reply
+  }
+
+  #decodeAdd(request: Command.Store, input: Input): Reply.Reply | Fault | undefined {
+    const added = (this.#added ??= this.#decodeOne(request, input))
+    if (added === undefined || (added._tag === "Fault" && !added.inSync)) return added
+    const line = input.line()
+    if (line === undefined) return undefined
+    this.#added = undefined
+    const header = this.#header
+    if (!header.parse(line, input, this.#due)) {
+      // The look failed, but the add's own answer stands unless the stream is lost.
+      const fault = errorLine(request, line)
+      return fault.inSync ? added : fault
+    }
+    if (header.status !== "HD" && header.status !== "EN") throw line.unexpected()
+    return added._tag === "Exists" && header.isPlaceholder ? { _tag: "Exists", placeholder: header.token } : added
+  }
+}

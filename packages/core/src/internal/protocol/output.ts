@@ -1,0 +1,101 @@
+import type { Payload } from "../../Command.ts"
+import * as Utf8 from "../utf8.ts"
+
+const SLAB_BYTES = 64 * 1024
+
+/** From this size on, handing a value to the socket as its own chunk beats copying it. */
+const OWN_CHUNK_BYTES = 16 * 1024
+
+/** Gathers the bytes of many requests. Bytes that were taken are never overwritten, as a socket may still hold them. */
+export class Output {
+  #slab = new Uint8Array(0)
+  #start = 0
+  #end = 0
+  #chunks: Array<Uint8Array> = []
+  #chunkBytes = 0
+
+  get size(): number {
+    return this.#chunkBytes + this.#end - this.#start
+  }
+
+  take(): Array<Uint8Array> {
+    this.#cut()
+    const chunks = this.#chunks
+    this.#chunks = []
+    this.#chunkBytes = 0
+    return chunks
+  }
+
+  /** For short text, where a loop is faster than a call into `TextEncoder`. */
+  text(text: string): this {
+    this.#reserve(text.length * 3)
+    const slab = this.#slab
+    let end = this.#end
+    for (let i = 0; i < text.length; i++) {
+      const unit = text.charCodeAt(i)
+      if (unit >= 0x80) {
+        this.#end += Utf8.encodeInto(text, slab.subarray(this.#end))
+        return this
+      }
+      slab[end++] = unit
+    }
+    this.#end = end
+    return this
+  }
+
+  /** An unsigned 32-bit number in decimal. */
+  decimal(value: number): this {
+    this.#reserve(10)
+    let rest = value >>> 0
+    let digits = 1
+    for (let bound = 10; bound <= rest; bound *= 10) digits++
+    for (let at = this.#end + digits - 1; at >= this.#end; at--) {
+      this.#slab[at] = 0x30 + (rest % 10)
+      rest = (rest / 10) >>> 0
+    }
+    this.#end += digits
+    return this
+  }
+
+  /** `size` is the payload's length in bytes. */
+  payload(payload: Payload, size: number): this {
+    if (size >= OWN_CHUNK_BYTES) {
+      this.#cut()
+      this.#push(Utf8.toBytes(payload))
+      return this
+    }
+    this.#reserve(size)
+    if (typeof payload === "string") Utf8.encodeInto(payload, this.#slab.subarray(this.#end, this.#end + size))
+    else this.#slab.set(payload, this.#end)
+    this.#end += size
+    return this
+  }
+
+  /** A big-endian number of up to four bytes. */
+  unsigned(value: number, width: number): this {
+    this.#reserve(width)
+    for (let shift = (width - 1) * 8; shift >= 0; shift -= 8) this.#slab[this.#end++] = value >>> shift
+    return this
+  }
+
+  unsigned64(value: bigint): this {
+    return this.unsigned(Number(value >> 32n), 4).unsigned(Number(value & 0xffff_ffffn), 4)
+  }
+
+  #reserve(bytes: number): void {
+    if (this.#end + bytes <= this.#slab.length) return
+    this.#cut()
+    this.#slab = new Uint8Array(Math.max(SLAB_BYTES, bytes))
+    this.#start = this.#end = 0
+  }
+
+  #cut(): void {
+    if (this.#end > this.#start) this.#push(this.#slab.subarray(this.#start, this.#end))
+    this.#start = this.#end
+  }
+
+  #push(chunk: Uint8Array): void {
+    this.#chunks.push(chunk)
+    this.#chunkBytes += chunk.length
+  }
+}

@@ -1,0 +1,18 @@
+import type * as Command from "../../Command.ts"
+import type { Reply } from "../../Reply.ts"
+import type { Fault } from "./fault.ts"
+import type { Input } from "./input.ts"
+import type { Output } from "./output.ts"
+
+/** A command that goes to one server. */
+export type Request = Exclude<Command.Keyed | Command.Broadcast, { readonly _tag: "Locate" | "Health" }>
+
+/** One connection's wire format. It does no I/O, and expects replies in the order of the requests. */
+export interface Protocol {
+  encode(request: Request, output: Output, nowMillis: () => number): void
+  /** Gives `undefined` when the input ran out first. Throws a `Violation` for bytes that do not answer the request. */
+  decode(request: Request, input: Input): Reply | Fault | undefined
+}
+
+/** Bounds the memory of a `stats` reply that never ends. */
+export const MAX_STATS_BYTES = 16 * 1024 * 1024

@@ -1,0 +1,100 @@
+import * as Bytes from "effect/Bytes"
+import * as Clock from "effect/Clock"
+import * as Effect from "effect/Effect"
+import * as Metric from "effect/Metric"
+import * as Semaphore from "effect/Semaphore"
+import type { Lifetime } from "../../Command.ts"
+import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
+import type * as Reply from "../../Reply.ts"
+import { remainingLifetime, storeOver } from "../cas/loop.ts"
+import { toOutcome } from "../replies.ts"
+import type { Replica, RunFork } from "./replica.ts"
+
+const MAX_WAITING = 1024
+const MAX_RUNNING = 16
+
+type Result = "repaired" | "undone" | "dropped"
+
+interface Repair {
+  readonly key: string
+  readonly source: Replica
+  /** This client has written or deleted the key since the repair was asked for. */
+  isOutdated: boolean
+}
+
+export const isSameItem = (a: Reply.Hit, b: Reply.Hit): boolean =>
+  a.flags === b.flags && Bytes.Equivalence(a.value, b.value)
+
+const count = (outcome: Result, times = 1): Effect.Effect<void> =>
+  Metric.update(Metric.withAttributes(MemcachedMetrics.repairs, { outcome }), times)
+
+const read = ({ backend }: Replica, key: string) => toOutcome(backend.execute({ _tag: "Gets", key }))
+
+/** Copies items to the replicas that lack them, in the background. */
+export class Repairs {
+  readonly #repairs = new Map<string, Repair>()
+  readonly #permits = Semaphore.makeUnsafe(MAX_RUNNING)
+  readonly #fallback: Lifetime
+  readonly #runFork: RunFork
+
+  /** `fallback` is the copy's lifetime where the protocol does not tell the source's. */
+  constructor(fallback: Lifetime, runFork: RunFork) {
+    this.#fallback = fallback
+    this.#runFork = runFork
+  }
+
+  outdate(key: string): void {
+    const repair = this.#repairs.get(key)
+    if (repair !== undefined) repair.isOutdated = true
+  }
+
+  request(key: string, source: Replica, targets: ReadonlyArray<Replica>): void {
+    if (this.#repairs.has(key)) return
+    const isSettled = [source, ...targets].every((replica) => replica.isTrusted(key) && !replica.isWriting(key))
+    if (!isSettled || this.#repairs.size >= MAX_WAITING) return void this.#runFork(count("dropped", targets.length))
+    const repair: Repair = { key, source, isOutdated: false }
+    this.#repairs.set(key, repair)
+    const copies = Effect.forEach(targets, (target) => Effect.flatMap(this.#copy(repair, target), count), {
+      concurrency: "unbounded"
+    })
+    this.#runFork(
+      Effect.ensuring(
+        this.#permits.withPermit(copies),
+        Effect.sync(() => this.#repairs.delete(key))
+      )
+    )
+  }
+
+  #copy(repair: Repair, target: Replica): Effect.Effect<Result> {
+    const { key, source } = repair
+    return Effect.gen({ self: this }, function* () {
+      // Read afresh: this gives the TTL, and the first read may be old by now.
+      const item = yield* read(source, key)
+      if (item._tag !== "Hit" || repair.isOutdated) return "dropped"
+      const lifetime = remainingLifetime(item, yield* Clock.currentTimeMillis) ?? this.#fallback
+
+      target.unverified.add(key)
+      const added = yield* toOutcome(target.backend.execute(storeOver(key, undefined, { ...item, lifetime }, true)))
+      if (added._tag === "MemcachedError" ? !added.mayHaveApplied : added._tag !== "Stored") return "dropped"
+
+      // Another process's write or delete, or the expiry, shows only on the source.
+      const after = yield* read(source, key)
+      const stands = after._tag === "Hit" && after.token === item.token && isSameItem(after, item) && !repair.isOutdated
+      if (stands && added._tag === "Stored") return "repaired"
+      yield* this.#undo(target, key, item, added._tag === "Stored" ? added : undefined)
+      return "undone"
+    }).pipe(Effect.ensuring(Effect.sync(() => target.unverified.delete(key))))
+  }
+
+  /** Removes the copy, but not a newer write that has replaced it. */
+  #undo(target: Replica, key: string, copy: Reply.Hit, added: Reply.Stored | undefined): Effect.Effect<void> {
+    const remove = (token: Reply.Stored["token"]) => target.backend.execute({ _tag: "Delete", key, token })
+    const undo =
+      added?.token === undefined
+        ? Effect.flatMap(target.backend.execute({ _tag: "Gets", key }), (found) =>
+            found._tag === "Hit" && isSameItem(found, copy) ? Effect.asVoid(remove(found.token)) : Effect.void
+          )
+        : Effect.asVoid(remove(added.token))
+    return Effect.catch(undo, () => Effect.sync(() => target.markMissed(key, 0)))
+  }
+}

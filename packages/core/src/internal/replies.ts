@@ -1,0 +1,22 @@
+import * as Effect from "effect/Effect"
+import type { CasToken } from "../CasToken.ts"
+import type { MemcachedError } from "../MemcachedError.ts"
+import type * as Reply from "../Reply.ts"
+
+export const miss: Reply.Miss = { _tag: "Miss", placeholder: undefined, leased: false }
+export const stored: Reply.Stored = { _tag: "Stored", token: undefined }
+export const exists: Reply.Exists = { _tag: "Exists", placeholder: undefined }
+export const notFound: Reply.NotFound = { _tag: "NotFound" }
+export const done: Reply.Done = { _tag: "Done" }
+
+/** A server with CAS disabled gives 0, which is no token. */
+export const toToken = (value: bigint): CasToken | undefined =>
+  value === 0n ? undefined : (value.toString() as CasToken)
+
+export type Outcome = Reply.Reply | MemcachedError
+
+export const toEffect = <R extends Reply.Reply>(outcome: R | MemcachedError): Effect.Effect<R, MemcachedError> =>
+  outcome._tag === "MemcachedError" ? Effect.fail(outcome) : Effect.succeed(outcome)
+
+export const toOutcome = <A>(call: Effect.Effect<A, MemcachedError>): Effect.Effect<A | MemcachedError> =>
+  Effect.catch(call, Effect.succeed)

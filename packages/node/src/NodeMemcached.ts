@@ -1,0 +1,138 @@
+import * as Backend from "@effect-memcached/core/Backend"
+import * as BaseClient from "@effect-memcached/core/BaseClient"
+import * as Cluster from "@effect-memcached/core/Cluster"
+import type { MemcachedError } from "@effect-memcached/core/MemcachedError"
+import * as Config from "effect/Config"
+import * as Context from "effect/Context"
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import * as Predicate from "effect/Predicate"
+import type { Scope } from "effect/Scope"
+import * as Stream from "effect/Stream"
+import { hash } from "node:crypto"
+import type { ConnectionOptions } from "node:tls"
+import { fromEnvironment } from "./internal/config.ts"
+import { makeDial } from "./internal/dialling/dial.ts"
+import { invalid } from "./internal/invalid.ts"
+import { distributions, named } from "./internal/placement/distributions.ts"
+import * as ServerList from "./internal/servers.ts"
+import { makeCompression } from "./internal/zlib.ts"
+
+/** One server in full. The port defaults to 11211 and the weight to 1; `name` stands for it in the hash. */
+export interface Server {
+  readonly host: string
+  readonly port?: number | undefined
+  readonly weight?: number | undefined
+  readonly name?: string | undefined
+}
+
+/** `"host:port"`, `"[::1]:11211"` or `"/run/memcached.sock"`: in an array, or in one string with commas. */
+export type Servers = string | ReadonlyArray<string | Server>
+
+/** The clients whose placement of keys can be matched exactly. */
+export type DistributionName =
+  | "finagle"
+  | "libmemcached"
+  | "php-modula"
+  | "twemproxy"
+  | "twemproxy-md5"
+  | "spymemcached"
+  | "pymemcache"
+  | "npm-memcached"
+  | "memjs"
+
+/** zlib compression, stored as the Python clients store it. With it on, `append` and `prepend` are `Unsupported`. */
+export interface CompressionOptions {
+  /** The smallest value to compress, in bytes. Default 1,024. */
+  readonly threshold?: number | undefined
+  /** From 1, the fastest, to 9. Default 6. */
+  readonly level?: number | undefined
+  /** The flag bit that marks a compressed item. Default 8, which npm `memcached` uses for numbers. */
+  readonly flag?: number | undefined
+  /** Larger values are `ValueTooLarge`, read or written. Default 32 MiB. */
+  readonly maxInflatedSize?: number | undefined
+}
+
+/** Everything is optional. */
+export interface Options extends Cluster.Settings, Backend.FilterOptions {
+  /** Default `"127.0.0.1:11211"`. With a `Stream`, building the layer waits up to `timeout` for the first list. */
+  readonly servers?: Servers | Stream.Stream<Servers, unknown> | undefined
+  /** In place of `servers`: polls an ElastiCache or Memorystore endpoint, by default once a minute. */
+  readonly discovery?: { readonly endpoint: string; readonly interval?: Duration.Input | undefined } | undefined
+  /** Default `"finagle"`. All clients of a cluster must agree on it. A function is given keys with their prefix. */
+  readonly distribution?: DistributionName | Cluster.Distribution | undefined
+  /** Default false. Certificates are verified unless the options say otherwise. */
+  readonly tls?: boolean | ConnectionOptions | undefined
+  /** Default false. A client without it reads compressed items as their raw bytes. */
+  readonly compression?: boolean | CompressionOptions | undefined
+}
+
+const toSource = ({ discovery, servers }: Options): Effect.Effect<Cluster.Source, MemcachedError> => {
+  if (discovery !== undefined) {
+    if (servers !== undefined) return Effect.fail(invalid("Give `servers` or `discovery`, not both."))
+    return Effect.map(Effect.fromResult(ServerList.parseOne(discovery?.endpoint)), (endpoint) => ({
+      _tag: "Discovery",
+      endpoint,
+      interval: discovery.interval
+    }))
+  }
+  const parse = (list: Servers) => Effect.fromResult(ServerList.parse(list))
+  if (!Stream.isStream(servers))
+    return Effect.map(parse((servers ?? "127.0.0.1") as Servers), (list) => ({ _tag: "Fixed", servers: list }))
+  // An empty list is ignored, so a bad one does not end the stream.
+  const orEmpty = (error: MemcachedError) => Effect.as(Effect.logWarning(error.message), [])
+  return Effect.succeed({
+    _tag: "Stream",
+    lists: Stream.mapEffect(servers as Stream.Stream<Servers, unknown>, (list) => Effect.catch(parse(list), orEmpty))
+  })
+}
+
+const toDistribution = ({
+  distribution = "finagle",
+  keyPrefix = ""
+}: Options): Effect.Effect<Cluster.Distribution, MemcachedError> => {
+  if (typeof distribution === "function") return Effect.succeed(distribution)
+  return Object.hasOwn(distributions, distribution)
+    ? Effect.succeed(named(distribution, keyPrefix))
+    : Effect.fail(invalid(`\`distribution\` must be a function or one of ${Object.keys(distributions).join(", ")}.`))
+}
+
+/** A backend on real servers, for `BaseClient.make` or `PoolingReadRepair.make`. It connects on first use. */
+export const make = Effect.fnUntraced(function* (
+  options: Options = {}
+): Effect.fn.Return<Backend.Service, MemcachedError, Scope> {
+  if (!Predicate.isObject(options as unknown))
+    return yield* invalid('The options must be an object, such as { servers: "host:port" }.')
+  const { compression = false, tls = false } = options
+  const platform: Backend.Platform = {
+    digest: (text) => hash("sha256", text, "base64url"),
+    compression: compression === false ? undefined : yield* makeCompression(compression)
+  }
+  const cluster = yield* Cluster.make({
+    ...options,
+    source: yield* toSource(options),
+    distribution: yield* toDistribution(options),
+    dial: yield* makeDial(tls)
+  })
+  return yield* Backend.withFilters(cluster, options, platform)
+})
+
+/** Provides `BaseClient` and `Backend`. It fails only for bad options, never because a server is down. */
+export const layer = (options?: Options): Layer.Layer<BaseClient.BaseClient | Backend.Backend, MemcachedError> =>
+  // Not through `BaseClient.layer`, which is memoised: two clusters would share the client of the first.
+  Layer.effectContext(
+    Effect.gen(function* () {
+      const backend = yield* make(options)
+      return Context.add(Context.make(Backend.Backend, backend), BaseClient.BaseClient, yield* BaseClient.make(backend))
+    })
+  )
+
+/** The options from `MEMCACHED_SERVERS`, `MEMCACHED_TIMEOUT` and the like. An empty variable counts as unset. */
+export const config: Config.Config<Options> = fromEnvironment
+
+/** `layer` with options from `Config`, by default from `config`. */
+export const layerConfig = (
+  options: Config.Wrap<Options> = config
+): Layer.Layer<BaseClient.BaseClient | Backend.Backend, MemcachedError | Config.ConfigError> =>
+  Layer.unwrap(Effect.map(Config.unwrap<Options>(options), layer))

@@ -1,0 +1,1 @@
+export * as NodeMemcached from "./NodeMemcached.ts"

@@ -1,0 +1,67 @@
+import type { Address } from "@effect-memcached/core/Cluster"
+import type { MemcachedError } from "@effect-memcached/core/MemcachedError"
+import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
+import type { Socket } from "effect/socket/Socket"
+import * as Net from "node:net"
+import * as Tls from "node:tls"
+import { invalid } from "../invalid.ts"
+import * as ReusingSocket from "./socket.ts"
+
+const KEEP_ALIVE_MILLIS = 30_000
+
+type Dial = (address: Address) => Effect.Effect<Socket>
+
+const adviceFor = (code: string): string => {
+  if (/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG|RECORD_LAYER_FAILURE/.test(code))
+    return ". The server does not seem to use TLS; leave out `tls`"
+  if (/ALERT_.*(CERTIFICATE|UNKNOWN_CA)/.test(code))
+    return ". The server wants a client certificate that it trusts; set `tls.cert` and `tls.key`"
+  if (code === "ERR_TLS_CERT_ALTNAME_INVALID")
+    return ". Connect by a name in the TLS certificate, or set `tls.servername`"
+  return /CERT|UNABLE_TO_/.test(code) ? ". The server's TLS certificate is not trusted; check it, or set `tls.ca`" : ""
+}
+
+const explain = (error: NodeJS.ErrnoException & { readonly reason?: string }): Error => {
+  // When every address of a host fails, the error that gathers them has no message. OpenSSL's is mostly noise.
+  const message =
+    error instanceof AggregateError
+      ? error.errors.map((each: Error) => each.message).join("; ")
+      : (error.reason ?? error.message)
+  return new Error(message + adviceFor(error.code ?? ""), { cause: error })
+}
+
+// Node resolves the name at every connect, and with `autoSelectFamily` it tries IPv6 and IPv4.
+const target = ({ host, port }: Address) => (port === 0 ? { path: host } : { host, port, autoSelectFamily: true })
+
+const dialWith =
+  (readyEvent: "connect" | "secureConnect", connect: (address: Address, onread: Net.OnReadOpts) => Net.Socket): Dial =>
+  (address) =>
+    Effect.sync(() =>
+      ReusingSocket.make({
+        readyEvent,
+        explain,
+        connect: (onread) => connect(address, onread).setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MILLIS)
+      })
+    )
+
+/** Reads the keys and certificates once, so that bad ones fail the layer instead of every call. */
+export const makeDial = (tls: boolean | Tls.ConnectionOptions): Effect.Effect<Dial, MemcachedError> => {
+  if (tls === false)
+    return Effect.succeed(dialWith("connect", (address, onread) => Net.connect({ ...target(address), onread })))
+  if (tls !== true && !Predicate.isObject(tls as unknown))
+    return Effect.fail(invalid("`tls` must be true, false or Node's TLS options."))
+  const options = tls === true ? {} : tls
+  return Effect.try({
+    try: () => {
+      const secureContext = options.secureContext ?? Tls.createSecureContext(options)
+      return dialWith("secureConnect", (address, onread) => {
+        // Node sends SNI only when asked to, and SNI cannot carry an address.
+        const name = address.port === 0 || Net.isIP(address.host) !== 0 ? {} : { servername: address.host }
+        const settings = { ...name, ...options, ...target(address), secureContext, onread }
+        return Tls.connect(settings)
+      })
+    },
+    catch: (cause) => invalid("`tls` holds a key, certificate or setting that Node cannot use.", cause)
+  })
+}

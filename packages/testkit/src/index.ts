@@ -1,0 +1,1 @@
+export * as TestMemcached from "./TestMemcached.ts"

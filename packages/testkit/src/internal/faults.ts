@@ -1,0 +1,96 @@
+import type { Service } from "@effect-memcached/core/Backend"
+import * as Command from "@effect-memcached/core/Command"
+import * as MemcachedError from "@effect-memcached/core/MemcachedError"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import type { Failure, Received, Selection } from "../TestMemcached.ts"
+import { type Outcome, SERVER, type Store } from "./store.ts"
+
+interface Rule<A> {
+  readonly selection: Selection
+  readonly action: A
+  remaining: number
+}
+
+/** Set while an interception runs, whose own commands must not set off further ones. */
+const IsIntercepting = Context.Reference<boolean>("@effect-memcached/testkit/IsIntercepting", {
+  defaultValue: () => false
+})
+
+const selects = ({ command: kind, key }: Selection, command: Received): boolean =>
+  (key === undefined || ("key" in command && command.key === key)) &&
+  (kind === undefined || (typeof kind === "function" ? kind(command) : kind === command._tag))
+
+const take = <A>(rules: ReadonlyArray<Rule<A>>, command: Received): A | undefined => {
+  const rule = rules.find(({ remaining, selection }) => remaining > 0 && selects(selection, command))
+  if (rule !== undefined) rule.remaining--
+  return rule?.action
+}
+
+const injected = (
+  reason: MemcachedError.Reason["_tag"],
+  command: Received,
+  hasApplied: boolean
+): MemcachedError.MemcachedError =>
+  MemcachedError.make(reason, "The test asked for this failure.", {
+    server: SERVER,
+    mayHaveApplied: hasApplied && Command.isWrite(command),
+    idempotent: Command.isIdempotent(command)
+  })
+
+/** Stands between the client and the store, where a network and other writers would. */
+export class Faults {
+  readonly #store: Store
+  received: Array<Received> = []
+  failures: Array<Rule<Failure>> = []
+  interceptions: Array<Rule<Effect.Effect<void>>> = []
+  latencyMillis = 0
+  isDown = false
+  isClosed = false
+
+  constructor(store: Store) {
+    this.#store = store
+  }
+
+  readonly execute = ((command: Command.Command): Effect.Effect<unknown, MemcachedError.MemcachedError> =>
+    Effect.suspend((): Effect.Effect<unknown, MemcachedError.MemcachedError> => {
+      const { isClosed } = this
+      const isLocal = command._tag === "Locate" || command._tag === "Health"
+      const delay = this.latencyMillis > 0 && !isLocal && !isClosed ? Effect.sleep(this.latencyMillis) : Effect.void
+      const run = (each: Command.Keyed | Command.Broadcast) => this.#run(each, isClosed)
+      if (command._tag === "Batch") return Effect.andThen(delay, Effect.forEach(command.commands, run))
+      return Effect.flatMap(
+        Effect.andThen(delay, run(command)),
+        (outcome): Effect.Effect<unknown, MemcachedError.MemcachedError> => {
+          if (!("key" in command)) return Effect.succeed(new Map([[SERVER, outcome]]))
+          return outcome._tag === "MemcachedError" ? Effect.fail(outcome) : Effect.succeed(outcome)
+        }
+      )
+    })) as Service["execute"]
+
+  #run(command: Command.Keyed | Command.Broadcast, isClosed: boolean): Effect.Effect<Outcome> {
+    return Effect.withFiber((fiber) => {
+      if (command._tag === "Locate") return Effect.succeed(this.#store.apply(command))
+      if (isClosed)
+        return Effect.succeed(MemcachedError.make("Closed", "The client's scope has closed.", { server: SERVER }))
+      if (this.isDown)
+        return Effect.succeed(
+          MemcachedError.make("ServerDown", "The test has taken the store down.", { server: SERVER })
+        )
+      if (command._tag === "Health") return Effect.succeed(this.#store.apply(command))
+      const interception = fiber.getRef(IsIntercepting) ? undefined : take(this.interceptions, command)
+      const before =
+        interception === undefined ? Effect.void : Effect.provideService(interception, IsIntercepting, true)
+      return Effect.map(before, () => this.#apply(command))
+    })
+  }
+
+  #apply(command: Received): Outcome {
+    this.received.push(command)
+    const failure = take(this.failures, command)
+    if (failure === undefined) return this.#store.apply(command)
+    const hasApplied = failure.when === "after"
+    if (hasApplied) this.#store.apply(command)
+    return injected(failure.reason, command, hasApplied)
+  }
+}

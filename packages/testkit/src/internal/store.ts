@@ -1,0 +1,208 @@
+import type { CasToken } from "@effect-memcached/core/CasToken"
+import type * as Command from "@effect-memcached/core/Command"
+import * as MemcachedError from "@effect-memcached/core/MemcachedError"
+import type { Reply } from "@effect-memcached/core/Reply"
+import * as Bytes from "effect/Bytes"
+
+export const SERVER = "memory:11211"
+
+const ITEM_OVERHEAD = 63
+const LONGEST_RELATIVE_MILLIS = 30 * 24 * 60 * 60 * 1000
+const LATEST_INSTANT_MILLIS = 0x7fff_ffff * 1000
+
+export interface Entry {
+  readonly value: Uint8Array
+  readonly flags: number
+  /** Milliseconds on the clock, or Infinity. */
+  readonly expiresAt: number
+  readonly token: CasToken
+  readonly version: bigint
+  /** Someone holds the lease. On an empty item this makes it a placeholder, as on a real server. */
+  readonly isLeased: boolean
+}
+
+export type Outcome = Reply | MemcachedError.MemcachedError
+
+const done: Reply = { _tag: "Done" }
+const notFound: Reply = { _tag: "NotFound" }
+const exists: Reply = { _tag: "Exists", placeholder: undefined }
+const miss: Reply = { _tag: "Miss", placeholder: undefined, leased: false }
+
+const encoder = new TextEncoder()
+const toBytes = (payload: Command.Payload): Uint8Array =>
+  typeof payload === "string" ? encoder.encode(payload) : payload
+
+export const isPlaceholder = (entry: Entry): boolean => entry.isLeased && entry.value.length === 0
+
+const expiryOf = (lifetime: Command.Lifetime, now: number): number => {
+  if (lifetime._tag === "Forever") return Infinity
+  const millis = Math.ceil((lifetime._tag === "For" ? lifetime.millis : lifetime.epochMillis - now) / 1000) * 1000
+  return millis > LONGEST_RELATIVE_MILLIS ? Math.min(now + millis, LATEST_INSTANT_MILLIS) : now + millis
+}
+
+/** As C's `strtoull` reads it: white space around the digits is allowed, and what follows a space is ignored. */
+const toCounter = (value: Uint8Array): bigint | undefined => {
+  const [, digits] = /^[ \t-\r]*\+?(\d+)(?:[ \t-\r\0]|$)/.exec(new TextDecoder("latin1").decode(value)) ?? []
+  return digits !== undefined && BigInt(digits) < 2n ** 64n ? BigInt(digits) : undefined
+}
+
+/** memcached's items and what each command does to them. */
+export class Store {
+  readonly #entries = new Map<string, Entry>()
+  readonly #itemSize: number
+  readonly #now: () => number
+  #lastToken = 0
+
+  constructor(itemSize: number, now: () => number) {
+    this.#itemSize = itemSize
+    this.#now = now
+  }
+
+  find(key: string): Entry | undefined {
+    const entry = this.#entries.get(key)
+    if (entry === undefined || entry.expiresAt > this.#now()) return entry
+    this.#entries.delete(key)
+    return undefined
+  }
+
+  get keys(): ReadonlyArray<string> {
+    return Array.from(this.#entries.keys()).filter((key) => this.find(key) !== undefined)
+  }
+
+  remove(key: string): boolean {
+    return this.find(key) !== undefined && this.#entries.delete(key)
+  }
+
+  apply(command: Command.Keyed | Command.Broadcast): Outcome {
+    if (!("key" in command)) return this.#applyToAll(command)
+    const { key } = command
+    const entry = this.find(key)
+    switch (command._tag) {
+      case "Get":
+      case "Gets":
+        return this.#read(entry, command._tag === "Gets", false)
+      case "Getv":
+        return entry === undefined || isPlaceholder(entry)
+          ? miss
+          : { _tag: "Versioned", value: entry.value.slice(), flags: entry.flags, version: entry.version }
+      case "Lease":
+        return this.#lease(command, entry)
+      case "GetAndTouch":
+      case "Touch":
+        if (entry !== undefined)
+          this.#entries.set(key, { ...entry, expiresAt: expiryOf(command.lifetime, this.#now()) })
+        if (command._tag === "GetAndTouch") return this.#read(entry, false, false)
+        return entry === undefined ? notFound : done
+      case "Store":
+        return this.#store(command, entry)
+      case "Upsert":
+        if (entry !== undefined && entry.version > command.version) return exists
+        this.#create(key, command.value, command.flags, command.lifetime, command.version)
+        return { _tag: "Stored", token: undefined }
+      case "Delete":
+        if (entry === undefined) return notFound
+        if (command.token !== undefined && command.token !== entry.token) return exists
+        this.#entries.delete(key)
+        return done
+      case "Count":
+        return this.#count(command, entry)
+      case "Locate":
+        return { _tag: "Text", text: SERVER }
+    }
+  }
+
+  #applyToAll(command: Command.Broadcast): Outcome {
+    switch (command._tag) {
+      case "Stats":
+        return {
+          _tag: "Stats",
+          entries: new Map(
+            command.args === ""
+              ? [
+                  ["version", "testkit"],
+                  ["curr_items", String(this.keys.length)]
+                ]
+              : []
+          )
+        }
+      case "Version":
+        return { _tag: "Text", text: "testkit" }
+      case "FlushAll":
+        this.#entries.clear()
+        return done
+      case "Health":
+        return done
+    }
+  }
+
+  /** Every write gives the item a new token and ends its lease. */
+  #put(key: string, entry: Omit<Entry, "token" | "isLeased">): Entry {
+    const written = { ...entry, token: String(++this.#lastToken) as CasToken, isLeased: false }
+    this.#entries.set(key, written)
+    return written
+  }
+
+  #create(key: string, value: Command.Payload, flags: number, lifetime: Command.Lifetime, version = 0n): Entry {
+    return this.#put(key, { value: toBytes(value), flags, expiresAt: expiryOf(lifetime, this.#now()), version })
+  }
+
+  #read(entry: Entry | undefined, inDetail: boolean, leased: boolean): Reply {
+    if (entry === undefined) return miss
+    const token = inDetail ? entry.token : undefined
+    if (isPlaceholder(entry)) return { _tag: "Miss", placeholder: token, leased }
+    return {
+      _tag: "Hit",
+      value: entry.value.slice(),
+      flags: entry.flags,
+      token,
+      ttl: inDetail ? this.#secondsLeft(entry) : undefined,
+      leased
+    }
+  }
+
+  #secondsLeft(entry: Entry): number {
+    return (entry.expiresAt - this.#now()) / 1000
+  }
+
+  #lease({ key, lifetime, refreshSeconds }: Command.Lease, found: Entry | undefined): Reply {
+    const entry = found ?? this.#create(key, "", 0, lifetime)
+    const wins = found === undefined || (!entry.isLeased && this.#secondsLeft(entry) < refreshSeconds)
+    if (wins) this.#entries.set(key, { ...entry, isLeased: true })
+    return this.#read(this.#entries.get(key), true, wins)
+  }
+
+  #store(command: Command.Store, entry: Entry | undefined): Reply {
+    const { key, mode, token } = command
+    if (entry === undefined && (token !== undefined || (mode !== "set" && mode !== "add"))) return notFound
+    if (entry !== undefined && mode === "add")
+      return { _tag: "Exists", placeholder: isPlaceholder(entry) ? entry.token : undefined }
+    if (token !== undefined && token !== entry?.token) return exists
+
+    let written: Entry
+    if (entry !== undefined && (mode === "append" || mode === "prepend")) {
+      const parts = [entry.value, toBytes(command.value)]
+      const value = Bytes.concat(mode === "append" ? parts : parts.toReversed())
+      // memcached gives the same answer for a result that is too large as for a miss.
+      if (value.length + toBytes(key).length + ITEM_OVERHEAD > this.#itemSize) return notFound
+      written = this.#put(key, { ...entry, value })
+    } else written = this.#create(key, command.value, command.flags, command.lifetime)
+    return { _tag: "Stored", token: command.returnToken ? written.token : undefined }
+  }
+
+  #count({ delta, direction, initial, key, lifetime }: Command.Count, entry: Entry | undefined): Outcome {
+    if (entry === undefined) {
+      if (initial === undefined) return notFound
+      this.#create(key, initial.toString(), 0, lifetime)
+      return { _tag: "Counter", value: initial }
+    }
+    const before = toCounter(entry.value)
+    if (before === undefined)
+      return MemcachedError.make("NotNumeric", "The stored value is not an unsigned 64-bit decimal number.", {
+        server: SERVER
+      })
+    const value = direction === "incr" ? BigInt.asUintN(64, before + delta) : before > delta ? before - delta : 0n
+    // memcached overwrites a number in place when it fits, and pads it with spaces.
+    this.#put(key, { ...entry, value: toBytes(value.toString().padEnd(entry.value.length)) })
+    return { _tag: "Counter", value }
+  }
+}
