@@ -14,7 +14,7 @@ import { poll } from "./internal/cluster/discovery.ts"
 import { dispatch } from "./internal/cluster/dispatch.ts"
 import { Members, nameOf } from "./internal/cluster/members.ts"
 import { follow } from "./internal/cluster/membership.ts"
-import { fromFunction } from "./internal/filters/filter.ts"
+
 import { DEFAULT_PENDING_BYTES } from "./internal/limits.ts"
 import * as Checks from "./internal/options.ts"
 import { Server } from "./internal/server/server.ts"
@@ -118,5 +118,5 @@ export const make = Effect.fnUntraced(function* (
     const interval = yield* Checks.positiveMillis("discovery.interval", source.interval ?? Duration.minutes(1))
     yield* follow(members, poll(towards(source.endpoint), interval), settings.timeoutMillis)
   }
-  return fromFunction(dispatch(members))
+  return dispatch(members)
 })

@@ -12,7 +12,7 @@ import type { GetResult } from "./GetResult.ts"
 import { toBigInt } from "./internal/client/arguments.ts"
 import { makeParts, type Parts } from "./internal/client/client.ts"
 import { reader } from "./internal/client/reads.ts"
-import { toDraft } from "./internal/client/values.ts"
+import { toDraft, toItem } from "./internal/client/values.ts"
 import { type Methods, withViews } from "./internal/client/views.ts"
 import { withVersions } from "./internal/filters/versioning.ts"
 import { failCounted } from "./internal/metrics.ts"
@@ -51,7 +51,12 @@ export class Twemcache extends Context.Service<Twemcache, TwemcacheClient<Uint8A
 
 const methodsFor = <A>({ backend, methods }: Parts, codec: Codec<A>): Methods<TwemcacheClient<A>> => {
   const getv = (key: string): Command.Getv => ({ _tag: "Getv", key })
-  const versioned = reader(backend, codec, getv, (item, { version }) => ({ ...item, version }))
+  const versioned = reader(
+    backend,
+    (reply) => toItem(codec, reply),
+    getv,
+    (item, { version }) => ({ ...item, version })
+  )
   return {
     ...methods(codec),
     getv: versioned.one,

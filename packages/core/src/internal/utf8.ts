@@ -1,3 +1,5 @@
+import { nodeBuffer } from "./buffers.ts"
+
 const encoder = new TextEncoder()
 
 // A leading byte-order mark is part of the value, which TextDecoder would otherwise drop.
@@ -10,16 +12,5 @@ export const toBytes = (payload: Uint8Array | string): Uint8Array =>
 
 export const encodeInto = (text: string, target: Uint8Array): number => encoder.encodeInto(text, target).written
 
-const NON_ASCII = /[^\0-\x7f]/ // oxlint-disable-line no-control-regex
-
-/** The size of well-formed text as UTF-8, without encoding it. */
-export const byteLength = (payload: Uint8Array | string): number => {
-  if (typeof payload !== "string" || !NON_ASCII.test(payload)) return payload.length
-  let length = payload.length
-  for (let i = 0; i < payload.length; i++) {
-    const unit = payload.charCodeAt(i)
-    // Each half of a surrogate pair adds one byte, making four for the pair.
-    if (unit >= 0x80) length += unit < 0x800 || (unit & 0xf800) === 0xd800 ? 1 : 2
-  }
-  return length
-}
+export const byteLength = (payload: Uint8Array | string): number =>
+  typeof payload === "string" ? (nodeBuffer?.byteLength(payload) ?? encoder.encode(payload).length) : payload.length

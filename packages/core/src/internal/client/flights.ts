@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Service } from "../../Backend.ts"
 import type * as Command from "../../Command.ts"
+import { type Submit, submitOf, withSubmit } from "../direct.ts"
 import { fromFunction } from "../filters/filter.ts"
 
 /** One load in progress. */
@@ -28,7 +29,7 @@ export class Flights {
 
   /** A backend whose writes outdate the loads of their keys, so that no later caller is given the older value. */
   watch(backend: Service): Service {
-    return fromFunction((command) => {
+    const watched = fromFunction((command) => {
       const call = backend.execute(command)
       if (command._tag !== "Batch" && !changesValue(command)) return call
       return Effect.suspend(() => {
@@ -36,6 +37,13 @@ export class Flights {
         return call
       })
     })
+    const next = submitOf(backend)
+    if (next === undefined) return watched
+    const submit: Submit = (command, waiter, index) => {
+      if (this.#flights.size > 0 && changesValue(command)) this.#outdate(command)
+      next(command, waiter, index)
+    }
+    return withSubmit(watched, submit)
   }
 
   has(key: string): boolean {

@@ -3,21 +3,22 @@ import * as Option from "effect/Option"
 import type { Service } from "../../Backend.ts"
 import type { Client } from "../../BaseClient.ts"
 import * as BatchResult from "../../BatchResult.ts"
-import type { Codec } from "../../Codec.ts"
+import * as Codec from "../../Codec.ts"
 import type * as Command from "../../Command.ts"
 import type { GetResult } from "../../GetResult.ts"
 import type { CasItem, Item, Keys } from "../../Item.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
 import { noCas } from "../cas/loop.ts"
-import { mapValues } from "../filters/filter.ts"
+import { caller, submitOf } from "../direct.ts"
 import { failCounted, recordError } from "../metrics.ts"
+import type { GetText, TextHit } from "../protocol/protocol.ts"
 import { forever, toKeyList, toLifetime } from "./arguments.ts"
 import { distinct, inSlices } from "./batches.ts"
 import { toItem } from "./values.ts"
 
-type Read = Command.Get | Command.Gets | Command.Getv
-type Found<C extends Read> = Exclude<Reply.To<C>, Reply.Miss>
+type Read = Command.Get | Command.Gets | Command.Getv | Command.GetAndTouch
+type Found = Reply.Hit | Reply.Versioned
 
 /** The three forms of one kind of read: one key, all or nothing, and key by key. */
 export interface Reader<I> {
@@ -26,23 +27,22 @@ export interface Reader<I> {
   readonly result: (keys: Keys) => Effect.Effect<GetResult<unknown, I>, MemcachedError>
 }
 
-type Shape<A, C extends Read, I> = (item: Item<A>, reply: Found<C>) => I
+type Decode<A> = (reply: Found) => Item<A> | MemcachedError
 
-const fromReply =
-  <A, C extends Read, I>(codec: Codec<A>, shape: Shape<A, C, I>) =>
-  (reply: Reply.To<Read>): Effect.Effect<Option.Option<I>, MemcachedError> => {
-    if (reply._tag === "Miss") return Effect.succeedNone
-    const item = toItem(codec, reply)
-    return "_tag" in item ? failCounted(item) : Effect.succeed(Option.some(shape(item, reply as Found<C>)))
-  }
-
+/** `shape` makes the result from the decoded item, adding what else the reply holds. */
 export const reader = <A, C extends Read, I>(
   backend: Service,
-  codec: Codec<A>,
+  decode: Decode<A>,
   toCommand: (key: string) => C,
-  shape: Shape<A, C, I>
+  shape: (item: Item<A>, reply: Exclude<Reply.To<C>, Reply.Miss>) => I
 ): Reader<I> => {
-  const onReply = fromReply(codec, shape)
+  const toResult = shape as (item: Item<A>, reply: Found) => I
+
+  const call = caller<Read, Option.Option<I>>(backend, (reply) => {
+    if (reply._tag === "Miss") return Effect.succeedNone
+    const item = decode(reply)
+    return "_tag" in item ? failCounted(item) : Effect.succeed(Option.some(toResult(item, reply)))
+  })
 
   const result: Reader<I>["result"] = (keys) => {
     const list = toKeyList(keys)
@@ -54,10 +54,11 @@ export const reader = <A, C extends Read, I>(
       const undecoded: Array<MemcachedError> = []
       const collect = (key: string, outcome: Reply.To<Read> | MemcachedError): void => {
         if (outcome._tag === "Miss") return void misses.add(key)
-        const item = outcome._tag === "MemcachedError" ? outcome : toItem(codec, outcome)
-        if (!("_tag" in item)) return void hits.set(key, shape(item, outcome as Found<C>))
+        if (outcome._tag === "MemcachedError") return void failures.set(key, outcome)
+        const item = decode(outcome)
+        if (!("_tag" in item)) return void hits.set(key, toResult(item, outcome))
         failures.set(key, item)
-        if (item !== outcome) undecoded.push(item)
+        undecoded.push(item)
       }
       return Effect.flatMap(inSlices<string, Read>(backend, list, distinct(toCommand), collect), () =>
         Effect.as(Effect.forEach(undecoded, recordError), { hits, misses, failures })
@@ -66,26 +67,36 @@ export const reader = <A, C extends Read, I>(
   }
 
   return {
-    one: (key) => Effect.flatMap(backend.execute<Read>(toCommand(key)), onReply),
+    one: (key) => call(toCommand(key)),
     many: (keys) =>
       Effect.flatMap(result(keys), ({ failures, hits }) => BatchResult.orFail({ results: hits, failures })),
     result
   }
 }
 
-/** A hit without a token comes from a server that has CAS disabled. */
-const requireTokens = (backend: Service): Service =>
-  mapValues(backend, (reply) => Effect.succeed("token" in reply && reply.token === undefined ? noCas() : reply))
+const get = (key: string): Command.Get => ({ _tag: "Get", key })
+const getText = (key: string): GetText => ({ _tag: "Get", key, asText: true })
+const gets = (key: string): Command.Gets => ({ _tag: "Gets", key })
 
 type Methods = "get" | "getWithFlag" | "getMany" | "getResult" | "gets" | "getsMany" | "getsResult" | "getAndTouch"
 
-export const readMethods = <A>(backend: Service, codec: Codec<A>): Pick<Client<A>, Methods> => {
-  const get = (key: string): Command.Get => ({ _tag: "Get", key })
-  const gets = (key: string): Command.Gets => ({ _tag: "Gets", key })
+export const readMethods = <A>(backend: Service, codec: Codec.Codec<A>): Pick<Client<A>, Methods> => {
+  const decode: Decode<A> = (reply) => toItem(codec, reply)
+  // A hit without a token comes from a server that has CAS disabled.
+  const decodeWithToken: Decode<A> = (reply) =>
+    reply._tag === "Hit" && reply.token === undefined ? noCas() : decode(reply)
+
+  // On the fast path no filter looks at the bytes, so text can be made straight from the socket's buffer.
+  const readsText = (codec as unknown) === Codec.string && submitOf(backend) !== undefined
+  const decodeText: Decode<A> = (reply: Found | TextHit) =>
+    "text" in reply ? { value: reply.text as A, flags: reply.flags } : decode(reply)
+  const plain = <I>(shape: (item: Item<A>) => I): Reader<I> =>
+    readsText ? reader(backend, decodeText, getText, shape) : reader(backend, decode, get, shape)
+
   const toValue = (item: Item<A>): A => item.value
-  const values = reader(backend, codec, get, toValue)
-  const items = reader(backend, codec, get, (item) => item)
-  const casItems = reader(requireTokens(backend), codec, gets, ({ flags, value }, { token }): CasItem<A> => ({
+  const values = plain(toValue)
+  const items = plain((item) => item)
+  const casItems = reader(backend, decodeWithToken, gets, ({ flags, value }, { token }): CasItem<A> => ({
     value,
     flags,
     token: token!
@@ -101,7 +112,9 @@ export const readMethods = <A>(backend: Service, codec: Codec<A>): Pick<Client<A
     getAndTouch: (key, expiry) => {
       const lifetime = toLifetime(expiry) ?? forever
       if (lifetime._tag === "MemcachedError") return failCounted(lifetime)
-      return Effect.flatMap(backend.execute({ _tag: "GetAndTouch", key, lifetime }), fromReply(codec, toValue))
+      return reader(backend, decode, (): Command.GetAndTouch => ({ _tag: "GetAndTouch", key, lifetime }), toValue).one(
+        key
+      )
     }
   }
 }

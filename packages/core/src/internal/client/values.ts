@@ -3,6 +3,7 @@ import type { Codec } from "../../Codec.ts"
 import type { Lifetime, Payload } from "../../Command.ts"
 import type { Item, WriteOptions } from "../../Item.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
+import { copyOf } from "../buffers.ts"
 import type { Draft } from "../cas/loop.ts"
 import { failCounted } from "../metrics.ts"
 import { checkFlags } from "../options.ts"
@@ -17,7 +18,7 @@ export const codecError = (action: "encoded" | "decoded", cause: unknown): Memca
 
 const own = (payload: unknown): Payload => {
   // A copy, as the caller may reuse its buffer while the write still waits in the queue.
-  if (payload instanceof Uint8Array) return new Uint8Array(payload)
+  if (payload instanceof Uint8Array) return copyOf(payload)
   if (typeof payload !== "string") throw new TypeError("the codec gave neither bytes nor text")
   if (!payload.isWellFormed()) throw new TypeError("the text has a lone surrogate, which UTF-8 cannot hold")
   return payload

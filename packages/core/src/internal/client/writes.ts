@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect"
-import { constVoid } from "effect/Function"
+
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import type { Service } from "../../Backend.ts"
@@ -12,6 +12,7 @@ import type { StoreOptions, WriteOptions } from "../../Item.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
 import { storeOver } from "../cas/loop.ts"
+import { caller } from "../direct.ts"
 import { ITEM_OVERHEAD, MAX_KEY_BYTES, SMALLEST_ITEM_SIZE } from "../limits.ts"
 import { failCounted } from "../metrics.ts"
 import { checkToken, invalid } from "../options.ts"
@@ -143,6 +144,8 @@ const storeMany = <A>(
 type Methods = "set" | "store" | "storeMany" | "add" | "replace" | "checkAndSet" | "append" | "prepend"
 
 export const writeMethods = <A>(backend: Service, codec: Codec<A>): Pick<Client<A>, Methods> => {
+  const set = caller<Command.Store, void>(backend, () => Effect.void)
+
   const conditional =
     (when: "absent" | "present"): Client<A>["add"] =>
     (key, value, options) =>
@@ -164,8 +167,10 @@ export const writeMethods = <A>(backend: Service, codec: Codec<A>): Pick<Client<
     }
 
   return {
-    set: (key, value, options) =>
-      Effect.map(store(backend, toStore(codec, key, value, options, undefined, false)), constVoid),
+    set: (key, value, options) => {
+      const command = toStore(codec, key, value, options, undefined, false)
+      return command._tag === "MemcachedError" ? failCounted(command) : set(command)
+    },
     store: (key, value, options) =>
       Effect.map(store(backend, toStore(codec, key, value, options, options?.when, true)), toCasResult),
     storeMany: (entries) => storeMany(backend, codec, entries),

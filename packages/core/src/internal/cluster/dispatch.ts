@@ -1,17 +1,19 @@
 import * as Effect from "effect/Effect"
+import type { Service } from "../../Backend.ts"
 import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import type { Waiter } from "../connection/calls.ts"
+import { type Submit, submitOne, withSubmit } from "../direct.ts"
+import { fromFunction } from "../filters/filter.ts"
 import * as Replies from "../replies.ts"
 import type { Members } from "./members.ts"
-import { abandon, gather, One } from "./waiters.ts"
+import { gather } from "./gather.ts"
 
 /** Sends each command to its server or servers. The server is picked when the effect runs, so a retry picks afresh. */
-export const dispatch = (members: Members): ((command: Command.Command) => Effect.Effect<unknown, MemcachedError>) => {
-  const submit = (command: Command.Keyed, waiter: Waiter, index: number): void => {
+export const dispatch = (members: Members): Service => {
+  const submit: Submit = (command, waiter, index) => {
     const server = members.route(command.key)
-    if ("_tag" in server) waiter.settle(server, index)
-    else if (command._tag === "Locate") waiter.settle({ _tag: "Text", text: server.name }, index)
+    if ("_tag" in server) waiter.settle(server, index, 0)
+    else if (command._tag === "Locate") waiter.settle({ _tag: "Text", text: server.name }, index, 0)
     else server.submit(command, waiter, index)
   }
 
@@ -21,19 +23,16 @@ export const dispatch = (members: Members): ((command: Command.Command) => Effec
       if (vacancy !== undefined) return Effect.fail(vacancy)
       const outcomes = gather(servers, (server, waiter, index) =>
         command._tag === "Health"
-          ? waiter.settle(server.refusal ?? Replies.done, index)
+          ? waiter.settle(server.refusal ?? Replies.done, index, 0)
           : server.submit(command, waiter, index)
       )
       return Effect.map(outcomes, (all) => new Map(servers.map((server, index) => [server.name, all[index]])))
     })
 
-  return (command) => {
+  const backend = fromFunction((command) => {
     if (command._tag === "Batch") return gather(command.commands, submit)
     if (!("key" in command)) return broadcast(command)
-    return Effect.callback<unknown, MemcachedError>((resume) => {
-      const waiter = new One(resume)
-      submit(command, waiter, 0)
-      return abandon(waiter)
-    })
-  }
+    return Effect.callback<unknown, MemcachedError>((resume) => submitOne(submit, command, resume, Effect.succeed))
+  })
+  return withSubmit(backend, submit)
 }

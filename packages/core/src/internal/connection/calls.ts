@@ -1,16 +1,10 @@
 import type { Request } from "../protocol/protocol.ts"
-import type { Outcome } from "../replies.ts"
+import type { Waiter } from "../direct.ts"
 
-/** Whoever waits for one or more calls. */
-export interface Waiter {
-  /** Once true, unsent calls are skipped. Sent ones keep their place, so that later replies still line up. */
-  readonly isAbandoned: boolean
-  settle(outcome: Outcome, index: number): void
-}
-
-/** The calls of one event-loop turn share a deadline, which is set when the turn ends. */
+/** The calls of one event-loop turn share one reading of the clock, taken when the turn ends. */
 export interface Turn {
-  deadline: number
+  /** Infinite until then. */
+  endedAt: number
 }
 
 export interface Call {

@@ -1,9 +1,10 @@
 import * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
+import type { Waiter } from "../direct.ts"
 import { type Fault, Violation } from "../protocol/fault.ts"
 import { Output } from "../protocol/output.ts"
 import type { Request } from "../protocol/protocol.ts"
-import { type Call, CallQueue, type Turn, type Waiter } from "./calls.ts"
+import { type Call, CallQueue, type Turn } from "./calls.ts"
 import { thrownFault } from "./channel.ts"
 import { admit, type Session } from "./session.ts"
 
@@ -14,7 +15,9 @@ export interface PipelineOptions {
   readonly server: string
   readonly maxPendingCalls: number
   readonly maxPendingBytes: number
+  readonly timeoutMillis: number
   readonly nowMillis: () => number
+  readonly monotonicMillis: () => number
   /** Asks for `endTurn` and a write, once the current event-loop turn is over. */
   readonly scheduleFlush: () => void
 }
@@ -41,7 +44,7 @@ export class Pipeline {
 
   /** The oldest call's deadline, which is the earliest. Infinite when there is none yet. */
   get deadline(): number {
-    return (this.#sent.first ?? this.#unsent.first)?.turn.deadline ?? Infinity
+    return ((this.#sent.first ?? this.#unsent.first)?.turn.endedAt ?? Infinity) + this.#options.timeoutMillis
   }
 
   get hasSent(): boolean {
@@ -65,13 +68,13 @@ export class Pipeline {
         `${maxPendingCalls} commands or ${maxPendingBytes} bytes are already waiting. Send less at once, or raise \`maxPendingCalls\` or \`maxPendingBytes\`.`,
         { server: this.#options.server }
       )
-      return waiter.settle(this.#overloaded, index)
+      return waiter.settle(this.#overloaded, index, 0)
     }
     this.#unsent.push({ request, waiter, index, turn: this.#turn ?? this.#beginTurn(), weight, next: undefined })
   }
 
-  endTurn(deadline: number): void {
-    if (this.#turn !== undefined) this.#turn.deadline = deadline
+  endTurn(): void {
+    if (this.#turn !== undefined) this.#turn.endedAt = this.#options.monotonicMillis()
     this.#turn = undefined
   }
 
@@ -87,7 +90,7 @@ export class Pipeline {
       this.#unsent.shift()
       if (call.waiter.isAbandoned) continue
       const request = admit(session, call.request)
-      if (request._tag === "Fault") call.waiter.settle(this.#toError(request, call, false), call.index)
+      if (request._tag === "Fault") call.waiter.settle(this.#toError(request, call, false), call.index, 0)
       else this.#send(session, request === call.request ? call : { ...call, request })
     }
     return this.#output.take()
@@ -98,6 +101,7 @@ export class Pipeline {
     const { input, protocol } = session
     this.receivedChunks++
     input.feed(chunk)
+    const now = this.#options.monotonicMillis()
     while (!input.isEmpty && this.session === session) {
       const call = this.#sent.first
       let outcome
@@ -113,7 +117,8 @@ export class Pipeline {
       this.receivedReplies++
       call.waiter.settle(
         outcome._tag === "Fault" ? this.#toError(outcome, call, outcome.uncertain) : outcome,
-        call.index
+        call.index,
+        now - call.turn.endedAt
       )
     }
     return undefined
@@ -127,11 +132,12 @@ export class Pipeline {
     const unsent = unsentToo ? this.#unsent.takeAll() : []
     // Building an error takes microseconds, too long to do for each call of a full queue.
     const errors = new Map<string, MemcachedError.MemcachedError>()
+    const now = this.#options.monotonicMillis()
     const fail = (call: Call, uncertain: boolean): void => {
       const kind = uncertain && Command.isWrite(call.request) ? `write ${Command.isIdempotent(call.request)}` : "other"
       const error = errors.get(kind) ?? this.#toError(fault, call, uncertain)
       errors.set(kind, error)
-      call.waiter.settle(error, call.index)
+      call.waiter.settle(error, call.index, Math.max(0, now - call.turn.endedAt))
     }
     // A fault can vouch only for the call that it answered.
     sent.forEach((call, position) => fail(call, position > 0 || fault.uncertain))
@@ -140,7 +146,7 @@ export class Pipeline {
 
   #beginTurn(): Turn {
     this.#options.scheduleFlush()
-    return (this.#turn = { deadline: Infinity })
+    return (this.#turn = { endedAt: Infinity })
   }
 
   #send(session: Session, call: Call): void {

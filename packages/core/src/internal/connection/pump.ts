@@ -7,13 +7,15 @@ import type { Session } from "./session.ts"
 export class Pump {
   readonly #pipeline: Pipeline
   readonly #session: Session
-  readonly #afterWork: () => void
+  readonly #afterRead: () => void
+  readonly #afterWrite: () => void
   #wakeWriter: ((next: Effect.Effect<void>) => void) | undefined
 
-  constructor(pipeline: Pipeline, session: Session, afterWork: () => void) {
+  constructor(pipeline: Pipeline, session: Session, afterRead: () => void, afterWrite: () => void) {
     this.#pipeline = pipeline
     this.#session = session
-    this.#afterWork = afterWork
+    this.#afterRead = afterRead
+    this.#afterWrite = afterWrite
   }
 
   /** Runs until the connection fails. */
@@ -34,7 +36,7 @@ export class Pump {
         const fault = this.#pipeline.receive(this.#session, chunk)
         if (fault !== undefined) return Effect.fail(fault)
       }
-      this.#afterWork()
+      this.#afterRead()
       return Effect.void
     })
   }
@@ -44,7 +46,7 @@ export class Pump {
       const chunks = this.#pipeline.takeOutput(this.#session)
       if (chunks.length > 0) return resume(this.#session.channel.write(chunks))
       this.#wakeWriter = resume
-      this.#afterWork()
+      this.#afterWrite()
     })
   }
 }

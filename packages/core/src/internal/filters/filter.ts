@@ -3,6 +3,7 @@ import type { Service } from "../../Backend.ts"
 import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
+import { type Submit, submitOf, withSubmit } from "../direct.ts"
 import { type Outcome, toEffect } from "../replies.ts"
 
 /** TypeScript cannot follow a reply's dependence on its command through a function body, so the one cast is here. */
@@ -29,12 +30,21 @@ export const executeEach = (
 }
 
 /** A filter that replaces or refuses keyed commands, alone or in a batch. */
-export const mapCommands = (backend: Service, rewrite: (command: Command.Keyed) => Rewritten): Service =>
-  fromFunction((command) => {
+export const mapCommands = (backend: Service, rewrite: (command: Command.Keyed) => Rewritten): Service => {
+  const filtered = fromFunction((command) => {
     if (command._tag === "Batch") return executeEach(backend, command.commands.map(rewrite))
     const rewritten = "key" in command ? rewrite(command) : command
     return rewritten._tag === "MemcachedError" ? Effect.fail(rewritten) : backend.execute(rewritten)
   })
+  const next = submitOf(backend)
+  if (next === undefined) return filtered
+  const submit: Submit = (command, waiter, index) => {
+    const rewritten = rewrite(command)
+    if (isCommand(rewritten)) next(rewritten, waiter, index)
+    else waiter.settle(rewritten, index, 0)
+  }
+  return withSubmit(filtered, submit)
+}
 
 /** A filter that replaces the replies that carry a value, alone or in a batch. */
 export const mapValues = (

@@ -5,6 +5,7 @@ import * as MemcachedError from "../../MemcachedError.ts"
 import { ITEM_OVERHEAD, MAX_KEY_BYTES } from "../limits.ts"
 import { checkFlags, checkToken, checkUnsigned64, invalid } from "../options.ts"
 import * as Utf8 from "../utf8.ts"
+import { submitOf, withSubmit } from "../direct.ts"
 import { fromFunction, mapCommands } from "./filter.ts"
 
 const problemWith = (command: Command.Keyed): MemcachedError.MemcachedError | undefined => {
@@ -32,11 +33,12 @@ const isStatsArgs = (args: unknown): boolean =>
 /** Keeps anything that a caller passes from becoming a second command, whichever face it came through. */
 export const withArgumentChecks = (backend: Service): Service => {
   const keyed = mapCommands(backend, (command) => problemWith(command) ?? command)
-  return fromFunction((command) =>
+  const checked = fromFunction((command) =>
     command._tag === "Stats" && !isStatsArgs(command.args)
       ? Effect.fail(invalid("args", 'words that name a group of statistics, such as "slabs"', command.args))
       : keyed.execute(command)
   )
+  return withSubmit(checked, submitOf(keyed))
 }
 
 /** Refuses a large value before it is sent, because memcached deletes the old item when it refuses one. */

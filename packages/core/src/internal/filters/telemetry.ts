@@ -5,10 +5,35 @@ import type { Service } from "../../Backend.ts"
 import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
+import { type Submit, submitOf, type Waiter, withSubmit } from "../direct.ts"
 import { bind, countError } from "../metrics.ts"
 import type { Outcome } from "../replies.ts"
 import { fromFunction } from "./filter.ts"
 import { traced } from "./tracing.ts"
+
+type Observe = (command: Command.Keyed, outcome: Outcome, elapsedMillis: number) => void
+
+/** Sees an outcome on its way to a waiter. */
+class Observer implements Waiter {
+  readonly #waiter: Waiter
+  readonly #command: Command.Keyed
+  readonly #observe: Observe
+
+  constructor(waiter: Waiter, command: Command.Keyed, observe: Observe) {
+    this.#waiter = waiter
+    this.#command = command
+    this.#observe = observe
+  }
+
+  get isAbandoned(): boolean {
+    return this.#waiter.isAbandoned
+  }
+
+  settle(outcome: Outcome, index: number, elapsedMillis: number): void {
+    this.#observe(this.#command, outcome, elapsedMillis)
+    this.#waiter.settle(outcome, index, elapsedMillis)
+  }
+}
 
 /** Counts every command, and gives it a span when its caller is inside a sampled one. */
 export const withTelemetry = Effect.fnUntraced(function* (backend: Service, captureKeys: boolean) {
@@ -35,7 +60,6 @@ export const withTelemetry = Effect.fnUntraced(function* (backend: Service, capt
   }
 
   const record = (command: Command.Command, exit: Exit.Exit<unknown, MemcachedError>, startedAt: number): undefined => {
-    calls(1)
     latency((performance.now() - startedAt) / 1000)
     if (exit._tag === "Failure") Option.map(Exit.findErrorOption(exit), (error) => countError(error, context))
     else if (command._tag === "Batch")
@@ -44,15 +68,28 @@ export const withTelemetry = Effect.fnUntraced(function* (backend: Service, capt
     else for (const outcome of (exit.value as ReadonlyMap<string, Outcome>).values()) count(command, outcome)
   }
 
-  return fromFunction((command) => {
+  const instrumented = fromFunction((command) => {
     const call = backend.execute(command)
     if (isLocal(command)) return call
     return Effect.withFiber((fiber) => {
+      calls(1)
       const startedAt = performance.now()
       const observed = fiber.cache.span?.sampled === true ? traced(backend, command, call, captureKeys) : call
       return Effect.onExitPrimitive(observed, (exit) => record(command, exit, startedAt), true)
     })
   })
+
+  const next = submitOf(backend)
+  if (next === undefined) return instrumented
+  const observe: Observe = (command, outcome, elapsedMillis) => {
+    latency(elapsedMillis / 1000)
+    count(command, outcome)
+  }
+  const submit: Submit = (command, waiter, index) => {
+    calls(1)
+    next(command, new Observer(waiter, command, observe), index)
+  }
+  return withSubmit(instrumented, submit)
 })
 
 const isLocal = (command: Command.Command): boolean =>

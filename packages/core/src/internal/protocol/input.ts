@@ -1,3 +1,4 @@
+import { allocate, nodeBuffer } from "../buffers.ts"
 import { Violation } from "./fault.ts"
 import { Line } from "./line.ts"
 
@@ -12,6 +13,9 @@ const LF = 0x0a
 export class Input {
   readonly maxValueBytes: number
   #chunk: Uint8Array = new Uint8Array(0)
+  #buffer: ArrayBufferLike = this.#chunk.buffer
+  #offset = 0
+  #asText: ReturnType<NonNullable<typeof nodeBuffer>["from"]> | undefined
   #at = 0
   readonly #line = new Line()
   readonly #partialLine = new Uint8Array(MAX_LINE_BYTES)
@@ -25,8 +29,10 @@ export class Input {
 
   /** The previous chunk must have been used up. */
   feed(chunk: Uint8Array): void {
-    // A Node Buffer's `slice` would not copy.
-    this.#chunk = new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.length)
+    this.#chunk = chunk
+    this.#asText = undefined
+    this.#buffer = chunk.buffer
+    this.#offset = chunk.byteOffset
     this.#at = 0
   }
 
@@ -63,6 +69,19 @@ export class Input {
     return this.#read(size, 2)
   }
 
+  /** `data` as text, if all of it is in this chunk and it is plainly UTF-8. Otherwise nothing is consumed. */
+  text(size: number): string | undefined {
+    const end = this.#at + size
+    if (nodeBuffer === undefined || end + 2 > this.#chunk.length) return undefined
+    if (this.#chunk[end] !== CR || this.#chunk[end + 1] !== LF) return undefined
+    this.#asText ??= nodeBuffer.from(this.#buffer, this.#offset, this.#chunk.length)
+    const text = this.#asText.toString(undefined, this.#at, end)
+    // Invalid bytes come out as U+FFFD. The strict decoder tells them from a real one.
+    if (text.includes("\ufffd")) return undefined
+    this.#at = end + 2
+    return text
+  }
+
   /** Refuses a declared length before anything is allocated for it. */
   checkSize(size: number): number {
     if (size <= this.maxValueBytes) return size
@@ -80,9 +99,9 @@ export class Input {
   #read(size: number, trailer: number): Uint8Array | undefined {
     const chunk = this.#chunk
     const count = Math.min(size - this.#blockProgress, chunk.length - this.#at)
-    const block = (this.#block ??= new Uint8Array(size))
+    const block = (this.#block ??= allocate(size))
     if (count > 0) {
-      block.set(chunk.subarray(this.#at, this.#at + count), this.#blockProgress)
+      block.set(new Uint8Array(this.#buffer, this.#offset + this.#at, count), this.#blockProgress)
       this.#at += count
       this.#blockProgress += count
     }

@@ -10,7 +10,7 @@ import { type Fault, refusal, Violation } from "./fault.ts"
 import type { Input } from "./input.ts"
 import { Line } from "./line.ts"
 import type { Output } from "./output.ts"
-import type { Protocol, Request } from "./protocol.ts"
+import type { Protocol, Request, TextHit } from "./protocol.ts"
 import { TextProtocol } from "./text.ts"
 
 type MetaRequest = Exclude<Request, { readonly _tag: "Getv" | "Upsert" | "Stats" | "Version" | "FlushAll" }>
@@ -114,6 +114,14 @@ const toCounter = (digits: Uint8Array): Reply.Counter => {
   return { _tag: "Counter", value: line.unsigned64() }
 }
 
+const NO_BYTES = new Uint8Array(0)
+
+const toTextHit = ({ flags, size, status }: Header, input: Input): TextHit | undefined => {
+  const text = status === "VA" && size! > 0 && flags !== undefined ? input.text(size!) : undefined
+  if (text === undefined) return undefined
+  return { _tag: "Hit", value: NO_BYTES, flags: flags!, token: undefined, ttl: undefined, leased: false, text }
+}
+
 /** Gives `undefined` for a reply of the wrong kind. */
 const toReply = (
   request: MetaRequest,
@@ -191,6 +199,8 @@ export class MetaProtocol implements Protocol {
       const line = input.line()
       if (line === undefined) return undefined
       if (!header.parse(line, input, this.#due)) return errorLine(request, line)
+      const hit = "asText" in request ? toTextHit(header, input) : undefined
+      if (hit !== undefined) return hit
     }
     const value = header.status === "VA" ? input.data(header.size!) : undefined
     this.#awaitsValue = header.status === "VA" && value === undefined

@@ -8,10 +8,11 @@ import { MixedScheduler } from "effect/Scheduler"
 import type { Scope } from "effect/Scope"
 import * as MemcachedError from "../../MemcachedError.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
-import type { Waiter } from "../connection/calls.ts"
+
 import { watchDeadlines } from "../connection/deadlines.ts"
 import { Pipeline } from "../connection/pipeline.ts"
 import { Pump } from "../connection/pump.ts"
+import type { Waiter } from "../direct.ts"
 import { breakdown, type Fault } from "../protocol/fault.ts"
 import type { Request } from "../protocol/protocol.ts"
 import { monotonicMillis } from "../time.ts"
@@ -70,6 +71,7 @@ export class Server {
       ...options,
       server: options.name,
       nowMillis: () => clock.currentTimeMillisUnsafe(),
+      monotonicMillis: () => monotonicMillis(clock),
       scheduleFlush: () => afterThisTurn(this.#flush)
     })
     this.#health = new Health({
@@ -89,12 +91,17 @@ export class Server {
   submit(request: Request, waiter: Waiter, index: number): void {
     const refusal = this.refusal
     if (refusal === undefined) this.#pipeline.submit(request, waiter, index)
-    else waiter.settle(refusal, index)
+    else waiter.settle(refusal, index, 0)
   }
 
   readonly #flush = (): void => {
-    this.#pipeline.endTurn(monotonicMillis(this.#clock) + this.#options.timeoutMillis)
+    this.#pipeline.endTurn()
     this.#advance()
+  }
+
+  /** With nothing in flight the server would sit idle for the rest of the turn, so the callers just woken go at once. */
+  readonly #afterRead = (): void => {
+    if (!this.#pipeline.hasSent) this.#flush()
   }
 
   /** Starts whatever the waiting calls need next. */
@@ -138,7 +145,7 @@ export class Server {
         this.#hasConnected = true
         this.#spokeMeta = session.dialect === "meta"
         this.#pipeline.session = session
-        link.pump = new Pump(this.#pipeline, session, this.#checkIdle)
+        link.pump = new Pump(this.#pipeline, session, this.#afterRead, this.#checkIdle)
         return yield* link.pump.run()
       }).pipe(
         Effect.catch(fail),

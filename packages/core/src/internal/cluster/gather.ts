@@ -1,22 +1,6 @@
 import * as Effect from "effect/Effect"
-import type { MemcachedError } from "../../MemcachedError.ts"
-import type { Reply } from "../../Reply.ts"
-import type { Waiter } from "../connection/calls.ts"
-import { type Outcome, toEffect } from "../replies.ts"
-
-/** Waits for one call. */
-export class One implements Waiter {
-  isAbandoned = false
-  readonly #resume: (result: Effect.Effect<Reply, MemcachedError>) => void
-
-  constructor(resume: (result: Effect.Effect<Reply, MemcachedError>) => void) {
-    this.#resume = resume
-  }
-
-  settle(outcome: Outcome): void {
-    this.#resume(toEffect(outcome))
-  }
-}
+import { abandon, type Waiter } from "../direct.ts"
+import type { Outcome } from "../replies.ts"
 
 /** Waits for a fixed number of calls, on any servers. Each outcome goes to its own slot, so there is nothing to merge. */
 class Many implements Waiter {
@@ -36,12 +20,6 @@ class Many implements Waiter {
     if (--this.#remaining === 0) this.#resume(Effect.succeed(this.#outcomes))
   }
 }
-
-/** The effect that `Effect.callback` runs when its fiber is interrupted. */
-export const abandon = (waiter: { isAbandoned: boolean }): Effect.Effect<void> =>
-  Effect.sync(() => {
-    waiter.isAbandoned = true
-  })
 
 /** Submits a call for each element, and gives the outcomes in the same order. */
 export const gather = <A>(

@@ -1,0 +1,64 @@
+import { once } from "node:events"
+import * as Net from "node:net"
+import type { Driver } from "../meter.ts"
+import type { Data, Job } from "../workloads.ts"
+
+/** The limit: it sends ready-made bytes, and counts replies by their length without reading them. */
+export const connect = async ({ servers, workload }: Job, data: Data): Promise<Driver> => {
+  const { inFlight, operation, size } = workload
+  const store = (index: number): string => `ms ${data.keys[index]} ${size}\r\n${String(data.values[index])}\r\n`
+  const read = (index: number): string => `mg ${data.keys[index]} v\r\n`
+  const commandsPerCall = operation === "batch" ? data.batches[0]!.length : 1
+  const callBytes = commandsPerCall * (operation === "set" ? "HD\r\n".length : `VA ${size}\r\n`.length + size + 2)
+
+  const lanes = await Promise.all(
+    servers.map(async (server, position) => {
+      const [host, port] = server.split(":")
+      const lane = { calls: Math.floor((inFlight + position) / servers.length), onBytes: (_: number): void => {} }
+      const callback = (bytes: number): boolean => {
+        lane.onBytes(bytes)
+        return true
+      }
+      const socket = Net.connect({
+        host: host!,
+        port: Number(port),
+        noDelay: true,
+        onread: { buffer: Buffer.alloc(128 * 1024), callback }
+      })
+      await once(socket, "connect")
+      let unanswered = data.keys.length * "HD\r\n".length
+      socket.write(data.keys.map((_, index) => store(index)).join(""))
+      await new Promise<void>((resolve) => (lane.onBytes = (bytes) => void ((unanswered -= bytes) === 0 && resolve())))
+      const commands = Array.from({ length: lane.calls * commandsPerCall }, (_, index) =>
+        (operation === "set" ? store : read)(index % data.keys.length)
+      )
+      return { lane, socket, requests: Buffer.from(commands.join("")) }
+    })
+  )
+
+  return {
+    run: async (meter) => {
+      const run = ({ lane, requests, socket }: (typeof lanes)[number], finished: () => void): void => {
+        const begun: Array<number> = []
+        let received = 0
+        const send = (calls: number): void => {
+          for (let i = 0; i < calls; i++) begun.push(meter.begin())
+          socket.write(requests.subarray(0, (requests.length / lane.calls) * calls))
+        }
+        lane.onBytes = (bytes) => {
+          const answered = Math.floor((received += bytes) / callBytes)
+          received %= callBytes
+          for (const time of begun.splice(0, answered)) meter.end(time)
+          if (answered > 0 && !meter.isOver) send(answered)
+          if (begun.length === 0) finished()
+        }
+        send(lane.calls)
+      }
+      await Promise.all(lanes.map((each) => new Promise<void>((resolve) => run(each, resolve))))
+    },
+    get: () => {
+      throw new Error("The bare socket does not read values")
+    },
+    verify: () => Promise.resolve()
+  }
+}

@@ -1,0 +1,145 @@
+import { Memcache } from "memcache"
+import { MemcacheClient } from "memcache-client"
+import Memcached from "memcached"
+import memjs from "memjs"
+import * as Assert from "node:assert"
+import type { Driver } from "../meter.ts"
+import type { Data, Job } from "../workloads.ts"
+
+type Done<A> = (result: A) => void
+
+/** A peer in callback style, which is the cheapest that each offers. A failure ends the process. */
+interface Peer {
+  get(key: string, done: Done<unknown>): void
+  set(key: string, value: string | Buffer, done: Done<unknown>): void
+  getMany(keys: Array<string>, done: Done<(key: string) => unknown>): void
+  /** One gets and one cas; gives whether the cas stored. */
+  tryIncrement?(key: string, done: Done<boolean>): void
+}
+
+const orThrow =
+  <A>(done: Done<A>) =>
+  (error: unknown, result: A): void => {
+    if (error) throw error
+    done(result)
+  }
+
+const peers: Record<string, (job: Job) => Peer> = {
+  // It has neither a multi-get nor CAS.
+  memjs: ({ kind, servers }) => {
+    const client = memjs.Client.create(servers.join(","), { timeout: 5 })
+    const get: Peer["get"] = (key, done) =>
+      client.get(
+        key,
+        orThrow<Buffer | null>((value) => done(kind === "strings" ? value?.toString() : value))
+      )
+    return {
+      get,
+      set: (key, value, done) => client.set(key, value, {}, orThrow(done)),
+      getMany: (keys, done) => {
+        const found = new Map<string, unknown>()
+        for (const key of keys)
+          get(key, (value) => found.set(key, value).size === keys.length && done((each) => found.get(each)))
+      }
+    }
+  },
+
+  memcached: ({ servers }) => {
+    const client = new Memcached([...servers], { poolSize: 1 })
+    return {
+      get: (key, done) => client.get(key, orThrow(done)),
+      set: (key, value, done) => client.set(key, value, 0, orThrow(done)),
+      getMany: (keys, done) =>
+        client.getMulti(
+          keys,
+          orThrow<Record<string, unknown>>((found) => done((key) => found[key]))
+        ),
+      tryIncrement: (key, done) =>
+        client.gets(
+          key,
+          orThrow<{ [key: string]: unknown; cas: string }>((item) =>
+            client.cas(key, String(Number(item[key]) + 1), item.cas, 0, orThrow(done))
+          )
+        )
+    }
+  },
+
+  // It does not shard, so it is given one client per server and the cheapest way to pick among them.
+  "memcache-client": ({ servers }) => {
+    const clients = servers.map((server) => new MemcacheClient({ server, noDelay: true, lifetime: 3600 }))
+    const pick = (key: string): MemcacheClient => clients[key.charCodeAt(key.length - 1) % clients.length]!
+    return {
+      get: (key, done) =>
+        void pick(key)
+          .get(key)
+          .then((item) => done(item.value)),
+      set: (key, value, done) => void pick(key).set(key, value).then(done),
+      getMany: (keys, done) =>
+        void clients[0]!
+          .get<Record<string, { tokens: Array<string>; value: unknown }>>(keys)
+          .then((found) => done((key) => found[key]?.value)),
+      tryIncrement: (key, done) =>
+        void pick(key)
+          .gets<string>(key)
+          .then(({ casUniq, value }) => pick(key).cas(key, String(Number(value) + 1), { casUniq }))
+          .then(
+            () => done(true),
+            (error: Error) => (error.message === "EXISTS" ? done(false) : Promise.reject(error))
+          )
+    }
+  },
+
+  // It has strings only, and no way to read a token.
+  memcache: ({ servers }) => {
+    const client = new Memcache({ nodes: [...servers] })
+    return {
+      get: (key, done) => void client.get(key).then(done),
+      set: (key, value, done) => void client.set(key, value as string).then(done),
+      getMany: (keys, done) => void client.gets(keys).then((found) => done((key) => found.get(key)))
+    }
+  }
+}
+
+export const connect = async (job: Job, data: Data): Promise<Driver> => {
+  const peer = peers[job.client]!(job)
+  const { batches, counterKey, keys, values } = data
+  const { inFlight, operation } = job.workload
+  const read = (key: string): Promise<unknown> => new Promise((done) => peer.get(key, done))
+  for (const [index, key] of keys.entries()) await new Promise((done) => peer.set(key, values[index]!, done))
+  await new Promise((done) => peer.set(counterKey, "0", done))
+
+  const call = (index: number, done: () => void): void => {
+    if (operation === "set") return peer.set(keys[index]!, values[index]!, done)
+    if (operation === "cas") return peer.tryIncrement!(counterKey, (stored) => (stored ? done() : call(index, done)))
+    if (operation === "get") {
+      return peer.get(keys[index]!, (value) => {
+        data.check(index, value)
+        done()
+      })
+    }
+    peer.getMany(batches[index % batches.length]!, (valueOf) => {
+      data.checkBatch(index % batches.length, valueOf)
+      done()
+    })
+  }
+
+  let next = 0
+  return {
+    run: async (meter) => {
+      const caller = (finished: (value: void) => void): void => {
+        if (meter.isOver) return finished()
+        const begun = meter.begin()
+        call(next++ % keys.length, () => {
+          meter.end(begun)
+          caller(finished)
+        })
+      }
+      await Promise.all(Array.from({ length: inFlight }, () => new Promise(caller)))
+    },
+    get: (index, done) => peer.get(keys[index]!, done as Done<unknown>),
+    verify: async (calls) => {
+      for (const [index, key] of keys.entries()) data.check(index, await read(key))
+      if (operation === "cas") Assert.equal(String(await read(counterKey)), String(calls))
+    }
+  }
+}

@@ -1,0 +1,90 @@
+import { type ChildProcess, fork } from "node:child_process"
+import { once } from "node:events"
+import * as Net from "node:net"
+import { median, Meter, type Round } from "./meter.ts"
+import type { Job } from "./workloads.ts"
+
+const WARM_UP_MILLIS = 1000
+export const ROUND_MILLIS = 400
+export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 7)
+
+export interface Score extends Round {
+  readonly client: string
+  readonly slowest: number
+  readonly fastest: number
+}
+
+const answer = <A>(worker: ChildProcess): Promise<A> =>
+  new Promise((resolve, reject) => {
+    const onExit = (): void => reject(new Error("A client's process failed"))
+    worker.once("exit", onExit).once("message", (message) => {
+      worker.off("exit", onExit)
+      resolve(message as A)
+    })
+  })
+
+/** Keep-alive connections with one request each in flight. A response is small enough to arrive in one piece. */
+const loadHttp = async (port: number, connections: number, millis: number): Promise<Round> => {
+  const meter = new Meter(millis)
+  const request = Buffer.from("GET / HTTP/1.1\r\nHost: bench\r\n\r\n")
+  const run = (): Promise<unknown> => {
+    let begun = 0
+    const send = (): void => {
+      begun = meter.begin()
+      socket.write(request)
+    }
+    const callback = (): boolean => {
+      meter.end(begun)
+      if (meter.isOver) socket.destroy()
+      else send()
+      return true
+    }
+    const socket = Net.connect(
+      { host: "127.0.0.1", port, noDelay: true, onread: { buffer: Buffer.alloc(4096), callback } },
+      send
+    )
+    return once(socket, "close")
+  }
+  await Promise.all(Array.from({ length: connections }, run))
+  return meter.finish()
+}
+
+/** Runs the jobs in turn, round after round, so that a noisy spell hits all of them alike. */
+export const contest = async (jobs: ReadonlyArray<Job>, rounds = ROUNDS): Promise<ReadonlyArray<Score>> => {
+  const entrants = []
+  for (const job of jobs) {
+    const worker = fork(new URL("worker.ts", import.meta.url), [JSON.stringify(job)])
+    const port = await answer<number>(worker)
+    const play = async (millis: number): Promise<Round> => {
+      worker.send(millis)
+      const [own, seen] = await Promise.all([
+        answer<Round>(worker),
+        port === 0 ? undefined : loadHttp(port, job.workload.inFlight, millis)
+      ])
+      return { ...(seen ?? own), cpuMicrosPerCall: own.cpuMicrosPerCall }
+    }
+    await play(WARM_UP_MILLIS)
+    entrants.push({ job, worker, play, rounds: [] as Array<Round> })
+  }
+  for (let round = 0; round < rounds; round++) {
+    for (const entrant of entrants) entrant.rounds.push(await entrant.play(ROUND_MILLIS))
+    process.stderr.write(".")
+  }
+  for (const { job, worker } of entrants) {
+    worker.send(0)
+    const [code] = await once(worker, "exit")
+    if (code !== 0) throw new Error(`${job.client} left wrong values behind`)
+  }
+  process.stderr.write("\n")
+  return entrants.map(({ job, rounds: played }) => {
+    const rates = played.map((round) => round.callsPerSecond)
+    return {
+      client: job.client,
+      callsPerSecond: median(rates),
+      slowest: Math.min(...rates),
+      fastest: Math.max(...rates),
+      cpuMicrosPerCall: median(played.map((round) => round.cpuMicrosPerCall)),
+      p99Millis: median(played.map((round) => round.p99Millis))
+    }
+  })
+}

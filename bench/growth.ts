@@ -1,0 +1,92 @@
+/** How cost and memory grow with size and with time. Runs in a process of its own, with --expose-gc. */
+import { BaseClient } from "@effect-memcached/core"
+import { NodeMemcached } from "@effect-memcached/node"
+import { Effect, Option } from "effect"
+import * as Assert from "node:assert"
+import { median } from "./meter.ts"
+import { figure, table } from "./report.ts"
+
+const REPEATS = 7
+
+const timed = Effect.fnUntraced(function* (effect: Effect.Effect<unknown, unknown>) {
+  let longestHold = 0
+  let lastTick = performance.now()
+  const tick = (): void => {
+    longestHold = Math.max(longestHold, performance.now() - lastTick)
+    lastTick = performance.now()
+  }
+  const timer = setInterval(tick, 1)
+  const startedAt = performance.now()
+  yield* effect
+  tick()
+  clearInterval(timer)
+  return { millis: performance.now() - startedAt, longestHold }
+})
+
+/** Nanoseconds per unit at a small and a large size, in alternating runs after one that warms up. */
+const compare = Effect.fnUntraced(function* (
+  sizes: readonly [number, number],
+  run: (size: number) => Effect.Effect<unknown, unknown>,
+  times = 1
+) {
+  const pair = Effect.forEach(sizes, (size) => timed(Effect.suspend(() => run(size))))
+  const [, ...runs] = yield* Effect.replicateEffect(pair, REPEATS + 1)
+  const [small, large] = sizes.map(
+    (size, index) => (median(runs.map((each) => each[index]!.millis)) * 1e6) / size / times
+  )
+  return { small: small!, large: large!, longestHold: Math.max(...runs.map((each) => each[1]!.longestHold)) }
+})
+
+const heap = (): number => {
+  gc!()
+  const { arrayBuffers, heapUsed } = process.memoryUsage()
+  return (heapUsed + arrayBuffers) / 1e6
+}
+
+const sizes = Effect.gen(function* () {
+  const client = yield* BaseClient.BaseClient
+  const keys = Array.from({ length: 200_000 }, (_, index) => `growth:${index}`)
+  yield* client.storeMany(keys.map((key) => ({ key, value: new Uint8Array(100) })))
+  const batch = yield* compare([20_000, 200_000], (size) =>
+    Effect.map(client.getMany(keys.slice(0, size)), (found) => Assert.equal(found.size, size))
+  )
+
+  const read = (size: number) =>
+    Effect.map(client.get(`growth:size:${size}`), (value) => Assert.equal(Option.getOrThrow(value).length, size))
+  for (const size of [100_000, 1_000_000]) yield* client.set(`growth:size:${size}`, new Uint8Array(size))
+  const value = yield* compare(
+    [100_000, 1_000_000],
+    (size) => Effect.replicateEffect(read(size), 100, { discard: true }),
+    100
+  )
+
+  return [
+    [
+      "Time per key, batch of 20,000 and of 200,000",
+      `${figure(batch.small)} and ${figure(batch.large)} ns (${figure(batch.large / batch.small)} times)`
+    ],
+    [
+      "Time per byte, value of 100 kB and of 1 MB",
+      `${figure(value.small)} and ${figure(value.large)} ns (${figure(value.large / value.small)} times)`
+    ],
+    ["Longest hold of the event loop, batch of 200,000", `${figure(batch.longestHold)} ms`]
+  ]
+})
+
+const memory = Effect.gen(function* () {
+  const client = (yield* BaseClient.BaseClient).withStrings
+  let calls = 0
+  const caller = Effect.fnUntraced(function* (total: number) {
+    while (calls < total)
+      yield* calls++ % 4 === 0 ? client.set(`growth:${calls % 5000}`, "value") : client.get(`growth:${calls % 5000}`)
+  })
+  const heapAfter = (total: number) =>
+    Effect.map(Effect.replicateEffect(caller(total), 64, { concurrency: "unbounded" }), heap)
+  return [
+    "Heap after 1 million and after 10 million calls",
+    `${figure(yield* heapAfter(1e6))} and ${figure(yield* heapAfter(1e7))} MB`
+  ]
+})
+
+const program = Effect.zipWith(sizes, memory, (rows, row) => table(["Measure", "Result"], [...rows, row]))
+console.log(await Effect.runPromise(Effect.provide(program, NodeMemcached.layer({ servers: process.argv[2]! }))))

@@ -1,0 +1,59 @@
+export interface Round {
+  readonly callsPerSecond: number
+  readonly cpuMicrosPerCall: number
+  readonly p99Millis: number
+}
+
+/** Reading the clock costs a fast client a few percent, so only one call in this many is timed. */
+const TIMED_EVERY = 8
+
+/** Counts the calls of one round, and says when it is over. */
+export class Meter {
+  calls = 0
+  #started = 0
+  #isOver = false
+  readonly #latencies: Array<number> = []
+  readonly #startedAt = performance.now()
+  readonly #cpu = process.cpuUsage()
+
+  constructor(millis: number) {
+    setTimeout(() => (this.#isOver = true), millis)
+  }
+
+  get isOver(): boolean {
+    return this.#isOver
+  }
+
+  /** Gives what to pass to `end`. */
+  begin(): number {
+    return this.#started++ % TIMED_EVERY === 0 ? performance.now() : 0
+  }
+
+  end(begun: number): void {
+    this.calls++
+    if (begun !== 0) this.#latencies.push(performance.now() - begun)
+  }
+
+  finish(): Round {
+    const seconds = (performance.now() - this.#startedAt) / 1000
+    const { system, user } = process.cpuUsage(this.#cpu)
+    const sorted = Float64Array.from(this.#latencies).sort()
+    return {
+      callsPerSecond: this.calls / seconds,
+      cpuMicrosPerCall: (user + system) / this.calls,
+      p99Millis: sorted[Math.floor(sorted.length * 0.99)] ?? NaN
+    }
+  }
+}
+
+/** A client that is connected and has stored its data. */
+export interface Driver {
+  /** Keeps the workload's calls in flight until the meter's time is up. */
+  run(meter: Meter): Promise<void>
+  /** Reads one key, for the HTTP server. */
+  get(index: number, done: (value: string | Uint8Array) => void): void
+  /** Confirms what the writes left behind. */
+  verify(calls: number): Promise<void>
+}
+
+export const median = (values: ReadonlyArray<number>): number => values.toSorted((a, b) => a - b)[values.length >> 1]!

@@ -1,0 +1,45 @@
+import type { Score } from "./contest.ts"
+
+export const OURS = "effect-memcached"
+
+export const figure = (value: number): string =>
+  Number(value.toPrecision(3)).toLocaleString("en-US", { maximumFractionDigits: 3 })
+
+export const table = (header: ReadonlyArray<string>, rows: ReadonlyArray<ReadonlyArray<string>>): string => {
+  const widths = header.map((title, column) => Math.max(title.length, ...rows.map((row) => row[column]!.length)))
+  const line = (cells: ReadonlyArray<string>): string =>
+    `| ${cells.map((cell, column) => cell.padEnd(widths[column]!)).join(" | ")} |`
+  return [line(header), line(widths.map((width) => "-".repeat(width))), ...rows.map(line), ""].join("\n")
+}
+
+export const rate = (score: Score): string =>
+  `${figure(score.callsPerSecond)} (${figure(score.slowest)} to ${figure(score.fastest)})`
+
+export const scoreTable = (scores: ReadonlyArray<Score>): string =>
+  table(
+    ["Client", "Calls/s (range)", "CPU µs/call", "p99 ms"],
+    scores.map((score) => [score.client, rate(score), figure(score.cpuMicrosPerCall), figure(score.p99Millis)])
+  )
+
+/** One panel of bars for each workload, each scaled to its own fastest client. */
+export const chart = (
+  panels: ReadonlyArray<{ readonly title: string; readonly scores: ReadonlyArray<Score> }>
+): string => {
+  const parts: Array<string> = []
+  let y = 0
+  for (const { scores, title } of panels) {
+    parts.push(`<text x="12" y="${(y += 28)}" font-weight="600">${title} (calls a second)</text>`)
+    const best = Math.max(...scores.map((score) => score.callsPerSecond))
+    for (const { callsPerSecond, client } of scores.toSorted((a, b) => b.callsPerSecond - a.callsPerSecond)) {
+      const width = Math.max(1, Math.round((callsPerSecond / best) * 420))
+      y += 21
+      parts.push(
+        `<text x="140" y="${y}" text-anchor="end">${client}</text>`,
+        `<rect x="148" y="${y - 12}" width="${width}" height="15" rx="2" fill="${client === OURS ? "#2563eb" : "#9ca3af"}"/>`,
+        `<text x="${154 + width}" y="${y}">${figure(callsPerSecond)}</text>`
+      )
+    }
+  }
+  const frame = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 650 ${y + 16}" width="650" font-family="system-ui, sans-serif" font-size="13" fill="#111827">`
+  return [frame, '<rect width="100%" height="100%" rx="6" fill="#fff"/>', ...parts, "</svg>", ""].join("\n")
+}

@@ -1,0 +1,46 @@
+/** The parts of Node's `Buffer` that are faster than the standard, for the platforms that have it. */
+interface NodeBuffer {
+  allocUnsafeSlow(size: number): Uint8Array
+  byteLength(text: string): number
+  from(
+    buffer: ArrayBufferLike,
+    offset: number,
+    length: number
+  ): { toString(encoding: undefined, start: number, end: number): string }
+}
+
+export const nodeBuffer = (globalThis as { readonly Buffer?: NodeBuffer }).Buffer
+
+/** V8 keeps arrays up to this size on its heap, where they are cheap. */
+const LARGEST_ON_HEAP = 64
+const LARGEST_POOLED = 512
+const POOL_BYTES = 4096
+const SMALLEST_UNCLEARED = 16 * 1024
+
+let pool = new ArrayBuffer(0)
+let poolUsed = 0
+
+/**
+ * Room that the caller must fill completely. An `ArrayBuffer` of its own costs a small value more than the rest of its
+ * call, so small values share one, as Node's Buffers do.
+ */
+export const allocate = (size: number): Uint8Array => {
+  if (size >= SMALLEST_UNCLEARED && nodeBuffer !== undefined)
+    return new Uint8Array(nodeBuffer.allocUnsafeSlow(size).buffer, 0, size)
+  if (size <= LARGEST_ON_HEAP || size > LARGEST_POOLED) return new Uint8Array(size)
+  // Also true once somebody has transferred the pool, whose length is then 0.
+  if (poolUsed + size > pool.byteLength) {
+    pool = new ArrayBuffer(POOL_BYTES)
+    poolUsed = 0
+  }
+  const bytes = new Uint8Array(pool, poolUsed, size)
+  // Aligned, so that a codec can lay any typed array over the value.
+  poolUsed += (size + 7) & ~7
+  return bytes
+}
+
+export const copyOf = (bytes: Uint8Array): Uint8Array => {
+  const copy = allocate(bytes.length)
+  copy.set(bytes)
+  return copy
+}
