@@ -39,6 +39,8 @@ export interface Versioned {
 export interface Stored {
   readonly _tag: "Stored"
   readonly token: CasToken | undefined
+  /** For `append` and `prepend`: what the value was joined to was only a lease placeholder. */
+  readonly ontoPlaceholder?: boolean | undefined
 }
 
 /** Something else stands under the key, so nothing was done. */

@@ -60,7 +60,10 @@ export interface Options extends Cluster.Settings, Backend.FilterOptions {
   readonly servers?: Servers | Stream.Stream<Servers, unknown> | undefined
   /** In place of `servers`: polls an ElastiCache or Memorystore endpoint, by default once a minute. */
   readonly discovery?: { readonly endpoint: string; readonly interval?: Duration.Input | undefined } | undefined
-  /** Default `"finagle"`. All clients of a cluster must agree on it. A function is given keys with their prefix. */
+  /**
+   * Default `"finagle"`. A function is given keys with their prefix. `"spymemcached"` needs IP addresses, or each
+   * server's `name` as Java prints it.
+   */
   readonly distribution?: DistributionName | Cluster.Distribution | undefined
   /** Default false. Certificates are verified unless the options say otherwise. */
   readonly tls?: boolean | ConnectionOptions | undefined

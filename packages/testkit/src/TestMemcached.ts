@@ -78,7 +78,10 @@ export class TestMemcached extends Context.Service<TestMemcached, Controls>()(
 ) {}
 
 /** The options that the Node layer has too. */
-export interface Options extends Backend.FilterOptions {}
+export interface Options extends Backend.FilterOptions {
+  /** Default 1 second. With a longer latency, commands apply and then fail with `Timeout`. */
+  readonly timeout?: Duration.Input | undefined
+}
 
 // These keys never leave the process, so the one synchronous hash in Effect will do.
 const platform: Backend.Platform = {
@@ -89,13 +92,13 @@ const platform: Backend.Platform = {
 export const make: (options?: Options) => Effect.Effect<Controls, never, Scope> = Effect.fnUntraced(
   function* (options?: Options) {
     const clock = yield* Clock.Clock
-    const { maxItemSize = 1024 * 1024 } = options ?? {}
+    const { maxItemSize = 1024 * 1024, timeout = "1 second" } = options ?? {}
     const store = new Store(maxItemSize, () => clock.currentTimeMillisUnsafe())
-    const faults = new Faults(store)
+    const faults = new Faults(store, Duration.toMillis(timeout))
     yield* Effect.addFinalizer(() => Effect.sync(() => (faults.isClosed = true)))
     const backend = yield* Backend.withFilters(faults, options ?? {}, platform)
     const direct = yield* BaseClient.make(
-      yield* Backend.withFilters(new Faults(store), { maxItemSize, telemetry: false }, platform)
+      yield* Backend.withFilters(new Faults(store, Infinity), { maxItemSize, telemetry: false }, platform)
     )
 
     const peek = (key: string): Option.Option<StoredItem> => {

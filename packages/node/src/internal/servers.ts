@@ -9,13 +9,16 @@ import { invalid } from "./invalid.ts"
 const DEFAULT_PORT = 11211
 const HOST_NAME = /^[\p{L}\p{N}_][\p{L}\p{N}_.-]*$/u
 
+const SOCKET_PATHS = /(^|,)\s*(unix:)?\/[^,]*\.sock(et)?\s*(?=,|$)|^\s*\/[^,]*$/g
+
 type Parsed<A> = Result.Result<A, MemcachedError>
 
 /** Hides whatever could be a password: a URL's query, and what follows a colon but is no number. */
-const redact = (entry: string): string =>
-  isIPv6(entry) || entry.startsWith("[")
-    ? entry.replace(/[?#=].*/s, "...")
-    : entry.replace(/[?#=].*/s, "...").replace(/:(?!\/\/|-?\d{0,6}(?:[:/]|\.\.\.|$)).*/s, ":...")
+const redact = (entry: string): string => {
+  const [, address = "", rest = entry] = /^((?:\w+:\/\/)?\[[^\]]*\])(.*)$/s.exec(entry) ?? []
+  if (isIPv6(entry)) return entry
+  return address + rest.replace(/[?#=].*/s, "...").replace(/:(?!\/\/|-?\d{0,6}(?:[:/]|\.\.\.|$)).*/s, ":...")
+}
 
 const refuse = (entry: string, why: string): Parsed<never> =>
   Result.fail(invalid(`The server "${redact(entry)}" ${why}.`))
@@ -55,7 +58,7 @@ const unquote = (text: string): string => text.trim().replace(/^(["'])(.*)\1$/s,
 
 const fromList = (list: string): ReadonlyArray<Parsed<Address>> => {
   // Before splitting, as a password may hold any separator.
-  if (list.includes("@") && !list.trim().startsWith("/")) {
+  if (list.replace(SOCKET_PATHS, "").includes("@")) {
     return [
       refuse(`...${list.slice(list.lastIndexOf("@")).trim()}`, "has credentials in it. Give them in the `auth` option")
     ]

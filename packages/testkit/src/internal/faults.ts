@@ -29,7 +29,7 @@ const take = <A>(rules: ReadonlyArray<Rule<A>>, command: Received): A | undefine
 
 const injected = (
   reason: MemcachedError.Reason["_tag"],
-  command: Received,
+  command: Command.Keyed | Command.Broadcast,
   hasApplied: boolean
 ): MemcachedError.MemcachedError =>
   MemcachedError.make(reason, "The test asked for this failure.", {
@@ -41,6 +41,7 @@ const injected = (
 /** Stands between the client and the store, where a network and other writers would. */
 export class Faults {
   readonly #store: Store
+  readonly #timeoutMillis: number
   received: Array<Received> = []
   failures: Array<Rule<Failure>> = []
   interceptions: Array<Rule<Effect.Effect<void>>> = []
@@ -48,7 +49,8 @@ export class Faults {
   isDown = false
   isClosed = false
 
-  constructor(store: Store) {
+  constructor(store: Store, timeoutMillis: number) {
+    this.#timeoutMillis = timeoutMillis
     this.#store = store
   }
 
@@ -56,8 +58,12 @@ export class Faults {
     Effect.suspend((): Effect.Effect<unknown, MemcachedError.MemcachedError> => {
       const { isClosed } = this
       const isLocal = command._tag === "Locate" || command._tag === "Health"
-      const delay = this.latencyMillis > 0 && !isLocal && !isClosed ? Effect.sleep(this.latencyMillis) : Effect.void
-      const run = (each: Command.Keyed | Command.Broadcast) => this.#run(each, isClosed)
+      const latency = isLocal || isClosed || this.isDown ? 0 : this.latencyMillis
+      const delay = latency > 0 ? Effect.sleep(Math.min(latency, this.#timeoutMillis)) : Effect.void
+      const run = (each: Command.Keyed | Command.Broadcast): Effect.Effect<Outcome> =>
+        latency > this.#timeoutMillis
+          ? Effect.as(this.#run(each, isClosed), injected("Timeout", each, true))
+          : this.#run(each, isClosed)
       if (command._tag === "Batch") return Effect.andThen(delay, Effect.forEach(command.commands, run))
       return Effect.flatMap(
         Effect.andThen(delay, run(command)),

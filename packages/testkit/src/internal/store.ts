@@ -36,7 +36,7 @@ export const isPlaceholder = (entry: Entry): boolean => entry.isLeased && entry.
 
 const expiryOf = (lifetime: Command.Lifetime, now: number): number => {
   if (lifetime._tag === "Forever") return Infinity
-  const millis = Math.ceil((lifetime._tag === "For" ? lifetime.millis : lifetime.epochMillis - now) / 1000) * 1000
+  const millis = lifetime._tag === "For" ? Math.ceil(lifetime.millis / 1000) * 1000 : lifetime.epochMillis - now
   return millis > LONGEST_RELATIVE_MILLIS ? Math.min(now + millis, LATEST_INSTANT_MILLIS) : now + millis
 }
 
@@ -92,7 +92,7 @@ export class Store {
         if (entry !== undefined)
           this.#entries.set(key, { ...entry, expiresAt: expiryOf(command.lifetime, this.#now()) })
         if (command._tag === "GetAndTouch") return this.#read(entry, false, false)
-        return entry === undefined ? notFound : done
+        return entry === undefined || isPlaceholder(entry) ? notFound : done
       case "Store":
         return this.#store(command, entry)
       case "Upsert":
@@ -161,7 +161,7 @@ export class Store {
   }
 
   #secondsLeft(entry: Entry): number {
-    return (entry.expiresAt - this.#now()) / 1000
+    return Math.ceil(entry.expiresAt / 1000) - Math.floor(this.#now() / 1000)
   }
 
   #lease({ key, lifetime, refreshSeconds }: Command.Lease, found: Entry | undefined): Reply {
@@ -185,6 +185,7 @@ export class Store {
       // memcached gives the same answer for a result that is too large as for a miss.
       if (value.length + toBytes(key).length + ITEM_OVERHEAD > this.#itemSize) return notFound
       written = this.#put(key, { ...entry, value })
+      if (isPlaceholder(entry)) return { _tag: "Stored", token: undefined, ontoPlaceholder: true }
     } else written = this.#create(key, command.value, command.flags, command.lifetime)
     return { _tag: "Stored", token: command.returnToken ? written.token : undefined }
   }

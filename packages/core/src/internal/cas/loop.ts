@@ -38,10 +38,15 @@ export const defaultRetry: Retry = Schedule.min([Schedule.exponential("1 millis"
 export const noCas = (): MemcachedError.MemcachedError =>
   MemcachedError.make("Unsupported", "The server has CAS disabled. Start memcached without -C.")
 
-/** An instant, so that the time spent before writing the item back is not added to its life. */
-export const remainingLifetime = ({ ttl }: Reply.Hit, nowMillis: number): Command.Lifetime | undefined => {
+/**
+ * The server tells whole seconds, so a write after its next tick would add one to the item's life, again and again for
+ * a busy key. Counting from the start of the second in which the read was sent takes one off just as often.
+ */
+export const remainingLifetime = ({ ttl }: Reply.Hit, askedAtMillis: number): Command.Lifetime | undefined => {
   if (ttl === undefined) return undefined
-  return ttl === Infinity ? { _tag: "Forever" } : { _tag: "Until", epochMillis: nowMillis + ttl * 1000 }
+  return ttl === Infinity
+    ? { _tag: "Forever" }
+    : { _tag: "Until", epochMillis: (Math.floor(askedAtMillis / 1000) + ttl) * 1000 }
 }
 
 /** Writes over the item that has the token, or where there is none. */
@@ -81,12 +86,13 @@ export const compareAndSet = Effect.fnUntraced(function* <B, E, R>(
 ): Effect.fn.Return<B, E | MemcachedError.MemcachedError, R> {
   let pause: ((input: unknown) => Effect.Effect<unknown, unknown>) | undefined
   for (let attempts = 1; ; attempts++) {
+    const askedAt = yield* Clock.currentTimeMillis
     const reply = yield* backend.execute({ _tag: "Gets", key })
     if (reply._tag === "Hit" && reply.token === undefined) return yield* failCounted(noCas())
-    const now = yield* Clock.currentTimeMillis
+
     const { next, result } = yield* step(
       reply._tag === "Hit"
-        ? { value: reply.value, flags: reply.flags, lifetime: remainingLifetime(reply, now) }
+        ? { value: reply.value, flags: reply.flags, lifetime: remainingLifetime(reply, askedAt) }
         : undefined
     )
     if (yield* commit(backend, key, reply._tag === "Hit" ? reply.token : reply.placeholder, next)) return result

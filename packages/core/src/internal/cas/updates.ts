@@ -1,3 +1,4 @@
+import * as Clock from "effect/Clock"
 import type { Context } from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
@@ -7,7 +8,7 @@ import * as Option from "effect/Option"
 import type { Service } from "../../Backend.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import * as Utf8 from "../utf8.ts"
-import { compareAndSet, type Current, type Decision, type Retry } from "./loop.ts"
+import { compareAndSet, type Current, type Decision, type Draft, type Retry } from "./loop.ts"
 
 /** CAS keeps the item safe without the queue, so a slow or nested `modify` need not hold up the others for longer. */
 const LONGEST_TURN_MILLIS = 1000
@@ -42,12 +43,15 @@ interface Queue {
 
 type Outcomes = ReadonlyArray<Exit.Exit<unknown, MemcachedError>>
 
+const isExpired = ({ lifetime }: Draft, now: number): boolean =>
+  lifetime._tag === "For" ? lifetime.millis <= 0 : lifetime._tag === "Until" && lifetime.epochMillis <= now
+
 /** Applies each function to what the one before it left. One that fails leaves no trace. */
-const fold = (group: ReadonlyArray<Pure>, read: Current | undefined): Decision<Outcomes> => {
+const fold = (group: ReadonlyArray<Pure>, read: Current | undefined, now: number): Decision<Outcomes> => {
   let next: Decision<unknown>["next"] = "keep"
   const result = group.map((entry) => {
     if (entry.isAbandoned) return Exit.void
-    const item = next === "keep" ? read : next === "remove" ? undefined : next
+    const item = next === "keep" ? read : next === "remove" || isExpired(next, now) ? undefined : next
     // A copy, as the function may change its argument and then throw.
     const current = item && {
       ...item,
@@ -133,8 +137,13 @@ export class Updates {
             Effect.timeoutOption(Deferred.await(first.finished), LONGEST_TURN_MILLIS)
           )
     queue.round = Effect.runForkWith(first.context)(Effect.asVoid(round))
-    // A microtask, as rounds that end at once would otherwise nest without bound.
-    queue.round.addObserver(() => queueMicrotask(() => this.#startRound(key, queue)))
+    // In a later turn, as rounds that need no I/O would otherwise never let the event loop go on.
+    const { currentDispatcher } = queue.round
+    queue.round.addObserver(() =>
+      queue.waiting.size === 0
+        ? this.#queues.delete(key)
+        : currentDispatcher.scheduleTask(() => this.#startRound(key, queue), 0)
+    )
   }
 
   #runGroup(key: string, queue: Queue, retry: Retry): Effect.Effect<void> {
@@ -152,13 +161,13 @@ export class Updates {
     const commit = (entries: ReadonlyArray<Pure>): Effect.Effect<void> =>
       compareAndSet(this.#backend, key, retry, (current) => {
         close()
-        return Effect.succeed(fold(entries, current))
+        return Effect.map(Clock.currentTimeMillis, (now) => fold(entries, current, now))
       }).pipe(
         Effect.exit,
         Effect.flatMap((exit) => {
           close()
-          // Only the last value was sent, so each must try alone to find whose is too large.
-          if (entries.length > 1 && isTooLarge(exit))
+          // Only the last value was sent, so each must try alone to find whose is at fault.
+          if (entries.length > 1 && isRefusedInput(exit))
             return Effect.forEach(entries, (entry) => commit([entry]), { discard: true })
           entries.forEach((entry, index) => entry.resume(Exit.isSuccess(exit) ? exit.value[index]! : exit))
           return Effect.void
@@ -168,5 +177,5 @@ export class Updates {
   }
 }
 
-const isTooLarge = (exit: Exit.Exit<unknown, MemcachedError>): boolean =>
-  Option.exists(Exit.findErrorOption(exit), (error) => error.reason._tag === "ValueTooLarge")
+const isRefusedInput = (exit: Exit.Exit<unknown, MemcachedError>): boolean =>
+  Option.exists(Exit.findErrorOption(exit), (error) => ["ValueTooLarge", "InvalidArgument"].includes(error.reason._tag))

@@ -34,6 +34,16 @@ const fromInstant = (instant: unknown): OrError<Lifetime> => {
     : { _tag: "Until", epochMillis }
 }
 
+const MISTAKEN_FOR_TTL = /^(exp|lifetime|ttl.|TTL|(milli)?seconds|minutes|hours|days|weeks)/
+
+/** Other clients' names for the TTL would otherwise read as "never expires". */
+const checkSpelling = (options: object): MemcachedError.MemcachedError | undefined => {
+  const name = Object.keys(options).find((each) => each !== "expiresAt" && MISTAKEN_FOR_TTL.test(each))
+  return name === undefined
+    ? undefined
+    : MemcachedError.make("InvalidArgument", `There is no option \`${name}\`. Write { ttl: "60 seconds" }.`)
+}
+
 /** Undefined when the options say nothing of expiry. */
 export const toLifetime = (options: Expiry | undefined): OrError<Lifetime> | undefined => {
   if (options === undefined) return undefined
@@ -47,11 +57,17 @@ export const toLifetime = (options: Expiry | undefined): OrError<Lifetime> | und
     return invalid("options", 'an object such as { ttl: "60 seconds" }', options)
   }
   const { expiresAt, ttl } = options
-  if (ttl === undefined) return expiresAt === undefined ? undefined : fromInstant(expiresAt)
+  if (ttl === undefined) return expiresAt === undefined ? checkSpelling(options) : fromInstant(expiresAt)
   return expiresAt === undefined
     ? fromTtl(ttl)
     : MemcachedError.make("InvalidArgument", "Give `ttl` or `expiresAt`, not both.")
 }
+
+/** For a touch, where removing the expiry has to be asked for with `{}`. */
+export const toNewLifetime = (expiry: Expiry): OrError<Lifetime> =>
+  expiry === undefined
+    ? invalid("expiry", 'an object such as { ttl: "60 seconds" }', expiry)
+    : (toLifetime(expiry) ?? forever)
 
 /** Leaves what is not an exact whole number as it is, for the backend's checks to refuse. */
 export const toBigInt = (value: bigint | number): bigint =>

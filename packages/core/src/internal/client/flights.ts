@@ -2,6 +2,7 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Service } from "../../Backend.ts"
+import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
 import { type Submit, submitOf, withSubmit } from "../direct.ts"
 import { fromFunction } from "../filters/filter.ts"
@@ -12,7 +13,9 @@ export interface Flight {
   readonly codec: object
   readonly isStrict: boolean
   readonly landed: Deferred.Deferred<Exit.Exit<unknown, unknown>>
-  /** This client has written or deleted the key since the load began. */
+  /** The token of the placeholder that the load is to replace. */
+  placeholder: CasToken | undefined
+  /** The key has been written or deleted since the load began. */
   isOutdated: boolean
 }
 
@@ -46,8 +49,10 @@ export class Flights {
     return withSubmit(watched, submit)
   }
 
-  has(key: string): boolean {
-    return this.#flights.has(key)
+  /** A read that no longer finds a load's placeholder shows that somebody else has deleted the key. */
+  notice(key: string, placeholder: CasToken | undefined): void {
+    const expected = this.#flights.get(key)?.placeholder
+    if (expected !== undefined && expected !== placeholder) this.#outdateKey(key)
   }
 
   /** Runs `lead`, or waits for the caller who already does. If that one is interrupted, a waiter takes over. */
@@ -59,15 +64,22 @@ export class Flights {
   ): Effect.Effect<A, E, R> {
     return Effect.uninterruptibleMask((restore) => {
       const running = this.#flights.get(key)
-      if (running !== undefined) {
-        const isAlike = running.codec === codec && running.isStrict === isStrict
-        return restore(
-          Effect.flatMap(Deferred.await(running.landed), (exit) =>
-            isAlike && !Exit.hasInterrupts(exit) ? (exit as Exit.Exit<A, E>) : this.share(key, codec, isStrict, lead)
-          )
-        )
+      const flight: Flight = {
+        codec,
+        isStrict,
+        landed: Deferred.makeUnsafe(),
+        placeholder: undefined,
+        isOutdated: false
       }
-      const flight: Flight = { codec, isStrict, landed: Deferred.makeUnsafe(), isOutdated: false }
+      if (running !== undefined) {
+        const onLanding = (exit: Exit.Exit<unknown, unknown>): Effect.Effect<A, E, R> => {
+          if (Exit.hasInterrupts(exit)) return this.share(key, codec, isStrict, lead)
+          if (running.codec === codec && running.isStrict === isStrict) return exit as Exit.Exit<A, E>
+          // The value is probably in the cache now. If not, queueing again would run the loads one by one.
+          return lead({ ...flight, isOutdated: true })
+        }
+        return restore(Effect.flatMap(Deferred.await(running.landed), onLanding))
+      }
       this.#flights.set(key, flight)
       return Effect.onExit(restore(lead(flight)), (exit) => {
         if (!flight.isOutdated) this.#flights.delete(key)
@@ -78,10 +90,12 @@ export class Flights {
 
   #outdate(command: Command.Command): void {
     if (command._tag === "Batch") return command.commands.filter(changesValue).forEach((each) => this.#outdate(each))
-    for (const key of "key" in command ? [command.key] : this.#flights.keys()) {
-      const flight = this.#flights.get(key)
-      if (flight !== undefined) flight.isOutdated = true
-      this.#flights.delete(key)
-    }
+    for (const key of "key" in command ? [command.key] : this.#flights.keys()) this.#outdateKey(key)
+  }
+
+  #outdateKey(key: string): void {
+    const flight = this.#flights.get(key)
+    if (flight !== undefined) flight.isOutdated = true
+    this.#flights.delete(key)
   }
 }

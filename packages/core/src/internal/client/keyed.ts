@@ -8,7 +8,7 @@ import { storeOver } from "../cas/loop.ts"
 import { failCounted } from "../metrics.ts"
 import { checkToken } from "../options.ts"
 import * as Replies from "../replies.ts"
-import { forever, toBigInt, toKeyList, toLifetime } from "./arguments.ts"
+import { forever, toBigInt, toKeyList, toLifetime, toNewLifetime } from "./arguments.ts"
 import { distinct, inSlices } from "./batches.ts"
 import { store } from "./writes.ts"
 
@@ -22,10 +22,14 @@ const count = (backend: Service, command: Command.Count, attempts = CREATE_ATTEM
   const call = Effect.catchIf(
     backend.execute(command),
     (error) => error.reason._tag === "NotNumeric",
-    // A lease placeholder is not a number to the server, but it is a miss to us.
+    // A lease placeholder is not a number to the server, but it is a miss to us. It may also have been filled by now.
     (error) =>
       Effect.flatMap(Replies.toOutcome(backend.execute({ _tag: "Gets", key })), (item) =>
-        item._tag === "Miss" ? Effect.succeed(Replies.notFound) : Effect.fail(error)
+        item._tag === "Miss"
+          ? Effect.succeed(Replies.notFound)
+          : item._tag === "Hit"
+            ? backend.execute(command)
+            : Effect.fail(error)
       )
   )
   return Effect.flatMap(call, (reply): Counted => {
@@ -96,7 +100,7 @@ export const keyMethods = (backend: Service): Pick<Client<unknown>, Methods> => 
     incr: counting("incr"),
     decr: counting("decr"),
     touch: (key, expiry) => {
-      const lifetime = toLifetime(expiry) ?? forever
+      const lifetime = toNewLifetime(expiry)
       return lifetime._tag === "MemcachedError"
         ? failCounted(lifetime)
         : Effect.map(backend.execute({ _tag: "Touch", key, lifetime }), isDone)

@@ -123,6 +123,7 @@ const tryFill = <A, E, R>(
         if (!("_tag" in item)) return Option.some(item.value)
         yield* tolerate(job, item)
       } else if (claim.placeholder !== undefined && !claim.leased && mayWait) return Option.none()
+      flight.placeholder = claim._tag === "Miss" ? claim.placeholder : undefined
       return Option.some(yield* loadAndStore(job, restore(job.load), claim, flight))
     })
   )
@@ -158,7 +159,10 @@ export const getOrLoad =
 
     const onRead = (read: Reply.Hit | Reply.Miss | MemcachedError): Effect.Effect<A, E | MemcachedError, R> => {
       if (read._tag === "MemcachedError") return share(() => Effect.andThen(tolerate(job, read), load))
-      if (read._tag === "Miss") return fillOnce
+      if (read._tag === "Miss") {
+        flights.notice(key, read.placeholder)
+        return fillOnce
+      }
       const item = toItem(codec, read)
       if ("_tag" in item) return fillOnce
       // An empty item whose refresh is claimed would look like a placeholder to every reader.
@@ -169,7 +173,5 @@ export const getOrLoad =
     }
 
     // A plain read comes first, so that a hit takes no lease and can be interrupted.
-    return Effect.suspend(() =>
-      flights.has(key) ? fillOnce : Effect.flatMap(toOutcome(backend.execute({ _tag: "Gets", key })), onRead)
-    )
+    return Effect.flatMap(toOutcome(backend.execute({ _tag: "Gets", key })), onRead)
   }

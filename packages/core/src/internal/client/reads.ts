@@ -13,7 +13,7 @@ import { noCas } from "../cas/loop.ts"
 import { caller, submitOf } from "../direct.ts"
 import { failCounted, recordError } from "../metrics.ts"
 import type { GetText, TextHit } from "../protocol/protocol.ts"
-import { forever, toKeyList, toLifetime } from "./arguments.ts"
+import { toKeyList, toNewLifetime } from "./arguments.ts"
 import { distinct, inSlices } from "./batches.ts"
 import { toItem } from "./values.ts"
 
@@ -110,7 +110,7 @@ export const readMethods = <A>(backend: Service, codec: Codec.Codec<A>): Pick<Cl
     getsMany: casItems.many,
     getsResult: casItems.result,
     getAndTouch: (key, expiry) => {
-      const lifetime = toLifetime(expiry) ?? forever
+      const lifetime = toNewLifetime(expiry)
       if (lifetime._tag === "MemcachedError") return failCounted(lifetime)
       return reader(backend, decode, (): Command.GetAndTouch => ({ _tag: "GetAndTouch", key, lifetime }), toValue).one(
         key

@@ -1,3 +1,4 @@
+import * as Predicate from "effect/Predicate"
 import type * as Schema from "effect/Schema"
 import * as Codec from "../../Codec.ts"
 
@@ -21,7 +22,8 @@ export const withViews = <Face>(make: <A>(codec: Codec.Codec<A>) => object): Fac
         return adapt(Codec.bytes)
       }
     }
-    views.set(codec, view)
+    // What is no codec fails each call with a CodecError, and cannot be a WeakMap's key.
+    if (Predicate.isObject(codec)) views.set(codec, view)
     return view
   }
   return adapt(Codec.bytes) as Face

@@ -81,14 +81,22 @@ export const store = (backend: Service, command: Command.Store | Failure): Effec
   return command.mode === "add" ? Effect.flatMap(call, (reply) => overPlaceholder(backend, command, reply)) : call
 }
 
+/** What was joined to a lease placeholder is a fragment, which must not stay to be read as the value. */
+const tryJoin = (backend: Service, command: Command.Store): Effect.Effect<StoreReply, Failure> =>
+  Effect.flatMap(backend.execute(command), (reply) =>
+    reply._tag === "Stored" && reply.ontoPlaceholder === true
+      ? Effect.as(backend.execute({ _tag: "Delete", key: command.key, token: undefined }), Replies.notFound)
+      : Effect.succeed(reply)
+  )
+
 /** memcached answers a join whose result is too large as it answers a miss, so a look at the item must tell which it was. */
 const join = Effect.fnUntraced(function* (backend: Service, command: Command.Store) {
-  if (isStored(yield* backend.execute(command))) return true
+  if (isStored(yield* tryJoin(backend, command))) return true
   const item = yield* backend.execute({ _tag: "Get", key: command.key })
   const size = item._tag === "Hit" ? item.value.length + Utf8.byteLength(command.value) : 0
   if (size <= SMALLEST_ITEM_SIZE - ITEM_OVERHEAD - MAX_KEY_BYTES) return false
   // The item may have been created in between.
-  if (isStored(yield* backend.execute(command))) return true
+  if (isStored(yield* tryJoin(backend, command))) return true
   const message = `The joined value would have ${size} bytes, which the server has no room for. Raise memcached's -I, and \`maxItemSize\` with it.`
   return yield* failCounted(MemcachedError.make("ValueTooLarge", message))
 })
@@ -154,7 +162,7 @@ export const writeMethods = <A>(backend: Service, codec: Codec<A>): Pick<Client<
   const joining =
     (mode: "append" | "prepend"): Client<A>["append"] =>
     (key, value) => {
-      if (codec.joinable !== true) {
+      if (codec?.joinable !== true) {
         return failCounted(
           MemcachedError.make(
             "Unsupported",

@@ -19,12 +19,17 @@ const toAddress = (node: string): Address | undefined => {
   return host && Number(port) >= 1 && Number(port) <= 65535 ? { host, port: Number(port), weight: 1 } : undefined
 }
 
-const parse = (answer: string): Effect.Effect<ReadonlyArray<Address>, Fault> => {
+interface Configuration {
+  readonly version: number
+  readonly addresses: ReadonlyArray<Address>
+}
+
+const parse = (answer: string): Effect.Effect<Configuration, Fault> => {
   const nodes = answer.split(/\s+/).filter((word) => word.includes("|"))
   const addresses = nodes.flatMap((node) => toAddress(node) ?? [])
   // Part of a list would move the keys of the nodes that it lacks.
   return answer.startsWith("CONFIG cluster") && addresses.length === nodes.length
-    ? Effect.succeed(addresses)
+    ? Effect.succeed({ version: Number(/\n\s*(\d+)\s/.exec(answer)?.[1] ?? 0), addresses })
     : Effect.fail(breakdown("ProtocolError", "The answer to `config get cluster` is malformed."))
 }
 
@@ -50,17 +55,25 @@ export const poll = (
   options: HandshakeOptions & { readonly name: string; readonly timeoutMillis: number },
   intervalMillis: number
 ): Stream.Stream<Update> => {
-  let hasList = false
+  let latest: Configuration | undefined
+  let setbacks = 0
+  // A node that lags behind would move the keys back. A version that stays low is that of a cluster built anew.
+  const choose = (answer: Configuration): ReadonlyArray<Address> => {
+    if (answer.addresses.length === 0) return []
+    if (latest !== undefined && answer.version < latest.version && ++setbacks < 3) return latest.addresses
+    setbacks = 0
+    return (latest = answer).addresses
+  }
   const ask = discover(options).pipe(
     Effect.timeoutOrElse({
       duration: options.timeoutMillis,
       orElse: () => Effect.fail(breakdown("Timeout", "No answer came."))
     }),
-    Effect.tap((servers) => Effect.sync(() => (hasList ||= servers.length > 0))),
+    Effect.map(choose),
     Effect.mapError((fault) => `Discovery at ${options.name} failed. ${fault.message}`),
     Effect.result
   )
   // Without a list nothing works, so the first one is not left to wait for a whole interval.
-  const pause = () => Effect.succeed(hasList ? intervalMillis : Math.min(intervalMillis, 1000))
+  const pause = () => Effect.succeed(latest !== undefined ? intervalMillis : Math.min(intervalMillis, 1000))
   return Stream.fromEffectSchedule(ask, Schedule.addDelay(Schedule.forever, pause))
 }

@@ -150,8 +150,9 @@ export class Pipeline {
   }
 
   #send(session: Session, call: Call): void {
-    session.protocol.encode(call.request, this.#output, this.#options.nowMillis)
+    // Queued first, so that the call ends even if encoding it throws.
     this.#sent.push(call)
+    session.protocol.encode(call.request, this.#output, this.#options.nowMillis)
   }
 
   /** A server without `upsert` would run the value as commands, so nothing more is sent until `getv` is answered. */

@@ -8,15 +8,21 @@ import * as Utf8 from "../utf8.ts"
 import { submitOf, withSubmit } from "../direct.ts"
 import { fromFunction, mapCommands } from "./filter.ts"
 
+const OTHER_MODES: ReadonlySet<string> = new Set(["add", "replace", "append", "prepend"])
+
 const problemWith = (command: Command.Keyed): MemcachedError.MemcachedError | undefined => {
   switch (command._tag) {
     case "Store":
+      if (command.mode !== "set" && !OTHER_MODES.has(command.mode))
+        return invalid("mode", "a storage mode", command.mode)
       return checkFlags(command.flags) ?? (command.token === undefined ? undefined : checkToken(command.token))
     case "Upsert":
       return checkFlags(command.flags) ?? checkUnsigned64("version", command.version)
     case "Delete":
       return command.token === undefined ? undefined : checkToken(command.token)
     case "Count":
+      if (command.direction !== "incr" && command.direction !== "decr")
+        return invalid("direction", "incr or decr", command.direction)
       return (
         checkUnsigned64("delta", command.delta) ??
         (command.initial === undefined ? undefined : checkUnsigned64("initial", command.initial))

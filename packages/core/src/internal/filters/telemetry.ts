@@ -45,6 +45,8 @@ export const withTelemetry = Effect.fnUntraced(function* (backend: Service, capt
   const latency = bind(MemcachedMetrics.latency, context)
 
   const count = (command: Command.Command, outcome: Outcome): void => {
+    // A lease follows a read that has been counted already.
+    if (command._tag === "Lease" && outcome._tag !== "MemcachedError") return
     switch (outcome._tag) {
       case "Hit":
       case "Versioned":

@@ -2,7 +2,7 @@ import { MAX_U64 } from "../limits.ts"
 import { Violation } from "./fault.ts"
 
 const SPACE = 0x20
-const lenient = new TextDecoder()
+const lenient = new TextDecoder("utf-8", { ignoreBOM: true })
 
 /** A cursor over one reply line, without its CRLF. It reads the socket's buffer in place. */
 export class Line {

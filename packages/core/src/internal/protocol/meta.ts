@@ -22,7 +22,11 @@ const MODES = { set: "", add: " ME", replace: " MR", append: " MA", prepend: " M
 /** Each request carries a number that its reply must echo. It wraps early to stay short. */
 const nextOpaque = (opaque: number): number => (opaque + 1) % 10_000
 
+/** The server takes a lease placeholder for an item. A look ahead of these writes tells the two apart, in the same round trip. */
+const needsLook = ({ mode }: Command.Store): boolean => mode !== "set" && mode !== "replace"
+
 const encodeStore = (request: Command.Store, output: Output, now: () => number, opaque: number): void => {
+  if (needsLook(request)) output.text("mg ").text(request.key).text(" s c u O").decimal(opaque).text("\r\n")
   const size = Utf8.byteLength(request.value)
   output.text("ms ").text(request.key).text(" ").decimal(size).text(MODES[request.mode])
   if (request.flags !== 0) output.text(" F").decimal(request.flags)
@@ -30,8 +34,6 @@ const encodeStore = (request: Command.Store, output: Output, now: () => number, 
   if (request.token !== undefined) output.text(" C").text(request.token)
   if (request.returnToken) output.text(" c")
   output.text(" O").decimal(opaque).text("\r\n").payload(request.value, size).text("\r\n")
-  // A lease placeholder refuses an add as an item does. This look tells the two apart in the same round trip.
-  if (request.mode === "add") output.text("mg ").text(request.key).text(" s c u O").decimal(opaque).text("\r\n")
 }
 
 /** Writes a one-line request up to its opaque. */
@@ -47,7 +49,7 @@ const encodeLine = (request: Exclude<MetaRequest, Command.Store>, output: Output
       output.text("mg ").text(request.key).text(" v f c N").decimal(exptime(request.lifetime, now)).text(" t")
       return request.refreshSeconds > 0 ? output.text(" R").decimal(request.refreshSeconds) : output
     case "Touch":
-      return output.text("mg ").text(request.key).text(" T").decimal(exptime(request.lifetime, now))
+      return output.text("mg ").text(request.key).text(" s T").decimal(exptime(request.lifetime, now))
     case "Delete":
       output.text("md ").text(request.key)
       return request.token === undefined ? output : output.text(" C").text(request.token)
@@ -150,7 +152,7 @@ const toReply = (
       if (status === "NS") return refusal("ServerError", "The server could not create the counter.")
       return status === "NF" ? Replies.notFound : value && toCounter(value)
     case "Touch":
-      if (status === "HD") return Replies.done
+      if (status === "HD") return header.isPlaceholder ? Replies.notFound : Replies.done
       return status === "EN" ? Replies.notFound : undefined
   }
 }
@@ -162,8 +164,8 @@ export class MetaProtocol implements Protocol {
   #sent = 0
   #due = 0
   #awaitsValue = false
-  /** The outcome of an add whose look at the key is still to come. */
-  #added: Reply.Reply | Fault | undefined
+  /** What the look found, while the reply to its write is still to come. */
+  #look: { readonly placeholder: CasToken | undefined } | undefined
 
   readonly #evicts: boolean
 
@@ -181,8 +183,10 @@ export class MetaProtocol implements Protocol {
 
   decode(request: Request, input: Input): Reply.Reply | Fault | undefined {
     if (!this.#isMeta(request)) return this.#classic.decode(request, input)
-    const isAdd = request._tag === "Store" && request.mode === "add"
-    const outcome = isAdd ? this.#decodeAdd(request, input) : this.#decodeOne(request, input)
+    const outcome =
+      request._tag === "Store" && needsLook(request)
+        ? this.#decodeAfterLook(request, input)
+        : this.#decodeOne(request, input)
     if (outcome !== undefined) this.#due = nextOpaque(this.#due)
     return outcome
   }
@@ -210,19 +214,22 @@ export class MetaProtocol implements Protocol {
     return reply
   }
 
-  #decodeAdd(request: Command.Store, input: Input): Reply.Reply | Fault | undefined {
-    const added = (this.#added ??= this.#decodeOne(request, input))
-    if (added === undefined || (added._tag === "Fault" && !added.inSync)) return added
-    const line = input.line()
-    if (line === undefined) return undefined
-    this.#added = undefined
-    const header = this.#header
-    if (!header.parse(line, input, this.#due)) {
-      // The look failed, but the add's own answer stands unless the stream is lost.
-      const fault = errorLine(request, line)
-      return fault.inSync ? added : fault
+  #decodeAfterLook(request: Command.Store, input: Input): Reply.Reply | Fault | undefined {
+    if (this.#look === undefined) {
+      const header = this.#header
+      const line = input.line()
+      if (line === undefined) return undefined
+      const fault = header.parse(line, input, this.#due) ? undefined : errorLine(request, line)
+      // The write behind the look was sent too, and may have run.
+      if (fault?.inSync === false) return { ...fault, uncertain: true }
+      if (fault === undefined && header.status !== "HD" && header.status !== "EN") throw line.unexpected()
+      this.#look = { placeholder: fault === undefined && header.isPlaceholder ? header.token : undefined }
     }
-    if (header.status !== "HD" && header.status !== "EN") throw line.unexpected()
-    return added._tag === "Exists" && header.isPlaceholder ? { _tag: "Exists", placeholder: header.token } : added
+    const { placeholder } = this.#look
+    const outcome = this.#decodeOne(request, input)
+    if (outcome !== undefined) this.#look = undefined
+    if (placeholder === undefined) return outcome
+    if (outcome?._tag === "Exists") return { ...outcome, placeholder }
+    return outcome?._tag === "Stored" && request.mode !== "add" ? { ...outcome, ontoPlaceholder: true } : outcome
   }
 }

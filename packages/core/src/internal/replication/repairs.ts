@@ -12,6 +12,7 @@ import type { Replica, RunFork } from "./replica.ts"
 
 const MAX_WAITING = 1024
 const MAX_RUNNING = 16
+const MAX_GUESSED = 10_000
 
 type Result = "repaired" | "undone" | "dropped"
 
@@ -34,6 +35,8 @@ const read = ({ backend }: Replica, key: string) => toOutcome(backend.execute({ 
 export class Repairs {
   readonly #repairs = new Map<string, Repair>()
   readonly #permits = Semaphore.makeUnsafe(MAX_RUNNING)
+  /** Copies whose TTL was a guess, by key. Copying one of them on would keep an expired key alive for ever. */
+  readonly #guessed = new Map<string, Set<Replica>>()
   readonly #fallback: Lifetime
   readonly #runFork: RunFork
 
@@ -44,6 +47,7 @@ export class Repairs {
   }
 
   outdate(key: string): void {
+    this.#guessed.delete(key)
     const repair = this.#repairs.get(key)
     if (repair !== undefined) repair.isOutdated = true
   }
@@ -69,9 +73,13 @@ export class Repairs {
     const { key, source } = repair
     return Effect.gen({ self: this }, function* () {
       // Read afresh: this gives the TTL, and the first read may be old by now.
+      const askedAt = yield* Clock.currentTimeMillis
       const item = yield* read(source, key)
       if (item._tag !== "Hit" || repair.isOutdated) return "dropped"
-      const lifetime = remainingLifetime(item, yield* Clock.currentTimeMillis) ?? this.#fallback
+      // Servers tick out of step, so two of them could hand an item's last second back and forth.
+      if (item.ttl === undefined ? this.#guessed.get(key)?.has(source) : item.ttl <= 1) return "dropped"
+      if (item.ttl === undefined) this.#noteGuess(key, target)
+      const lifetime = remainingLifetime(item, askedAt) ?? this.#fallback
 
       target.unverified.add(key)
       const added = yield* toOutcome(target.backend.execute(storeOver(key, undefined, { ...item, lifetime }, true)))
@@ -84,6 +92,11 @@ export class Repairs {
       yield* this.#undo(target, key, item, added._tag === "Stored" ? added : undefined)
       return "undone"
     }).pipe(Effect.ensuring(Effect.sync(() => target.unverified.delete(key))))
+  }
+
+  #noteGuess(key: string, target: Replica): void {
+    if (this.#guessed.size >= MAX_GUESSED) this.#guessed.clear()
+    this.#guessed.set(key, (this.#guessed.get(key) ?? new Set()).add(target))
   }
 
   /** Removes the copy, but not a newer write that has replaced it. */

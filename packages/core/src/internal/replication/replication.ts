@@ -29,13 +29,8 @@ export const replicate = Effect.fnUntraced(function* (
   options: ReplicationOptions
 ): Effect.fn.Return<Service, never, Scope> {
   const background = yield* FiberSet.makeRuntime()
-  // Reads and writes under way end by their replicas' deadlines, so the scope waits for them and interrupts only the rest.
-  const calls = yield* FiberSet.make()
   let isClosed = false
-  yield* Effect.addFinalizer(() => {
-    isClosed = true
-    return Effect.timeoutOption(FiberSet.awaitEmpty(calls), "5 seconds")
-  })
+  yield* Effect.addFinalizer(() => Effect.sync(() => (isClosed = true)))
 
   const replicas = options.backends.map((backend) => new Replica(backend, options.maxMissedKeys, background))
   const shared = {
@@ -49,9 +44,9 @@ export const replicate = Effect.fnUntraced(function* (
   return fromFunction((command) =>
     Effect.withFiber((fiber): Effect.Effect<unknown, MemcachedError.MemcachedError> => {
       if (isClosed) return Effect.fail(MemcachedError.make("Closed", "The client's scope has closed."))
-      // With the caller's context, so that the replicas' spans are the caller's children.
-      const runFork = (effect: Effect.Effect<unknown>): void =>
-        FiberSet.addUnsafe(calls, Effect.runForkWith(fiber.context)(effect))
+      // With the caller's context, so that the replicas' spans are its children. Not in the scope: a call under way ends
+      // by its replica's deadline, and the replica waits for it when it closes.
+      const runFork = Effect.runForkWith(fiber.context)
       const pool = { ...shared, runFork }
       if (command._tag === "Get")
         return Effect.flatMap(read(pool, [command.key]), ([outcome]) => Replies.toEffect(outcome!))

@@ -69,7 +69,7 @@ export const write = (
 
     repairs.outdate(key)
     for (const replica of replicas) replica.beginWrite(key)
-    // In the layer's scope: the slower replicas must get the write after the caller has gone on.
+    // In fibers of their own: the slower replicas must get the write after the caller has gone on.
     for (const replica of replicas) {
       runFork(
         Effect.onExit(Replies.toOutcome(replica.backend.execute(command)), (exit) =>

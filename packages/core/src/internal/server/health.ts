@@ -8,6 +8,7 @@ import type { Fault } from "../protocol/fault.ts"
 // With jitter the pause is at most 1.2 s, and a quick probe takes at most 1 s: a server is back within 2.5 s.
 const backoff = Schedule.jittered(Schedule.min([Schedule.exponential("100 millis"), Schedule.spaced("1 second")]))
 const QUICK_PROBE_MILLIS = 1000
+const PATIENT_PROBE_MILLIS = 5000
 
 export interface HealthOptions {
   readonly server: string
@@ -62,8 +63,8 @@ export class Health {
       () => Effect.void
     )
     const probeWithin = (millis: number) => answered.pipe(Effect.timeout(millis), Effect.retry(backoff), Effect.ignore)
-    // A long timeout must not delay the recovery, and a slow link must not prevent it.
-    const limits = timeoutMillis > QUICK_PROBE_MILLIS ? [QUICK_PROBE_MILLIS, timeoutMillis] : [timeoutMillis]
+    // One that hangs must not delay the recovery, and a slow link must not prevent it.
+    const limits = [QUICK_PROBE_MILLIS, Math.max(timeoutMillis, PATIENT_PROBE_MILLIS)]
     return Effect.gen({ self: this }, function* () {
       yield* Metric.update(this.#gauge, 0)
       yield* Effect.logWarning(`memcached server ${server} is down. ${fault.message}`)

@@ -34,10 +34,15 @@ type RunFork = (effect: Effect.Effect<void>) => Fiber<void>
 interface Link {
   fiber: Fiber<void> | undefined
   pump: Pump | undefined
+  /** Until then a call that times out does not end the attempt. */
+  readonly patientUntil: number
 }
 
 // `setImmediate` where there is one. Unlike a microtask, it also gathers callers that different sockets woke.
 const { setImmediate: afterThisTurn } = new MixedScheduler()
+
+/** How long a refused handshake answers for further calls, which would each cost a connection to learn the same. */
+const REJECTION_MILLIS = 100
 
 /** One server: opens its connection on demand, replaces it when it fails, and keeps the deadlines. */
 export class Server {
@@ -51,6 +56,8 @@ export class Server {
   #isWatched = false
   #hasConnected = false
   #spokeMeta = false
+  #lastProbeMillis = 0
+  #rejection: { readonly error: MemcachedError.MemcachedError; readonly until: number } | undefined
   #repliesAtLastFailure = 0
   #closed: MemcachedError.MemcachedError | undefined
   #onIdle: (() => void) | undefined
@@ -77,7 +84,7 @@ export class Server {
     this.#health = new Health({
       ...options,
       server: options.name,
-      probe: Effect.scoped(Effect.suspend(() => handshake(options, this.#spokeMeta))),
+      probe: Effect.suspend(() => this.#probe()),
       runFork,
       onChange: options.onHealthChange
     })
@@ -89,7 +96,9 @@ export class Server {
   }
 
   submit(request: Request, waiter: Waiter, index: number): void {
-    const refusal = this.refusal
+    if (this.#rejection !== undefined && this.#rejection.until <= monotonicMillis(this.#clock))
+      this.#rejection = undefined
+    const refusal = this.refusal ?? this.#rejection?.error
     if (refusal === undefined) this.#pipeline.submit(request, waiter, index)
     else waiter.settle(refusal, index, 0)
   }
@@ -115,25 +124,38 @@ export class Server {
   #watch(): void {
     this.#isWatched = true
     this.#runFork(
-      Effect.map(watchDeadlines(this.#pipeline, this.#clock), (isOverdue) => {
+      Effect.map(watchDeadlines(this.#pipeline, this.#clock, this.#options.timeoutMillis), (isOverdue) => {
         this.#isWatched = false
-        if (isOverdue) this.#drop(this.#timeout())
+        if (isOverdue) this.#expire()
         else if (this.#pipeline.deadline < Infinity) this.#watch()
       })
     )
   }
 
-  #timeout(): Fault {
-    const advice =
-      this.#link?.pump === undefined ? "No connection came about. Check the address and `tls`" : "Check the server"
-    return breakdown(
+  #expire(): void {
+    const link = this.#link
+    const isConnecting = link !== undefined && link.pump === undefined
+    const advice = isConnecting ? "No connection came about. Check the address and `tls`" : "Check the server"
+    const fault = breakdown(
       "Timeout",
       `The server left a call unanswered for ${this.#options.timeoutMillis} ms. ${advice}, or raise \`timeout\`.`
     )
+    if (!isConnecting || link.patientUntil <= monotonicMillis(this.#clock)) return this.#drop(fault)
+    this.#pipeline.reset(fault, true)
+    this.#advance()
+  }
+
+  #probe(): Effect.Effect<void, Fault> {
+    const startedAt = monotonicMillis(this.#clock)
+    return Effect.map(Effect.scoped(handshake(this.#options, this.#spokeMeta)), () => {
+      this.#lastProbeMillis = monotonicMillis(this.#clock) - startedAt
+    })
   }
 
   #connect(): void {
-    const link: Link = { fiber: undefined, pump: undefined }
+    // A handshake takes several round trips, and may need longer than a timeout that is ample for a call.
+    const patientUntil = monotonicMillis(this.#clock) + 2 * this.#lastProbeMillis
+    const link: Link = { fiber: undefined, pump: undefined, patientUntil }
     this.#link = link
     const fail = (fault: Fault): Effect.Effect<void> =>
       Effect.sync(() => (this.#link === link ? this.#drop(fault) : undefined))
@@ -167,6 +189,11 @@ export class Server {
     this.#repliesAtLastFailure = pipeline.receivedReplies
     // An idle connection that the server closes is no failure.
     if (isSilence(fault) && (!wasOpen || pipeline.hasSent) && this.#closed === undefined) this.#health.failed(fault)
+
+    if (!wasOpen && (fault.reason === "AuthFailed" || fault.reason === "Unsupported")) {
+      const error = MemcachedError.make(fault.reason, fault.message, { server: this.name })
+      this.#rejection = { error, until: monotonicMillis(this.#clock) + REJECTION_MILLIS }
+    }
 
     // Unsent calls get the next connection, unless there is no reason to expect better of it.
     pipeline.reset(fault, !wasOpen || fault.reason === "Timeout" || this.#health.down !== undefined)
