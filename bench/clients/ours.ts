@@ -52,27 +52,44 @@ export const connect = Effect.fnUntraced(function* (job: Job, data: Data) {
   const increment = (current: Option.Option<string>): string => String(Number(Option.getOrThrow(current)) + 1)
 
   let next = 0
-  const caller = Effect.fnUntraced(function* (meter: Meter) {
-    while (!meter.isOver) {
-      const index = next++ % keys.length
-      const begun = meter.begin()
-      if (workload.operation === "get") data.check(index, Option.getOrUndefined(yield* get(index)))
-      else if (workload.operation === "set") yield* set(index)
-      else if (workload.operation === "cas") yield* counters.update(data.counterKey, increment)
-      else {
-        const found = yield* client.getMany(batches[index % batches.length]!)
-        data.checkBatch(index % batches.length, (key) => found.get(key))
+  const { operation } = workload
+  const call = (index: number): Call => {
+    if (operation === "get") return get(index)
+    if (operation === "set") return set(index)
+    return operation === "cas"
+      ? counters.update(data.counterKey, increment)
+      : client.getMany(batches[index % batches.length]!)
+  }
+
+  // `whileLoop` is to Effect what the callbacks are to the peers: its cheapest loop.
+  const caller = (meter: Meter): Call => {
+    let index = 0
+    let begun = 0
+    return Effect.whileLoop({
+      while: () => !meter.isOver,
+      body: () => {
+        begun = meter.begin()
+        return call((index = next++ % keys.length))
+      },
+      step: (result) => {
+        if (operation === "get") data.check(index, Option.getOrUndefined(result as Option.Option<Value>))
+        if (operation === "batch")
+          data.checkBatch(index % batches.length, (key) => (result as Map<string, Value>).get(key))
+        meter.end(begun)
       }
-      meter.end(begun)
-    }
-  })
+    })
+  }
 
   const driver: Driver = {
     run: (meter) => {
-      const callers = Effect.replicateEffect(caller(meter), workload.inFlight, {
-        concurrency: "unbounded",
-        discard: true
-      })
+      const callers = Effect.replicateEffect(
+        Effect.suspend(() => caller(meter)),
+        workload.inFlight,
+        {
+          concurrency: "unbounded",
+          discard: true
+        }
+      )
       return Effect.runPromise(variant === "tracing" ? Effect.withSpan(callers, "bench") : callers)
     },
     get: (index, done) => void Effect.runFork(Effect.map(get(index), (value) => done(Option.getOrThrow(value)))),

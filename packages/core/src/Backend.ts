@@ -1,10 +1,12 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import { identity } from "effect/Function"
 import * as Predicate from "effect/Predicate"
 import type { Command } from "./Command.ts"
 import { withCompression } from "./internal/filters/compression.ts"
-import { withArgumentChecks, withSizeLimit } from "./internal/filters/guards.ts"
-import { withKeys } from "./internal/filters/keys.ts"
+import { mapCommands } from "./internal/filters/filter.ts"
+import { sizeLimit, withGuards } from "./internal/filters/guards.ts"
+import { keyRewrite } from "./internal/filters/keys.ts"
 import { withTelemetry } from "./internal/filters/telemetry.ts"
 import * as Checks from "./internal/options.ts"
 import type { MemcachedError } from "./MemcachedError.ts"
@@ -55,12 +57,14 @@ export const withFilters = Effect.fnUntraced(function* (
   platform: Platform
 ): Effect.fn.Return<Service, MemcachedError> {
   const { telemetry = true } = options
-  const limited = withSizeLimit(bare, yield* Checks.itemSize(options.maxItemSize))
-  const compressed = platform.compression === undefined ? limited : withCompression(limited, platform.compression)
+  const limitSize = sizeLimit(yield* Checks.itemSize(options.maxItemSize))
   const hashKeys = yield* Checks.flag("hashKeys", options.hashKeys ?? false)
-  const checked = withArgumentChecks(
-    yield* withKeys(compressed, options.keyPrefix ?? "", hashKeys ? platform.digest : undefined)
-  )
+  const rewriteKey = yield* keyRewrite(options.keyPrefix ?? "", hashKeys ? platform.digest : undefined)
+  // The size that counts is the compressed one.
+  const checked =
+    platform.compression === undefined
+      ? withGuards(bare, rewriteKey, limitSize)
+      : withGuards(withCompression(mapCommands(bare, limitSize), platform.compression), rewriteKey, identity)
   if (Predicate.isObject(telemetry))
     return yield* withTelemetry(checked, yield* Checks.flag("telemetry.captureKeys", telemetry.captureKeys ?? false))
   return (yield* Checks.flag("telemetry", telemetry)) ? yield* withTelemetry(checked, false) : checked

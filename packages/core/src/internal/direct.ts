@@ -4,6 +4,7 @@
  * `Effect.callback`. Any other backend in the stack, and any traced call, goes through `execute`.
  */
 import * as Effect from "effect/Effect"
+import * as Effectable from "effect/Effectable"
 import * as Fiber from "effect/Fiber"
 import type { Service } from "../Backend.ts"
 import type * as Command from "../Command.ts"
@@ -50,11 +51,20 @@ class Caller<R, A> implements Waiter {
   }
 }
 
-/** The effect that `Effect.callback` runs when its fiber is interrupted. */
-export const abandon = (waiter: { isAbandoned: boolean }): Effect.Effect<void> =>
-  Effect.sync(() => {
-    waiter.isAbandoned = true
-  })
+/** The effect that `Effect.callback` runs when its fiber is interrupted. Every call makes one, so it is one object and no closure. */
+export class Abandon extends Effectable.Class<void> {
+  readonly #waiter: { isAbandoned: boolean }
+
+  constructor(waiter: { isAbandoned: boolean }) {
+    super()
+    this.#waiter = waiter
+  }
+
+  asEffect(): Effect.Effect<void> {
+    this.#waiter.isAbandoned = true
+    return Effect.void
+  }
+}
 
 /** Submits one command from inside `Effect.callback`. `onReply` runs in the socket's read loop, and must not throw. */
 export const submitOne = <R, A>(
@@ -65,7 +75,7 @@ export const submitOne = <R, A>(
 ): Effect.Effect<void> => {
   const waiter = new Caller(resume, onReply)
   submit(command, waiter, 0)
-  return abandon(waiter)
+  return new Abandon(waiter)
 }
 
 /** `flatMap(backend.execute(command), onReply)`, by the fast path where there is one. */

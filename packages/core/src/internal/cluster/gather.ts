@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect"
-import { abandon, type Waiter } from "../direct.ts"
+import { Abandon, type Waiter } from "../direct.ts"
 import type { Outcome } from "../replies.ts"
 
 /** Waits for a fixed number of calls, on any servers. Each outcome goes to its own slot, so there is nothing to merge. */
@@ -30,5 +30,5 @@ export const gather = <A>(
     if (elements.length === 0) return resume(Effect.succeed([]))
     const waiter = new Many(elements.length, resume)
     for (let index = 0; index < elements.length; index++) submit(elements[index]!, waiter, index)
-    return abandon(waiter)
+    return new Abandon(waiter)
   })

@@ -13,6 +13,8 @@ export const fromFunction = (
   execute: execute as Service["execute"]
 })
 
+export type Rewrite = (command: Command.Keyed) => Rewritten
+
 type Rewritten = Command.Keyed | MemcachedError
 
 const isCommand = (rewritten: Rewritten): rewritten is Command.Keyed => rewritten._tag !== "MemcachedError"
@@ -30,7 +32,7 @@ export const executeEach = (
 }
 
 /** A filter that replaces or refuses keyed commands, alone or in a batch. */
-export const mapCommands = (backend: Service, rewrite: (command: Command.Keyed) => Rewritten): Service => {
+export const mapCommands = (backend: Service, rewrite: Rewrite): Service => {
   const filtered = fromFunction((command) => {
     if (command._tag === "Batch") return executeEach(backend, command.commands.map(rewrite))
     const rewritten = "key" in command ? rewrite(command) : command

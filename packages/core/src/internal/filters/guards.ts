@@ -6,7 +6,7 @@ import { ITEM_OVERHEAD, MAX_KEY_BYTES } from "../limits.ts"
 import { checkFlags, checkToken, checkUnsigned64, invalid } from "../options.ts"
 import * as Utf8 from "../utf8.ts"
 import { submitOf, withSubmit } from "../direct.ts"
-import { fromFunction, mapCommands } from "./filter.ts"
+import { fromFunction, mapCommands, type Rewrite } from "./filter.ts"
 
 const OTHER_MODES: ReadonlySet<string> = new Set(["add", "replace", "append", "prepend"])
 
@@ -36,22 +36,11 @@ const problemWith = (command: Command.Keyed): MemcachedError.MemcachedError | un
 const isStatsArgs = (args: unknown): boolean =>
   typeof args === "string" && args.length <= 100 && /^(\w+( \w+)*)?$/.test(args) && !args.startsWith("sizes_")
 
-/** Keeps anything that a caller passes from becoming a second command, whichever face it came through. */
-export const withArgumentChecks = (backend: Service): Service => {
-  const keyed = mapCommands(backend, (command) => problemWith(command) ?? command)
-  const checked = fromFunction((command) =>
-    command._tag === "Stats" && !isStatsArgs(command.args)
-      ? Effect.fail(invalid("args", 'words that name a group of statistics, such as "slabs"', command.args))
-      : keyed.execute(command)
-  )
-  return withSubmit(checked, submitOf(keyed))
-}
-
 /** Refuses a large value before it is sent, because memcached deletes the old item when it refuses one. */
-export const withSizeLimit = (backend: Service, itemSize: number): Service => {
+export const sizeLimit = (itemSize: number): Rewrite => {
   // A UTF-16 code unit takes at most three bytes.
   const surelyFits = (itemSize - ITEM_OVERHEAD - MAX_KEY_BYTES) / 3
-  return mapCommands(backend, (command) => {
+  return (command) => {
     if ((command._tag !== "Store" && command._tag !== "Upsert") || command.value.length <= surelyFits) return command
     const size = Utf8.byteLength(command.value)
     const limit = itemSize - ITEM_OVERHEAD - Utf8.byteLength(command.key)
@@ -60,5 +49,19 @@ export const withSizeLimit = (backend: Service, itemSize: number): Service => {
       "ValueTooLarge",
       `The value has ${size} bytes, and the limit for this key is ${limit}. Raise \`maxItemSize\` from ${itemSize}, and memcached's -I with it.`
     )
+  }
+}
+
+/** Keeps anything that a caller passes from becoming a second command, whichever face it came through. One pass does it all. */
+export const withGuards = (backend: Service, rewriteKey: Rewrite, limitSize: Rewrite): Service => {
+  const keyed = mapCommands(backend, (command) => {
+    const rewritten = problemWith(command) ?? rewriteKey(command)
+    return rewritten._tag === "MemcachedError" ? rewritten : limitSize(rewritten)
   })
+  const checked = fromFunction((command) =>
+    command._tag === "Stats" && !isStatsArgs(command.args)
+      ? Effect.fail(invalid("args", 'words that name a group of statistics, such as "slabs"', command.args))
+      : keyed.execute(command)
+  )
+  return withSubmit(checked, submitOf(keyed))
 }

@@ -1,10 +1,10 @@
 import * as Effect from "effect/Effect"
-import type { Service } from "../../Backend.ts"
+
 import * as MemcachedError from "../../MemcachedError.ts"
 import { MAX_KEY_BYTES } from "../limits.ts"
 import { describe } from "../options.ts"
 import * as Utf8 from "../utf8.ts"
-import { mapCommands } from "./filter.ts"
+import type { Rewrite } from "./filter.ts"
 
 const HASHED = "#hash:"
 const LONGEST_HASHED_KEY = HASHED.length + 64
@@ -27,30 +27,27 @@ const problemWith = (key: string, room: number): string | undefined => {
 }
 
 /** Checks every key, hashes the bad ones if there is a `digest`, and puts the prefix in front. */
-export const withKeys = (
-  backend: Service,
+export const keyRewrite = (
   prefix: string,
   digest: ((text: string) => string) | undefined
-): Effect.Effect<Service, MemcachedError.MemcachedError> => {
+): Effect.Effect<Rewrite, MemcachedError.MemcachedError> => {
   const longestPrefix = MAX_KEY_BYTES - (digest === undefined ? 1 : LONGEST_HASHED_KEY)
   const problem =
     typeof prefix !== "string" ? "is not a string" : prefix === "" ? undefined : problemWith(prefix, longestPrefix)
   if (problem !== undefined) return Effect.fail(MemcachedError.make("InvalidArgument", `\`keyPrefix\` ${problem}.`))
   const room = MAX_KEY_BYTES - Utf8.byteLength(prefix)
 
-  return Effect.succeed(
-    mapCommands(backend, (command) => {
-      const key: unknown = command.key
-      if (typeof key !== "string")
-        return MemcachedError.make("InvalidKey", `A key must be a string, but is ${describe(key)}.`)
-      const fault = problemWith(key, room)
-      // A key that looks hashed is hashed too, or it could name another key's item. JSON keeps lone surrogates apart.
-      if (digest !== undefined && (fault !== undefined || key.startsWith(HASHED))) {
-        return { ...command, key: prefix + HASHED + digest(JSON.stringify(key)) }
-      }
-      if (fault !== undefined)
-        return MemcachedError.make("InvalidKey", `The key ${fault}. Change it, or set \`hashKeys\`.`)
-      return prefix === "" ? command : { ...command, key: prefix + key }
-    })
-  )
+  return Effect.succeed((command) => {
+    const key: unknown = command.key
+    if (typeof key !== "string")
+      return MemcachedError.make("InvalidKey", `A key must be a string, but is ${describe(key)}.`)
+    const fault = problemWith(key, room)
+    // A key that looks hashed is hashed too, or it could name another key's item. JSON keeps lone surrogates apart.
+    if (digest !== undefined && (fault !== undefined || key.startsWith(HASHED))) {
+      return { ...command, key: prefix + HASHED + digest(JSON.stringify(key)) }
+    }
+    if (fault !== undefined)
+      return MemcachedError.make("InvalidKey", `The key ${fault}. Change it, or set \`hashKeys\`.`)
+    return prefix === "" ? command : { ...command, key: prefix + key }
+  })
 }
