@@ -51,18 +51,15 @@ export class Pipeline {
     return this.#sent.size > 0
   }
 
-  get isIdle(): boolean {
-    return this.#sent.size + this.#unsent.size === 0
+  get size(): number {
+    return this.#sent.size + this.#unsent.size
   }
 
   submit(request: Request, waiter: Waiter, index: number): void {
     const { maxPendingBytes, maxPendingCalls } = this.#options
     const weight = request._tag === "Store" || request._tag === "Upsert" ? request.value.length : 0
     const queued = this.#sent.weight + this.#unsent.weight
-    if (
-      this.#sent.size + this.#unsent.size >= maxPendingCalls ||
-      (weight > 0 && queued > 0 && queued + weight > maxPendingBytes)
-    ) {
+    if (this.size >= maxPendingCalls || (weight > 0 && queued > 0 && queued + weight > maxPendingBytes)) {
       this.#overloaded ??= MemcachedError.make(
         "Overloaded",
         `${maxPendingCalls} commands or ${maxPendingBytes} bytes are already waiting. Send less at once, or raise \`maxPendingCalls\` or \`maxPendingBytes\`.`,

@@ -108,9 +108,9 @@ export class Server {
     this.#advance()
   }
 
-  /** With nothing in flight the server would sit idle for the rest of the turn, so the callers just woken go at once. */
+  /** A lone caller that a reply has just woken has nobody to share a write with, so it need not wait for the turn's end. */
   readonly #afterRead = (): void => {
-    if (!this.#pipeline.hasSent) this.#flush()
+    if (!this.#pipeline.hasSent && this.#pipeline.size <= 1) this.#flush()
   }
 
   /** Starts whatever the waiting calls need next. */
@@ -201,7 +201,7 @@ export class Server {
   }
 
   readonly #checkIdle = (): void => {
-    if (this.#onIdle !== undefined && this.#pipeline.isIdle) this.#onIdle()
+    if (this.#onIdle !== undefined && this.#pipeline.size === 0) this.#onIdle()
   }
 
   #drain(): Effect.Effect<void> {
