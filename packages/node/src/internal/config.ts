@@ -14,7 +14,7 @@ const refuse = (message: string): Effect.Effect<never, Config.ConfigError> =>
 const text = (name: string): Config.Config<string | undefined> =>
   Config.map(
     Config.withDefault(Config.String(`MEMCACHED_${name}`), ""),
-    (raw) => raw.trim().replace(/^(["'])(.*)\1$/s, "$2") || undefined
+    (raw) => raw.trim().replace(/^(["'])([^"']*)\1$/, "$2") || undefined
   )
 
 const parsed = <A>(

@@ -54,7 +54,7 @@ const fromText = (entry: string): Parsed<Address> => {
   )
 }
 
-const unquote = (text: string): string => text.trim().replace(/^(["'])(.*)\1$/s, "$2")
+const unquote = (text: string): string => text.trim().replace(/^(["'])([^"']*)\1$/, "$2")
 
 const fromList = (list: string): ReadonlyArray<Parsed<Address>> => {
   // Before splitting, as a password may hold any separator.

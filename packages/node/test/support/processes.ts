@@ -112,7 +112,11 @@ export const startTwemproxy = async (backends: ReadonlyArray<ServerProcess>): Pr
     file,
     `pool:\n  listen: 127.0.0.1:${port}\n  hash: fnv1a_64\n  distribution: ketama\n  servers:\n${servers}`
   )
-  return launch("nutcracker", ["-c", file, "-a", "127.0.0.1", "-s", String(await freePort())], port)
+  return launch(
+    "nutcracker",
+    ["-c", file, "-o", `${file}.log`, "-a", "127.0.0.1", "-s", String(await freePort())],
+    port
+  )
 }
 
 export interface Certificate {

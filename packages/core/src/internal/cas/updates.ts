@@ -78,6 +78,11 @@ export class Updates {
     this.#backend = backend
   }
 
+  /** The number of keys with updates under way. */
+  get size(): number {
+    return this.#queues.size
+  }
+
   /** For a synchronous step. Neighbours in the line share one read and one write. */
   apply<B>(key: string, retry: Retry, step: Step<B>): Effect.Effect<B, MemcachedError> {
     return Effect.contextWith((context: Context<never>) =>

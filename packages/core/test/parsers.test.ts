@@ -1,0 +1,214 @@
+import { assert, describe, it } from "@effect/vitest"
+import { BinaryProtocol } from "../src/internal/protocol/binary.ts"
+import { exptime } from "../src/internal/protocol/exptime.ts"
+import { Violation } from "../src/internal/protocol/fault.ts"
+import { Input } from "../src/internal/protocol/input.ts"
+import { MetaProtocol } from "../src/internal/protocol/meta.ts"
+import { TextProtocol } from "../src/internal/protocol/text.ts"
+import { dice, range } from "./support.ts"
+
+const LIMIT = 2048
+const lifetime = { _tag: "Forever" }
+const join = (...parts) => Buffer.concat(parts.map((part) => Buffer.from(part)))
+
+const packet = (opcode, opaque, { cas = 0n, extras = [], key = "", status = 0, value = "" }: any = {}) => {
+  const body = join(extras, key, value)
+  const header = Buffer.alloc(24)
+  header.set([0x81, opcode, 0, key.length, extras.length, 0, 0, status])
+  header.writeUInt32BE(body.length, 8)
+  header.writeUInt32BE(opaque, 12)
+  header.writeBigUInt64BE(cas, 16)
+  return join(header, body)
+}
+
+/** A request, what it means, and its reply in each protocol. */
+const exchange = (roll, opaque) => {
+  const key = roll.pick(["k", "clé", "END", "\ufeffid"])
+  const value = roll.pick([roll.bytes(roll.below(700)), new Uint8Array(join("\r\nEND\r\nVA 1\r\n")), new Uint8Array(0)])
+  const token = roll.pick([1n, 2n ** 53n + 1n, 2n ** 64n - 1n])
+  const store = { _tag: "Store", key, value, flags: 0, lifetime, mode: "set", token: undefined, returnToken: false }
+  const O = `O${opaque}\r\n`
+  const counter = Buffer.alloc(8)
+  counter.writeBigUInt64BE(token)
+  return roll.pick([
+    {
+      request: { _tag: "Gets", key },
+      expected: { _tag: "Hit", value, flags: 2 ** 32 - 1, token: String(token) },
+      meta: join(`VA ${value.length} f4294967295 c${token} t-1 ${O}`, value, "\r\n"),
+      text: join(`VALUE ${key} 4294967295 ${value.length} ${token}\r\n`, value, "\r\nEND\r\n"),
+      binary: packet(0, opaque, { cas: token, extras: [255, 255, 255, 255], value })
+    },
+    {
+      request: { _tag: "Get", key },
+      expected: { _tag: "Miss" },
+      meta: `EN ${O}`,
+      text: "END\r\n",
+      binary: packet(0, opaque, { status: 1, value: "Not found" })
+    },
+    { request: store, expected: { _tag: "Stored" }, meta: `HD ${O}`, text: "STORED\r\n", binary: packet(1, opaque) },
+    {
+      request: { ...store, mode: "add" },
+      expected: { _tag: "Exists" },
+      meta: `HD s3 c9 ${O}NS ${O}`,
+      text: "NOT_STORED\r\n",
+      binary: packet(2, opaque, { status: 2 })
+    },
+    {
+      request: { _tag: "Delete", key },
+      expected: { _tag: "NotFound" },
+      meta: `NF ${O}`,
+      text: "NOT_FOUND\r\n",
+      binary: packet(4, opaque, { status: 1 })
+    },
+    {
+      request: { _tag: "Count", key, direction: "incr", delta: 1n, lifetime },
+      expected: { _tag: "Counter", value: token },
+      meta: `VA ${String(token).length} ${O}${token}\r\n`,
+      text: `${token}\r\n`,
+      binary: packet(5, opaque, { value: counter })
+    },
+    {
+      request: store,
+      expected: { _tag: "Fault", reason: "ValueTooLarge" },
+      meta: "SERVER_ERROR object too large for cache\r\n",
+      text: "SERVER_ERROR object too large for cache\r\n",
+      binary: packet(1, opaque, { status: 3 })
+    }
+  ])
+}
+
+const lastExchange = (opaque) => ({
+  request: { _tag: "Stats", args: "" },
+  expected: { _tag: "Stats", entries: new Map([["pid", "1 2"]]) },
+  meta: "STAT pid 1 2\r\nEND\r\n",
+  text: "STAT pid 1 2\r\nEND\r\n",
+  binary: join(packet(0x10, opaque, { key: "pid", value: "1 2" }), packet(0x10, opaque))
+})
+
+/** Feeds the stream in pieces through one buffer, which is scribbled over after each, as a socket may do. */
+const parse = (protocol, requests, stream, nextSize) => {
+  const input = new Input(LIMIT)
+  const buffer = new Uint8Array(stream.length + 3)
+  const replies = []
+  for (let at = 0; at < stream.length;) {
+    const piece = stream.subarray(at, (at += nextSize()))
+    buffer.set(piece, 3)
+    input.feed(buffer.subarray(3, 3 + piece.length))
+    while (!input.isEmpty && replies.length < requests.length) {
+      const reply = protocol.decode(requests[replies.length], input)
+      if (reply === undefined) assert.isTrue(input.isEmpty, "a parser that waits must have used up its input")
+      else replies.push(reply)
+      if (reply?.inSync === false) return replies
+    }
+    buffer.fill(0x21)
+  }
+  return replies
+}
+
+const KINDS = {
+  Gets: "Hit Miss",
+  Get: "Hit Miss",
+  Store: "Stored Exists",
+  Delete: "Done NotFound",
+  Count: "Counter NotFound",
+  Stats: "Stats"
+}
+
+describe.each([
+  ["meta", MetaProtocol],
+  ["text", TextProtocol],
+  ["binary", BinaryProtocol]
+])("the %s parser", (name, Protocol) => {
+  const conversation = (roll) => {
+    const exchanges = [...range(12).map((opaque) => exchange(roll, opaque)), lastExchange(12)]
+    return {
+      exchanges,
+      requests: exchanges.map((each) => each.request),
+      stream: join(...exchanges.map((each) => each[name]))
+    }
+  }
+
+  it("reads a stream the same wherever it is cut", () => {
+    for (const seed of range(150)) {
+      const roll = dice(seed)
+      const { exchanges, requests, stream } = conversation(roll)
+      const whole = parse(new Protocol(), requests, stream, () => stream.length)
+      exchanges.forEach(({ expected }, index) => assert.deepInclude(whole[index], expected, `seed ${seed}`))
+      const longest = roll.pick([1, 3, 40, 900])
+      assert.deepStrictEqual(
+        parse(new Protocol(), requests, stream, () => 1 + roll.below(longest)),
+        whole,
+        `seed ${seed}`
+      )
+    }
+  })
+
+  it("answers mutated bytes with a protocol error or well-formed replies", () => {
+    let violations = 0
+    for (const seed of range(1500)) {
+      const roll = dice(seed)
+      const { requests, stream } = conversation(roll)
+      const at = roll.below(stream.length)
+      const insert = roll.pick([roll.bytes(1), roll.bytes(9), "", "\r\n", " ", "99999999999999999999", "-1"])
+      const mutated = join(stream.subarray(0, at), insert, stream.subarray(at + roll.below(3)))
+      let replies
+      try {
+        replies = parse(new Protocol(), requests, mutated, () => 1 + roll.below(300))
+      } catch (thrown) {
+        assert.instanceOf(thrown, Violation, `seed ${seed}`)
+        assert.strictEqual(thrown.fault.reason, "ProtocolError")
+        violations++
+        continue
+      }
+      replies.forEach((reply, index) => {
+        assert.include(`${KINDS[requests[index]._tag]} Fault`, reply._tag, `seed ${seed}`)
+        if (reply._tag === "Hit") assert.isTrue(reply.value.length <= LIMIT && reply.flags >>> 0 === reply.flags)
+        if (reply._tag === "Counter") assert.strictEqual(BigInt.asUintN(64, reply.value), reply.value)
+      })
+    }
+    assert.isAbove(violations, 500)
+  })
+})
+
+describe("limits", () => {
+  const get = { _tag: "Get", key: "k" }
+  const refuses = (protocol, request, stream, message) =>
+    assert.throws(() => parse(protocol, [request], join(stream), () => 4096), message)
+
+  it("refuses a declared length before any of it has come", () => {
+    refuses(new MetaProtocol(), get, "VA 99999999999 f0 O0\r\n", /over the limit/)
+    refuses(new TextProtocol(), get, `VALUE k 0 ${LIMIT + 1}\r\n`, /over the limit/)
+    refuses(new BinaryProtocol(), get, packet(0, 0, { value: "x".repeat(LIMIT + 1) }).subarray(0, 24), /over the limit/)
+  })
+
+  it("refuses a line that never ends", () => refuses(new TextProtocol(), get, "x".repeat(10_000), /longer than/))
+
+  it("refuses statistics that never end", () => {
+    const stream = join(`STAT a ${"b".repeat(4000)}\r\n`.repeat(5000))
+    assert.throws(
+      () => parse(new TextProtocol(), [{ _tag: "Stats", args: "" }], stream, () => stream.length),
+      /run past/
+    )
+  })
+})
+
+describe("expiry on the wire", () => {
+  const NOW = 1_800_000_000_000
+  const DAY = 86_400_000
+  it.each([
+    ["A4: under a second", { _tag: "For", millis: 0.001 }, 1],
+    ["A4: a fraction", { _tag: "For", millis: 1001 }, 2],
+    ["A5: 30 days", { _tag: "For", millis: 30 * DAY }, 2_592_000],
+    ["A5: over 30 days", { _tag: "For", millis: 30 * DAY + 1000 }, 1_802_592_001],
+    ["A5: past 2038", { _tag: "Until", epochMillis: Date.UTC(2100, 0) }, 2 ** 31 - 1],
+    ["A5: no expiry", lifetime, 0],
+    ["A6: zero", { _tag: "For", millis: 0 }, 2_592_001],
+    ["A6: 1970", { _tag: "Until", epochMillis: 5000 }, 2_592_001],
+    ["a near instant", { _tag: "Until", epochMillis: NOW + 5000 }, 5]
+  ])("%s", (_, given, expected) =>
+    assert.strictEqual(
+      exptime(given, () => NOW),
+      expected
+    )
+  )
+})

@@ -1,0 +1,129 @@
+import { BaseClient } from "@effect-memcached/core"
+import { NodeMemcached } from "@effect-memcached/node"
+import { assert, it } from "@effect/vitest"
+import { Config, ConfigProvider, Duration, Effect, Redacted } from "effect"
+import { inspect } from "node:util"
+import { failsWith, gives } from "./support/fixtures.ts"
+
+// No test here opens a connection.
+const names = (layer) =>
+  Effect.provide(
+    BaseClient.BaseClient.use((client) => Effect.map(client.health, (health) => [...health.keys()].join(" "))),
+    layer
+  )
+const inEnvironment = (env) => Effect.provideService(ConfigProvider.ConfigProvider, ConfigProvider.fromEnv({ env }))
+const fromOption = (servers) => names(NodeMemcached.layer({ servers }))
+const fromVariable = (servers) => inEnvironment({ MEMCACHED_SERVERS: servers })(names(NodeMemcached.layerConfig()))
+
+for (const [typed, expected] of [
+  ["a:1,b:2", "a:1 b:2"],
+  [" a:1 , b:2 ,\r\n", "a:1 b:2"],
+  ["a:1 b:2", "a:1 b:2"],
+  ["a:1;b : 2\nc", "a:1 b:2 c:11211"],
+  ['\ufeff"a:1,b:2"', "a:1 b:2"],
+  ["'a:1', 'b:2'", "a:1 b:2"],
+  ["a:1\u00a0", "a:1"],
+  ["::1:11212", "[::1]:11212"],
+  ["[::1]:5, [::2], fe80::3", "[::1]:5 [::2]:11211 [fe80::3]:11211"],
+  ["memcached://a:1/, MEMCACHED://[::1]", "a:1 [::1]:11211"],
+  ["/run/my cache.sock,unix:///run/m@1.sock", "/run/my cache.sock /run/m@1.sock"]
+]) {
+  it.effect(`A7: ${JSON.stringify(typed)}`, () =>
+    Effect.forEach([fromOption, fromVariable], (read) => gives(read(typed), expected))
+  )
+}
+
+it.effect("A7: objects and text mix in an array", () =>
+  gives(
+    fromOption(["a:1, b", { host: "c", port: 2, weight: 3 }, { host: "[::1]", port: 4 }, { host: "/s" }]),
+    "a:1 b:11211 c:2 [::1]:4 /s"
+  )
+)
+
+it.effect("A7: a bad entry is named with its cause, and no password is", () =>
+  Effect.gen(function* () {
+    const cases = [
+      ["a:1,b:70000", /"b:70000".*port/],
+      ["a:", /"a:".*port/],
+      ["11211", /"11211".*host/],
+      ["a:1:2", /"a:1:2"/],
+      ["redis://a", /scheme redis/],
+      ["a,a:11211", /twice/],
+      ["2001:db8::1:2211", /brackets/],
+      [" , ", /no server/],
+      [[{ host: "a", weight: 0 }], /weight/],
+      [5, /host/],
+      ["memcached://user:s3cret@a:1", /a:1.*`auth`/],
+      ["user:s3cret,s3cret @a", /`auth`/],
+      ["user:s3cret", /"user:/],
+      ["[::1]:1:s3cret", /\[::1\]/],
+      ["a:1?password=s3cret", /"a:1/],
+      [[{ host: "user:s3cret@a", port: 1 }], /host/]
+    ]
+    for (const [servers, message] of cases)
+      assert.notInclude(
+        inspect(yield* failsWith("InvalidArgument", fromOption(servers), message), { depth: 9 }),
+        "s3cret"
+      )
+  })
+)
+
+it.effect("a bad option fails the layer and is named", () =>
+  Effect.forEach(
+    [
+      { protocol: "udp" },
+      { timeout: 0 },
+      { timeout: "soon" },
+      { timeout: Duration.infinity },
+      { keyPrefix: "a b" },
+      { keyPrefix: "p".repeat(200), hashKeys: true },
+      { distribution: "toString" },
+      { maxItemSize: 5 },
+      { maxPendingCalls: 0 },
+      { failureThreshold: 1.5 },
+      { ejectFailedServers: "no" },
+      { telemetry: "off" },
+      { tls: "false" },
+      { tls: { key: "not a key" } },
+      { auth: { username: "u", password: "plain" } },
+      { auth: { username: "a b", password: Redacted.make("p") } },
+      { compression: { flag: 3 } },
+      { discovery: { endpoint: "a" }, servers: "b" }
+    ],
+    (options) => failsWith("InvalidArgument", names(NodeMemcached.layer(options)), new RegExp(Object.keys(options)[0]))
+  )
+)
+
+it.effect("the environment is read leniently, and empty variables count as unset", () =>
+  Effect.gen(function* () {
+    const env = {
+      MEMCACHED_TLS: " True\r",
+      MEMCACHED_TIMEOUT: "250ms",
+      MEMCACHED_PROTOCOL: "Binary",
+      MEMCACHED_USERNAME: "u",
+      MEMCACHED_PASSWORD: " p \n",
+      MEMCACHED_KEY_PREFIX: ""
+    }
+    const options = yield* inEnvironment(env)(NodeMemcached.config)
+    assert.deepInclude(options, { tls: true, timeout: Duration.millis(250), protocol: "binary", keyPrefix: undefined })
+    assert.strictEqual(Redacted.value(options.auth.password), " p ")
+    yield* gives(
+      inEnvironment({ MEMCACHED_SERVERS: " ", MEMCACHED_TLS: "", MEMCACHED_PASSWORD: "" })(
+        names(NodeMemcached.layerConfig())
+      ),
+      "127.0.0.1:11211"
+    )
+    for (const bad of [{ MEMCACHED_TIMEOUT: "5" }, { MEMCACHED_TLS: "maybe" }, { MEMCACHED_PASSWORD: "s3cret" }]) {
+      const { message } = yield* Effect.flip(inEnvironment(bad)(NodeMemcached.config))
+      assert.include(message, Object.keys(bad)[0])
+      assert.notInclude(message, "s3cret")
+    }
+  })
+)
+
+it.effect("layerConfig takes wrapped options, and the ready Config can be nested", () =>
+  Effect.gen(function* () {
+    yield* gives(names(NodeMemcached.layerConfig({ servers: Config.String("CACHE") })), "a:1")
+    yield* gives(names(NodeMemcached.layerConfig(Config.nested(NodeMemcached.config, "SESSIONS"))), "b:2")
+  }).pipe(inEnvironment({ CACHE: "a:1", SESSIONS_MEMCACHED_SERVERS: "b:2" }))
+)

@@ -1,0 +1,150 @@
+import { BaseClient } from "@effect-memcached/core"
+import type { MemcachedError } from "@effect-memcached/core/MemcachedError"
+import { NodeMemcached } from "@effect-memcached/node"
+import { Effect, Logger, Option, Schedule } from "effect"
+import * as Assert from "node:assert"
+import { setTimeout as sleep } from "node:timers/promises"
+import { dice, range } from "../../../core/test/dice.ts"
+import { startMemcached } from "./processes.ts"
+import { startProxy } from "./proxy.ts"
+
+const TIMEOUT_MILLIS = 250
+const SLACK_MILLIS = 1000
+const CALLERS = 24
+const FAULTS = [
+  "cut",
+  "cut inside a reply",
+  "delay",
+  "split",
+  "swallow requests",
+  "swallow replies",
+  "freeze",
+  "kill"
+] as const
+
+const handles = (): number => process.getActiveResourcesInfo().filter((kind) => /TCPSocket|Timeout/.test(kind)).length
+
+const valueFor = (key: string, sequence: number, size: number): string => `${key}|${sequence}|`.padEnd(size, key)
+
+/** Mixed traffic on three real servers while things break. It throws if the client breaks one of its promises. */
+export const chaos = async (seed: number, millis: number, onTick: () => void = () => {}) => {
+  const servers = await Promise.all(range(3).map(() => startMemcached()))
+  const proxies = await Promise.all(servers.map(({ port }) => startProxy(port)))
+  for (const proxy of proxies) proxy.state.isRecording = false
+  const handlesBefore = handles()
+  const report = {
+    calls: 0,
+    hits: 0,
+    failures: new Map<string, number>(),
+    faults: new Map<string, number>(),
+    slowestMillis: 0
+  }
+  const tally = (counts: Map<string, number>, name: string): void => void counts.set(name, (counts.get(name) ?? 0) + 1)
+  const endsAt = performance.now() + millis
+  const keys = range(200).map((n) => `key:${n}`)
+  const written = new Map<string, number>()
+
+  const checkValue = (key: string, value: string): void => {
+    const sequence = Number(value.split("|")[1])
+    Assert.ok(
+      value === valueFor(key, sequence, value.length) && sequence <= written.get(key)!,
+      `${key} gave ${value.slice(0, 40)}`
+    )
+    report.hits++
+  }
+
+  const breakThings = async (index: number): Promise<void> => {
+    const [server, proxy, { below, pick }] = [servers[index]!, proxies[index]!, dice(seed * 100 + index)]
+    while (performance.now() < endsAt) {
+      await sleep(below(300))
+      const fault: (typeof FAULTS)[number] = pick(FAULTS)
+      tally(report.faults, fault)
+      if (fault === "cut") proxy.cut()
+      if (fault === "delay") proxy.faults.delayMillis = below(400)
+      if (fault === "split") proxy.faults.pieceBytes = 1 + below(200)
+      if (fault === "freeze") server.freeze()
+      if (fault === "kill") await server.stop()
+      if (fault === "cut inside a reply")
+        proxy.faults.reply = (chunk, cut) => (cut(), chunk.subarray(0, below(chunk.length)))
+      if (fault === "swallow requests") proxy.faults.request = () => undefined
+      if (fault === "swallow replies") proxy.faults.reply = () => undefined
+      await sleep(below(500))
+      // TCP never delivers what comes after a gap, so a connection that has lost bytes must not go on.
+      if (proxy.faults.request ?? proxy.faults.reply) proxy.cut()
+      proxy.heal()
+      server.thaw()
+      if (fault === "kill") await server.start()
+      onTick()
+    }
+  }
+
+  const caller = Effect.fnUntraced(function* (client: BaseClient.Client<string>, id: number) {
+    const { below, pick } = dice(seed * 1000 + id)
+    // The most that this caller's own counter can hold: its last known value, plus the increments in doubt.
+    let ceiling = 0n
+    const increment = client.incr(`counter:${id}`, 1, { initial: 1 }).pipe(
+      Effect.map((count) => {
+        Assert.ok(Option.getOrThrow(count) <= ceiling + 1n, "an increment was applied twice")
+        ceiling = Option.getOrThrow(count) > ceiling ? Option.getOrThrow(count) : ceiling
+      }),
+      Effect.tapError((error) => Effect.sync(() => (ceiling += error.mayHaveApplied ? 1n : 0n)))
+    )
+    const write = (key: string) => {
+      written.set(key, (written.get(key) ?? 0) + 1)
+      return client.set(key, valueFor(key, written.get(key)!, pick([20, 100, 100, 5000])))
+    }
+    const read = (key: string) =>
+      Effect.map(
+        client.get(key),
+        Option.map((value) => checkValue(key, value))
+      )
+    const readMany = () =>
+      Effect.map(client.getResult(range(10).map(() => pick(keys))), ({ hits }) =>
+        hits.forEach(({ value }, key) => checkValue(key, value))
+      )
+    const calls = [
+      read,
+      read,
+      write,
+      write,
+      readMany,
+      () => increment,
+      client.delete,
+      (key: string) => Effect.timeoutOption(read(key), below(3))
+    ]
+
+    while (performance.now() < endsAt) {
+      const startedAt = performance.now()
+      const result = yield* Effect.result<unknown, MemcachedError, never>(pick(calls)(pick(keys)))
+      report.calls++
+      report.slowestMillis = Math.max(report.slowestMillis, performance.now() - startedAt)
+      if (result._tag === "Success") continue
+      tally(report.failures, result.failure.reason._tag)
+      yield* Effect.sleep(1)
+    }
+  })
+
+  const program = Effect.gen(function* () {
+    const options = { servers: proxies.map(({ address }) => address), timeout: TIMEOUT_MILLIS }
+    const clients = yield* Effect.forEach(["auto", "text", "binary"] as const, (protocol) =>
+      Effect.flatMap(NodeMemcached.make({ ...options, protocol }), BaseClient.make)
+    )
+    const traffic = range(CALLERS).map((id) => caller(clients[id % clients.length]!.withStrings, id))
+    yield* Effect.all([...traffic, ...range(3).map((index) => Effect.promise(() => breakThings(index)))], {
+      concurrency: "unbounded"
+    })
+    for (const client of clients)
+      yield* Effect.retry(client.getMany(keys), { schedule: Schedule.spaced(50), times: 100 })
+  })
+  await Effect.runPromise(program.pipe(Effect.scoped, Effect.provide(Logger.layer([]))))
+
+  Assert.ok(report.slowestMillis < TIMEOUT_MILLIS + SLACK_MILLIS, `a call took ${report.slowestMillis} ms`)
+  Assert.deepEqual(
+    [...report.failures.keys()].filter((reason) => !["ConnectionFailed", "Timeout", "ServerDown"].includes(reason)),
+    []
+  )
+  for (let tries = 0; tries < 100 && handles() > handlesBefore; tries++) await sleep(20)
+  Assert.ok(handles() <= handlesBefore && proxies.every((proxy) => proxy.open() === 0), "a socket or timer is left")
+  await Promise.all([...proxies, ...servers].map((each) => each.stop()))
+  return report
+}

@@ -1,0 +1,21 @@
+/** `pnpm soak [minutes] [seed]`: the chaos test for longer, with a report. */
+import { provide } from "./binaries.ts"
+import { chaos } from "./chaos.ts"
+
+const [minutes = 3, seed = 1] = process.argv.slice(2).map(Number)
+if (!(minutes > 0 && minutes <= 600)) throw new Error("Give a number of minutes up to 600.")
+const advice = provide(["memcached"])
+if (advice !== undefined) throw new Error(`To run the soak test, ${advice}.`)
+
+const heaps: Array<string> = []
+let sampledAt = performance.now()
+const sampleHeap = (): void => {
+  if (performance.now() - sampledAt < (minutes * 60_000) / 10) return
+  sampledAt = performance.now()
+  gc!()
+  heaps.push((process.memoryUsage().heapUsed / 1e6).toFixed(1))
+  console.log(`heap ${heaps.at(-1)} MB`)
+}
+
+const report = await chaos(seed, minutes * 60_000, sampleHeap)
+console.log({ seed, ...report, heapGrowthMB: (Number(heaps.at(-1)) - Number(heaps[0])).toFixed(1) })
