@@ -14,7 +14,7 @@ export const connect = async ({ servers, workload }: Job, data: Data): Promise<D
   const lanes = await Promise.all(
     servers.map(async (server, position) => {
       const [host, port] = server.split(":")
-      const lane = { calls: Math.floor((inFlight + position) / servers.length), onBytes: (_: number): void => {} }
+      const lane = { calls: Math.floor((inFlight + position) / servers.length), onBytes: (_bytes: number): void => {} }
       const callback = (bytes: number): boolean => {
         lane.onBytes(bytes)
         return true

@@ -39,8 +39,8 @@ export const Routes = Layer.unwrap(
     // The CAS token is the ETag. Without If-Match a PUT can only create a cart.
     const putCart = Effect.gen(function* () {
       const ifMatch = (yield* HttpServerRequest.HttpServerRequest).headers["if-match"]
-      const when =
-        ifMatch === undefined ? Option.some("absent" as const) : CasToken.fromString(ifMatch.replaceAll('"', ""))
+      const when: Option.Option<"absent" | CasToken.CasToken> =
+        ifMatch === undefined ? Option.some("absent") : CasToken.fromString(ifMatch.replaceAll('"', ""))
       if (Option.isNone(when)) return status(412)
       const cart = yield* HttpServerRequest.schemaBodyJson(Cart)
       return CasResult.match(yield* carts.store(`cart:${yield* id}`, cart, { when: when.value, ttl: "1 hour" }), {

@@ -1,4 +1,4 @@
-import type { WriteOptions } from "./Item.ts"
+import type { WriteOptions } from "./internal/shapes.ts"
 
 /** What the function given to `modify` wants done with the item. */
 export type Change<A> =

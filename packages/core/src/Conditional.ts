@@ -8,7 +8,7 @@ import type { Client, UpdateOptions } from "./BaseClient.ts"
 import type { BatchResult } from "./BatchResult.ts"
 import { arrayField } from "./internal/client/arrayField.ts"
 import { recordMethods } from "./internal/client/conditional.ts"
-import type { Keys } from "./Item.ts"
+import type { Keys } from "./internal/shapes.ts"
 import type { MemcachedError } from "./MemcachedError.ts"
 
 /** How a conditional call ended. Nothing was written unless it is `Matched`. */

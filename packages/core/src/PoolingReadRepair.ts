@@ -11,7 +11,7 @@ import { makeParts } from "./internal/client/client.ts"
 import { type Methods, withViews } from "./internal/client/views.ts"
 import * as Checks from "./internal/options.ts"
 import { replicate } from "./internal/replication/replication.ts"
-import type { Expiry } from "./Item.ts"
+import type { Expiry } from "./internal/shapes.ts"
 import * as MemcachedError from "./MemcachedError.ts"
 
 /** Get, set and delete over full replicas. CAS does not compile, since each replica has its own tokens. */

@@ -17,10 +17,10 @@ import { type Methods, withViews } from "./internal/client/views.ts"
 import { withVersions } from "./internal/filters/versioning.ts"
 import { failCounted } from "./internal/metrics.ts"
 import { checkUnsigned64 } from "./internal/options.ts"
-import type { Keys, VersionedItem, WriteOptions } from "./Item.ts"
+import type { Keys, VersionedItem, WriteOptions } from "./internal/shapes.ts"
 import type { MemcachedError } from "./MemcachedError.ts"
 
-export type { VersionedItem } from "./Item.ts"
+export type { VersionedItem } from "./internal/shapes.ts"
 
 /** The whole client, with versions that the writer chooses. */
 export interface TwemcacheClient<A> extends Client<A> {

@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import type { Codec } from "../../Codec.ts"
 import type { Lifetime, Payload } from "../../Command.ts"
-import type { Item, WriteOptions } from "../../Item.ts"
+import type { Item, WriteOptions } from "../shapes.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { copyOf } from "../buffers.ts"
 import type { Draft } from "../cas/loop.ts"
