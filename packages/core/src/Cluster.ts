@@ -14,7 +14,6 @@ import { poll } from "./internal/cluster/discovery.ts"
 import { dispatch } from "./internal/cluster/dispatch.ts"
 import { Members, nameOf } from "./internal/cluster/members.ts"
 import { follow } from "./internal/cluster/membership.ts"
-
 import { DEFAULT_PENDING_BYTES } from "./internal/limits.ts"
 import * as Checks from "./internal/options.ts"
 import { Server } from "./internal/server/server.ts"

@@ -15,8 +15,8 @@ import { decode, toDraft } from "./internal/client/values.ts"
 import { type Methods, withViews } from "./internal/client/views.ts"
 import * as Format from "./internal/formats/row.ts"
 import { invalid } from "./internal/options.ts"
-import * as Utf8 from "./internal/utf8.ts"
 import type { Expiry } from "./internal/shapes.ts"
+import * as Utf8 from "./internal/utf8.ts"
 import type { MemcachedError } from "./MemcachedError.ts"
 
 /** The expiry is that of the field being set, default none. It is judged by each reader's clock. */

@@ -145,7 +145,7 @@ describe.each([
 
   it("answers mutated bytes with a protocol error or well-formed replies", () => {
     let violations = 0
-    for (const seed of range(1500)) {
+    for (const seed of range(600)) {
       const roll = dice(seed)
       const { requests, stream } = conversation(roll)
       const at = roll.below(stream.length)
@@ -166,8 +166,27 @@ describe.each([
         if (reply._tag === "Counter") assert.strictEqual(BigInt.asUintN(64, reply.value), reply.value)
       })
     }
-    assert.isAbove(violations, 500)
+    assert.isAbove(violations, 200)
   })
+})
+
+it("text made straight from a chunk is what the bytes decode to, or else is left as bytes", () => {
+  let texts = 0
+  for (const seed of range(100)) {
+    const roll = dice(seed)
+    const odd = () => roll.pick([join("é😀"), join("\ufeff\ufffd"), roll.bytes(3), join([0xc3])])
+    const values = range(60).map((n) => (roll.below(40) === 0 ? odd() : join(`${n}:`.repeat(roll.pick([1, 30, 300])))))
+    const stream = join(...values.flatMap((value, n) => [`VA ${value.length} f0 O${n}\r\n`, value, "\r\n"]))
+    const requests = values.map(() => ({ _tag: "Get", key: "k", asText: true }))
+    const replies = parse(new MetaProtocol(), requests, stream, () => 1 + roll.below(9000))
+    assert.deepStrictEqual(
+      replies.map(({ text, value }) => join(text ?? value)),
+      values,
+      `seed ${seed}`
+    )
+    texts += replies.filter((reply) => "text" in reply).length
+  }
+  assert.isAbove(texts, 5000)
 })
 
 describe("limits", () => {

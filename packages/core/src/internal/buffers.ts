@@ -1,15 +1,20 @@
-/** The parts of Node's `Buffer` that are faster than the standard, for the platforms that have it. */
+/** Node's view of bytes, whose conversions of text are faster than the standard's. */
+export interface NodeView {
+  toString(encoding: undefined, start: number, end: number): string
+  write(text: string, offset: number): number
+}
+
 interface NodeBuffer {
   allocUnsafeSlow(size: number): Uint8Array
   byteLength(text: string): number
-  from(
-    buffer: ArrayBufferLike,
-    offset: number,
-    length: number
-  ): { toString(encoding: undefined, start: number, end: number): string }
+  from(buffer: ArrayBufferLike, offset: number, length: number): NodeView
 }
 
+/** Undefined on a platform without it, where the standard's functions serve. */
 export const nodeBuffer = (globalThis as { readonly Buffer?: NodeBuffer }).Buffer
+
+export const nodeViewOf = (bytes: Uint8Array): NodeView | undefined =>
+  nodeBuffer?.from(bytes.buffer, bytes.byteOffset, bytes.length)
 
 /** V8 keeps arrays up to this size on its heap, where they are cheap. */
 const LARGEST_ON_HEAP = 64

@@ -2,9 +2,9 @@ import * as DateTime from "effect/DateTime"
 import * as Duration from "effect/Duration"
 import * as Predicate from "effect/Predicate"
 import type { Lifetime } from "../../Command.ts"
-import type { Expiry, Keys } from "../shapes.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { invalid, toMillis } from "../options.ts"
+import type { Expiry, Keys } from "../shapes.ts"
 
 type OrError<A> = A | MemcachedError.MemcachedError
 

@@ -5,9 +5,9 @@ import type { Client, UpdateOptions } from "../../BaseClient.ts"
 import type { BatchResult } from "../../BatchResult.ts"
 import * as Change from "../../Change.ts"
 import type { ConditionalClient, Outcome } from "../../Conditional.ts"
-import type { Keys } from "../shapes.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import { invalid } from "../options.ts"
+import type { Keys } from "../shapes.ts"
 import { checkFunction, toKeyList } from "./arguments.ts"
 
 type Op<A> = Effect.Effect<A, MemcachedError>

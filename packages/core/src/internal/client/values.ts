@@ -1,15 +1,15 @@
 import * as Effect from "effect/Effect"
 import type { Codec } from "../../Codec.ts"
 import type { Lifetime, Payload } from "../../Command.ts"
-import type { Item, WriteOptions } from "../shapes.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { copyOf } from "../buffers.ts"
 import type { Draft } from "../cas/loop.ts"
 import { failCounted } from "../metrics.ts"
 import { checkFlags } from "../options.ts"
+import type { Item, WriteOptions } from "../shapes.ts"
 import { forever, toLifetime } from "./arguments.ts"
 
-export const codecError = (action: "encoded" | "decoded", cause: unknown): MemcachedError.MemcachedError =>
+const codecError = (action: "encoded" | "decoded", cause: unknown): MemcachedError.MemcachedError =>
   MemcachedError.make(
     "CodecError",
     `The value cannot be ${action}: ${cause instanceof Error ? cause.message : "the codec threw"}`,

@@ -1,5 +1,4 @@
 import * as Effect from "effect/Effect"
-
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import type { Service } from "../../Backend.ts"
@@ -8,7 +7,6 @@ import * as CasResult from "../../CasResult.ts"
 import { isCasToken } from "../../CasToken.ts"
 import type { Codec } from "../../Codec.ts"
 import type * as Command from "../../Command.ts"
-import type { StoreOptions, WriteOptions } from "../shapes.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
 import { storeOver } from "../cas/loop.ts"
@@ -17,6 +15,7 @@ import { ITEM_OVERHEAD, MAX_KEY_BYTES, SMALLEST_ITEM_SIZE } from "../limits.ts"
 import { failCounted } from "../metrics.ts"
 import { checkToken, invalid } from "../options.ts"
 import * as Replies from "../replies.ts"
+import type { StoreOptions, WriteOptions } from "../shapes.ts"
 import * as Utf8 from "../utf8.ts"
 import { inSlices, SLICE_COMMANDS } from "./batches.ts"
 import { toDraft } from "./values.ts"
@@ -34,7 +33,7 @@ const toCasResult = (reply: StoreReply): CasResult.CasResult => {
 
 const isStored = (reply: StoreReply): boolean => reply._tag === "Stored"
 
-export const toStore = <A>(
+const toStore = <A>(
   codec: Codec<A>,
   key: string,
   value: A,

@@ -5,8 +5,8 @@ import type { MemcachedError } from "../../MemcachedError.ts"
 import { type Submit, submitOne, withSubmit } from "../direct.ts"
 import { fromFunction } from "../filters/filter.ts"
 import * as Replies from "../replies.ts"
-import type { Members } from "./members.ts"
 import { gather } from "./gather.ts"
+import type { Members } from "./members.ts"
 
 /** Sends each command to its server or servers. The server is picked when the effect runs, so a retry picks afresh. */
 export const dispatch = (members: Members): Service => {

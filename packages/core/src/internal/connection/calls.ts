@@ -1,5 +1,5 @@
-import type { Request } from "../protocol/protocol.ts"
 import type { Waiter } from "../direct.ts"
+import type { Request } from "../protocol/protocol.ts"
 
 /** The calls of one event-loop turn share one reading of the clock, taken when the turn ends. */
 export interface Turn {

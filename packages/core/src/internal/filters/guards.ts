@@ -2,10 +2,10 @@ import * as Effect from "effect/Effect"
 import type { Service } from "../../Backend.ts"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
+import { submitOf, withSubmit } from "../direct.ts"
 import { ITEM_OVERHEAD, MAX_KEY_BYTES } from "../limits.ts"
 import { checkFlags, checkToken, checkUnsigned64, invalid } from "../options.ts"
 import * as Utf8 from "../utf8.ts"
-import { submitOf, withSubmit } from "../direct.ts"
 import { fromFunction, mapCommands, type Rewrite } from "./filter.ts"
 
 const OTHER_MODES: ReadonlySet<string> = new Set(["add", "replace", "append", "prepend"])

@@ -1,5 +1,4 @@
 import * as Effect from "effect/Effect"
-
 import * as MemcachedError from "../../MemcachedError.ts"
 import { MAX_KEY_BYTES } from "../limits.ts"
 import { describe } from "../options.ts"

@@ -1,4 +1,5 @@
-import { allocate, nodeBuffer } from "../buffers.ts"
+import { allocate } from "../buffers.ts"
+import { ChunkText } from "./chunkText.ts"
 import { Violation } from "./fault.ts"
 import { Line } from "./line.ts"
 
@@ -11,11 +12,11 @@ const LF = 0x0a
  * the socket may reuse its buffer.
  */
 export class Input {
-  readonly maxValueBytes: number
+  readonly #maxValueBytes: number
   #chunk: Uint8Array = new Uint8Array(0)
   #buffer: ArrayBufferLike = this.#chunk.buffer
   #offset = 0
-  #asText: ReturnType<NonNullable<typeof nodeBuffer>["from"]> | undefined
+  #text: ChunkText | undefined
   #at = 0
   readonly #line = new Line()
   readonly #partialLine = new Uint8Array(MAX_LINE_BYTES)
@@ -24,13 +25,13 @@ export class Input {
   #blockProgress = 0
 
   constructor(maxValueBytes: number) {
-    this.maxValueBytes = maxValueBytes
+    this.#maxValueBytes = maxValueBytes
   }
 
   /** The previous chunk must have been used up. */
   feed(chunk: Uint8Array): void {
     this.#chunk = chunk
-    this.#asText = undefined
+    this.#text = undefined
     this.#buffer = chunk.buffer
     this.#offset = chunk.byteOffset
     this.#at = 0
@@ -59,7 +60,7 @@ export class Input {
     return isComplete ? this.#endLine(this.#partialLine, 0, length) : undefined
   }
 
-  /** `size` bytes in a buffer of their own. */
+  /** `size` bytes, copied. */
   block(size: number): Uint8Array | undefined {
     return this.#read(size, 0)
   }
@@ -72,21 +73,18 @@ export class Input {
   /** `data` as text, if all of it is in this chunk and it is plainly UTF-8. Otherwise nothing is consumed. */
   text(size: number): string | undefined {
     const end = this.#at + size
-    if (nodeBuffer === undefined || end + 2 > this.#chunk.length) return undefined
+    if (end + 2 > this.#chunk.length) return undefined
     if (this.#chunk[end] !== CR || this.#chunk[end + 1] !== LF) return undefined
-    this.#asText ??= nodeBuffer.from(this.#buffer, this.#offset, this.#chunk.length)
-    const text = this.#asText.toString(undefined, this.#at, end)
-    // Invalid bytes come out as U+FFFD. The strict decoder tells them from a real one.
-    if (text.includes("\ufffd")) return undefined
-    this.#at = end + 2
+    const text = (this.#text ??= new ChunkText(this.#chunk)).read(this.#at, end)
+    if (text !== undefined) this.#at = end + 2
     return text
   }
 
   /** Refuses a declared length before anything is allocated for it. */
   checkSize(size: number): number {
-    if (size <= this.maxValueBytes) return size
+    if (size <= this.#maxValueBytes) return size
     throw new Violation(
-      `A reply declares ${size} bytes, over the limit of ${this.maxValueBytes}. If the server holds such items, raise \`maxItemSize\`.`
+      `A reply declares ${size} bytes, over the limit of ${this.#maxValueBytes}. If the server holds such items, raise \`maxItemSize\`.`
     )
   }
 

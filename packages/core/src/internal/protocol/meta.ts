@@ -6,7 +6,7 @@ import * as Replies from "../replies.ts"
 import * as Utf8 from "../utf8.ts"
 import { errorLine } from "./errorLine.ts"
 import { exptime } from "./exptime.ts"
-import { type Fault, refusal, Violation } from "./fault.ts"
+import { type Fault, Violation } from "./fault.ts"
 import type { Input } from "./input.ts"
 import { Line } from "./line.ts"
 import type { Output } from "./output.ts"
@@ -125,11 +125,7 @@ const toTextHit = ({ flags, size, status }: Header, input: Input): TextHit | und
 }
 
 /** Gives `undefined` for a reply of the wrong kind. */
-const toReply = (
-  request: MetaRequest,
-  header: Header,
-  value: Uint8Array | undefined
-): Reply.Reply | Fault | undefined => {
+const toReply = (request: MetaRequest, header: Header, value: Uint8Array | undefined): Reply.Reply | undefined => {
   const { flags, status, token } = header
   switch (request._tag) {
     case "Get":
@@ -149,8 +145,8 @@ const toReply = (
       if (status === "EX" && request.token !== undefined) return Replies.exists
       return status === "HD" ? Replies.done : status === "NF" ? Replies.notFound : undefined
     case "Count":
-      if (status === "NS") return refusal("ServerError", "The server could not create the counter.")
-      return status === "NF" ? Replies.notFound : value && toCounter(value)
+      // `NS`: the counter could not be created. The `add` that follows a `NotFound` finds out why.
+      return status === "NF" || status === "NS" ? Replies.notFound : value && toCounter(value)
     case "Touch":
       if (status === "HD") return header.isPlaceholder ? Replies.notFound : Replies.done
       return status === "EN" ? Replies.notFound : undefined

@@ -1,4 +1,5 @@
 import type { Payload } from "../../Command.ts"
+import { type NodeView, nodeViewOf } from "../buffers.ts"
 import * as Utf8 from "../utf8.ts"
 
 const SLAB_BYTES = 64 * 1024
@@ -9,6 +10,7 @@ const OWN_CHUNK_BYTES = 16 * 1024
 /** Gathers the bytes of many requests. Bytes that were taken are never overwritten, as a socket may still hold them. */
 export class Output {
   #slab = new Uint8Array(0)
+  #view: NodeView | undefined
   #start = 0
   #end = 0
   #chunks: Array<Uint8Array> = []
@@ -26,7 +28,7 @@ export class Output {
     return chunks
   }
 
-  /** For short text, where a loop is faster than a call into `TextEncoder`. */
+  /** For short text, where a loop is faster than a call into the encoder. */
   text(text: string): this {
     this.#reserve(text.length * 3)
     const slab = this.#slab
@@ -34,7 +36,7 @@ export class Output {
     for (let i = 0; i < text.length; i++) {
       const unit = text.charCodeAt(i)
       if (unit >= 0x80) {
-        this.#end += Utf8.encodeInto(text, slab.subarray(this.#end))
+        this.#end += this.#encode(text)
         return this
       }
       slab[end++] = unit
@@ -65,7 +67,7 @@ export class Output {
       return this
     }
     this.#reserve(size)
-    if (typeof payload === "string") Utf8.encodeInto(payload, this.#slab.subarray(this.#end, this.#end + size))
+    if (typeof payload === "string") this.#encode(payload)
     else this.#slab.set(payload, this.#end)
     this.#end += size
     return this
@@ -82,10 +84,15 @@ export class Output {
     return this.unsigned(Number(value >> 32n), 4).unsigned(Number(value & 0xffff_ffffn), 4)
   }
 
+  #encode(text: string): number {
+    return this.#view?.write(text, this.#end) ?? Utf8.encodeInto(text, this.#slab.subarray(this.#end))
+  }
+
   #reserve(bytes: number): void {
     if (this.#end + bytes <= this.#slab.length) return
     this.#cut()
     this.#slab = new Uint8Array(Math.max(SLAB_BYTES, bytes))
+    this.#view = nodeViewOf(this.#slab)
     this.#start = this.#end = 0
   }
 

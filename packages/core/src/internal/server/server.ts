@@ -1,5 +1,6 @@
 import * as Cause from "effect/Cause"
 import * as Clock from "effect/Clock"
+import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type { Fiber } from "effect/Fiber"
 import * as FiberSet from "effect/FiberSet"
@@ -8,10 +9,10 @@ import { MixedScheduler } from "effect/Scheduler"
 import type { Scope } from "effect/Scope"
 import * as MemcachedError from "../../MemcachedError.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
-
 import { watchDeadlines } from "../connection/deadlines.ts"
 import { Pipeline } from "../connection/pipeline.ts"
 import { Pump } from "../connection/pump.ts"
+import type { Session } from "../connection/session.ts"
 import type { Waiter } from "../direct.ts"
 import { breakdown, type Fault } from "../protocol/fault.ts"
 import type { Request } from "../protocol/protocol.ts"
@@ -56,7 +57,7 @@ export class Server {
   #isWatched = false
   #hasConnected = false
   #spokeMeta = false
-  #lastProbeMillis = 0
+  #handshakeMillis = 0
   #rejection: { readonly error: MemcachedError.MemcachedError; readonly until: number } | undefined
   #repliesAtLastFailure = 0
   #closed: MemcachedError.MemcachedError | undefined
@@ -84,7 +85,7 @@ export class Server {
     this.#health = new Health({
       ...options,
       server: options.name,
-      probe: Effect.suspend(() => this.#probe()),
+      probe: Effect.scoped(Effect.suspend(() => this.#handshake())),
       runFork,
       onChange: options.onHealthChange
     })
@@ -145,23 +146,23 @@ export class Server {
     this.#advance()
   }
 
-  #probe(): Effect.Effect<void, Fault> {
-    const startedAt = monotonicMillis(this.#clock)
-    return Effect.map(Effect.scoped(handshake(this.#options, this.#spokeMeta)), () => {
-      this.#lastProbeMillis = monotonicMillis(this.#clock) - startedAt
+  #handshake(): Effect.Effect<Session, Fault, Scope> {
+    return Effect.map(Effect.timed(handshake(this.#options, this.#spokeMeta)), ([duration, session]) => {
+      this.#handshakeMillis = Duration.toMillis(duration)
+      return session
     })
   }
 
   #connect(): void {
     // A handshake takes several round trips, and may need longer than a timeout that is ample for a call.
-    const patientUntil = monotonicMillis(this.#clock) + 2 * this.#lastProbeMillis
+    const patientUntil = monotonicMillis(this.#clock) + 2 * this.#handshakeMillis
     const link: Link = { fiber: undefined, pump: undefined, patientUntil }
     this.#link = link
     const fail = (fault: Fault): Effect.Effect<void> =>
       Effect.sync(() => (this.#link === link ? this.#drop(fault) : undefined))
     link.fiber = this.#runFork(
       Effect.gen({ self: this }, function* () {
-        const session = yield* handshake(this.#options, this.#spokeMeta)
+        const session = yield* this.#handshake()
         if (this.#hasConnected)
           yield* Metric.update(Metric.withAttributes(MemcachedMetrics.reconnects, { server: this.name }), 1)
         this.#hasConnected = true

@@ -1,0 +1,40 @@
+import { type NodeView, nodeViewOf } from "../buffers.ts"
+
+/** V8 cuts a substring without copying, so a kept value keeps its window alive. That is what bounds the window. */
+const WINDOW_BYTES = 2048
+const LARGEST_IN_WINDOW = 512
+
+/** Makes strings of parts of a chunk. A call into the decoder costs more than a small value's bytes, so one serves many. */
+export class ChunkText {
+  readonly #view: NodeView | undefined
+  readonly #length: number
+  #window = ""
+  #windowStart = 0
+  #isAscii = true
+
+  constructor(chunk: Uint8Array) {
+    this.#view = nodeViewOf(chunk)
+    this.#length = chunk.length
+  }
+
+  /** Parts must be asked for in order. Undefined leaves the part to the strict decoder. */
+  read(start: number, end: number): string | undefined {
+    if (this.#isAscii && end - start <= LARGEST_IN_WINDOW && end > this.#windowStart + this.#window.length) {
+      const windowEnd = Math.min(start + WINDOW_BYTES, this.#length)
+      const text = this.#decode(start, windowEnd)
+      // Only in ASCII is a byte's offset also its character's.
+      this.#isAscii = text?.length === windowEnd - start
+      this.#window = this.#isAscii ? text! : ""
+      this.#windowStart = start
+    }
+    return end <= this.#windowStart + this.#window.length
+      ? this.#window.substring(start - this.#windowStart, end - this.#windowStart)
+      : this.#decode(start, end)
+  }
+
+  #decode(start: number, end: number): string | undefined {
+    const text = this.#view?.toString(undefined, start, end)
+    // Invalid bytes come out as U+FFFD, which only the strict decoder can tell from a real one.
+    return text?.includes("\ufffd") ? undefined : text
+  }
+}
