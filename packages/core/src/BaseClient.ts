@@ -37,7 +37,7 @@ export interface LoadOptions extends WriteOptions {
   readonly refreshWithin?: Expiry["ttl"]
   /** How long to wait for another process's load before loading too. Default 3 seconds. */
   readonly maxWait?: Expiry["ttl"]
-  /** How long a lease lasts, default 30 seconds. A load that takes longer is returned but not stored. */
+  /** How long a load holds its key, default 30 seconds. One that takes longer is returned but not stored, or waited for. */
   readonly leaseTtl?: Expiry["ttl"]
   /** `"load"`, the default, logs and counts a fault of the cache and goes on. `"fail"` fails with it. */
   readonly onCacheError?: "load" | "fail" | undefined

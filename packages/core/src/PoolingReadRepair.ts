@@ -1,6 +1,7 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import * as Predicate from "effect/Predicate"
 import type { Scope } from "effect/Scope"
 import * as Struct from "effect/Struct"
 import * as Backend from "./Backend.ts"
@@ -40,14 +41,18 @@ export interface Options<Replica> {
   readonly maxMissedKeys?: number | undefined
 }
 
-const checkReplicas = (replicas: unknown): Effect.Effect<void, MemcachedError.MemcachedError> =>
-  Array.isArray(replicas) && replicas.length > 0
+const checkReplicas = (
+  replicas: unknown,
+  kind: string,
+  isReplica: (u: unknown) => boolean
+): Effect.Effect<void, MemcachedError.MemcachedError> =>
+  Array.isArray(replicas) && replicas.length > 0 && replicas.every(isReplica)
     ? Effect.void
-    : Effect.fail(MemcachedError.make("InvalidArgument", "`replicas` must be an array of at least one replica."))
+    : Effect.fail(MemcachedError.make("InvalidArgument", `\`replicas\` must be an array of at least one ${kind}.`))
 
 const toBackend = Effect.fnUntraced(function* (options: Options<Backend.Service>) {
+  yield* checkReplicas(options?.replicas, "Backend", Predicate.hasProperty("execute"))
   const { readRepairProbability: probability, replicas } = options
-  yield* checkReplicas(replicas)
   if (typeof probability !== "number" || !(probability >= 0 && probability <= 1)) {
     return yield* Checks.invalid("readRepairProbability", "a number from 0 to 1", probability)
   }
@@ -84,7 +89,7 @@ export const make = (
   )
 
 const buildReplicas = Effect.fnUntraced(function* <E, R>(options: Options<Layer.Layer<Backend.Backend, E, R>>) {
-  yield* checkReplicas(options.replicas)
+  yield* checkReplicas(options?.replicas, "Layer", Layer.isLayer)
   // Fresh, or one layer listed twice would be memoised into a single replica.
   const contexts = yield* Effect.forEach(options.replicas, (replica) => Layer.build(Layer.fresh(replica)))
   return { ...options, replicas: contexts.map(Context.get(Backend.Backend)) }

@@ -35,6 +35,14 @@ test("a waiter takes over from a loader that is interrupted", function* (client)
   yield* gives(Fiber.join(waiter), "second")
 })
 
+test("a load that hangs holds up the process's other callers no longer than its lease", function* (client) {
+  const options = { leaseTtl: "2 seconds" }
+  yield* start(client.getOrLoad("k", Effect.never, options))
+  const waiters = yield* start(all(["second", "third"].map((value) => client.getOrLoad("k", slow(value), options))))
+  yield* TestClock.adjust("2100 millis")
+  yield* gives(Fiber.join(waiters), ["second", "second"])
+})
+
 test("an interrupt while the lease is being taken does not orphan it", function* (client, store) {
   yield* store.setLatency("10 millis")
   const leader = yield* start(client.getOrLoad("k", Effect.never))

@@ -197,6 +197,7 @@ it.effect("bad options fail the layer", () =>
     const good = { replicas: [TestMemcached.layer()], readRepairProbability: 0 }
     const bad = [
       { replicas: [] },
+      { replicas: ["host:1"] },
       { readRepairProbability: 1.5 },
       { readRepairProbability: NaN },
       { readRepairCount: -1 },

@@ -2,7 +2,7 @@ import * as Backend from "@effect-memcached/core/Backend"
 import * as BaseClient from "@effect-memcached/core/BaseClient"
 import * as Cluster from "@effect-memcached/core/Cluster"
 import type { MemcachedError } from "@effect-memcached/core/MemcachedError"
-import * as Config from "effect/Config"
+import type * as Config from "effect/Config"
 import * as Context from "effect/Context"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
@@ -12,7 +12,7 @@ import type { Scope } from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { hash } from "node:crypto"
 import type { ConnectionOptions } from "node:tls"
-import { fromEnvironment } from "./internal/config.ts"
+import { fromEnvironment, unwrap } from "./internal/config.ts"
 import { makeDial } from "./internal/dialling/dial.ts"
 import { invalid } from "./internal/invalid.ts"
 import { distributions, named } from "./internal/placement/distributions.ts"
@@ -71,6 +71,25 @@ export interface Options extends Cluster.Settings, Backend.FilterOptions {
   readonly compression?: boolean | CompressionOptions | undefined
 }
 
+const KNOWN_OPTIONS: Record<keyof Options, true> = {
+  servers: true,
+  discovery: true,
+  distribution: true,
+  protocol: true,
+  timeout: true,
+  keyPrefix: true,
+  hashKeys: true,
+  tls: true,
+  auth: true,
+  maxItemSize: true,
+  maxPendingCalls: true,
+  maxPendingBytes: true,
+  failureThreshold: true,
+  ejectFailedServers: true,
+  compression: true,
+  telemetry: true
+}
+
 const toSource = ({ discovery, servers }: Options): Effect.Effect<Cluster.Source, MemcachedError> => {
   if (discovery !== undefined) {
     if (servers !== undefined) return Effect.fail(invalid("Give `servers` or `discovery`, not both."))
@@ -107,6 +126,13 @@ export const make = Effect.fnUntraced(function* (
 ): Effect.fn.Return<Backend.Service, MemcachedError, Scope> {
   if (!Predicate.isObject(options as unknown))
     return yield* invalid('The options must be an object, such as { servers: "host:port" }.')
+  // A misspelt `tls` or `keyPrefix` would otherwise go unnoticed.
+  const [unknown] =
+    Object.entries(options).find(([name, value]) => value !== undefined && !Object.hasOwn(KNOWN_OPTIONS, name)) ?? []
+  if (unknown !== undefined)
+    return yield* invalid(
+      `There is no option \`${unknown}\`. The options are ${Object.keys(KNOWN_OPTIONS).join(", ")}.`
+    )
   const { compression = false, tls = false } = options
   const platform: Backend.Platform = {
     digest: (text) => hash("sha256", text, "base64url"),
@@ -138,4 +164,4 @@ export const config: Config.Config<Options> = fromEnvironment
 export const layerConfig = (
   options: Config.Wrap<Options> = config
 ): Layer.Layer<BaseClient.BaseClient | Backend.Backend, MemcachedError | Config.ConfigError> =>
-  Layer.unwrap(Effect.map(Config.unwrap<Options>(options), layer))
+  Layer.unwrap(Effect.map(unwrap(options) as Config.Config<Options>, layer))

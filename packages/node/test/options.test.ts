@@ -72,6 +72,7 @@ it.effect("a bad option fails the layer and is named", () =>
   Effect.forEach(
     [
       { protocol: "udp" },
+      { ssl: true },
       { timeout: 0 },
       { timeout: "soon" },
       { timeout: Duration.infinity },
@@ -123,7 +124,7 @@ it.effect("the environment is read leniently, and empty variables count as unset
 
 it.effect("layerConfig takes wrapped options, and the ready Config can be nested", () =>
   Effect.gen(function* () {
-    yield* gives(names(NodeMemcached.layerConfig({ servers: Config.String("CACHE") })), "a:1")
+    yield* gives(names(NodeMemcached.layerConfig({ servers: Config.String("CACHE"), keyPrefix: "plain:" })), "a:1")
     yield* gives(names(NodeMemcached.layerConfig(Config.nested(NodeMemcached.config, "SESSIONS"))), "b:2")
   }).pipe(inEnvironment({ CACHE: "a:1", SESSIONS_MEMCACHED_SERVERS: "b:2" }))
 )

@@ -11,7 +11,7 @@ import * as Hex from "effect/encoding/Hex"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import type { Scope } from "effect/Scope"
-import { Faults } from "./internal/faults.ts"
+import { Faults, toRule } from "./internal/faults.ts"
 import { isPlaceholder, Store } from "./internal/store.ts"
 
 /** A command as the store received it. A batch arrives as its commands. */
@@ -110,14 +110,7 @@ export const make: (options?: Options) => Effect.Effect<Controls, never, Scope> 
     }
 
     const before: Controls["before"] = (selection, effect) =>
-      Effect.sync(
-        () =>
-          void faults.interceptions.push({
-            selection,
-            action: Effect.orDie(Effect.asVoid(effect)),
-            remaining: selection.times ?? 1
-          })
-      )
+      Effect.sync(() => void faults.interceptions.push(toRule(selection, Effect.orDie(Effect.asVoid(effect)), 1)))
 
     const controls: Controls = {
       backend,
@@ -137,10 +130,7 @@ export const make: (options?: Options) => Effect.Effect<Controls, never, Scope> 
       clearCommands: Effect.sync(() => void (faults.received = [])),
       setLatency: (latency) => Effect.sync(() => void (faults.latencyMillis = Duration.toMillis(latency))),
       setDown: (isDown) => Effect.sync(() => void (faults.isDown = isDown)),
-      fail: (failure) =>
-        Effect.sync(
-          () => void faults.failures.push({ selection: failure, action: failure, remaining: failure.times ?? Infinity })
-        ),
+      fail: (failure) => Effect.sync(() => void faults.failures.push(toRule(failure, failure, Infinity))),
       before,
       beforeCas: (key, change, selection) =>
         before({ ...selection, key, command: (command) => "token" in command && command.token !== undefined }, change),

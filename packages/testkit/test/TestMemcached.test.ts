@@ -70,6 +70,10 @@ test("chosen commands fail before or after they apply", function* (client, store
   yield* holds(client.incr("n"), 2n)
 })
 
+test("a rule for a command that does not exist is a defect", function* (_, store) {
+  assert.match(String(yield* Effect.exit(store.fail({ command: "set", reason: "Timeout" }))), /no command "set".*Store/)
+})
+
 test("another writer can come between gets and checkAndSet", function* (client, store) {
   yield* store.seed("k", "mine")
   yield* store.beforeCas("k", store.seed("k", "theirs"))

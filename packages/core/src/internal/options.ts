@@ -15,7 +15,10 @@ export const describe = (value: unknown): string => {
 }
 
 export const invalid = (name: string, expected: string, actual: unknown): MemcachedError.MemcachedError =>
-  MemcachedError.make("InvalidArgument", `\`${name}\` must be ${expected}, but is ${describe(actual)}.`)
+  MemcachedError.make(
+    "InvalidArgument",
+    `\`${name}\` must be ${expected}, ${typeof actual === "string" ? "which the text given is not" : `but is ${describe(actual)}`}.`
+  )
 
 const UNITS = new Set(["weeks", "days", "hours", "minutes", "seconds", "milliseconds", "microseconds", "nanoseconds"])
 

@@ -3,6 +3,7 @@ import { SourceError } from "effect/ConfigProvider"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
+import * as Record from "effect/Record"
 import * as Redacted from "effect/Redacted"
 import type { DistributionName, Options } from "../NodeMemcached.ts"
 import { distributions } from "./placement/distributions.ts"
@@ -59,6 +60,13 @@ const auth: Config.Config<Options["auth"]> = Config.mapEffect(
     return Effect.succeed({ username, password: Redacted.make(secret) })
   }
 )
+
+/** As `Config.unwrap`, which overflows the stack when untyped code mixes a plain value in. */
+export const unwrap = (wrapped: unknown): Config.Config<unknown> => {
+  if (Config.isConfig(wrapped)) return wrapped
+  const isPlain = typeof wrapped === "object" && wrapped !== null && Object.getPrototypeOf(wrapped) === Object.prototype
+  return isPlain ? Config.all(Record.map(wrapped as Record<string, unknown>, unwrap)) : Config.succeed(wrapped)
+}
 
 export const fromEnvironment: Config.Config<Options> = Config.all({
   servers: text("SERVERS"),

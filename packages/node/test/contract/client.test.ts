@@ -185,7 +185,11 @@ onEveryTarget((test, can) => {
       client.stats("sizes_enable"),
       client.getMany("k"),
       client.storeMany([null]),
-      client.update("k", "v")
+      client.update("k", "v"),
+      client.modify("k", async () => [0, "v"]),
+      client.modify("k", () => Effect.succeed("v")),
+      client.set("k", "v", { when: "absent" }),
+      client.storeMany([{ key: "k", value: "v" }], { ttl: "1 minute" })
     ]
     const [intact] = yield* all([client.get("k"), ...calls.map((call) => failsWith("InvalidArgument", call))])
     assert.deepStrictEqual(intact, Option.some("1"))

@@ -243,7 +243,14 @@ onEveryTarget((test, can) => {
       notMatched,
       notFound
     ])
-    yield* failsWith("InvalidArgument", ids.pop("k", 0.5))
+    const missing = Conditional.make(client.withSchema(Player)).array("other")
+    const refused = [
+      ids.pop("k", 0.5),
+      ids.push("k", 1, { when: async () => false }),
+      missing.push("k", 1),
+      missing.range("k", 0)
+    ]
+    for (const call of refused) yield* failsWith("InvalidArgument", call)
   })
 
   const persisting = (client) => (effect) =>

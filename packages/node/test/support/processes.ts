@@ -87,7 +87,13 @@ const launch = async (
       child.kill("SIGKILL")
       await once(child, "exit")
     },
-    freeze: () => void child?.kill("SIGSTOP"),
+    freeze: () => {
+      child!.kill("SIGSTOP")
+      // The signal takes a moment to reach every thread, and a test counts on the very next command going unanswered.
+      const threads = Fs.globSync(`/proc/${child!.pid}/task/*/stat`)
+      do Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, threads.length > 0 ? 1 : 50)
+      while (threads.some((file) => !Fs.readFileSync(file, "utf8").includes(") T ")))
+    },
     thaw: () => void child?.kill("SIGCONT")
   }
   await server.start()

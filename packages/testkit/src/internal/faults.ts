@@ -17,6 +17,31 @@ const IsIntercepting = Context.Reference<boolean>("@effect-memcached/testkit/IsI
   defaultValue: () => false
 })
 
+const KINDS: Record<Received["_tag"], true> = {
+  Get: true,
+  Gets: true,
+  GetAndTouch: true,
+  Lease: true,
+  Getv: true,
+  Store: true,
+  Upsert: true,
+  Delete: true,
+  Count: true,
+  Touch: true,
+  Stats: true,
+  Version: true,
+  FlushAll: true
+}
+
+/** Throws for a command that does not exist, since a rule that never fires lets a test pass without its fault. */
+export const toRule = <A>(selection: Selection, action: A, defaultTimes: number): Rule<A> => {
+  const { command, times = defaultTimes } = selection
+  if (typeof command === "string" && !Object.hasOwn(KINDS, command)) {
+    throw new TypeError(`There is no command "${command}". The commands are ${Object.keys(KINDS).join(", ")}.`)
+  }
+  return { selection, action, remaining: times }
+}
+
 const selects = ({ command: kind, key }: Selection, command: Received): boolean =>
   (key === undefined || ("key" in command && command.key === key)) &&
   (kind === undefined || (typeof kind === "function" ? kind(command) : kind === command._tag))

@@ -17,7 +17,7 @@ const fromTtl = (ttl: unknown): OrError<Lifetime> => {
   const known = typeof ttl === "string" ? parsedTtls.get(ttl) : undefined
   if (known !== undefined) return known
   const millis = typeof ttl === "number" || typeof ttl === "bigint" ? NaN : toMillis(ttl)
-  if (Number.isNaN(millis)) return invalid("ttl", 'a duration with a unit, such as "60 seconds"', ttl)
+  if (Number.isNaN(millis)) return invalid("ttl", 'a duration with its unit spelt out, such as "60 seconds"', ttl)
   const lifetime: Lifetime = millis === Infinity ? forever : { _tag: "For", millis }
   if (typeof ttl === "string" && parsedTtls.size < 256) parsedTtls.set(ttl, lifetime)
   return lifetime

@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import { constTrue } from "effect/Function"
 import type { Client } from "../../BaseClient.ts"
 import * as Change from "../../Change.ts"
-import type { ArrayField, ArrayOptions, Selector } from "../../Conditional.ts"
+import type { ArrayField, ArrayOptions, Outcome, Selector } from "../../Conditional.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import { invalid } from "../options.ts"
 import { changeIf, getIf, unless } from "./conditional.ts"
@@ -19,15 +19,19 @@ const checkSelector = (selector: unknown): MemcachedError | undefined =>
 
 const select = <T>(array: ReadonlyArray<T>, selector: Selector<T>): ReadonlyArray<boolean> =>
   array.map((element, index) =>
-    typeof selector === "number" ? index === selector || index === array.length + selector : selector(element)
+    typeof selector === "number" ? index === selector || index === array.length + selector : selector(element) === true
   )
 
 export const arrayField = <A, T>(client: Client<A>, field: keyof A): ArrayField<A, T> => {
   const arrayOf = (record: A): ReadonlyArray<T> => record[field] as ReadonlyArray<T>
+  const checkField = (record: A): MemcachedError | undefined =>
+    Array.isArray(record?.[field]) ? undefined : invalid("field", "the name of an array in the record", record?.[field])
   const matches = (options: ArrayOptions<A> | undefined) => options?.when ?? constTrue
 
   const edit = (key: string, options: ArrayOptions<A> | undefined, f: Edit<T>) => {
     const step = (record: A) => {
+      const problem = checkField(record)
+      if (problem !== undefined) return problem
       const edited = f(arrayOf(record))
       // The prototype stays, because a class schema encodes only its own instances.
       const copy: A = Object.create(Object.getPrototypeOf(record))
@@ -68,8 +72,14 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A): ArrayField<
       ),
     range: (key, start, end, options) =>
       unless(checkIndex("start", start) ?? checkIndex("end", end ?? 0), () =>
-        Effect.map(getIf(client, key, matches(options)), (outcome) =>
-          outcome._tag === "Matched" ? { _tag: "Matched", value: arrayOf(outcome.value).slice(start, end) } : outcome
+        Effect.flatMap(
+          getIf(client, key, matches(options)),
+          (outcome): Effect.Effect<Outcome<ReadonlyArray<T>>, MemcachedError> =>
+            outcome._tag === "Matched"
+              ? unless(checkField(outcome.value), () =>
+                  Effect.succeed({ _tag: "Matched", value: arrayOf(outcome.value).slice(start, end) })
+                )
+              : Effect.succeed(outcome)
         )
       )
   }

@@ -17,9 +17,13 @@ const BATCH_CONCURRENCY = 256
 const notFound = { _tag: "NotFound" } as const
 const notMatched = { _tag: "NotMatched" } as const
 
-const judge = <A>(current: Option.Option<A>, when: Predicate<A>): Outcome<A> => {
-  if (Option.isNone(current)) return notFound
-  return when(current.value) ? { _tag: "Matched", value: current.value } : notMatched
+const judge = <A>(current: Option.Option<A>, when: Predicate<A>): Op<Outcome<A>> => {
+  if (Option.isNone(current)) return Effect.succeed(notFound)
+  const holds: unknown = when(current.value)
+  // A Promise or an Effect is truthy, whatever it would give.
+  if (typeof holds !== "boolean")
+    return Effect.fail(invalid("when", "a predicate whose result is true or false", holds))
+  return Effect.succeed(holds ? { _tag: "Matched", value: current.value } : notMatched)
 }
 
 /** Runs the call only if the checks of its arguments found nothing. */
@@ -31,26 +35,25 @@ export const changeIf = <A, B>(
   client: Client<A>,
   key: string,
   when: Predicate<A>,
-  f: (current: A) => readonly [B, Change.Change<A>] | undefined,
+  f: (current: A) => readonly [B, Change.Change<A>] | MemcachedError | undefined,
   options: UpdateOptions | undefined
 ): Op<Outcome<B>> =>
   unless(checkFunction("when", when), () =>
     client.modify(
       key,
-      (current): Effect.Effect<readonly [Outcome<B>, Change.Change<A>]> => {
-        const verdict = judge(current, when)
-        if (verdict._tag !== "Matched") return Effect.succeed([verdict, Change.keep])
-        const step = f(verdict.value)
-        return Effect.succeed(
-          step === undefined ? [notMatched, Change.keep] : [{ _tag: "Matched", value: step[0] }, step[1]]
-        )
-      },
+      (current) =>
+        Effect.flatMap(judge(current, when), (verdict): Op<readonly [Outcome<B>, Change.Change<A>]> => {
+          if (verdict._tag !== "Matched") return Effect.succeed([verdict, Change.keep])
+          const step = f(verdict.value)
+          if (step === undefined) return Effect.succeed([notMatched, Change.keep])
+          return "_tag" in step ? Effect.fail(step) : Effect.succeed([{ _tag: "Matched", value: step[0] }, step[1]])
+        }),
       options
     )
   )
 
 export const getIf = <A>(client: Client<A>, key: string, when: Predicate<A>): Op<Outcome<A>> =>
-  unless(checkFunction("when", when), () => Effect.map(client.get(key), (current) => judge(current, when)))
+  unless(checkFunction("when", when), () => Effect.flatMap(client.get(key), (current) => judge(current, when)))
 
 const forEachKey = Effect.fnUntraced(function* <A>(
   keys: Keys,
@@ -87,11 +90,17 @@ export const recordMethods = <A>(client: Client<A>): Omit<ConditionalClient<A>, 
     delete: remove,
     getMany: (keys, when) =>
       unless(checkFunction("when", when), () =>
-        Effect.map(client.getResult(keys), ({ failures, hits, misses }) => {
-          const results = new Map<string, Outcome<A>>()
-          for (const [key, { value }] of hits) results.set(key, judge(Option.some(value), when))
-          for (const key of misses) results.set(key, notFound)
-          return { results, failures }
+        Effect.flatMap(client.getResult(keys), ({ failures, hits, misses }) => {
+          const verdict = (key: string): Op<Outcome<A>> => {
+            const failure = failures.get(key)
+            return failure === undefined
+              ? judge(
+                  Option.map(Option.fromUndefinedOr(hits.get(key)), ({ value }) => value),
+                  when
+                )
+              : Effect.fail(failure)
+          }
+          return forEachKey([...hits.keys(), ...misses, ...failures.keys()], verdict)
         })
       ),
     replaceMany: (values, when, options) =>

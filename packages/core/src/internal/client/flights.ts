@@ -7,11 +7,16 @@ import type * as Command from "../../Command.ts"
 import { type Submit, submitOf, withSubmit } from "../direct.ts"
 import { fromFunction } from "../filters/filter.ts"
 
-/** One load in progress. */
-export interface Flight {
-  /** Callers share a result only with those who would have made the same of it. */
+/** Callers share a result only if they have the same codec and would treat a fault alike. */
+export interface Terms {
   readonly codec: object
   readonly isStrict: boolean
+  readonly leaseMillis: number
+}
+
+/** One load in progress. */
+export interface Flight {
+  readonly terms: Terms
   readonly landed: Deferred.Deferred<Exit.Exit<unknown, unknown>>
   /** The token of the placeholder that the load is to replace. */
   placeholder: CasToken | undefined
@@ -55,30 +60,28 @@ export class Flights {
     if (expected !== undefined && expected !== placeholder) this.#outdateKey(key)
   }
 
-  /** Runs `lead`, or waits for the caller who already does. If that one is interrupted, a waiter takes over. */
-  share<A, E, R>(
-    key: string,
-    codec: object,
-    isStrict: boolean,
-    lead: (flight: Flight) => Effect.Effect<A, E, R>
-  ): Effect.Effect<A, E, R> {
+  /** Runs `lead`, or waits for the caller who already does. If that one is interrupted or takes too long, a waiter takes over. */
+  share<A, E, R>(key: string, terms: Terms, lead: (flight: Flight) => Effect.Effect<A, E, R>): Effect.Effect<A, E, R> {
     return Effect.uninterruptibleMask((restore) => {
       const running = this.#flights.get(key)
-      const flight: Flight = {
-        codec,
-        isStrict,
-        landed: Deferred.makeUnsafe(),
-        placeholder: undefined,
-        isOutdated: false
-      }
+      const flight: Flight = { terms, landed: Deferred.makeUnsafe(), placeholder: undefined, isOutdated: false }
       if (running !== undefined) {
         const onLanding = (exit: Exit.Exit<unknown, unknown>): Effect.Effect<A, E, R> => {
-          if (Exit.hasInterrupts(exit)) return this.share(key, codec, isStrict, lead)
-          if (running.codec === codec && running.isStrict === isStrict) return exit as Exit.Exit<A, E>
+          if (Exit.hasInterrupts(exit)) return this.share(key, terms, lead)
+          if (running.terms.codec === terms.codec && running.terms.isStrict === terms.isStrict)
+            return exit as Exit.Exit<A, E>
           // The value is probably in the cache now. If not, queueing again would run the loads one by one.
           return lead({ ...flight, isOutdated: true })
         }
-        return restore(Effect.flatMap(Deferred.await(running.landed), onLanding))
+        const giveUp = (): Effect.Effect<Exit.Exit<unknown, unknown>> => {
+          if (this.#flights.get(key) === running) this.#outdateKey(key)
+          return Effect.succeed(Exit.interrupt())
+        }
+        const landed = Effect.timeoutOrElse(Deferred.await(running.landed), {
+          duration: terms.leaseMillis,
+          orElse: giveUp
+        })
+        return restore(Effect.flatMap(landed, onLanding))
       }
       this.#flights.set(key, flight)
       return Effect.onExit(restore(lead(flight)), (exit) => {

@@ -7,7 +7,6 @@ import type { Service } from "../../Backend.ts"
 import type { Client, LoadOptions } from "../../BaseClient.ts"
 import type { CasToken } from "../../CasToken.ts"
 import type { Codec } from "../../Codec.ts"
-import type { Lifetime } from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import type * as Reply from "../../Reply.ts"
@@ -31,7 +30,7 @@ export interface Loads {
 }
 
 interface Settings {
-  readonly lease: Lifetime
+  readonly leaseMillis: number
   readonly maxWaitMillis: number
   readonly refreshSeconds: number
   readonly isStrict: boolean
@@ -62,7 +61,7 @@ const toSettings = (options: LoadOptions | undefined): Settings | MemcachedError
     return Checks.invalid("onCacheError", '"load" or "fail"', onCacheError)
   return (
     Checks.checkFlags(flags) ?? {
-      lease: { _tag: "For", millis: millis.leaseTtl },
+      leaseMillis: millis.leaseTtl,
       maxWaitMillis: millis.maxWait,
       // memcached reads more than 30 days as a date.
       refreshSeconds: Math.min(Math.ceil(millis.refreshWithin / 1000), 30 * 24 * 60 * 60),
@@ -81,6 +80,12 @@ const tolerate = ({ isStrict }: Settings, error: MemcachedError): Effect.Effect<
     Effect.logWarning(`getOrLoad goes on without the cache. ${error.message}`)
   )
 }
+
+const lease = <A, E, R>(
+  { backend, key, leaseMillis }: Job<A, E, R>,
+  refreshSeconds: number
+): Effect.Effect<Reply.Hit | Reply.Miss, MemcachedError> =>
+  backend.execute({ _tag: "Lease", key, lifetime: { _tag: "For", millis: leaseMillis }, refreshSeconds })
 
 /** Loads, and stores the value unless the key has changed since `token` was read. Must run uninterruptibly. */
 const loadAndStore = <A, E, R>(
@@ -113,9 +118,7 @@ const tryFill = <A, E, R>(
 ): Effect.Effect<Option.Option<A>, E | MemcachedError, R> =>
   Effect.uninterruptibleMask(
     Effect.fnUntraced(function* (restore) {
-      const claim = yield* toOutcome(
-        job.backend.execute({ _tag: "Lease", key: job.key, lifetime: job.lease, refreshSeconds: 0 })
-      )
+      const claim = yield* toOutcome(lease(job, 0))
       if (claim._tag === "MemcachedError")
         return Option.some(yield* Effect.andThen(tolerate(job, claim), restore(job.load)))
       if (claim._tag === "Hit") {
@@ -141,9 +144,8 @@ const fill = Effect.fnUntraced(function* <A, E, R>(job: Job<A, E, R>, flight: Fl
 
 const refresh = <A, E, R>(job: Job<A, E, R>): Effect.Effect<void, never, R> =>
   Effect.uninterruptibleMask((restore) =>
-    Effect.flatMap(
-      job.backend.execute({ _tag: "Lease", key: job.key, lifetime: job.lease, refreshSeconds: job.refreshSeconds }),
-      (claim) => (claim.leased ? Effect.asVoid(loadAndStore(job, restore(job.load), claim)) : Effect.void)
+    Effect.flatMap(lease(job, job.refreshSeconds), (claim) =>
+      claim.leased ? Effect.asVoid(loadAndStore(job, restore(job.load), claim)) : Effect.void
     )
   ).pipe(Effect.ignoreCause({ log: "Warn", message: "getOrLoad could not refresh an item, which will now expire." }))
 
@@ -153,8 +155,7 @@ export const getOrLoad =
     const settings = Effect.isEffect(load) ? toSettings(options) : Checks.invalid("load", "an Effect", load)
     if ("_tag" in settings) return failCounted(settings)
     const job: Job<A, E, R> = { ...settings, backend, codec, key, load, options }
-    const share = (lead: (flight: Flight) => Effect.Effect<A, E | MemcachedError, R>) =>
-      flights.share(key, codec, job.isStrict, lead)
+    const share = (lead: (flight: Flight) => Effect.Effect<A, E | MemcachedError, R>) => flights.share(key, job, lead)
     const fillOnce = Effect.suspend(() => share((flight) => fill(job, flight)))
 
     const onRead = (read: Reply.Hit | Reply.Miss | MemcachedError): Effect.Effect<A, E | MemcachedError, R> => {

@@ -54,9 +54,11 @@ export const updateMethods = <A>(updates: Updates, codec: Codec<A>): Pick<Client
         key,
         options?.retry ?? defaultRetry,
         Effect.fnUntraced(function* (current) {
-          const [result, change] = yield* f(
-            current === undefined ? Option.none() : Option.some(yield* decode(codec, current))
-          )
+          const step = f(current === undefined ? Option.none() : Option.some(yield* decode(codec, current)))
+          const pair = Effect.isEffect(step) ? yield* step : undefined
+          if (!Array.isArray(pair))
+            return yield* failCounted(invalid("f", "a function that gives an Effect of [result, change]", pair))
+          const [result, change] = pair as NonNullable<typeof pair>
           return { result, next: yield* toNext(change, options, current) }
         })
       )

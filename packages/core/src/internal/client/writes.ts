@@ -15,7 +15,7 @@ import { ITEM_OVERHEAD, MAX_KEY_BYTES, SMALLEST_ITEM_SIZE } from "../limits.ts"
 import { failCounted } from "../metrics.ts"
 import { checkToken, invalid } from "../options.ts"
 import * as Replies from "../replies.ts"
-import type { StoreOptions, WriteOptions } from "../shapes.ts"
+import type { StoreOptions } from "../shapes.ts"
 import * as Utf8 from "../utf8.ts"
 import { inSlices, SLICE_COMMANDS } from "./batches.ts"
 import { toDraft } from "./values.ts"
@@ -37,13 +37,16 @@ const toStore = <A>(
   codec: Codec<A>,
   key: string,
   value: A,
-  options: WriteOptions | undefined,
+  options: StoreOptions | undefined,
   when: StoreOptions["when"],
   returnToken: boolean
 ): Command.Store | Failure => {
   const mode = when === "absent" ? "add" : when === "present" ? "replace" : "set"
   const token = when === "absent" || when === "present" ? undefined : when
   if (token !== undefined && !isCasToken(token)) return invalid("when", '"absent", "present" or a CasToken', token)
+  if (options?.when !== undefined && options.when !== when) {
+    return MemcachedError.make("InvalidArgument", "`when` is an option of `store` and `storeMany` only.")
+  }
   const draft = toDraft(codec, value, options)
   if ("_tag" in draft) return draft
   return {
@@ -180,7 +183,10 @@ export const writeMethods = <A>(backend: Service, codec: Codec<A>): Pick<Client<
     },
     store: (key, value, options) =>
       Effect.map(store(backend, toStore(codec, key, value, options, options?.when, true)), toCasResult),
-    storeMany: (entries) => storeMany(backend, codec, entries),
+    storeMany: (entries, ...surplus) =>
+      Predicate.isObject(surplus.at(0))
+        ? failCounted(MemcachedError.make("InvalidArgument", "Give the options of `storeMany` on each entry."))
+        : storeMany(backend, codec, entries),
     add: conditional("absent"),
     replace: conditional("present"),
     checkAndSet: (key, value, token, options) =>

@@ -61,7 +61,7 @@ export const replicate = Effect.fnUntraced(function* (
       return Effect.fail(
         MemcachedError.make(
           "Unsupported",
-          "Replicas offer get, set and delete only: anything conditional would make them diverge."
+          "Replicas offer get, set and delete only. For anything else use one replica's own client."
         )
       )
     })

@@ -136,7 +136,9 @@ export class Server {
   #expire(): void {
     const link = this.#link
     const isConnecting = link !== undefined && link.pump === undefined
-    const advice = isConnecting ? "No connection came about. Check the address and `tls`" : "Check the server"
+    const advice = isConnecting
+      ? "No new connection came about. Check the server, its address and `tls`"
+      : "Check the server"
     const fault = breakdown(
       "Timeout",
       `The server left a call unanswered for ${this.#options.timeoutMillis} ms. ${advice}, or raise \`timeout\`.`
