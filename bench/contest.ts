@@ -4,14 +4,14 @@ import * as Net from "node:net"
 import { median, Meter, type Round } from "./meter.ts"
 import type { Job } from "./workloads.ts"
 
-const WARM_UP_MILLIS = 1000
-export const ROUND_MILLIS = 400
-export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 7)
+const WARM_UP_MILLIS = 1500
+export const ROUND_MILLIS = 150
+export const ROUNDS = 21
 
 export interface Score extends Round {
   readonly client: string
-  readonly slowest: number
-  readonly fastest: number
+  /** Calls a second in each round. */
+  readonly rates: ReadonlyArray<number>
 }
 
 const answer = <A>(worker: ChildProcess): Promise<A> =>
@@ -81,10 +81,13 @@ export const contest = async (jobs: ReadonlyArray<Job>, rounds = ROUNDS): Promis
     return {
       client: job.client,
       callsPerSecond: median(rates),
-      slowest: Math.min(...rates),
-      fastest: Math.max(...rates),
+      rates,
       cpuMicrosPerCall: median(played.map((round) => round.cpuMicrosPerCall)),
       p99Millis: median(played.map((round) => round.p99Millis))
     }
   })
 }
+
+/** The median of the ratios round by round. A machine whose speed drifts disturbs it less than a ratio of medians. */
+export const timesAsFast = (score: Score, other: Score): number =>
+  median(score.rates.map((rate, round) => rate / other.rates[round]!))

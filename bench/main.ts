@@ -5,7 +5,7 @@ import * as Os from "node:os"
 import * as Path from "node:path"
 import { provide } from "../packages/node/test/support/binaries.ts"
 import { makeCertificate, startMemcached, tlsArgs } from "../packages/node/test/support/processes.ts"
-import { contest, ROUND_MILLIS, ROUNDS, type Score } from "./contest.ts"
+import { contest, ROUND_MILLIS, ROUNDS, type Score, timesAsFast } from "./contest.ts"
 import { chart, figure, OURS, rate, scoreTable, table } from "./report.ts"
 import { type Job, type Kind, type Workload, workloads } from "./workloads.ts"
 
@@ -48,13 +48,13 @@ for (const workload of workloads.filter(({ name }) => chosen.includes(name))) {
     const ours = scores[0]!
     const peer = scores
       .filter(({ client }) => PEERS.includes(client))
-      .reduce((a, b) => (b.callsPerSecond > a.callsPerSecond ? b : a))
+      .reduce((a, b) => (timesAsFast(ours, b) < timesAsFast(ours, a) ? b : a))
     const bare = scores.find(({ client }) => client === BARE)
     summary.push([
       `${workload.title}, ${kind}`,
       rate(ours),
       `${peer.client}: ${rate(peer)}`,
-      figure(ours.callsPerSecond / peer.callsPerSecond),
+      figure(timesAsFast(ours, peer)),
       `${figure(ours.cpuMicrosPerCall)} / ${figure(peer.cpuMicrosPerCall)}`,
       `${figure(ours.p99Millis)} / ${figure(peer.p99Millis)}`,
       bare === undefined ? "" : figure(bare.callsPerSecond)
@@ -67,15 +67,7 @@ for (const workload of workloads.filter(({ name }) => chosen.includes(name))) {
 if (summary.length > 0) {
   console.log(
     table(
-      [
-        "Workload",
-        "Calls/s (range)",
-        "Fastest peer",
-        "Times",
-        "CPU µs, ours / peer",
-        "p99 ms, ours / peer",
-        "Bare socket"
-      ],
+      ["Workload", "Calls/s", "Fastest peer", "Times", "CPU µs, ours / peer", "p99 ms, ours / peer", "Bare socket"],
       summary
     )
   )

@@ -37,11 +37,11 @@ export class Meter {
   finish(): Round {
     const seconds = (performance.now() - this.#startedAt) / 1000
     const { system, user } = process.cpuUsage(this.#cpu)
-    const sorted = Float64Array.from(this.#latencies).sort()
+
     return {
       callsPerSecond: this.calls / seconds,
       cpuMicrosPerCall: (user + system) / this.calls,
-      p99Millis: sorted[Math.floor(sorted.length * 0.99)] ?? NaN
+      p99Millis: quantile(this.#latencies, 0.99)
     }
   }
 }
@@ -56,4 +56,7 @@ export interface Driver {
   verify(calls: number): Promise<void>
 }
 
-export const median = (values: ReadonlyArray<number>): number => values.toSorted((a, b) => a - b)[values.length >> 1]!
+export const quantile = (values: ReadonlyArray<number>, share: number): number =>
+  values.toSorted((a, b) => a - b)[Math.floor(values.length * share)] ?? NaN
+
+export const median = (values: ReadonlyArray<number>): number => quantile(values, 0.5)

@@ -1,4 +1,5 @@
-import type { Score } from "./contest.ts"
+import { type Score, timesAsFast } from "./contest.ts"
+import { quantile } from "./meter.ts"
 
 export const OURS = "effect-memcached"
 
@@ -12,13 +13,20 @@ export const table = (header: ReadonlyArray<string>, rows: ReadonlyArray<Readonl
   return [line(header), line(widths.map((width) => "-".repeat(width))), ...rows.map(line), ""].join("\n")
 }
 
-export const rate = (score: Score): string =>
-  `${figure(score.callsPerSecond)} (${figure(score.slowest)} to ${figure(score.fastest)})`
+/** The median, and the range of the middle half of the rounds. */
+export const rate = ({ callsPerSecond, rates }: Score): string =>
+  `${figure(callsPerSecond)} (${figure(quantile(rates, 0.25))} to ${figure(quantile(rates, 0.75))})`
 
 export const scoreTable = (scores: ReadonlyArray<Score>): string =>
   table(
-    ["Client", "Calls/s (range)", "CPU µs/call", "p99 ms"],
-    scores.map((score) => [score.client, rate(score), figure(score.cpuMicrosPerCall), figure(score.p99Millis)])
+    ["Client", "Calls/s", "Share of the first", "CPU µs/call", "p99 ms"],
+    scores.map((score) => [
+      score.client,
+      rate(score),
+      figure(timesAsFast(score, scores[0]!)),
+      figure(score.cpuMicrosPerCall),
+      figure(score.p99Millis)
+    ])
   )
 
 /** One panel of bars for each workload, each scaled to its own fastest client. */

@@ -40,7 +40,7 @@ const discover = Effect.fnUntraced(function* (options: HandshakeOptions) {
   const decoder = new TextDecoder()
   let answer = ""
   while (!END.test(answer)) {
-    for (const chunk of yield* channel.pull) answer += decoder.decode(chunk, { stream: true })
+    answer += decoder.decode(yield* channel.pull, { stream: true })
     const error = ERROR.exec(answer)
     if (error !== null)
       return yield* Effect.fail(

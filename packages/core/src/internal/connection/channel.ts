@@ -5,15 +5,17 @@ import type * as Scope from "effect/Scope"
 import * as Socket from "effect/socket/Socket"
 import { breakdown, type Fault, Violation } from "../protocol/fault.ts"
 import type { Input } from "../protocol/input.ts"
+import * as Utf8 from "../utf8.ts"
 
 /** An open socket whose failures are faults. */
 export interface Channel {
-  /** The chunks are valid until the next pull. */
-  readonly pull: Effect.Effect<ReadonlyArray<Uint8Array>, Fault>
+  /** The socket itself, for the loops that should not pay for a wrapper on every chunk. */
+  readonly raw: { readonly pull: Socket.Reader["pull"]; readonly writer: Socket.Writer }
+  readonly pull: Effect.Effect<Uint8Array, Fault>
   write(chunks: ReadonlyArray<Uint8Array>): Effect.Effect<void, Fault>
 }
 
-const toFault = ({ reason }: Socket.SocketError): Fault => {
+export const toFault = ({ reason }: Socket.SocketError): Fault => {
   if (reason._tag === "SocketCloseError") return breakdown("ConnectionFailed", "The server closed the connection.")
   const what = reason._tag === "SocketOpenError" ? "Cannot connect" : "The connection broke"
   const why = reason.cause instanceof Error ? reason.cause.message : reason.message
@@ -24,12 +26,13 @@ export const open = Effect.fnUntraced(function* (
   dial: Effect.Effect<Socket.Socket>
 ): Effect.fn.Return<Channel, Socket.SocketError, Scope.Scope> {
   const socket = yield* dial
-  const pull = yield* Socket.readerBytes(socket)
+  const { pull } = yield* socket.reader
   const writer = yield* socket.writer
   // A graceful close would wait for a stalled peer to take the unsent bytes.
   yield* Effect.addFinalizer(() => Effect.ignore(writer.write(new Socket.CloseEvent())))
   return {
-    pull: Effect.mapError(pull, toFault),
+    raw: { pull, writer },
+    pull: Effect.mapBoth(pull, { onSuccess: (chunks) => Bytes.concat(chunks.map(Utf8.toBytes)), onFailure: toFault }),
     write: (chunks) =>
       Arr.isReadonlyArrayNonEmpty(chunks) ? Effect.mapError(writer.writeAll(chunks), toFault) : Effect.void
   }
@@ -44,6 +47,6 @@ export const receive = Effect.fnUntraced(function* <A>(channel: Channel, input: 
   while (true) {
     const result = yield* Effect.try({ try: decode, catch: thrownFault })
     if (result !== undefined) return result
-    input.feed(Bytes.concat(yield* channel.pull))
+    input.feed(yield* channel.pull)
   }
 })

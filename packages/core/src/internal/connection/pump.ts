@@ -1,7 +1,13 @@
+import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
+import { isSocketError, type SocketError } from "effect/socket/Socket"
 import type { Fault } from "../protocol/fault.ts"
+import * as Utf8 from "../utf8.ts"
+import { toFault } from "./channel.ts"
 import type { Pipeline } from "./pipeline.ts"
 import type { Session } from "./session.ts"
+
+type Write = Effect.Effect<void, SocketError>
 
 /** Moves bytes between a pipeline and one socket. Its two loops cost per write and per chunk, never per call. */
 export class Pump {
@@ -9,7 +15,8 @@ export class Pump {
   readonly #session: Session
   readonly #afterRead: () => void
   readonly #afterWrite: () => void
-  #wakeWriter: ((next: Effect.Effect<void>) => void) | undefined
+  /** Set while the writing loop has nothing to do. */
+  #idleWriter: ((write: Write) => void) | undefined
 
   constructor(pipeline: Pipeline, session: Session, afterRead: () => void, afterWrite: () => void) {
     this.#pipeline = pipeline
@@ -20,33 +27,37 @@ export class Pump {
 
   /** Runs until the connection fails. */
   run(): Effect.Effect<never, Fault> {
-    const forever = Effect.forever({ disableYield: true })
-    return Effect.raceFirst(forever(this.#read()), forever(this.#write()))
-  }
-
-  flush(): void {
-    const wake = this.#wakeWriter
-    this.#wakeWriter = undefined
-    wake?.(Effect.void)
-  }
-
-  #read(): Effect.Effect<void, Fault> {
-    return Effect.flatMap(this.#session.channel.pull, (chunks) => {
+    const read = Effect.flatMap(this.#session.channel.raw.pull, (chunks) => {
       for (const chunk of chunks) {
-        const fault = this.#pipeline.receive(this.#session, chunk)
+        const fault = this.#pipeline.receive(this.#session, Utf8.toBytes(chunk))
         if (fault !== undefined) return Effect.fail(fault)
       }
       this.#afterRead()
       return Effect.void
     })
+    const write = Effect.callback<void, SocketError>((resume) => {
+      this.#idleWriter = resume
+      this.flush()
+    })
+    const forever = Effect.forever({ disableYield: true })
+    return Effect.mapError(Effect.raceFirst(forever(read), forever(write)), (failure) =>
+      isSocketError(failure) ? toFault(failure) : failure
+    )
   }
 
-  #write(): Effect.Effect<void, Fault> {
-    return Effect.callback<void, Fault>((resume) => {
-      const chunks = this.#pipeline.takeOutput(this.#session)
-      if (chunks.length > 0) return resume(this.#session.channel.write(chunks))
-      this.#wakeWriter = resume
-      this.#afterWrite()
-    })
+  /** Writes what is ready, unless the socket is still busy. The writing loop comes back for it then. */
+  flush(): void {
+    const resume = this.#idleWriter
+    if (resume === undefined) return
+    this.#idleWriter = undefined
+    let chunks: ReadonlyArray<Uint8Array>
+    try {
+      chunks = this.#pipeline.takeOutput(this.#session)
+    } catch (defect) {
+      return resume(Effect.die(defect))
+    }
+    if (Arr.isReadonlyArrayNonEmpty(chunks)) return resume(this.#session.channel.raw.writer.writeAll(chunks))
+    this.#idleWriter = resume
+    this.#afterWrite()
   }
 }

@@ -58,12 +58,12 @@ export class Line {
     const bytes = this.#bytes
     let value = 0
     let at = this.#at
-    for (; at < this.#end && bytes[at] !== SPACE; at++) {
+    for (const end = this.#end; at < end; at++) {
       const digit = bytes[at]! - 0x30
-      if (digit < 0 || digit > 9) throw this.unexpected()
+      if (digit < 0 || digit > 9) break
       value = value * 10 + digit
     }
-    if (at === this.#at || value > max) throw this.unexpected()
+    if (at === this.#at || value > max || (at < this.#end && bytes[at] !== SPACE)) throw this.unexpected()
     this.#moveTo(at)
     return value
   }

@@ -16,11 +16,10 @@ import { TextProtocol } from "./text.ts"
 type MetaRequest = Exclude<Request, { readonly _tag: "Getv" | "Upsert" | "Stats" | "Version" | "FlushAll" }>
 type Status = "VA" | "HD" | "EN" | "NS" | "EX" | "NF"
 
-const STATUSES: ReadonlyArray<Status> = ["VA", "HD", "EN", "NS", "EX", "NF"]
 const MODES = { set: "", add: " ME", replace: " MR", append: " MA", prepend: " MP" }
 
 /** Each request carries a number that its reply must echo. It wraps early to stay short. */
-const nextOpaque = (opaque: number): number => (opaque + 1) % 10_000
+const nextOpaque = (opaque: number): number => (opaque + 1) % 1000
 
 /** The server takes a lease placeholder for an item. A look ahead of these writes tells the two apart, in the same round trip. */
 const needsLook = ({ mode }: Command.Store): boolean => mode !== "set" && mode !== "replace"
@@ -64,6 +63,12 @@ const encodeLine = (request: Exclude<MetaRequest, Command.Store>, output: Output
   }
 }
 
+const toStatus = (line: Line): Status | undefined => {
+  if (line.accept("VA")) return "VA"
+  if (line.accept("HD")) return "HD"
+  return line.accept("EN") ? "EN" : (["NS", "EX", "NF"] as const).find((status) => line.accept(status))
+}
+
 /** The first line of a meta reply. One instance is reused, so that parsing allocates nothing. */
 class Header {
   status: Status = "EN"
@@ -77,10 +82,9 @@ class Header {
 
   /** False when the line starts with no meta status. */
   parse(line: Line, input: Input, opaque: number): boolean {
-    let index = 0
-    while (index < STATUSES.length && !line.accept(STATUSES[index]!)) index++
-    if (index === STATUSES.length) return false
-    this.status = STATUSES[index]!
+    const status = toStatus(line)
+    if (status === undefined) return false
+    this.status = status
     this.size = this.status === "VA" ? input.checkSize(line.number(Infinity)) : undefined
     this.flags = this.token = this.ttl = undefined
     this.won = this.taken = this.stale = false

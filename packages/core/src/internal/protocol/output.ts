@@ -48,14 +48,15 @@ export class Output {
   /** An unsigned 32-bit number in decimal. */
   decimal(value: number): this {
     this.#reserve(10)
+    const slab = this.#slab
+    const start = this.#end
     let rest = value >>> 0
-    let digits = 1
-    for (let bound = 10; bound <= rest; bound *= 10) digits++
-    for (let at = this.#end + digits - 1; at >= this.#end; at--) {
-      this.#slab[at] = 0x30 + (rest % 10)
+    const digits = rest < 10 ? 1 : rest < 100 ? 2 : rest < 1000 ? 3 : String(rest).length
+    for (let at = start + digits - 1; at >= start; at--) {
+      slab[at] = 0x30 + (rest % 10)
       rest = (rest / 10) >>> 0
     }
-    this.#end += digits
+    this.#end = start + digits
     return this
   }
 
@@ -89,7 +90,10 @@ export class Output {
   }
 
   #reserve(bytes: number): void {
-    if (this.#end + bytes <= this.#slab.length) return
+    if (this.#end + bytes > this.#slab.length) this.#renew(bytes)
+  }
+
+  #renew(bytes: number): void {
     this.#cut()
     this.#slab = new Uint8Array(Math.max(SLAB_BYTES, bytes))
     this.#view = nodeViewOf(this.#slab)
