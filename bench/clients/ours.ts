@@ -72,7 +72,7 @@ export const connect = Effect.fnUntraced(function* (job: Job, data: Data) {
         return call((index = next++ % keys.length))
       },
       step: (result) => {
-        if (operation === "get") data.check(index, Option.getOrUndefined(result as Option.Option<Value>))
+        if (operation === "get") data.check(index, (result as Option.Some<Value>).value)
         if (operation === "batch")
           data.checkBatch(index % batches.length, (key) => (result as Map<string, Value>).get(key))
         meter.end(begun)

@@ -12,10 +12,16 @@ import type { MemcachedError } from "../MemcachedError.ts"
 import type * as Reply from "../Reply.ts"
 import type { Outcome } from "./replies.ts"
 
+export interface Observer {
+  observe(outcome: Outcome, elapsedMillis: number): void
+}
+
 /** Whoever waits for one or more commands. */
 export interface Waiter {
   /** Once true, unsent commands are skipped. Sent ones keep their place, so that later replies still line up. */
   readonly isAbandoned: boolean
+  /** Set by the telemetry filter, to be shown the outcome. */
+  observer?: Observer | undefined
   /** The connection times whole turns and chunks, which spares every call two readings of the clock. */
   settle(outcome: Outcome, index: number, elapsedMillis: number): void
 }
@@ -35,34 +41,31 @@ export const withSubmit = (backend: Service, submit: Submit | undefined): Servic
 
 type Result<A> = Effect.Effect<A, MemcachedError>
 
-class Caller<R, A> implements Waiter {
+/** A waiter that is also the effect which `Effect.callback` runs on interruption. That spares each call two objects. */
+export abstract class Interruptible extends Effectable.Class<void> {
   isAbandoned = false
+
+  asEffect(): Effect.Effect<void> {
+    this.isAbandoned = true
+    return Effect.void
+  }
+}
+
+class Caller<R, A> extends Interruptible implements Waiter {
+  observer: Observer | undefined
   readonly #resume: (result: Result<A>) => void
   readonly #onReply: (reply: R) => Result<A>
 
   constructor(resume: (result: Result<A>) => void, onReply: (reply: R) => Result<A>) {
+    super()
     this.#resume = resume
     this.#onReply = onReply
   }
 
-  settle(outcome: Outcome): void {
+  settle(outcome: Outcome, _index: number, elapsedMillis: number): void {
+    this.observer?.observe(outcome, elapsedMillis)
     if (this.isAbandoned) return
     this.#resume(outcome._tag === "MemcachedError" ? Effect.fail(outcome) : this.#onReply(outcome as R))
-  }
-}
-
-/** The effect that `Effect.callback` runs when its fiber is interrupted. Every call makes one, so it is one object and no closure. */
-export class Abandon extends Effectable.Class<void> {
-  readonly #waiter: { isAbandoned: boolean }
-
-  constructor(waiter: { isAbandoned: boolean }) {
-    super()
-    this.#waiter = waiter
-  }
-
-  asEffect(): Effect.Effect<void> {
-    this.#waiter.isAbandoned = true
-    return Effect.void
   }
 }
 
@@ -75,7 +78,7 @@ export const submitOne = <R, A>(
 ): Effect.Effect<void> => {
   const waiter = new Caller(resume, onReply)
   submit(command, waiter, 0)
-  return new Abandon(waiter)
+  return waiter
 }
 
 /** `flatMap(backend.execute(command), onReply)`, by the fast path where there is one. */

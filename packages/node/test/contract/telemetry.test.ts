@@ -1,6 +1,6 @@
 import { MemcachedMetrics } from "@effect-memcached/core"
 import { assert } from "@effect/vitest"
-import { Effect, Option, Schema, Tracer } from "effect"
+import { Effect, Metric, Option, Schema, Tracer } from "effect"
 import { inspect } from "node:util"
 import { gives } from "../support/fixtures.ts"
 import { onEveryTarget } from "../support/targets.ts"
@@ -56,6 +56,15 @@ onEveryTarget((test) => {
     },
     { telemetry: { captureKeys: true } }
   )
+
+  test("clients add up in one series, with a well-formed histogram", function* (client, { count, open }) {
+    for (const each of [client, yield* open]) yield* Effect.replicateEffect(each.get("k"), 10, { concurrency: 5 })
+    yield* gives(count(MemcachedMetrics.misses), 20)
+    const { buckets, max, min, sum } = yield* Metric.value(MemcachedMetrics.latency)
+    assert.isTrue(min > 0 && sum >= min * 19.99 && sum <= max * 20.01)
+    for (const [bound, below] of buckets)
+      assert.deepStrictEqual([below > 0, below === 20], [bound >= min, bound >= max])
+  })
 
   for (const telemetry of [true, false]) {
     test(

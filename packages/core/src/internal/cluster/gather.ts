@@ -1,15 +1,15 @@
 import * as Effect from "effect/Effect"
-import { Abandon, type Waiter } from "../direct.ts"
+import { Interruptible, type Waiter } from "../direct.ts"
 import type { Outcome } from "../replies.ts"
 
 /** Waits for a fixed number of calls, on any servers. Each outcome goes to its own slot, so there is nothing to merge. */
-class Many implements Waiter {
-  isAbandoned = false
+class Many extends Interruptible implements Waiter {
   readonly #resume: (result: Effect.Effect<ReadonlyArray<Outcome>>) => void
   readonly #outcomes: Array<Outcome>
   #remaining: number
 
   constructor(count: number, resume: (result: Effect.Effect<ReadonlyArray<Outcome>>) => void) {
+    super()
     this.#resume = resume
     this.#outcomes = new Array<Outcome>(count) // oxlint-disable-line unicorn/no-new-array
     this.#remaining = count
@@ -30,5 +30,5 @@ export const gather = <A>(
     if (elements.length === 0) return resume(Effect.succeed([]))
     const waiter = new Many(elements.length, resume)
     for (let index = 0; index < elements.length; index++) submit(elements[index]!, waiter, index)
-    return new Abandon(waiter)
+    return waiter
   })
