@@ -1,12 +1,13 @@
 import { type ChildProcess, fork } from "node:child_process"
 import { once } from "node:events"
+import * as Fs from "node:fs"
 import * as Net from "node:net"
 import { median, Meter, type Round } from "./meter.ts"
 import type { Job } from "./workloads.ts"
 
 const WARM_UP_MILLIS = 1500
 export const ROUND_MILLIS = 150
-export const ROUNDS = 21
+export const ROUNDS = 15
 
 export interface Score extends Round {
   readonly client: string
@@ -49,6 +50,11 @@ const loadHttp = async (port: number, connections: number, millis: number): Prom
   return meter.finish()
 }
 
+/** Hundredths of a second that the hypervisor has withheld from this machine, where Linux tells it. */
+const stolenTicks = (): number =>
+  Fs.existsSync("/proc/stat") ? Number(Fs.readFileSync("/proc/stat", "utf8").split(/\s+/)[8]) : 0
+const TOLERATED_TICKS = 2
+
 /** Runs the jobs in turn, round after round, so that a noisy spell hits all of them alike. */
 export const contest = async (jobs: ReadonlyArray<Job>, rounds = ROUNDS): Promise<ReadonlyArray<Score>> => {
   const entrants = []
@@ -66,17 +72,29 @@ export const contest = async (jobs: ReadonlyArray<Job>, rounds = ROUNDS): Promis
     await play(WARM_UP_MILLIS)
     entrants.push({ job, worker, play, rounds: [] as Array<Round> })
   }
-  for (let round = 0; round < rounds; round++) {
-    for (const entrant of entrants) entrant.rounds.push(await entrant.play(ROUND_MILLIS))
-    process.stderr.write(".")
+  // A round from which the hypervisor took time measures the neighbours, so up to as many again are played in their place.
+  const thefts: Array<{ readonly round: number; readonly ticks: number }> = []
+  for (
+    let round = 0;
+    round < rounds * 2 && thefts.filter(({ ticks }) => ticks <= TOLERATED_TICKS).length < rounds;
+    round++
+  ) {
+    const before = stolenTicks()
+    // Forwards and backwards by turns, as it matters whom a client follows.
+    for (const entrant of round % 2 === 0 ? entrants : entrants.toReversed())
+      entrant.rounds.push(await entrant.play(ROUND_MILLIS))
+    thefts.push({ round, ticks: stolenTicks() - before })
+    process.stderr.write(thefts.at(-1)!.ticks <= TOLERATED_TICKS ? "." : "x")
   }
+  const calmest = thefts.toSorted((a, b) => a.ticks - b.ticks).slice(0, rounds)
   for (const { job, worker } of entrants) {
     worker.send(0)
     const [code] = await once(worker, "exit")
     if (code !== 0) throw new Error(`${job.client} left wrong values behind`)
   }
   process.stderr.write("\n")
-  return entrants.map(({ job, rounds: played }) => {
+  return entrants.map(({ job, rounds: all }) => {
+    const played = calmest.map(({ round }) => all[round]!)
     const rates = played.map((round) => round.callsPerSecond)
     return {
       client: job.client,
