@@ -7,6 +7,7 @@ import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
 import { failCounted } from "../metrics.ts"
+import { casDisabled } from "../protocol/fault.ts"
 
 /** An item as a step sees it. The step owns the bytes. */
 export interface Current {
@@ -35,8 +36,7 @@ export const defaultRetry: Retry = Schedule.min([Schedule.exponential("1 millis"
   Schedule.upTo({ times: 60 })
 )
 
-export const noCas = (): MemcachedError.MemcachedError =>
-  MemcachedError.make("Unsupported", "The server has CAS disabled. Start memcached without -C.")
+export const noCas = (): MemcachedError.MemcachedError => MemcachedError.make(casDisabled.reason, casDisabled.message)
 
 /**
  * The server tells whole seconds, so a write after its next tick would add one to the item's life, again and again for

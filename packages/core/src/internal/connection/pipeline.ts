@@ -1,7 +1,7 @@
 import * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Waiter } from "../direct.ts"
-import { type Fault, Violation } from "../protocol/fault.ts"
+import { type Fault, unaskedReply } from "../protocol/fault.ts"
 import { Output } from "../protocol/output.ts"
 import type { Request } from "../protocol/protocol.ts"
 import { type Call, CallQueue, type Turn } from "./calls.ts"
@@ -101,9 +101,9 @@ export class Pipeline {
     const now = this.#options.monotonicMillis()
     while (!input.isEmpty && this.session === session) {
       const call = this.#sent.first
+      if (call === undefined) return unaskedReply
       let outcome
       try {
-        if (call === undefined) throw new Violation("The server sent a reply that nobody asked for.")
         outcome = protocol.decode(call.request, input)
       } catch (thrown) {
         return thrownFault(thrown)

@@ -1,5 +1,5 @@
 import { ITEM_OVERHEAD } from "../limits.ts"
-import { type Fault, refusal } from "../protocol/fault.ts"
+import { casDisabled, type Fault, refusal } from "../protocol/fault.ts"
 import type { Input } from "../protocol/input.ts"
 import type { Protocol, Request } from "../protocol/protocol.ts"
 import * as Utf8 from "../utf8.ts"
@@ -20,7 +20,6 @@ export interface Session {
   hasVersions: boolean | "unknown" | "asking"
 }
 
-const noCas = refusal("Unsupported", "The server has CAS disabled. Start memcached without -C.")
 const noVersions = refusal(
   "Unsupported",
   "The server has no getv and upsert. Use `Twemcache.layer`, which works on any memcached."
@@ -30,7 +29,7 @@ const noVersions = refusal(
 export const admit = (session: Session, request: Request): Request | Fault => {
   switch (request._tag) {
     case "Store": {
-      if (request.token !== undefined && !session.hasCas) return noCas
+      if (request.token !== undefined && !session.hasCas) return casDisabled
       if (session.itemSize === undefined) return request
       // A meta write that is too large deletes the old item, even when its condition does not hold.
       const size = Utf8.byteLength(request.value)
@@ -43,7 +42,7 @@ export const admit = (session: Session, request: Request): Request | Fault => {
           )
     }
     case "Delete":
-      return request.token !== undefined && !session.hasCas ? noCas : request
+      return request.token !== undefined && !session.hasCas ? casDisabled : request
     case "Lease":
       return session.hasLeases ? request : { _tag: "Gets", key: request.key }
     case "Getv":

@@ -4,7 +4,16 @@ import { MAX_U32 } from "../limits.ts"
 import * as Replies from "../replies.ts"
 import * as Utf8 from "../utf8.ts"
 import { exptime } from "./exptime.ts"
-import { breakdown, type Fault, notNumeric, refusal, tooLarge, tooManyConnections, Violation } from "./fault.ts"
+import {
+  breakdown,
+  type Fault,
+  notNumeric,
+  refusal,
+  tooLarge,
+  tooManyConnections,
+  outOfTurn,
+  Violation
+} from "./fault.ts"
 import type { Input } from "./input.ts"
 import type { Output } from "./output.ts"
 import { MAX_STATS_BYTES, type Protocol, type Request } from "./protocol.ts"
@@ -244,7 +253,7 @@ export class BinaryProtocol implements Protocol {
     }
     const header = view(bytes, HEADER_BYTES)
     if (bytes[1] !== opcode || header.getUint32(12) !== this.#due) {
-      throw new Violation("The reply is for another command than the one that is due.")
+      throw outOfTurn()
     }
     return header
   }

@@ -33,6 +33,10 @@ export const breakdown = (reason: Reason["_tag"], message: string, cause?: unkno
 
 export const notNumeric = refusal("NotNumeric", "The stored value is not an unsigned 64-bit decimal number.")
 
+export const casDisabled = refusal("Unsupported", "The server has CAS disabled. Start memcached without -C.")
+
+export const unaskedReply = breakdown("ProtocolError", "The server sent a reply that nobody asked for.")
+
 export const tooLarge = refusal(
   "ValueTooLarge",
   "The server refused the value as too large. Raise memcached's -I, or lower `maxItemSize` to match it."
@@ -55,3 +59,5 @@ export class Violation extends Error {
     this.fault = fault
   }
 }
+
+export const outOfTurn = (): Violation => new Violation("The reply is for another command than the one that is due.")

@@ -6,7 +6,7 @@ import * as Replies from "../replies.ts"
 import * as Utf8 from "../utf8.ts"
 import { errorLine } from "./errorLine.ts"
 import { exptime } from "./exptime.ts"
-import { type Fault, Violation } from "./fault.ts"
+import { type Fault, outOfTurn, Violation } from "./fault.ts"
 import type { Input } from "./input.ts"
 import { Line } from "./line.ts"
 import type { Output } from "./output.ts"
@@ -105,7 +105,7 @@ class Header {
         line.skipWord()
       }
     }
-    if (echoed !== opaque) throw new Violation("The reply is for another command than the one that is due.")
+    if (echoed !== opaque) throw outOfTurn()
     return true
   }
 

@@ -8,7 +8,7 @@ import type { Session } from "../connection/session.ts"
 import { LARGEST_ITEM_SIZE } from "../limits.ts"
 import { BinaryProtocol } from "../protocol/binary.ts"
 import { errorLine } from "../protocol/errorLine.ts"
-import { breakdown, type Fault, refusal } from "../protocol/fault.ts"
+import { type Fault, refusal, unaskedReply } from "../protocol/fault.ts"
 import { Input } from "../protocol/input.ts"
 import { MetaProtocol } from "../protocol/meta.ts"
 import { Output } from "../protocol/output.ts"
@@ -108,8 +108,7 @@ const toSession = (
   dialect: Session["dialect"],
   settings: ReadonlyMap<string, string> = new Map()
 ): Effect.Effect<Session, Fault> => {
-  if (!peer.input.isEmpty)
-    return Effect.fail(breakdown("ProtocolError", "The server sent a reply that nobody asked for."))
+  if (!peer.input.isEmpty) return Effect.fail(unaskedReply)
   if (options.protocol === "meta" && dialect !== "meta") {
     return Effect.fail(
       refusal("Unsupported", 'The server has no meta commands, which came in memcached 1.6.10. Use `protocol: "auto"`.')
