@@ -1,10 +1,11 @@
 import { BaseClient } from "@effect-memcached/core"
 import { TestMemcached } from "@effect-memcached/testkit"
 import { assert } from "@effect/vitest"
-import { Effect } from "effect"
+import { Effect, Option } from "effect"
 import { connect, dice, live, memcached, range } from "../support/fixtures.ts"
 
 const KEYS = ["a", "b", "c", "bad key"]
+// No minus sign: memcached 1.6.18 may find it in freed memory, and then refuses a counter of 2^63 or more.
 const VALUES = [
   "",
   "0",
@@ -13,13 +14,20 @@ const VALUES = [
   " 7",
   "+3",
   "12 x",
-  "-1",
+
   "1.5",
   "18446744073709551615",
   "18446744073709551616",
   "text"
 ]
 const EXPIRIES = [{}, {}, { ttl: "1 hour" }, { ttl: "40 days" }, { ttl: "0 seconds" }]
+
+/** Whether memcached pads a counter that shrinks depends on its background threads, so no later step may see it. */
+const unpad = Effect.fnUntraced(function* (client, key) {
+  const { flags, token, value } = Option.getOrThrow<any>(yield* client.gets(key))
+  yield* client.set(key, value.trimEnd(), { flags })
+  return { flags, token, value: value.trimEnd() }
+})
 
 /** Plays a seeded sequence, and gives what a program could observe. Tokens are replaced by their order of appearance. */
 const play = Effect.fnUntraced(function* (client, seed) {
@@ -49,7 +57,8 @@ const play = Effect.fnUntraced(function* (client, seed) {
       ["getAndTouch", key, expiry]
     ])
     const outcome = yield* Effect.catch(client[name](...args), (error: any) => Effect.succeed(error.reason._tag))
-    const text = JSON.stringify({ outcome }, (field, part) => {
+    const counter = typeof outcome?.value === "bigint" ? yield* unpad(client, key) : undefined
+    const text = JSON.stringify({ outcome, counter }, (field, part) => {
       if (field !== "token") return typeof part === "bigint" ? String(part) : part instanceof Map ? [...part] : part
       const seen = typeof part === "string" ? part : part.value
       return tokens.includes(seen) ? tokens.indexOf(seen) : tokens.push(seen) - 1
