@@ -39,10 +39,17 @@ const jsonCodecs = new WeakMap<object, unknown>()
 export const json = <A, I>(schema: Schema.Codec<A, I>): Codec<A> => {
   const known = jsonCodecs.get(schema)
   if (known !== undefined) return known as Codec<A>
-  const text = Schema.fromJsonString(Schema.toCodecJson(schema))
-  const encode = Schema.encodeSync(text)
-  const decode = Schema.decodeSync(text)
-  const codec: Codec<A> = { encode: (value) => encode(value), decode: (stored) => decode(Utf8.decode(stored)) }
-  jsonCodecs.set(schema, codec)
+  let derived: { readonly encode: (value: A) => string; readonly decode: (text: string) => A } | undefined
+  // On first use, so that what is no schema fails each call with a CodecError.
+  const derive = (): NonNullable<typeof derived> => {
+    if (!Schema.isSchema(schema)) throw new TypeError("expected a Schema")
+    const text = Schema.fromJsonString(Schema.toCodecJson(schema))
+    return { encode: Schema.encodeSync(text), decode: Schema.decodeSync(text) }
+  }
+  const codec: Codec<A> = {
+    encode: (value) => (derived ??= derive()).encode(value),
+    decode: (stored) => (derived ??= derive()).decode(Utf8.decode(stored))
+  }
+  if (Schema.isSchema(schema)) jsonCodecs.set(schema, codec)
   return codec
 }

@@ -215,6 +215,8 @@ onEveryTarget((test, can) => {
     yield* holds(client.decr("n", MAX - 99n), 99n)
     yield* holds(client.withSchema(Schema.Number).get("n"), 99)
     yield* holds(client.decr("n", 1000), 0n)
+    yield* client.set("k", "-1")
+    yield* failsWith("NotNumeric", client.incr("k"))
     yield* client.set("k", "x", { flags: 2 ** 32 - 1 })
     yield* all([
       failsWith("NotNumeric", client.incr("k")),
@@ -266,7 +268,9 @@ onEveryTarget((test, can) => {
       users.set("k", { name: 1 }),
       client.set("k", "\ud800"),
       client.withBytes.set("k", "text"),
-      client.adapt(undefined).get("k")
+      client.adapt(undefined).get("k"),
+      client.withSchema(undefined).get("k"),
+      client.withSchema({ name: Schema.String }).set("k", { name: "a" })
     ])
       yield* failsWith("CodecError", call)
     for (const stored of ["{", '{"name":"a"}'])
