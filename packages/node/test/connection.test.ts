@@ -51,6 +51,20 @@ live("opens one socket, on first use, and sends a turn's calls in one write", fu
   assert.strictEqual(proxy.accepted(), 1)
 })
 
+live("hashed keys are stored under the documented names", function* () {
+  const { address: servers } = yield* memcached()
+  const hashing = yield* connect({ servers, keyPrefix: "app:", hashKeys: true })
+  const plain = yield* connect({ servers })
+  for (const [key, stored] of [
+    ["a b", "app:#hash:XiKeJFw-UlKD5l7EmY1kP6z2fgNf-JVXIWMFvJtRCfg"],
+    ["#hash:x", "app:#hash:tn9p1C00nwbKaY7S2Yww5wQ_HKZb_2ESc2ODMz0quJ0"],
+    ["plain", "app:plain"]
+  ]) {
+    yield* plain.set(stored, key)
+    yield* holds(hashing.get(key), key)
+  }
+})
+
 live("works over a unix socket", function* () {
   const { address } = yield* memcached([], { path: Path.join(tempFolder(), "memcached.sock") })
   const client = yield* connect({ servers: address })
