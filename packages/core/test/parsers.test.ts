@@ -40,6 +40,13 @@ const exchange = (roll, opaque) => {
     },
     {
       request: { _tag: "Get", key },
+      expected: { _tag: "Hit", value, flags: 7 },
+      meta: join(`VA ${value.length} f7 ${O}`, value, "\r\n"),
+      text: join(`VALUE ${key} 7 ${value.length}\r\n`, value, "\r\nEND\r\n"),
+      binary: packet(0, opaque, { extras: [0, 0, 0, 7], value })
+    },
+    {
+      request: { _tag: "Get", key },
       expected: { _tag: "Miss" },
       meta: `EN ${O}`,
       text: "END\r\n",
@@ -187,6 +194,61 @@ it("text made straight from a chunk is what the bytes decode to, or else is left
     texts += replies.filter((reply) => "text" in reply).length
   }
   assert.isAbove(texts, 5000)
+})
+
+describe("the one-pass reading of the usual meta replies", () => {
+  const get = { _tag: "Get", key: "k" }
+  const set = { _tag: "Store", key: "k", mode: "set" }
+  const verdict = (request, stream, nextSize) => {
+    try {
+      return parse(new MetaProtocol(), [request], stream, nextSize)
+    } catch (thrown) {
+      return thrown.fault.reason
+    }
+  }
+  // Single bytes are never a whole reply, so they all go to the general parser.
+  const agrees = (request, reply) => {
+    const stream = Buffer.from(reply, "latin1")
+    const general = verdict(request, stream, () => 1)
+    for (let cut = 1; cut <= Math.min(stream.length, 24); cut++) {
+      const sizes = [cut === 24 ? stream.length : cut, stream.length]
+      assert.deepStrictEqual(
+        verdict(request, stream, () => sizes.shift()),
+        general,
+        JSON.stringify(reply.slice(0, 60))
+      )
+    }
+    assert.deepStrictEqual(
+      verdict(request, stream, () => stream.length),
+      general
+    )
+    return general
+  }
+
+  it.each([
+    [get, "VA 2 f10 O0\r\nab\r\n"],
+    [set, "HD O0\r\n"]
+  ])("agrees with the general parser on every small change to reply %#", (request, reply) => {
+    let refused = 0
+    for (const at of range(reply.length))
+      for (const insert of ["", ..." 019/:fOWVH\r\n\xff"])
+        for (const removed of [0, 1])
+          if (agrees(request, reply.slice(0, at) + insert + reply.slice(at + removed)) === "ProtocolError") refused++
+    assert.isAbove(refused, reply.length * 10)
+  })
+
+  it.each([
+    ["flags of 33 bits", get, "VA 1 f4294967296 O0\r\na\r\n"],
+    ["a size over the limit", get, `VA ${LIMIT + 1} f0 O0\r\n${"a".repeat(LIMIT + 1)}\r\n`],
+    ["a line over the limit", get, `VA 1 f${"0".repeat(9000)} O0\r\na\r\n`],
+    ["a hit that ends another line", get, "xVA 1 f0 O0\r\na\r\n"],
+    ["a success that ends another line", set, "xHD O0\r\n"]
+  ])("refuses %s", (_, request, reply) => assert.strictEqual(agrees(request, reply), "ProtocolError"))
+
+  it("does not take a value for a reply", () => {
+    const value = "VA 1 f0 O0\r\na\r\n"
+    assert.deepStrictEqual(join(agrees(get, `VA ${value.length} f0 O0\r\n${value}\r\n`)[0].value), join(value))
+  })
 })
 
 describe("limits", () => {

@@ -4,30 +4,16 @@
  * `Effect.callback`. Any other backend in the stack, and any traced call, goes through `execute`.
  */
 import * as Effect from "effect/Effect"
-import * as Effectable from "effect/Effectable"
 import * as Fiber from "effect/Fiber"
 import type { Service } from "../Backend.ts"
 import type * as Command from "../Command.ts"
 import type { MemcachedError } from "../MemcachedError.ts"
 import type * as Reply from "../Reply.ts"
+import { Call } from "./connection/call.ts"
 import type { Outcome } from "./replies.ts"
 
-export interface Observer {
-  observe(outcome: Outcome, elapsedMillis: number): void
-}
-
-/** Whoever waits for one or more commands. */
-export interface Waiter {
-  /** Once true, unsent commands are skipped. Sent ones keep their place, so that later replies still line up. */
-  readonly isAbandoned: boolean
-  /** Set by the telemetry filter, to be shown the outcome. */
-  observer?: Observer | undefined
-  /** The connection times whole turns and chunks, which spares every call two readings of the clock. */
-  settle(outcome: Outcome, index: number, elapsedMillis: number): void
-}
-
-/** Settles the waiter exactly once, perhaps before it returns. */
-export type Submit = (command: Command.Keyed, waiter: Waiter, index: number) => void
+/** Settles the call exactly once, perhaps before it returns. */
+export type Submit = (command: Command.Keyed, call: Call) => void
 
 // Beside the service and not on it, so that a user's `{ ...backend, execute }` cannot be bypassed.
 const submits = new WeakMap<Service["execute"], Submit>()
@@ -41,18 +27,7 @@ export const withSubmit = (backend: Service, submit: Submit | undefined): Servic
 
 type Result<A> = Effect.Effect<A, MemcachedError>
 
-/** A waiter that is also the effect which `Effect.callback` runs on interruption. That spares each call two objects. */
-export abstract class Interruptible extends Effectable.Class<void> {
-  isAbandoned = false
-
-  asEffect(): Effect.Effect<void> {
-    this.isAbandoned = true
-    return Effect.void
-  }
-}
-
-class Caller<R, A> extends Interruptible implements Waiter {
-  observer: Observer | undefined
+class Caller<R, A> extends Call {
   readonly #resume: (result: Result<A>) => void
   readonly #onReply: (reply: R) => Result<A>
 
@@ -62,7 +37,7 @@ class Caller<R, A> extends Interruptible implements Waiter {
     this.#onReply = onReply
   }
 
-  settle(outcome: Outcome, _index: number, elapsedMillis: number): void {
+  settle(outcome: Outcome, elapsedMillis: number): void {
     this.observer?.observe(outcome, elapsedMillis)
     if (this.isAbandoned) return
     this.#resume(outcome._tag === "MemcachedError" ? Effect.fail(outcome) : this.#onReply(outcome as R))
@@ -76,9 +51,9 @@ export const submitOne = <R, A>(
   resume: (result: Result<A>) => void,
   onReply: (reply: R) => Result<A>
 ): Effect.Effect<void> => {
-  const waiter = new Caller(resume, onReply)
-  submit(command, waiter, 0)
-  return waiter
+  const call = new Caller(resume, onReply)
+  submit(command, call)
+  return call
 }
 
 /** `flatMap(backend.execute(command), onReply)`, by the fast path where there is one. */

@@ -1,6 +1,6 @@
 import * as Effect from "effect/Effect"
 import type { CasToken } from "../CasToken.ts"
-import type { MemcachedError } from "../MemcachedError.ts"
+import { make as makeError, type MemcachedError } from "../MemcachedError.ts"
 import type * as Reply from "../Reply.ts"
 
 export const miss: Reply.Miss = { _tag: "Miss", placeholder: undefined, leased: false }
@@ -12,6 +12,9 @@ export const done: Reply.Done = { _tag: "Done" }
 /** A server with CAS disabled gives 0, which is no token. */
 export const toToken = (value: bigint): CasToken | undefined =>
   value === 0n ? undefined : (value.toString() as CasToken)
+
+export const closed = (server?: string): MemcachedError =>
+  makeError("Closed", "The client's scope has closed.", { server })
 
 export type Outcome = Reply.Reply | MemcachedError
 

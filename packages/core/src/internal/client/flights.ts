@@ -47,9 +47,9 @@ export class Flights {
     })
     const next = submitOf(backend)
     if (next === undefined) return watched
-    const submit: Submit = (command, waiter, index) => {
+    const submit: Submit = (command, call) => {
       if (this.#flights.size > 0 && changesValue(command)) this.#outdate(command)
-      next(command, waiter, index)
+      next(command, call)
     }
     return withSubmit(watched, submit)
   }

@@ -10,21 +10,19 @@ import type { Members } from "./members.ts"
 
 /** Sends each command to its server or servers. The server is picked when the effect runs, so a retry picks afresh. */
 export const dispatch = (members: Members): Service => {
-  const submit: Submit = (command, waiter, index) => {
+  const submit: Submit = (command, call) => {
     const server = members.route(command.key)
-    if ("_tag" in server) waiter.settle(server, index, 0)
-    else if (command._tag === "Locate") waiter.settle({ _tag: "Text", text: server.name }, index, 0)
-    else server.submit(command, waiter, index)
+    if ("_tag" in server) call.settle(server, 0)
+    else if (command._tag === "Locate") call.settle({ _tag: "Text", text: server.name }, 0)
+    else server.submit(command, call)
   }
 
   const broadcast = (command: Command.Broadcast): Effect.Effect<unknown, MemcachedError> =>
     Effect.suspend(() => {
       const { servers, vacancy } = members
       if (vacancy !== undefined) return Effect.fail(vacancy)
-      const outcomes = gather(servers, (server, waiter, index) =>
-        command._tag === "Health"
-          ? waiter.settle(server.refusal ?? Replies.done, index, 0)
-          : server.submit(command, waiter, index)
+      const outcomes = gather(servers, (server, call) =>
+        command._tag === "Health" ? call.settle(server.refusal ?? Replies.done, 0) : server.submit(command, call)
       )
       return Effect.map(outcomes, (all) => new Map(servers.map((server, index) => [server.name, all[index]])))
     })

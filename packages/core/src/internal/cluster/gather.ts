@@ -1,34 +1,41 @@
 import * as Effect from "effect/Effect"
-import { Interruptible, type Waiter } from "../direct.ts"
+import { Call } from "../connection/call.ts"
 import type { Outcome } from "../replies.ts"
 
-/** Waits for a fixed number of calls, on any servers. Each outcome goes to its own slot, so there is nothing to merge. */
-class Many extends Interruptible implements Waiter {
-  readonly #resume: (result: Effect.Effect<ReadonlyArray<Outcome>>) => void
-  readonly #outcomes: Array<Outcome>
-  #remaining: number
+type Collect = (outcome: Outcome, index: number) => void
 
-  constructor(count: number, resume: (result: Effect.Effect<ReadonlyArray<Outcome>>) => void) {
+class Part extends Call {
+  readonly #collect: Collect
+  readonly #index: number
+
+  constructor(collect: Collect, index: number) {
     super()
-    this.#resume = resume
-    this.#outcomes = new Array<Outcome>(count) // oxlint-disable-line unicorn/no-new-array
-    this.#remaining = count
+    this.#collect = collect
+    this.#index = index
   }
 
-  settle(outcome: Outcome, index: number): void {
-    this.#outcomes[index] = outcome
-    if (--this.#remaining === 0) this.#resume(Effect.succeed(this.#outcomes))
+  settle(outcome: Outcome): void {
+    this.#collect(outcome, this.#index)
   }
 }
 
-/** Submits a call for each element, and gives the outcomes in the same order. */
+/** Submits a call for each element, on any servers, and gives the outcomes in the same order. */
 export const gather = <A>(
   elements: ReadonlyArray<A>,
-  submit: (element: A, waiter: Waiter, index: number) => void
+  submit: (element: A, call: Call) => void
 ): Effect.Effect<ReadonlyArray<Outcome>> =>
   Effect.callback((resume) => {
-    if (elements.length === 0) return resume(Effect.succeed([]))
-    const waiter = new Many(elements.length, resume)
-    for (let index = 0; index < elements.length; index++) submit(elements[index]!, waiter, index)
-    return waiter
+    let remaining = elements.length
+    if (remaining === 0) return resume(Effect.succeed([]))
+    const outcomes = new Array<Outcome>(remaining) // oxlint-disable-line unicorn/no-new-array
+    const collect: Collect = (outcome, index) => {
+      outcomes[index] = outcome
+      if (--remaining === 0) resume(Effect.succeed(outcomes))
+    }
+    const parts = elements.map((element, index) => {
+      const part = new Part(collect, index)
+      submit(element, part)
+      return part
+    })
+    return Effect.sync(() => parts.forEach((part) => (part.isAbandoned = true)))
   })

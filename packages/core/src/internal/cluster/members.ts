@@ -4,6 +4,7 @@ import * as Scope from "effect/Scope"
 import type { Address, Distribution } from "../../Cluster.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { describe } from "../options.ts"
+import { closed } from "../replies.ts"
 import type { Server } from "../server/server.ts"
 
 interface Member {
@@ -81,7 +82,7 @@ export class Members {
   }
 
   close(): void {
-    if (this.vacancy !== undefined) this.vacancy = MemcachedError.make("Closed", "The client's scope has closed.")
+    if (this.vacancy !== undefined) this.vacancy = closed()
   }
 
   /** Servers that stay keep their connections. Those that go finish their calls in the background. */

@@ -1,12 +1,14 @@
 import * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
-import type { Waiter } from "../direct.ts"
 import { type Fault, unaskedReply } from "../protocol/fault.ts"
 import { Output } from "../protocol/output.ts"
 import type { Request } from "../protocol/protocol.ts"
-import { type Call, CallQueue, type Turn } from "./calls.ts"
+import type { Outcome } from "../replies.ts"
+import type { Call, Turn } from "./call.ts"
 import { thrownFault } from "./channel.ts"
+import { CallQueue } from "./queue.ts"
 import { admit, type Session } from "./session.ts"
+import { VersionsProbe } from "./versionsProbe.ts"
 
 /** Keeps a burst from holding the event loop, and keeps calls recallable while a socket is stalled. */
 const MAX_WRITE_BYTES = 256 * 1024
@@ -28,8 +30,7 @@ export interface PipelineOptions {
  */
 export class Pipeline {
   readonly #options: PipelineOptions
-  readonly #unsent = new CallQueue()
-  readonly #sent = new CallQueue()
+  readonly #calls = new CallQueue()
   readonly #output = new Output()
   #turn: Turn | undefined
   #overloaded: MemcachedError.MemcachedError | undefined
@@ -44,30 +45,33 @@ export class Pipeline {
 
   /** The oldest call's deadline, which is the earliest. Infinite when there is none yet. */
   get deadline(): number {
-    return ((this.#sent.first ?? this.#unsent.first)?.turn.endedAt ?? Infinity) + this.#options.timeoutMillis
+    return ((this.#calls.sentAt(0) ?? this.#calls.firstUnsent)?.turn.endedAt ?? Infinity) + this.#options.timeoutMillis
   }
 
   get hasSent(): boolean {
-    return this.#sent.size > 0
+    return this.#calls.sentCount > 0
   }
 
   get size(): number {
-    return this.#sent.size + this.#unsent.size
+    return this.#calls.size
   }
 
-  submit(request: Request, waiter: Waiter, index: number): void {
+  submit(request: Request, call: Call): void {
     const { maxPendingBytes, maxPendingCalls } = this.#options
     const weight = request._tag === "Store" || request._tag === "Upsert" ? request.value.length : 0
-    const queued = this.#sent.weight + this.#unsent.weight
+    const queued = this.#calls.weight
     if (this.size >= maxPendingCalls || (weight > 0 && queued > 0 && queued + weight > maxPendingBytes)) {
       this.#overloaded ??= MemcachedError.make(
         "Overloaded",
         `${maxPendingCalls} commands or ${maxPendingBytes} bytes are already waiting. Send less at once, or raise \`maxPendingCalls\` or \`maxPendingBytes\`.`,
         { server: this.#options.server }
       )
-      return waiter.settle(this.#overloaded, index, 0)
+      return call.settle(this.#overloaded, 0)
     }
-    this.#unsent.push({ request, waiter, index, turn: this.#turn ?? this.#beginTurn(), weight, next: undefined })
+    call.request = request
+    call.turn = this.#turn ?? this.#beginTurn()
+    call.weight = weight
+    this.#calls.push(call)
   }
 
   endTurn(): void {
@@ -77,46 +81,48 @@ export class Pipeline {
 
   /** Encodes the calls of finished turns. From here on they count as sent. */
   takeOutput(session: Session): ReadonlyArray<Uint8Array> {
-    while (this.session === session && session.hasVersions !== "asking" && this.#output.size < MAX_WRITE_BYTES) {
-      const call = this.#unsent.first
+    while (this.session === session && session.versions !== "asking" && this.#output.size < MAX_WRITE_BYTES) {
+      const call = this.#calls.firstUnsent
       if (call === undefined || call.turn === this.#turn) break
-      if (call.request._tag === "Upsert" && session.hasVersions === "unknown") {
+      if (call.request._tag === "Upsert" && session.versions === "unasked") {
         this.#askForVersions(session, call.request.key, call.turn)
         break
       }
-      this.#unsent.shift()
-      if (call.waiter.isAbandoned) continue
-      const request = admit(session, call.request)
-      if (request._tag === "Fault") call.waiter.settle(this.#toError(request, call, false), call.index, 0)
-      else this.#send(session, request === call.request ? call : { ...call, request })
+      if (call.isAbandoned) this.#calls.shiftUnsent()
+      else this.#send(session, call)
     }
     return this.#output.take()
   }
 
   /** Delivers the replies in a chunk. A returned fault means that the connection must go. */
   receive(session: Session, chunk: Uint8Array): Fault | undefined {
-    const { input, protocol } = session
     this.receivedChunks++
-    input.feed(chunk)
+    session.input.feed(chunk)
     const now = this.#options.monotonicMillis()
-    while (!input.isEmpty && this.session === session) {
-      const call = this.#sent.first
-      if (call === undefined) return unaskedReply
-      let outcome
-      try {
-        outcome = protocol.decode(call.request, input)
-      } catch (thrown) {
-        return thrownFault(thrown)
-      }
-      if (outcome === undefined) break
-      if (outcome._tag === "Fault" && !outcome.inSync) return outcome
-      this.#sent.shift()
+    const outcomes: Array<Outcome> = []
+    const fault = this.#decode(session, outcomes)
+    for (let i = 0; i < outcomes.length && this.session === session; i++) {
+      const call = this.#calls.shiftSent()
       this.receivedReplies++
-      call.waiter.settle(
-        outcome._tag === "Fault" ? this.#toError(outcome, call, outcome.uncertain) : outcome,
-        call.index,
-        now - call.turn.endedAt
-      )
+      call.settle(outcomes[i]!, now - call.turn.endedAt)
+    }
+    return fault
+  }
+
+  /** All of a chunk is parsed before any caller runs. Two small loops are faster than one that holds a whole call. */
+  #decode({ input, protocol }: Session, outcomes: Array<Outcome>): Fault | undefined {
+    try {
+      while (!input.isEmpty) {
+        const call = this.#calls.sentAt(outcomes.length)
+        if (call === undefined) return unaskedReply
+        const outcome = protocol.decode(call.request, input)
+        if (outcome === undefined) break
+        if (outcome._tag !== "Fault") outcomes.push(outcome)
+        else if (outcome.inSync) outcomes.push(this.#toError(outcome, call, outcome.uncertain))
+        else return outcome
+      }
+    } catch (thrown) {
+      return thrownFault(thrown)
     }
     return undefined
   }
@@ -125,8 +131,9 @@ export class Pipeline {
   reset(fault: Fault, unsentToo: boolean): void {
     this.session = undefined
     this.#output.take()
-    const sent = this.#sent.takeAll()
-    const unsent = unsentToo ? this.#unsent.takeAll() : []
+    const calls = this.#calls
+    const sent = Array.from({ length: calls.sentCount }, () => calls.shiftSent())
+    const unsent = Array.from({ length: unsentToo ? calls.size : 0 }, () => calls.shiftUnsent())
     // Building an error takes microseconds, too long to do for each call of a full queue.
     const errors = new Map<string, MemcachedError.MemcachedError>()
     const now = this.#options.monotonicMillis()
@@ -134,7 +141,7 @@ export class Pipeline {
       const kind = uncertain && Command.isWrite(call.request) ? `write ${Command.isIdempotent(call.request)}` : "other"
       const error = errors.get(kind) ?? this.#toError(fault, call, uncertain)
       errors.set(kind, error)
-      call.waiter.settle(error, call.index, Math.max(0, now - call.turn.endedAt))
+      call.settle(error, Math.max(0, now - call.turn.endedAt))
     }
     // A fault can vouch only for the call that it answered.
     sent.forEach((call, position) => fail(call, position > 0 || fault.uncertain))
@@ -147,23 +154,21 @@ export class Pipeline {
   }
 
   #send(session: Session, call: Call): void {
-    // Queued first, so that the call ends even if encoding it throws.
-    this.#sent.push(call)
-    session.protocol.encode(call.request, this.#output, this.#options.nowMillis)
+    const request = admit(session, call.request)
+    if (request._tag === "Fault") {
+      this.#calls.shiftUnsent()
+      return call.settle(this.#toError(request, call, false), 0)
+    }
+    call.request = request
+    this.#calls.markSent()
+    session.protocol.encode(request, this.#output, this.#options.nowMillis)
   }
 
-  /** A server without `upsert` would run the value as commands, so nothing more is sent until `getv` is answered. */
   #askForVersions(session: Session, key: string, turn: Turn): void {
-    session.hasVersions = "asking"
-    const waiter: Waiter = {
-      isAbandoned: false,
-      settle: (outcome) => {
-        if (outcome._tag !== "MemcachedError") session.hasVersions = true
-        else session.hasVersions = outcome.reason._tag === "Unsupported" ? false : "unknown"
-        this.#turn ??= this.#beginTurn()
-      }
-    }
-    this.#send(session, { request: { _tag: "Getv", key }, waiter, index: 0, turn, weight: 0, next: undefined })
+    session.versions = "asking"
+    const probe = new VersionsProbe(session, key, turn, () => (this.#turn ??= this.#beginTurn()))
+    this.#calls.insertSent(probe)
+    session.protocol.encode(probe.request, this.#output, this.#options.nowMillis)
   }
 
   #toError(fault: Fault, { request }: Call, uncertain: boolean): MemcachedError.MemcachedError {

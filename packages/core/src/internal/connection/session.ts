@@ -17,7 +17,7 @@ export interface Session {
   readonly hasCas: boolean
   readonly hasLeases: boolean
   /** Whether the peer knows Twemcache's verbs. Found out before the first upsert. */
-  hasVersions: boolean | "unknown" | "asking"
+  versions: "known" | "lacking" | "unasked" | "asking"
 }
 
 const noVersions = refusal(
@@ -47,7 +47,7 @@ export const admit = (session: Session, request: Request): Request | Fault => {
       return session.hasLeases ? request : { _tag: "Gets", key: request.key }
     case "Getv":
     case "Upsert":
-      return session.hasVersions === false ? noVersions : request
+      return session.versions === "lacking" ? noVersions : request
     case "GetAndTouch":
     case "Stats":
     case "FlushAll":

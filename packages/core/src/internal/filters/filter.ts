@@ -40,10 +40,10 @@ export const mapCommands = (backend: Service, rewrite: Rewrite): Service => {
   })
   const next = submitOf(backend)
   if (next === undefined) return filtered
-  const submit: Submit = (command, waiter, index) => {
+  const submit: Submit = (command, call) => {
     const rewritten = rewrite(command)
-    if (isCommand(rewritten)) next(rewritten, waiter, index)
-    else waiter.settle(rewritten, index, 0)
+    if (isCommand(rewritten)) next(rewritten, call)
+    else call.settle(rewritten, 0)
   }
   return withSubmit(filtered, submit)
 }

@@ -2,7 +2,7 @@ import * as Context from "effect/Context"
 import { constVoid } from "effect/Function"
 import * as Metric from "effect/Metric"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
-import type { Observer } from "../direct.ts"
+import type { Observer } from "../connection/call.ts"
 import { countError } from "../metrics.ts"
 import type { Outcome } from "../replies.ts"
 

@@ -56,10 +56,10 @@ export const withTelemetry = Effect.fnUntraced(function* (backend: Service, capt
   const next = submitOf(backend)
   if (next === undefined) return instrumented
   // Only reads and plain sets come this way, so there are no conflicts to count.
-  const submit: Submit = (command, waiter, index) => {
+  const submit: Submit = (command, call) => {
     tally.calls++
-    waiter.observer = tally
-    next(command, waiter, index)
+    call.observer = tally
+    next(command, call)
   }
   return withSubmit(instrumented, submit)
 })

@@ -12,7 +12,7 @@ const LF = 0x0a
  * the socket may reuse its buffer.
  */
 export class Input {
-  readonly #maxValueBytes: number
+  readonly maxValueBytes: number
   #chunk: Uint8Array = new Uint8Array(0)
   #buffer: ArrayBufferLike = this.#chunk.buffer
   #offset = 0
@@ -25,7 +25,7 @@ export class Input {
   #blockProgress = 0
 
   constructor(maxValueBytes: number) {
-    this.#maxValueBytes = maxValueBytes
+    this.maxValueBytes = maxValueBytes
   }
 
   /** The previous chunk must have been used up. */
@@ -39,6 +39,36 @@ export class Input {
 
   get isEmpty(): boolean {
     return this.#at === this.#chunk.length
+  }
+
+  /** For a parser that reads ahead by itself, with `position` and `skipTo`. */
+  get chunk(): Uint8Array {
+    return this.#chunk
+  }
+
+  get position(): number {
+    return this.#at
+  }
+
+  /** Whether a line began in an earlier chunk. */
+  get isWithinLine(): boolean {
+    return this.#partialLineLength > 0
+  }
+
+  skipTo(position: number): void {
+    this.#at = position
+  }
+
+  /** A part of the chunk, copied. */
+  bytesOf(start: number, end: number): Uint8Array {
+    const bytes = allocate(end - start)
+    bytes.set(this.#view(start, end - start))
+    return bytes
+  }
+
+  /** A part of the chunk as text, if it is plainly UTF-8. Parts must be asked for in order. */
+  textOf(start: number, end: number): string | undefined {
+    return (this.#text ??= new ChunkText(this.#chunk)).read(start, end)
   }
 
   /** The line is valid until the next read. */
@@ -70,22 +100,17 @@ export class Input {
     return this.#read(size, 2)
   }
 
-  /** `data` as text, if all of it is in this chunk and it is plainly UTF-8. Otherwise nothing is consumed. */
-  text(size: number): string | undefined {
-    const end = this.#at + size
-    if (end + 2 > this.#chunk.length) return undefined
-    if (this.#chunk[end] !== CR || this.#chunk[end + 1] !== LF) return undefined
-    const text = (this.#text ??= new ChunkText(this.#chunk)).read(this.#at, end)
-    if (text !== undefined) this.#at = end + 2
-    return text
-  }
-
   /** Refuses a declared length before anything is allocated for it. */
   checkSize(size: number): number {
-    if (size <= this.#maxValueBytes) return size
+    if (size <= this.maxValueBytes) return size
     throw new Violation(
-      `A reply declares ${size} bytes, over the limit of ${this.#maxValueBytes}. If the server holds such items, raise \`maxItemSize\`.`
+      `A reply declares ${size} bytes, over the limit of ${this.maxValueBytes}. If the server holds such items, raise \`maxItemSize\`.`
     )
+  }
+
+  /** Cheaper than `subarray`. */
+  #view(start: number, length: number): Uint8Array {
+    return new Uint8Array(this.#buffer, this.#offset + start, length)
   }
 
   #endLine(bytes: Uint8Array, start: number, end: number): Line {
@@ -99,7 +124,7 @@ export class Input {
     const count = Math.min(size - this.#blockProgress, chunk.length - this.#at)
     const block = (this.#block ??= allocate(size))
     if (count > 0) {
-      block.set(new Uint8Array(this.#buffer, this.#offset + this.#at, count), this.#blockProgress)
+      block.set(this.#view(this.#at, count), this.#blockProgress)
       this.#at += count
       this.#blockProgress += count
     }

@@ -9,46 +9,54 @@ import { exptime } from "./exptime.ts"
 import { type Fault, outOfTurn, Violation } from "./fault.ts"
 import type { Input } from "./input.ts"
 import { Line } from "./line.ts"
-import type { Output } from "./output.ts"
-import type { Protocol, Request, TextHit } from "./protocol.ts"
+import { readHit, readStored } from "./metaUsual.ts"
+import { type Literal, literal, type Output } from "./output.ts"
+import type { Protocol, Request } from "./protocol.ts"
 import { TextProtocol } from "./text.ts"
 
 type MetaRequest = Exclude<Request, { readonly _tag: "Getv" | "Upsert" | "Stats" | "Version" | "FlushAll" }>
 type Status = "VA" | "HD" | "EN" | "NS" | "EX" | "NF"
 
-const MODES = { set: "", add: " ME", replace: " MR", append: " MA", prepend: " MP" }
+const MODES = { add: " ME", replace: " MR", append: " MA", prepend: " MP" }
 
-/** Each request carries a number that its reply must echo. It wraps early to stay short. */
-const nextOpaque = (opaque: number): number => (opaque + 1) % 1000
+const GET = literal("mg ")
+const SET = literal("ms ")
+const VALUE_AND_FLAGS = literal(" v f")
+const CRLF = literal("\r\n")
+
+/** Each request's line ends in a number that its reply must echo. It wraps early to stay short. */
+const ENDINGS = Array.from({ length: 1000 }, (_, opaque) => literal(` O${opaque}\r\n`))
+const nextOpaque = (opaque: number): number => (opaque + 1 === ENDINGS.length ? 0 : opaque + 1)
 
 /** The server takes a lease placeholder for an item. A look ahead of these writes tells the two apart, in the same round trip. */
 const needsLook = ({ mode }: Command.Store): boolean => mode !== "set" && mode !== "replace"
 
-const encodeStore = (request: Command.Store, output: Output, now: () => number, opaque: number): void => {
-  if (needsLook(request)) output.text("mg ").text(request.key).text(" s c u O").decimal(opaque).text("\r\n")
+const encodeStore = (request: Command.Store, output: Output, now: () => number, ending: Literal): void => {
+  if (needsLook(request)) output.literal(GET).text(request.key).text(" s c u").literal(ending)
   const size = Utf8.byteLength(request.value)
-  output.text("ms ").text(request.key).text(" ").decimal(size).text(MODES[request.mode])
+  output.literal(SET).text(request.key).text(" ").decimal(size)
+  if (request.mode !== "set") output.text(MODES[request.mode])
   if (request.flags !== 0) output.text(" F").decimal(request.flags)
   if (request.lifetime._tag !== "Forever") output.text(" T").decimal(exptime(request.lifetime, now))
   if (request.token !== undefined) output.text(" C").text(request.token)
   if (request.returnToken) output.text(" c")
-  output.text(" O").decimal(opaque).text("\r\n").payload(request.value, size).text("\r\n")
+  output.literal(ending).payload(request.value, size).literal(CRLF)
 }
 
 /** Writes a one-line request up to its opaque. */
 const encodeLine = (request: Exclude<MetaRequest, Command.Store>, output: Output, now: () => number): Output => {
   switch (request._tag) {
     case "Get":
-      return output.text("mg ").text(request.key).text(" v f")
+      return output.literal(GET).text(request.key).literal(VALUE_AND_FLAGS)
     case "Gets":
-      return output.text("mg ").text(request.key).text(" v f c t")
+      return output.literal(GET).text(request.key).text(" v f c t")
     case "GetAndTouch":
-      return output.text("mg ").text(request.key).text(" v f T").decimal(exptime(request.lifetime, now))
+      return output.literal(GET).text(request.key).text(" v f T").decimal(exptime(request.lifetime, now))
     case "Lease":
-      output.text("mg ").text(request.key).text(" v f c N").decimal(exptime(request.lifetime, now)).text(" t")
+      output.literal(GET).text(request.key).text(" v f c N").decimal(exptime(request.lifetime, now)).text(" t")
       return request.refreshSeconds > 0 ? output.text(" R").decimal(request.refreshSeconds) : output
     case "Touch":
-      return output.text("mg ").text(request.key).text(" s T").decimal(exptime(request.lifetime, now))
+      return output.literal(GET).text(request.key).text(" s T").decimal(exptime(request.lifetime, now))
     case "Delete":
       output.text("md ").text(request.key)
       return request.token === undefined ? output : output.text(" C").text(request.token)
@@ -120,14 +128,6 @@ const toCounter = (digits: Uint8Array): Reply.Counter => {
   return { _tag: "Counter", value: line.unsigned64() }
 }
 
-const NO_BYTES = new Uint8Array(0)
-
-const toTextHit = ({ flags, size, status }: Header, input: Input): TextHit | undefined => {
-  const text = status === "VA" && size! > 0 && flags !== undefined ? input.text(size!) : undefined
-  if (text === undefined) return undefined
-  return { _tag: "Hit", value: NO_BYTES, flags: flags!, token: undefined, ttl: undefined, leased: false, text }
-}
-
 /** Gives `undefined` for a reply of the wrong kind. */
 const toReply = (request: MetaRequest, header: Header, value: Uint8Array | undefined): Reply.Reply | undefined => {
   const { flags, status, token } = header
@@ -176,25 +176,34 @@ export class MetaProtocol implements Protocol {
 
   encode(request: Request, output: Output, now: () => number): void {
     if (!this.#isMeta(request)) return this.#classic.encode(request, output, now)
-    if (request._tag === "Store") encodeStore(request, output, now, this.#sent)
-    else encodeLine(request, output, now).text(" O").decimal(this.#sent).text("\r\n")
+    const ending = ENDINGS[this.#sent]!
+    if (request._tag === "Store") encodeStore(request, output, now, ending)
+    else encodeLine(request, output, now).literal(ending)
     this.#sent = nextOpaque(this.#sent)
   }
 
   decode(request: Request, input: Input): Reply.Reply | Fault | undefined {
     if (!this.#isMeta(request)) return this.#classic.decode(request, input)
     const outcome =
-      request._tag === "Store" && needsLook(request)
+      this.#decodeUsual(request, input) ??
+      (request._tag === "Store" && needsLook(request)
         ? this.#decodeAfterLook(request, input)
-        : this.#decodeOne(request, input)
+        : this.#decodeOne(request, input))
     if (outcome !== undefined) this.#due = nextOpaque(this.#due)
     return outcome
   }
 
   #isMeta(request: Request): request is MetaRequest {
     const tag = request._tag
+    if (tag === "Get") return true
     if (tag === "Store") return this.#evicts || (request.mode === "set" && request.token === undefined)
     return tag !== "Getv" && tag !== "Upsert" && tag !== "Stats" && tag !== "Version" && tag !== "FlushAll"
+  }
+
+  #decodeUsual(request: MetaRequest, input: Input): Reply.Reply | undefined {
+    if (this.#awaitsValue) return undefined
+    if (request._tag === "Get") return readHit(request, input, this.#due)
+    return request._tag === "Store" && !needsLook(request) ? readStored(input, this.#due) : undefined
   }
 
   #decodeOne(request: MetaRequest, input: Input): Reply.Reply | Fault | undefined {
@@ -203,8 +212,6 @@ export class MetaProtocol implements Protocol {
       const line = input.line()
       if (line === undefined) return undefined
       if (!header.parse(line, input, this.#due)) return errorLine(request, line)
-      const hit = "asText" in request ? toTextHit(header, input) : undefined
-      if (hit !== undefined) return hit
     }
     const value = header.status === "VA" ? input.data(header.size!) : undefined
     this.#awaitsValue = header.status === "VA" && value === undefined

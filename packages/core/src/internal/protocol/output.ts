@@ -7,9 +7,32 @@ const SLAB_BYTES = 64 * 1024
 /** From this size on, handing a value to the socket as its own chunk beats copying it. */
 const OWN_CHUNK_BYTES = 16 * 1024
 
+/** Up to this length, a loop is faster than a call into the encoder. */
+const LONGEST_LOOPED = 24
+
+/** Up to eight ASCII characters, packed ahead of time so that writing them takes two stores. */
+export interface Literal {
+  readonly head: number
+  readonly tail: number
+  readonly length: number
+}
+
+const wordAt = (text: string, at: number): number =>
+  text.charCodeAt(at) |
+  (text.charCodeAt(at + 1) << 8) |
+  (text.charCodeAt(at + 2) << 16) |
+  (text.charCodeAt(at + 3) << 24)
+
+export const literal = (text: string): Literal => ({
+  head: wordAt(text, 0),
+  tail: wordAt(text, 4),
+  length: text.length
+})
+
 /** Gathers the bytes of many requests. Bytes that were taken are never overwritten, as a socket may still hold them. */
 export class Output {
   #slab = new Uint8Array(0)
+  #words = new DataView(this.#slab.buffer)
   #view: NodeView | undefined
   #start = 0
   #end = 0
@@ -28,20 +51,18 @@ export class Output {
     return chunks
   }
 
-  /** For short text, where a loop is faster than a call into the encoder. */
+  /** What it stores past the literal's end is overwritten by the next write, or never taken. */
+  literal({ head, length, tail }: Literal): this {
+    this.#reserve(8)
+    this.#words.setInt32(this.#end, head, true)
+    this.#words.setInt32(this.#end + 4, tail, true)
+    this.#end += length
+    return this
+  }
+
   text(text: string): this {
     this.#reserve(text.length * 3)
-    const slab = this.#slab
-    let end = this.#end
-    for (let i = 0; i < text.length; i++) {
-      const unit = text.charCodeAt(i)
-      if (unit >= 0x80) {
-        this.#end += this.#encode(text)
-        return this
-      }
-      slab[end++] = unit
-    }
-    this.#end = end
+    this.#end += text.length <= LONGEST_LOOPED && this.#copyAscii(text) ? text.length : this.#encode(text)
     return this
   }
 
@@ -85,6 +106,17 @@ export class Output {
     return this.unsigned(Number(value >> 32n), 4).unsigned(Number(value & 0xffff_ffffn), 4)
   }
 
+  /** False for other text. */
+  #copyAscii(text: string): boolean {
+    const slab = this.#slab
+    for (let i = 0, at = this.#end; i < text.length; i++) {
+      const unit = text.charCodeAt(i)
+      if (unit >= 0x80) return false
+      slab[at++] = unit
+    }
+    return true
+  }
+
   #encode(text: string): number {
     return this.#view?.write(text, this.#end) ?? Utf8.encodeInto(text, this.#slab.subarray(this.#end))
   }
@@ -96,6 +128,7 @@ export class Output {
   #renew(bytes: number): void {
     this.#cut()
     this.#slab = new Uint8Array(Math.max(SLAB_BYTES, bytes))
+    this.#words = new DataView(this.#slab.buffer)
     this.#view = nodeViewOf(this.#slab)
     this.#start = this.#end = 0
   }

@@ -43,7 +43,7 @@ export const replicate = Effect.fnUntraced(function* (
 
   return fromFunction((command) =>
     Effect.withFiber((fiber): Effect.Effect<unknown, MemcachedError.MemcachedError> => {
-      if (isClosed) return Effect.fail(MemcachedError.make("Closed", "The client's scope has closed."))
+      if (isClosed) return Effect.fail(Replies.closed())
       // With the caller's context, so that the replicas' spans are its children. Not in the scope: a call under way ends
       // by its replica's deadline, and the replica waits for it when it closes.
       const runFork = Effect.runForkWith(fiber.context)

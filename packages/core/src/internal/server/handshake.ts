@@ -125,7 +125,7 @@ const toSession = (
     itemSize: itemSize < options.maxItemSize ? itemSize : undefined,
     hasCas,
     hasLeases: dialect === "meta" && hasCas && evicts,
-    hasVersions: dialect === "binary" || dialect === "proxy" ? false : "unknown"
+    versions: dialect === "binary" || dialect === "proxy" ? "lacking" : "unasked"
   })
 }
 

@@ -9,13 +9,14 @@ import { MixedScheduler } from "effect/Scheduler"
 import type { Scope } from "effect/Scope"
 import * as MemcachedError from "../../MemcachedError.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
+import type { Call } from "../connection/call.ts"
 import { watchDeadlines } from "../connection/deadlines.ts"
 import { Pipeline } from "../connection/pipeline.ts"
 import { Pump } from "../connection/pump.ts"
 import type { Session } from "../connection/session.ts"
-import type { Waiter } from "../direct.ts"
 import { breakdown, type Fault } from "../protocol/fault.ts"
 import type { Request } from "../protocol/protocol.ts"
+import { closed } from "../replies.ts"
 import { monotonicMillis } from "../time.ts"
 import { handshake, type HandshakeOptions } from "./handshake.ts"
 import { Health, isSilence } from "./health.ts"
@@ -96,12 +97,12 @@ export class Server {
     return this.#closed ?? this.#health.down
   }
 
-  submit(request: Request, waiter: Waiter, index: number): void {
+  submit(request: Request, call: Call): void {
     if (this.#rejection !== undefined && this.#rejection.until <= monotonicMillis(this.#clock))
       this.#rejection = undefined
     const refusal = this.refusal ?? this.#rejection?.error
-    if (refusal === undefined) this.#pipeline.submit(request, waiter, index)
-    else waiter.settle(refusal, index, 0)
+    if (refusal === undefined) this.#pipeline.submit(request, call)
+    else call.settle(refusal, 0)
   }
 
   readonly #flush = (): void => {
@@ -209,7 +210,7 @@ export class Server {
 
   #drain(): Effect.Effect<void> {
     return Effect.callback((resume) => {
-      this.#closed = MemcachedError.make("Closed", "The client's scope has closed.", { server: this.name })
+      this.#closed = closed(this.name)
       this.#onIdle = () => resume(Effect.void)
       this.#checkIdle()
     })

@@ -1,0 +1,77 @@
+import type { Call } from "./call.ts"
+
+/** Emptied slots that are not yet worth a copy of the queue. */
+const SLACK = 256
+
+/**
+ * The calls of one server, oldest first: the sent ones, and after them the unsent. They lie in an array that is often
+ * replaced, since V8 stores new objects more cheaply in a young array than in a lasting ring or list.
+ */
+export class CallQueue {
+  #slots: Array<Call | undefined> = []
+  #sentStart = 0
+  #sentEnd = 0
+  #unsentStart = 0
+  weight = 0
+
+  get sentCount(): number {
+    return this.#sentEnd - this.#sentStart
+  }
+
+  get size(): number {
+    return this.sentCount + this.#slots.length - this.#unsentStart
+  }
+
+  get firstUnsent(): Call | undefined {
+    return this.#unsentStart < this.#slots.length ? this.#slots[this.#unsentStart] : undefined
+  }
+
+  sentAt(position: number): Call | undefined {
+    return position < this.sentCount ? this.#slots[this.#sentStart + position] : undefined
+  }
+
+  push(call: Call): void {
+    if (this.#slots.length > 2 * this.size + SLACK) this.#compact(0)
+    this.#slots.push(call)
+    this.weight += call.weight
+  }
+
+  /** Counts the first unsent call as sent. */
+  markSent(): void {
+    const slots = this.#slots
+    const call = slots[this.#unsentStart]
+    slots[this.#unsentStart++] = undefined
+    slots[this.#sentEnd++] = call
+  }
+
+  /** Adds a sent call that overtakes all the unsent ones. */
+  insertSent(call: Call): void {
+    if (this.#sentEnd === this.#unsentStart) this.#compact(1)
+    this.#slots[this.#sentEnd++] = call
+    this.weight += call.weight
+  }
+
+  shiftSent(): Call {
+    return this.#remove(this.#sentStart++)
+  }
+
+  shiftUnsent(): Call {
+    return this.#remove(this.#unsentStart++)
+  }
+
+  #remove(slot: number): Call {
+    const call = this.#slots[slot]!
+    this.#slots[slot] = undefined
+    this.weight -= call.weight
+    return call
+  }
+
+  /** Leaves `gap` empty slots between the sent and the unsent. */
+  #compact(gap: number): void {
+    const sent = this.#slots.slice(this.#sentStart, this.#sentEnd)
+    this.#slots = sent.concat(Array.from({ length: gap }), this.#slots.slice(this.#unsentStart))
+    this.#sentStart = 0
+    this.#sentEnd = sent.length
+    this.#unsentStart = sent.length + gap
+  }
+}

@@ -1,0 +1,63 @@
+/**
+ * The two replies that make up most of a cache's traffic, read in one pass. These functions consume nothing unless the
+ * chunk holds a whole and faultless reply, so every other case, and every error, is the general parser's.
+ */
+import type * as Command from "../../Command.ts"
+import type * as Reply from "../../Reply.ts"
+import { MAX_U32 } from "../limits.ts"
+import * as Replies from "../replies.ts"
+import type { Input } from "./input.ts"
+import type { TextHit } from "./protocol.ts"
+
+const NO_BYTES = new Uint8Array(0)
+const SPACE = 0x20
+const CR = 0x0d
+const LF = 0x0a
+
+/** Only leading zeros make a line longer, and the general parser has the limit on those. */
+const LONGEST_LINE = 64
+
+const isDigit = (byte: number): boolean => byte >= 0x30 && byte <= 0x39
+
+/** Where the line ends, if all that is left of it is ` O<opaque>`. Otherwise -1. */
+const afterOpaque = ({ chunk, position }: Input, start: number, opaque: number): number => {
+  if (chunk[start] !== SPACE || chunk[start + 1] !== 0x4f /* O */) return -1
+  let at = start + 2
+  let echoed = 0
+  while (isDigit(chunk[at]!)) echoed = echoed * 10 + chunk[at++]! - 0x30
+  if (at === start + 2 || at - position > LONGEST_LINE) return -1
+  return echoed === opaque && chunk[at] === CR && chunk[at + 1] === LF ? at + 2 : -1
+}
+
+/** `VA <size> f<flags> O<opaque>` and its value. */
+export const readHit = (request: Command.Get, input: Input, opaque: number): Reply.Hit | TextHit | undefined => {
+  const { chunk } = input
+  let at = input.position
+  if (input.isWithinLine || chunk[at++] !== 0x56 /* V */ || chunk[at++] !== 0x41 /* A */ || chunk[at++] !== SPACE)
+    return undefined
+  let size = 0
+  while (isDigit(chunk[at]!)) size = size * 10 + chunk[at++]! - 0x30
+  if (chunk[at++] !== SPACE || chunk[at++] !== 0x66 /* f */ || !isDigit(chunk[at]!)) return undefined
+  let flags = 0
+  while (isDigit(chunk[at]!)) flags = flags * 10 + chunk[at++]! - 0x30
+  const start = afterOpaque(input, at, opaque)
+  if (start < 0 || size === 0 || size > input.maxValueBytes || flags > MAX_U32) return undefined
+  const end = start + size
+  if (end + 2 > chunk.length || chunk[end] !== CR || chunk[end + 1] !== LF) return undefined
+
+  input.skipTo(end + 2)
+  const text = "asText" in request ? input.textOf(start, end) : undefined
+  return text === undefined
+    ? { _tag: "Hit", value: input.bytesOf(start, end), flags, token: undefined, ttl: undefined, leased: false }
+    : { _tag: "Hit", value: NO_BYTES, flags, token: undefined, ttl: undefined, leased: false, text }
+}
+
+/** `HD O<opaque>`. */
+export const readStored = (input: Input, opaque: number): Reply.Stored | undefined => {
+  const { chunk, position } = input
+  if (input.isWithinLine || chunk[position] !== 0x48 /* H */ || chunk[position + 1] !== 0x44 /* D */) return undefined
+  const end = afterOpaque(input, position + 2, opaque)
+  if (end < 0) return undefined
+  input.skipTo(end)
+  return Replies.stored
+}
