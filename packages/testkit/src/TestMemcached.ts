@@ -11,7 +11,9 @@ import * as Hex from "effect/encoding/Hex"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import type { Scope } from "effect/Scope"
-import { Faults, toRule } from "./internal/faults.ts"
+import { demand, toMillis } from "./internal/demand.ts"
+import { Faults } from "./internal/faults.ts"
+import { toFailureRule, toInterceptionRule } from "./internal/rules.ts"
 import { isPlaceholder, Store } from "./internal/store.ts"
 
 /** A command as the store received it. A batch arrives as its commands. */
@@ -40,7 +42,7 @@ export interface StoredItem extends BaseClient.CasItem<Uint8Array> {
   readonly ttl: Duration.Duration
 }
 
-/** A test's hold on one store. Keys here are the stored ones, so they include any `keyPrefix`. */
+/** A test's hold on one store. Keys here are the stored ones, so they include any `keyPrefix`. Misuse is a defect. */
 export interface Controls {
   /** What the application's client runs on; also a replica for `PoolingReadRepair.make`. */
   readonly backend: Backend.Service
@@ -64,7 +66,10 @@ export interface Controls {
   setDown(isDown: boolean): Effect.Effect<void>
   /** Fails the selected commands. In a batch only those keys fail. */
   fail(failure: Failure): Effect.Effect<void>
-  /** Runs an effect just before the next selected command applies. If the effect fails, that is a defect. */
+  /**
+   * Runs an effect just before the next selected command applies. Other calls may pass meanwhile, and no timeout
+   * runs. If the effect fails, that is a defect.
+   */
   before<E>(selection: Selection, effect: Effect.Effect<unknown, E>): Effect.Effect<void>
   /** Slips another writer's change, such as a `seed`, in between a `gets` and the next write with a token. */
   beforeCas<E>(key: string, change: Effect.Effect<unknown, E>, options?: Pick<Selection, "times">): Effect.Effect<void>
@@ -83,6 +88,8 @@ export interface Options extends Backend.FilterOptions {
   readonly timeout?: Duration.Input | undefined
 }
 
+const decoder = new TextDecoder("utf-8", { ignoreBOM: true })
+
 // These keys never leave the process, so the one synchronous hash in Effect will do.
 const platform: Backend.Platform = {
   digest: (text) => Hex.encode(Digest.md5.implementation!(new TextEncoder().encode(text)))
@@ -94,7 +101,9 @@ export const make: (options?: Options) => Effect.Effect<Controls, never, Scope> 
     const clock = yield* Clock.Clock
     const { maxItemSize = 1024 * 1024, timeout = "1 second" } = options ?? {}
     const store = new Store(maxItemSize, () => clock.currentTimeMillisUnsafe())
-    const faults = new Faults(store, Duration.toMillis(timeout))
+    const timeoutMillis = toMillis(timeout)
+    demand(timeoutMillis > 0, '`timeout` must be a positive duration such as "2 seconds".')
+    const faults = new Faults(store, timeoutMillis)
     yield* Effect.addFinalizer(() => Effect.sync(() => (faults.isClosed = true)))
     const backend = yield* Backend.withFilters(faults, options ?? {}, platform)
     const direct = yield* BaseClient.make(
@@ -106,11 +115,11 @@ export const make: (options?: Options) => Effect.Effect<Controls, never, Scope> 
       if (entry === undefined || isPlaceholder(entry)) return Option.none()
       const { expiresAt, flags, token, value } = entry
       const ttl = Duration.millis(expiresAt - clock.currentTimeMillisUnsafe())
-      return Option.some({ value: value.slice(), text: new TextDecoder().decode(value), flags, token, ttl })
+      return Option.some({ value: value.slice(), text: decoder.decode(value), flags, token, ttl })
     }
 
     const before: Controls["before"] = (selection, effect) =>
-      Effect.sync(() => void faults.interceptions.push(toRule(selection, Effect.orDie(Effect.asVoid(effect)), 1)))
+      Effect.sync(() => void faults.interceptions.push(toInterceptionRule(selection, effect)))
 
     const controls: Controls = {
       backend,
@@ -128,9 +137,18 @@ export const make: (options?: Options) => Effect.Effect<Controls, never, Scope> 
       evict: (key) => Effect.sync(() => store.remove(key)),
       commands: Effect.sync(() => faults.received.slice()),
       clearCommands: Effect.sync(() => void (faults.received = [])),
-      setLatency: (latency) => Effect.sync(() => void (faults.latencyMillis = Duration.toMillis(latency))),
-      setDown: (isDown) => Effect.sync(() => void (faults.isDown = isDown)),
-      fail: (failure) => Effect.sync(() => void faults.failures.push(toRule(failure, failure, Infinity))),
+      setLatency: (latency) =>
+        Effect.sync(() => {
+          const millis = toMillis(latency)
+          demand(millis >= 0, 'A latency must be a duration such as "10 millis".')
+          faults.latencyMillis = millis
+        }),
+      setDown: (isDown) =>
+        Effect.sync(() => {
+          demand(typeof isDown === "boolean", "`setDown` takes true or false.")
+          faults.isDown = isDown
+        }),
+      fail: (failure) => Effect.sync(() => void faults.failures.push(toFailureRule(failure))),
       before,
       beforeCas: (key, change, selection) =>
         before({ ...selection, key, command: (command) => "token" in command && command.token !== undefined }, change),

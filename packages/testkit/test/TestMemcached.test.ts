@@ -3,7 +3,7 @@ import { TestMemcached } from "@effect-memcached/testkit"
 import { assert, it } from "@effect/vitest"
 import { Effect, Fiber, Option } from "effect"
 import { TestClock } from "effect/testing"
-import { failsWith, gives, holds, misses, start, test } from "../../core/test/support.ts"
+import { bytes, failsWith, gives, holds, misses, start, test } from "../../core/test/support.ts"
 
 it.effect("the layer's client and controls share one store, under the prefix", () =>
   Effect.gen(function* () {
@@ -70,8 +70,52 @@ test("chosen commands fail before or after they apply", function* (client, store
   yield* holds(client.incr("n"), 2n)
 })
 
-test("a rule for a command that does not exist is a defect", function* (_, store) {
-  assert.match(String(yield* Effect.exit(store.fail({ command: "set", reason: "Timeout" }))), /no command "set".*Store/)
+test("a misused control is a defect that says why, and harms no later call", function* (client, store) {
+  const reason = "Timeout"
+  for (const [control, message] of [
+    [store.fail({ command: "set", reason }), /no command "set".*Store/],
+    [store.fail({ command: ["Store"], reason }), /no command \["Store"\]/],
+    [store.fail({ reason: "timeout" }), /no reason "timeout"/],
+    [store.fail(reason), /must be an object/],
+    [store.fail({ reason, key: /k/ }), /`key`/],
+    [store.fail({ reason, keys: ["other"] }), /no field `keys`/],
+    [store.fail({ reason, times: NaN }), /`times`/],
+    [store.fail({ reason, when: "After" }), /`when`/],
+    [store.before({}, () => Effect.void), /must be an Effect/],
+    [store.before("Store", Effect.void), /must be an object/],
+    [store.setLatency(NaN), /latency/],
+    [store.setLatency({ second: 5 }), /latency/],
+    [store.setDown("false"), /true or false/],
+    [TestMemcached.make({ timeout: 0 }), /`timeout`/]
+  ]) {
+    assert.match(String(yield* Effect.exit(control)), message)
+    yield* client.set("k", "v")
+  }
+  for (const none of [0, "0 millis", { seconds: 0 }]) yield* store.setLatency(none)
+})
+
+test("delayed commands keep their order, and apply though their caller has left", function* (client, store) {
+  yield* store.setLatency("100 millis")
+  const first = yield* start(client.set("k", "1"))
+  yield* store.setLatency("10 millis")
+  const second = yield* start(client.append("k", "2"))
+  yield* TestClock.adjust("10 millis")
+  yield* gives(Fiber.join(second), true)
+  assert.isUndefined(first.pollUnsafe())
+  yield* Fiber.interrupt(yield* start(client.append("k", "3")))
+  yield* start(client.append("k", "4"))
+  yield* store.heal
+  yield* holds(client.get("k"), "1234")
+  yield* TestClock.adjust("90 millis")
+  yield* Fiber.join(first)
+  yield* holds(client.get("k"), "1234")
+})
+
+test("the controls show items as they are, and give no hold on them", function* (client, store) {
+  yield* client.withBytes.set("k", bytes("\ufeffv"))
+  const [{ value }] = yield* store.commands
+  value.fill(0)
+  assert.strictEqual(Option.getOrThrow<any>(yield* store.peek("k")).text, "\ufeffv")
 })
 
 test("another writer can come between gets and checkAndSet", function* (client, store) {

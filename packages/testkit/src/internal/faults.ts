@@ -3,54 +3,15 @@ import * as Command from "@effect-memcached/core/Command"
 import * as MemcachedError from "@effect-memcached/core/MemcachedError"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import type { Failure, Received, Selection } from "../TestMemcached.ts"
+import type { Failure, Received } from "../TestMemcached.ts"
+import { type Rule, take } from "./rules.ts"
 import { type Outcome, SERVER, type Store } from "./store.ts"
-
-interface Rule<A> {
-  readonly selection: Selection
-  readonly action: A
-  remaining: number
-}
+import { Wire } from "./wire.ts"
 
 /** Set while an interception runs, whose own commands must not set off further ones. */
 const IsIntercepting = Context.Reference<boolean>("@effect-memcached/testkit/IsIntercepting", {
   defaultValue: () => false
 })
-
-const KINDS: Record<Received["_tag"], true> = {
-  Get: true,
-  Gets: true,
-  GetAndTouch: true,
-  Lease: true,
-  Getv: true,
-  Store: true,
-  Upsert: true,
-  Delete: true,
-  Count: true,
-  Touch: true,
-  Stats: true,
-  Version: true,
-  FlushAll: true
-}
-
-/** Throws for a command that does not exist, since a rule that never fires lets a test pass without its fault. */
-export const toRule = <A>(selection: Selection, action: A, defaultTimes: number): Rule<A> => {
-  const { command, times = defaultTimes } = selection
-  if (typeof command === "string" && !Object.hasOwn(KINDS, command)) {
-    throw new TypeError(`There is no command "${command}". The commands are ${Object.keys(KINDS).join(", ")}.`)
-  }
-  return { selection, action, remaining: times }
-}
-
-const selects = ({ command: kind, key }: Selection, command: Received): boolean =>
-  (key === undefined || ("key" in command && command.key === key)) &&
-  (kind === undefined || (typeof kind === "function" ? kind(command) : kind === command._tag))
-
-const take = <A>(rules: ReadonlyArray<Rule<A>>, command: Received): A | undefined => {
-  const rule = rules.find(({ remaining, selection }) => remaining > 0 && selects(selection, command))
-  if (rule !== undefined) rule.remaining--
-  return rule?.action
-}
 
 const injected = (
   reason: MemcachedError.Reason["_tag"],
@@ -67,6 +28,7 @@ const injected = (
 export class Faults {
   readonly #store: Store
   readonly #timeoutMillis: number
+  readonly #wire = new Wire()
   received: Array<Received> = []
   failures: Array<Rule<Failure>> = []
   interceptions: Array<Rule<Effect.Effect<void>>> = []
@@ -83,20 +45,19 @@ export class Faults {
     Effect.suspend((): Effect.Effect<unknown, MemcachedError.MemcachedError> => {
       const { isClosed } = this
       const isLocal = command._tag === "Locate" || command._tag === "Health"
-      const latency = isLocal || isClosed || this.isDown ? 0 : this.latencyMillis
-      const delay = latency > 0 ? Effect.sleep(Math.min(latency, this.#timeoutMillis)) : Effect.void
+      const isSent = !isLocal && !isClosed && !this.isDown
+      const latency = isSent ? this.latencyMillis : 0
+      const send = <A>(apply: Effect.Effect<A>): Effect.Effect<A> =>
+        isSent ? this.#wire.send(apply, Math.min(latency, this.#timeoutMillis)) : apply
       const run = (each: Command.Keyed | Command.Broadcast): Effect.Effect<Outcome> =>
         latency > this.#timeoutMillis
           ? Effect.as(this.#run(each, isClosed), injected("Timeout", each, true))
           : this.#run(each, isClosed)
-      if (command._tag === "Batch") return Effect.andThen(delay, Effect.forEach(command.commands, run))
-      return Effect.flatMap(
-        Effect.andThen(delay, run(command)),
-        (outcome): Effect.Effect<unknown, MemcachedError.MemcachedError> => {
-          if (!("key" in command)) return Effect.succeed(new Map([[SERVER, outcome]]))
-          return outcome._tag === "MemcachedError" ? Effect.fail(outcome) : Effect.succeed(outcome)
-        }
-      )
+      if (command._tag === "Batch") return send(Effect.forEach(command.commands, run))
+      return Effect.flatMap(send(run(command)), (outcome): Effect.Effect<unknown, MemcachedError.MemcachedError> => {
+        if (!("key" in command)) return Effect.succeed(new Map([[SERVER, outcome]]))
+        return outcome._tag === "MemcachedError" ? Effect.fail(outcome) : Effect.succeed(outcome)
+      })
     })) as Service["execute"]
 
   #run(command: Command.Keyed | Command.Broadcast, isClosed: boolean): Effect.Effect<Outcome> {

@@ -143,7 +143,7 @@ export class Store {
   }
 
   #create(key: string, value: Command.Payload, flags: number, lifetime: Command.Lifetime, version = 0n): Entry {
-    return this.#put(key, { value: toBytes(value), flags, expiresAt: expiryOf(lifetime, this.#now()), version })
+    return this.#put(key, { value: toBytes(value).slice(), flags, expiresAt: expiryOf(lifetime, this.#now()), version })
   }
 
   #read(entry: Entry | undefined, inDetail: boolean, leased: boolean): Reply {

@@ -1,0 +1,77 @@
+import * as MemcachedError from "@effect-memcached/core/MemcachedError"
+import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
+import * as Result from "effect/Result"
+import type { Failure, Received, Selection } from "../TestMemcached.ts"
+import { demand } from "./demand.ts"
+
+export interface Rule<A> {
+  readonly selection: Selection
+  readonly action: A
+  remaining: number
+}
+
+const KINDS: Record<Received["_tag"], true> = {
+  Get: true,
+  Gets: true,
+  GetAndTouch: true,
+  Lease: true,
+  Getv: true,
+  Store: true,
+  Upsert: true,
+  Delete: true,
+  Count: true,
+  Touch: true,
+  Stats: true,
+  Version: true,
+  FlushAll: true
+}
+
+const toRule = <A>(selection: Selection, action: A, defaultTimes: number): Rule<A> => {
+  const { command, key, times = defaultTimes, ...others } = selection
+  const [unknown] = Object.keys(others)
+  demand(unknown === undefined, `A rule has no field \`${unknown}\`.`)
+  demand(
+    command === undefined ||
+      Predicate.isFunction(command) ||
+      (Predicate.isString(command) && Object.hasOwn(KINDS, command)),
+    `There is no command ${JSON.stringify(command)}. Give a predicate, or one of ${Object.keys(KINDS).join(", ")}.`
+  )
+  demand(
+    key === undefined || Predicate.isString(key),
+    "`key` must be a string. For more keys, give `command` a predicate."
+  )
+  demand(Predicate.isNumber(times) && times >= 0, "`times` must be a number from 0 up.")
+  return { selection, action, remaining: times }
+}
+
+export const toFailureRule = (failure: Failure): Rule<Failure> => {
+  demand(Predicate.isObject(failure), 'A failure must be an object, such as { reason: "Timeout" }.')
+  const { reason, when = "before", ...selection } = failure
+  demand(
+    Result.isSuccess(Result.try(() => MemcachedError.make(reason, ""))),
+    `There is no reason ${JSON.stringify(reason)}. Give the tag of one, such as "Timeout".`
+  )
+  demand(when === "before" || when === "after", '`when` must be "before" or "after".')
+  return toRule(selection, failure, Infinity)
+}
+
+export const toInterceptionRule = <E>(
+  selection: Selection,
+  effect: Effect.Effect<unknown, E>
+): Rule<Effect.Effect<void>> => {
+  demand(Predicate.isObject(selection), 'A selection must be an object, such as { command: "Store" }.')
+  demand(Effect.isEffect(effect), "What is to run before a command must be an Effect.")
+  return toRule(selection, Effect.orDie(Effect.asVoid(effect)), 1)
+}
+
+const selects = ({ command: kind, key }: Selection, command: Received): boolean =>
+  (key === undefined || ("key" in command && command.key === key)) &&
+  (kind === undefined || (typeof kind === "function" ? kind(command) : kind === command._tag))
+
+/** Uses the first rule for this command once. */
+export const take = <A>(rules: ReadonlyArray<Rule<A>>, command: Received): A | undefined => {
+  const rule = rules.find(({ remaining, selection }) => remaining > 0 && selects(selection, command))
+  if (rule !== undefined) rule.remaining--
+  return rule?.action
+}

@@ -1,0 +1,32 @@
+import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
+
+/** Delays commands as a connection does: they apply in the order in which they were sent, even if the caller has left. */
+export class Wire {
+  readonly #inTransit = new Set<() => void>()
+
+  send<A>(apply: Effect.Effect<A>, delayMillis: number): Effect.Effect<A> {
+    return Effect.withFiber((fiber) => {
+      if (delayMillis === 0) {
+        this.#deliverUpTo(undefined)
+        return apply
+      }
+      let applying: Fiber.Fiber<A> | undefined
+      const deliver = (): void => void (applying = Effect.runForkWith(fiber.context)(apply))
+      this.#inTransit.add(deliver)
+      return Effect.sleep(delayMillis).pipe(
+        Effect.ensuring(Effect.sync(() => (this.#inTransit.has(deliver) ? this.#deliverUpTo(deliver) : undefined))),
+        Effect.flatMap(() => Fiber.join(applying!))
+      )
+    })
+  }
+
+  /** A later command hurries the earlier ones and does not wait for them, which on a `TestClock` could be for ever. */
+  #deliverUpTo(last: (() => void) | undefined): void {
+    for (const deliver of this.#inTransit) {
+      this.#inTransit.delete(deliver)
+      deliver()
+      if (deliver === last) return
+    }
+  }
+}
