@@ -40,6 +40,8 @@ it.effect("A7: objects and text mix in an array", () =>
   )
 )
 
+it.effect("A7: a URL object is its text", () => gives(fromOption(new URL("memcached://a:1")), "a:1"))
+
 it.effect("A7: a bad entry is named with its cause, and no password is", () =>
   Effect.gen(function* () {
     const cases = [
@@ -53,6 +55,8 @@ it.effect("A7: a bad entry is named with its cause, and no password is", () =>
       [" , ", /no server/],
       [[{ host: "a", weight: 0 }], /weight/],
       [5, /host/],
+      [[{ host: "a", port: Symbol("port") }], /port/],
+      [new URL("memcached://user:s3cret@a:1"), /`auth`/],
       ["memcached://user:s3cret@a:1", /a:1.*`auth`/],
       ["user:s3cret,s3cret @a", /`auth`/],
       ["user:s3cret", /"user:/],

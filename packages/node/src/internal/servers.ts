@@ -83,7 +83,7 @@ const fromObject = (server: Server): Parsed<Address> => {
   const address =
     port === undefined
       ? parseOne(host)
-      : fromParts(`${host}:${port}`.replace(/.*@/s, "...@"), host.trim().replace(/^\[(.*)\]$/, "$1"), port)
+      : fromParts(`${host}:${String(port)}`.replace(/.*@/s, "...@"), host.trim().replace(/^\[(.*)\]$/, "$1"), port)
   return Result.map(address, (parsed) => ({ ...parsed, weight, name }))
 }
 
@@ -98,7 +98,9 @@ export const parseOne = (text: string): Parsed<Address> => {
 export const parse = (servers: Servers): Parsed<ReadonlyArray<Address>> => {
   const entries: ReadonlyArray<string | Server> = Array.isArray(servers) ? servers : [servers]
   const parsed = Result.all(
-    entries.flatMap((entry) => (typeof entry === "string" ? fromList(entry) : fromObject(entry)))
+    entries.flatMap((entry) =>
+      typeof entry === "string" || entry instanceof URL ? fromList(String(entry)) : fromObject(entry)
+    )
   )
   return Result.flatMap(parsed, (addresses) => {
     const names = addresses.map(({ host, port }) => `${host}:${port}`)
