@@ -40,7 +40,7 @@ export const json = <A, I>(schema: Schema.Codec<A, I>): Codec<A> => {
   const known = jsonCodecs.get(schema)
   if (known !== undefined) return known as Codec<A>
   let derived: { readonly encode: (value: A) => string; readonly decode: (text: string) => A } | undefined
-  // On first use, so that what is no schema fails each call with a CodecError.
+  // On first use, so that what is no schema fails each encode and decode with a CodecError.
   const derive = (): NonNullable<typeof derived> => {
     if (!Schema.isSchema(schema)) throw new TypeError("expected a Schema")
     const text = Schema.fromJsonString(Schema.toCodecJson(schema))

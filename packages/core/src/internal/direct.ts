@@ -12,7 +12,7 @@ import type * as Reply from "../Reply.ts"
 import { Call } from "./connection/call.ts"
 import type { Outcome } from "./replies.ts"
 
-/** Settles the call exactly once, perhaps before it returns. */
+/** May settle the call before it returns. */
 export type Submit = (command: Command.Keyed, call: Call) => void
 
 // Beside the service and not on it, so that a user's `{ ...backend, execute }` cannot be bypassed.

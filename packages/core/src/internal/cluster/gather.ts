@@ -1,21 +1,54 @@
 import * as Effect from "effect/Effect"
+import * as Effectable from "effect/Effectable"
 import { Call } from "../connection/call.ts"
 import type { Outcome } from "../replies.ts"
 
-type Collect = (outcome: Outcome, index: number) => void
+type Resume = (result: Effect.Effect<ReadonlyArray<Outcome>>) => void
+
+/** Collects the outcomes of its parts. As an effect, which `Effect.callback` runs on interruption, it abandons them. */
+class Gathering extends Effectable.Class<void> {
+  readonly #resume: Resume
+  readonly #outcomes: Array<Outcome>
+  readonly #parts: Array<Part> = []
+  #remaining: number
+
+  constructor(count: number, resume: Resume) {
+    super()
+    this.#resume = resume
+    this.#outcomes = new Array<Outcome>(count) // oxlint-disable-line unicorn/no-new-array
+    this.#remaining = count
+  }
+
+  nextPart(): Call {
+    const part = new Part(this, this.#parts.length)
+    this.#parts.push(part)
+    return part
+  }
+
+  collect(outcome: Outcome, index: number): void {
+    this.#outcomes[index] = outcome
+    if (--this.#remaining === 0) this.#resume(Effect.succeed(this.#outcomes))
+  }
+
+  asEffect(): Effect.Effect<void> {
+    // Emptied, or one part in a stalled queue would keep the values of all, which no limit counts.
+    for (const part of this.#parts.splice(0)) part.isAbandoned = true
+    return Effect.void
+  }
+}
 
 class Part extends Call {
-  readonly #collect: Collect
+  readonly #gathering: Gathering
   readonly #index: number
 
-  constructor(collect: Collect, index: number) {
+  constructor(gathering: Gathering, index: number) {
     super()
-    this.#collect = collect
+    this.#gathering = gathering
     this.#index = index
   }
 
   settle(outcome: Outcome): void {
-    this.#collect(outcome, this.#index)
+    if (!this.isAbandoned) this.#gathering.collect(outcome, this.#index)
   }
 }
 
@@ -25,17 +58,8 @@ export const gather = <A>(
   submit: (element: A, call: Call) => void
 ): Effect.Effect<ReadonlyArray<Outcome>> =>
   Effect.callback((resume) => {
-    let remaining = elements.length
-    if (remaining === 0) return resume(Effect.succeed([]))
-    const outcomes = new Array<Outcome>(remaining) // oxlint-disable-line unicorn/no-new-array
-    const collect: Collect = (outcome, index) => {
-      outcomes[index] = outcome
-      if (--remaining === 0) resume(Effect.succeed(outcomes))
-    }
-    const parts = elements.map((element, index) => {
-      const part = new Part(collect, index)
-      submit(element, part)
-      return part
-    })
-    return Effect.sync(() => parts.forEach((part) => (part.isAbandoned = true)))
+    if (elements.length === 0) return resume(Effect.succeed([]))
+    const gathering = new Gathering(elements.length, resume)
+    for (const element of elements) submit(element, gathering.nextPart())
+    return gathering
   })

@@ -160,6 +160,7 @@ export class Pipeline {
       return call.settle(this.#toError(request, call, false), 0)
     }
     call.request = request
+    // First, so that a call whose encoding throws ends with its connection and is not tried on the next.
     this.#calls.markSent()
     session.protocol.encode(request, this.#output, this.#options.nowMillis)
   }
