@@ -177,6 +177,30 @@ live("D7: on a full server that does not evict, a refused add or CAS leaves the 
   yield* holds(client.get("k"), "old")
 })
 
+live("a join that finds no memory is an error, not a miss", function* () {
+  const { address: servers } = yield* memcached(["-M", "-m", "2"])
+  for (const protocol of ["auto", "text", "binary"]) {
+    const client = yield* connect({ servers, protocol })
+    const value = "x".repeat(500)
+    const { failures } = yield* client.storeMany(range(6000).map((n) => ({ key: `k${n}`, value, when: "absent" })))
+    assert.isAbove(failures.size, 0)
+    for (const call of [client.append("k0", "y"), client.prepend("k0", "y")])
+      assert.isFalse((yield* failsWith("ServerError", call, /out of memory/)).mayHaveApplied)
+    yield* gives(client.append("absent", "y"), false)
+    yield* holds(client.get("k0"), value)
+  }
+})
+
+live("D8: transferring a value's buffer empties no other value", function* () {
+  const { client } = yield* behindProxy()
+  const value = new Uint8Array(100).fill(7)
+  yield* client.withBytes.set("k", value)
+  const giveAway = ({ value: { buffer } }) =>
+    Effect.ignore(Effect.try(() => structuredClone(buffer, { transfer: [buffer] })))
+  const read = client.withBytes.get("k")
+  yield* all([holds(read, value), Effect.flatMap(read, giveAway), holds(read, value), holds(read, value)])
+})
+
 live("a lease's placeholder is an empty item to other clients", function* () {
   const { client, server } = yield* behindProxy()
   yield* gives(client.getOrLoad("k", raw(server, "get k\r\n")), "VALUE k 0 0\r\n\r\nEND\r\n")

@@ -16,6 +16,12 @@ export const nodeBuffer = (globalThis as { readonly Buffer?: NodeBuffer }).Buffe
 export const nodeViewOf = (bytes: Uint8Array): NodeView | undefined =>
   nodeBuffer?.from(bytes.buffer, bytes.byteOffset, bytes.length)
 
+interface NodeProcess {
+  getBuiltinModule?(name: string): { markAsUntransferable?(buffer: ArrayBuffer): void } | undefined
+}
+
+const workerThreads = (globalThis as { readonly process?: NodeProcess }).process?.getBuiltinModule?.("worker_threads")
+
 /** V8 keeps arrays up to this size on its heap, where they are cheap. */
 const LARGEST_ON_HEAP = 64
 const LARGEST_POOLED = 512
@@ -33,9 +39,11 @@ export const allocate = (size: number): Uint8Array => {
   if (size >= SMALLEST_UNCLEARED && nodeBuffer !== undefined)
     return new Uint8Array(nodeBuffer.allocUnsafeSlow(size).buffer, 0, size)
   if (size <= LARGEST_ON_HEAP || size > LARGEST_POOLED) return new Uint8Array(size)
-  // Also true once somebody has transferred the pool, whose length is then 0.
+  // Also true once somebody has detached the pool, whose length is then 0.
   if (poolUsed + size > pool.byteLength) {
     pool = new ArrayBuffer(POOL_BYTES)
+    // Transferring one value would empty its neighbours, which are other callers'.
+    workerThreads?.markAsUntransferable?.(pool)
     poolUsed = 0
   }
   const bytes = new Uint8Array(pool, poolUsed, size)

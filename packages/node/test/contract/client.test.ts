@@ -258,6 +258,22 @@ onEveryTarget((test, can) => {
     assert.isAtMost(kept.buffer.byteLength, 4096)
   })
 
+  test("D8: a generator may reuse what it gives storeMany, and one that throws stores nothing", function* (client) {
+    const keys = range(1010).map((n) => String(n).padStart(4, "0"))
+    const entry = { key: "", value: Buffer.alloc(4) }
+    const entries = function* (thrown?) {
+      for (const key of keys) {
+        entry.value.write((entry.key = key))
+        yield entry
+      }
+      if (thrown) throw thrown
+    }
+    yield* failsWith("InvalidArgument", client.withBytes.storeMany(entries(new Error("no more"))), /threw/)
+    yield* misses(client.get(keys[0]))
+    assert.strictEqual((yield* client.withBytes.storeMany(entries())).results.size, keys.length)
+    yield* gives(client.getMany(keys), new Map(keys.map((key) => [key, key])))
+  })
+
   test("D9: typed views round-trip, and refuse what they cannot read or write", function* (client) {
     const users = client.withSchema(Schema.Struct({ name: Schema.String, joined: Schema.Date }))
     yield* users.set("k", { name: "a", joined: new Date(0) })

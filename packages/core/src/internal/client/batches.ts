@@ -34,7 +34,7 @@ const skipSilent = (
 export const inSlices = Effect.fnUntraced(function* <T, C extends Command.Keyed>(
   backend: Service,
   elements: ReadonlyArray<T>,
-  toCommand: (element: T, index: number) => C | Failure | undefined,
+  toCommand: (element: T) => C | Failure | undefined,
   collect: (element: T, outcome: Reply.To<C> | Failure) => void
 ) {
   // Without this, a frozen server would cost one timeout for every slice.
@@ -43,7 +43,7 @@ export const inSlices = Effect.fnUntraced(function* <T, C extends Command.Keyed>
     const owners: Array<T> = []
     const slice: Array<Command.Keyed | Failure> = []
     for (let bytes = 0; next < elements.length && slice.length < SLICE_COMMANDS && bytes < SLICE_BYTES; next++) {
-      const entry: Command.Keyed | Failure | undefined = toCommand(elements[next]!, next)
+      const entry: Command.Keyed | Failure | undefined = toCommand(elements[next]!)
       if (entry === undefined) continue
       if (entry._tag === "Store") bytes += entry.value.length
       owners.push(elements[next]!)

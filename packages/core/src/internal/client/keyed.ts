@@ -10,7 +10,7 @@ import { checkToken } from "../options.ts"
 import * as Replies from "../replies.ts"
 import { forever, toBigInt, toKeyList, toLifetime, toNewLifetime } from "./arguments.ts"
 import { distinct, inSlices } from "./batches.ts"
-import { store } from "./writes.ts"
+import { store } from "./store.ts"
 
 type Counted = Effect.Effect<Option.Option<bigint>, MemcachedError.MemcachedError>
 

@@ -14,6 +14,7 @@ import { MetaProtocol } from "../protocol/meta.ts"
 import { Output } from "../protocol/output.ts"
 import type { Protocol, Request } from "../protocol/protocol.ts"
 import { TextProtocol } from "../protocol/text.ts"
+import { withoutEvictions } from "../protocol/withoutEvictions.ts"
 
 export interface HandshakeOptions {
   readonly dial: Effect.Effect<Socket>
@@ -117,9 +118,10 @@ const toSession = (
   const itemSize = Math.min(Number(settings.get("item_size_max")) || options.maxItemSize, LARGEST_ITEM_SIZE)
   const hasCas = settings.get("cas_enabled") !== "no"
   const evicts = settings.get("evictions") !== "off"
+  const protocol = dialect === "meta" ? new MetaProtocol(evicts) : peer.protocol
   return Effect.succeed({
     channel: peer.channel,
-    protocol: dialect === "meta" ? new MetaProtocol(evicts) : peer.protocol,
+    protocol: evicts ? protocol : withoutEvictions(protocol),
     input: new Input(Math.max(itemSize, options.maxItemSize)),
     dialect,
     itemSize: itemSize < options.maxItemSize ? itemSize : undefined,

@@ -1,0 +1,77 @@
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import type { Service } from "../../Backend.ts"
+import * as CasResult from "../../CasResult.ts"
+import { isCasToken } from "../../CasToken.ts"
+import type { Codec } from "../../Codec.ts"
+import type * as Command from "../../Command.ts"
+import * as MemcachedError from "../../MemcachedError.ts"
+import type * as Reply from "../../Reply.ts"
+import { storeOver } from "../cas/loop.ts"
+import { failCounted } from "../metrics.ts"
+import { invalid } from "../options.ts"
+import type { StoreOptions } from "../shapes.ts"
+import { toDraft } from "./values.ts"
+
+export type Failure = MemcachedError.MemcachedError
+export type StoreReply = Reply.To<Command.Store>
+
+const exists = CasResult.Exists()
+const notFound = CasResult.NotFound()
+
+export const toCasResult = (reply: StoreReply): CasResult.CasResult => {
+  if (reply._tag === "Stored") return { _tag: "Stored", token: Option.fromUndefinedOr(reply.token) }
+  return reply._tag === "Exists" ? exists : notFound
+}
+
+export const isStored = (reply: StoreReply): boolean => reply._tag === "Stored"
+
+export const toStore = <A>(
+  codec: Codec<A>,
+  key: string,
+  value: A,
+  options: StoreOptions | undefined,
+  when: StoreOptions["when"],
+  returnToken: boolean
+): Command.Store | Failure => {
+  const mode = when === "absent" ? "add" : when === "present" ? "replace" : "set"
+  const token = when === "absent" || when === "present" ? undefined : when
+  if (token !== undefined && !isCasToken(token)) return invalid("when", '"absent", "present" or a CasToken', token)
+  if (options?.when !== undefined && options.when !== when) {
+    return MemcachedError.make("InvalidArgument", "`when` is an option of `store` and `storeMany` only.")
+  }
+  const draft = toDraft(codec, value, options)
+  if ("_tag" in draft) return draft
+  return {
+    _tag: "Store",
+    key,
+    value: draft.value,
+    flags: draft.flags,
+    lifetime: draft.lifetime,
+    mode,
+    token,
+    returnToken
+  }
+}
+
+/** Finishes an add that only a lease placeholder refused: it takes the placeholder's place. */
+export const overPlaceholder = (
+  backend: Service,
+  add: Command.Store,
+  reply: StoreReply,
+  tries = 3
+): Effect.Effect<StoreReply, Failure> => {
+  if (reply._tag !== "Exists" || reply.placeholder === undefined) return Effect.succeed(reply)
+  if (tries === 0) return failCounted(MemcachedError.make("Contended", "Leases on this key kept coming and going."))
+  return Effect.flatMap(backend.execute(storeOver(add.key, reply.placeholder, add, add.returnToken)), (second) =>
+    second._tag === "Stored"
+      ? Effect.succeed(second)
+      : Effect.flatMap(backend.execute(add), (third) => overPlaceholder(backend, add, third, tries - 1))
+  )
+}
+
+export const store = (backend: Service, command: Command.Store | Failure): Effect.Effect<StoreReply, Failure> => {
+  if (command._tag === "MemcachedError") return failCounted(command)
+  const call = backend.execute(command)
+  return command.mode === "add" ? Effect.flatMap(call, (reply) => overPlaceholder(backend, command, reply)) : call
+}
