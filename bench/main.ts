@@ -20,7 +20,7 @@ const advice = provide(["memcached", "openssl"])
 if (advice !== undefined) throw new Error(`To run the benchmark, ${advice}.`)
 const servers = (await Promise.all([1, 2, 3].map(() => startMemcached(["-m", "512"])))).map(({ address }) => address)
 console.log(
-  `${Os.cpus().length} x ${Os.cpus()[0]?.model}, Node ${process.version}; medians of ${ROUNDS} rounds of ${ROUND_MILLIS} ms\n`
+  `${Os.cpus().length} x ${Os.cpus()[0]?.model}, Node ${process.version}; medians of at least ${ROUNDS} rounds of ${ROUND_MILLIS} ms\n`
 )
 
 const jobsFor = (workload: Workload, kind: Kind): ReadonlyArray<Job> => {
@@ -43,7 +43,8 @@ const panels: Array<{ title: string; scores: ReadonlyArray<Score> }> = []
 for (const workload of workloads.filter(({ name }) => chosen.includes(name))) {
   for (const kind of workload.operation === "cas" ? (["strings"] as const) : (["strings", "bytes"] as const)) {
     console.log(`${workload.title}, ${kind}`)
-    const scores = await contest(jobsFor(workload, kind))
+    // More rounds for the headline, which varies by a tenth with fewer.
+    const scores = await contest(jobsFor(workload, kind), workload.name === "get" ? ROUNDS * 3 : ROUNDS)
     console.log(scoreTable(scores))
     const ours = scores[0]!
     const peer = scores

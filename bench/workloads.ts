@@ -72,7 +72,7 @@ export class Data {
         actual instanceof Uint8Array && actual.length === expected.length && (!inFull || expected.equals(actual))
       for (let at = 0; isRight && at < 4; at++) isRight = (actual as Uint8Array)[at] === expected[at]
     }
-    if (!isRight) throw new Error(`Wrong value for ${this.keys[index]}`)
+    if (!isRight) throw new Error(`Wrong value for ${this.keys[index]}: ${String(actual).slice(0, 40)}`)
   }
 
   checkBatch(batch: number, valueOf: (key: string) => unknown): void {
