@@ -20,7 +20,16 @@ interface NodeProcess {
   getBuiltinModule?(name: string): { markAsUntransferable?(buffer: ArrayBuffer): void } | undefined
 }
 
-const workerThreads = (globalThis as { readonly process?: NodeProcess }).process?.getBuiltinModule?.("worker_threads")
+let workerThreads = (globalThis as { readonly process?: NodeProcess }).process?.getBuiltinModule?.("worker_threads")
+
+const markAsUntransferable = (buffer: ArrayBuffer): void => {
+  try {
+    workerThreads?.markAsUntransferable?.(buffer)
+  } catch {
+    // A platform that imitates Node may have a stub that throws.
+    workerThreads = undefined
+  }
+}
 
 /** V8 keeps arrays up to this size on its heap, where they are cheap. */
 const LARGEST_ON_HEAP = 64
@@ -43,7 +52,7 @@ export const allocate = (size: number): Uint8Array => {
   if (poolUsed + size > pool.byteLength) {
     pool = new ArrayBuffer(POOL_BYTES)
     // Transferring one value would empty its neighbours, which are other callers'.
-    workerThreads?.markAsUntransferable?.(pool)
+    markAsUntransferable(pool)
     poolUsed = 0
   }
   const bytes = new Uint8Array(pool, poolUsed, size)
