@@ -29,7 +29,18 @@ export interface Reader<I> {
 
 type Decode<A> = (reply: Found) => Item<A> | MemcachedError
 
-/** `shape` makes the result from the decoded item, adding what else the reply holds. */
+/** Runs one read. `shape` makes the result from the decoded item, adding what else the reply holds. */
+const singleRead = <A, I>(
+  backend: Service,
+  decode: Decode<A>,
+  shape: (item: Item<A>, reply: Found) => I
+): ((command: Read) => Effect.Effect<Option.Option<I>, MemcachedError>) =>
+  caller<Read, Option.Option<I>>(backend, (reply) => {
+    if (reply._tag === "Miss") return Effect.succeedNone
+    const item = decode(reply)
+    return "_tag" in item ? failCounted(item) : Effect.succeed(Option.some(shape(item, reply)))
+  })
+
 export const reader = <A, C extends Read, I>(
   backend: Service,
   decode: Decode<A>,
@@ -37,12 +48,7 @@ export const reader = <A, C extends Read, I>(
   shape: (item: Item<A>, reply: Exclude<Reply.To<C>, Reply.Miss>) => I
 ): Reader<I> => {
   const toResult = shape as (item: Item<A>, reply: Found) => I
-
-  const call = caller<Read, Option.Option<I>>(backend, (reply) => {
-    if (reply._tag === "Miss") return Effect.succeedNone
-    const item = decode(reply)
-    return "_tag" in item ? failCounted(item) : Effect.succeed(Option.some(toResult(item, reply)))
-  })
+  const call = singleRead(backend, decode, toResult)
 
   const result: Reader<I>["result"] = (keys) => {
     const list = toKeyList(keys)
@@ -96,6 +102,7 @@ export const readMethods = <A>(backend: Service, codec: Codec.Codec<A>): Pick<Cl
   const toValue = (item: Item<A>): A => item.value
   const values = plain(toValue)
   const items = plain((item) => item)
+  const readValue = singleRead(backend, decode, toValue)
   const casItems = reader(backend, decodeWithToken, gets, ({ flags, value }, { token }): CasItem<A> => ({
     value,
     flags,
@@ -112,9 +119,7 @@ export const readMethods = <A>(backend: Service, codec: Codec.Codec<A>): Pick<Cl
     getAndTouch: (key, expiry) => {
       const lifetime = toNewLifetime(expiry)
       if (lifetime._tag === "MemcachedError") return failCounted(lifetime)
-      return reader(backend, decode, (): Command.GetAndTouch => ({ _tag: "GetAndTouch", key, lifetime }), toValue).one(
-        key
-      )
+      return readValue({ _tag: "GetAndTouch", key, lifetime })
     }
   }
 }
