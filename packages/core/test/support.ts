@@ -32,6 +32,8 @@ export const gives = (effect, expected) => Effect.map(effect, (actual) => assert
 export const holds = (effect, expected) => gives(effect, Option.some(expected))
 export const misses = (effect) => gives(effect, Option.none())
 
+export const tokenOf = (client, key) => Effect.map(client.gets(key), (item) => Option.getOrThrow<any>(item).token)
+
 export const all = (effects) => Effect.all(effects, { concurrency: "unbounded" })
 export const start = (effect) => Effect.forkChild(effect, { startImmediately: true })
 

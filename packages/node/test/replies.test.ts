@@ -15,10 +15,9 @@ import {
   range,
   raw,
   scripted,
-  start
+  start,
+  tokenOf
 } from "./support/fixtures.ts"
-
-const tokenOf = (client, key) => Effect.map(client.gets(key), (item) => Option.getOrThrow<any>(item).token)
 
 describe.each(["meta", "text", "binary"])("on %s", (protocol) => {
   live("D1: a reply that comes after its timeout reaches nobody", function* () {

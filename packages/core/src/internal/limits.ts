@@ -1,3 +1,5 @@
+import * as Utf8 from "./utf8.ts"
+
 export const MAX_KEY_BYTES = 250
 export const MAX_U32 = 0xffff_ffff
 export const MAX_U64 = 0xffff_ffff_ffff_ffffn
@@ -12,3 +14,5 @@ export const LARGEST_ITEM_SIZE = 1024 * 1024 * 1024
 export const ITEM_OVERHEAD = 63
 
 export const DEFAULT_PENDING_BYTES = 128 * 1024 * 1024
+
+export const largestValue = (itemSize: number, key: string): number => itemSize - ITEM_OVERHEAD - Utf8.byteLength(key)

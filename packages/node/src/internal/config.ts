@@ -7,16 +7,14 @@ import * as Record from "effect/Record"
 import * as Redacted from "effect/Redacted"
 import type { DistributionName, Options } from "../NodeMemcached.ts"
 import { distributions } from "./placement/distributions.ts"
+import { unquote } from "./unquote.ts"
 
 const refuse = (message: string): Effect.Effect<never, Config.ConfigError> =>
   Effect.fail(new Config.ConfigError(new SourceError({ message })))
 
-/** A variable without the spaces and quotes that env files leave around it. Empty counts as unset. */
+/** An empty variable counts as unset. */
 const text = (name: string): Config.Config<string | undefined> =>
-  Config.map(
-    Config.withDefault(Config.String(`MEMCACHED_${name}`), ""),
-    (raw) => raw.trim().replace(/^(["'])([^"']*)\1$/, "$2") || undefined
-  )
+  Config.map(Config.withDefault(Config.String(`MEMCACHED_${name}`), ""), (raw) => unquote(raw) || undefined)
 
 const parsed = <A>(
   name: string,

@@ -5,6 +5,7 @@ import * as Result from "effect/Result"
 import { isIPv6 } from "node:net"
 import type { Server, Servers } from "../NodeMemcached.ts"
 import { invalid } from "./invalid.ts"
+import { unquote } from "./unquote.ts"
 
 const DEFAULT_PORT = 11211
 const HOST_NAME = /^[\p{L}\p{N}_][\p{L}\p{N}_.-]*$/u
@@ -53,8 +54,6 @@ const fromText = (entry: string): Parsed<Address> => {
     port === undefined ? DEFAULT_PORT : /^\d+$/.test(port) ? Number(port) : NaN
   )
 }
-
-const unquote = (text: string): string => text.trim().replace(/^(["'])([^"']*)\1$/, "$2")
 
 const fromList = (list: string): ReadonlyArray<Parsed<Address>> => {
   // Before splitting, as a password may hold any separator.

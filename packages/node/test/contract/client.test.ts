@@ -1,11 +1,11 @@
 import { CasResult } from "@effect-memcached/core"
 import { assert } from "@effect/vitest"
 import { DateTime, Duration, Effect, Fiber, Option, Schema } from "effect"
-import { all, bytes, failsWith, gives, holds, misses, range, start } from "../support/fixtures.ts"
+import { all, bytes, failsWith, gives, holds, misses, range, start, tokenOf } from "../support/fixtures.ts"
 import { onEveryTarget } from "../support/targets.ts"
 
 const MAX = 2n ** 64n - 1n
-const tokenOf = (client, key) => Effect.map(client.gets(key), (item) => Option.getOrThrow<any>(item).token)
+
 const keysOf = ({ failures, hits, misses: missed }) => [
   [...hits.keys()],
   [...missed],

@@ -1,4 +1,4 @@
-import { ITEM_OVERHEAD } from "../limits.ts"
+import { largestValue } from "../limits.ts"
 import { casDisabled, type Fault, refusal } from "../protocol/fault.ts"
 import type { Input } from "../protocol/input.ts"
 import type { Protocol, Request } from "../protocol/protocol.ts"
@@ -33,7 +33,7 @@ export const admit = (session: Session, request: Request): Request | Fault => {
       if (session.itemSize === undefined) return request
       // A meta write that is too large deletes the old item, even when its condition does not hold.
       const size = Utf8.byteLength(request.value)
-      const limit = session.itemSize - ITEM_OVERHEAD - Utf8.byteLength(request.key)
+      const limit = largestValue(session.itemSize, request.key)
       return size <= limit
         ? request
         : refusal(

@@ -3,7 +3,7 @@ import type { Service } from "../../Backend.ts"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { submitOf, withSubmit } from "../direct.ts"
-import { ITEM_OVERHEAD, MAX_KEY_BYTES } from "../limits.ts"
+import { ITEM_OVERHEAD, largestValue, MAX_KEY_BYTES } from "../limits.ts"
 import { checkFlags, checkToken, checkUnsigned64, invalid } from "../options.ts"
 import * as Utf8 from "../utf8.ts"
 import { fromFunction, mapCommands, type Rewrite } from "./filter.ts"
@@ -43,7 +43,7 @@ export const sizeLimit = (itemSize: number): Rewrite => {
   return (command) => {
     if ((command._tag !== "Store" && command._tag !== "Upsert") || command.value.length <= surelyFits) return command
     const size = Utf8.byteLength(command.value)
-    const limit = itemSize - ITEM_OVERHEAD - Utf8.byteLength(command.key)
+    const limit = largestValue(itemSize, command.key)
     if (size <= limit) return command
     return MemcachedError.make(
       "ValueTooLarge",

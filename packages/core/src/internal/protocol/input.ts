@@ -1,4 +1,4 @@
-import { allocate } from "../buffers.ts"
+import { allocate, copyOf } from "../buffers.ts"
 import { ChunkText } from "./chunkText.ts"
 import { Violation } from "./fault.ts"
 import { Line } from "./line.ts"
@@ -61,9 +61,7 @@ export class Input {
 
   /** A part of the chunk, copied. */
   bytesOf(start: number, end: number): Uint8Array {
-    const bytes = allocate(end - start)
-    bytes.set(this.#view(start, end - start))
-    return bytes
+    return copyOf(this.#view(start, end - start))
   }
 
   /** A part of the chunk as text, if it is plainly UTF-8. Parts must be asked for in order. */
