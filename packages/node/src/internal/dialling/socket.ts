@@ -66,7 +66,8 @@ export const make = ({ connect, explain, readyEvent }: Connector): Socket.Socket
   const open = Effect.callback<void, Socket.SocketError>((resume) => {
     onReady = resume
     try {
-      connection = connect(onread)
+      // The client's timer keeps the process alive while calls wait, so an idle socket need not.
+      connection = connect(onread).unref()
     } catch (error) {
       return onError(error as Error)
     }
@@ -87,14 +88,20 @@ export const make = ({ connect, explain, readyEvent }: Connector): Socket.Socket
 
   const destroy = Effect.sync(() => void connection?.destroy())
 
+  // Node joins the writes that wait behind an unfinished one. Over TLS each must stay a record of its own.
+  const onWritten =
+    readyEvent === "secureConnect"
+      ? (): void => (connection!.writableLength === 0 ? onDrained?.(Effect.void) : undefined)
+      : undefined
+
   const writeAll: Socket.Writer["writeAll"] = (chunks) =>
     Effect.callback((resume) => {
       if (failure !== undefined) return resume(Effect.fail(failure))
       const socket = connection!
       if (chunks.length > 1) socket.cork()
-      for (const chunk of chunks) socket.write(chunk)
+      for (let i = 0; i < chunks.length; i++) socket.write(chunks[i]!, i === chunks.length - 1 ? onWritten : undefined)
       if (chunks.length > 1) socket.uncork()
-      if (socket.writableNeedDrain) onDrained = resume
+      if (onWritten !== undefined ? socket.writableLength > 0 : socket.writableNeedDrain) onDrained = resume
       else resume(Effect.void)
     })
 
