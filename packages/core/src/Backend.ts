@@ -8,7 +8,7 @@ import { mapCommands } from "./internal/filters/filter.ts"
 import { sizeLimit, withGuards } from "./internal/filters/guards.ts"
 import { keyRewrite } from "./internal/filters/keys.ts"
 import { withTelemetry } from "./internal/filters/telemetry.ts"
-import * as Checks from "./internal/options.ts"
+import * as Arguments from "./internal/support/arguments.ts"
 import type { MemcachedError } from "./MemcachedError.ts"
 import type * as Reply from "./Reply.ts"
 
@@ -57,8 +57,8 @@ export const withFilters = Effect.fnUntraced(function* (
   platform: Platform
 ): Effect.fn.Return<Service, MemcachedError> {
   const { telemetry = true } = options
-  const limitSize = sizeLimit(yield* Checks.itemSize(options.maxItemSize))
-  const hashKeys = yield* Checks.flag("hashKeys", options.hashKeys ?? false)
+  const limitSize = sizeLimit(yield* Arguments.itemSize(options.maxItemSize))
+  const hashKeys = yield* Arguments.flag("hashKeys", options.hashKeys ?? false)
   const rewriteKey = yield* keyRewrite(options.keyPrefix ?? "", hashKeys ? platform.digest : undefined)
   // The size that counts is the compressed one.
   const checked =
@@ -66,6 +66,6 @@ export const withFilters = Effect.fnUntraced(function* (
       ? withGuards(bare, rewriteKey, limitSize)
       : withGuards(withCompression(mapCommands(bare, limitSize), platform.compression), rewriteKey, identity)
   if (Predicate.isObject(telemetry))
-    return yield* withTelemetry(checked, yield* Checks.flag("telemetry.captureKeys", telemetry.captureKeys ?? false))
-  return (yield* Checks.flag("telemetry", telemetry)) ? yield* withTelemetry(checked, false) : checked
+    return yield* withTelemetry(checked, yield* Arguments.flag("telemetry.captureKeys", telemetry.captureKeys ?? false))
+  return (yield* Arguments.flag("telemetry", telemetry)) ? yield* withTelemetry(checked, false) : checked
 })

@@ -13,11 +13,11 @@ import type { Change } from "./Change.ts"
 import type { Codec } from "./Codec.ts"
 import type { GetResult, GetsResult } from "./GetResult.ts"
 import { makeParts } from "./internal/client/client.ts"
-import { withViews } from "./internal/client/views.ts"
-import type { CasItem, Expiry, Item, Keys, StoreOptions, WriteOptions } from "./internal/shapes.ts"
+import type { CasItem, Expiry, Item, Keys, StoreOptions, WriteOptions } from "./internal/support/shapes.ts"
+import { withViews } from "./internal/support/views.ts"
 import { isUnreachable, type MemcachedError } from "./MemcachedError.ts"
 
-export type { CasItem, Expiry, Item, Keys, StoreOptions, WriteOptions } from "./internal/shapes.ts"
+export type { CasItem, Expiry, Item, Keys, StoreOptions, WriteOptions } from "./internal/support/shapes.ts"
 
 /** The options of `incr` and `decr`. The expiry needs `initial`, and applies only when the call creates the counter. */
 export interface CounterOptions extends Expiry {

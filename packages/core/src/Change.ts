@@ -1,4 +1,4 @@
-import type { WriteOptions } from "./internal/shapes.ts"
+import type { WriteOptions } from "./internal/support/shapes.ts"
 
 /** What the function given to `modify` wants done with the item. */
 export type Change<A> =

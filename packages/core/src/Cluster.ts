@@ -14,9 +14,9 @@ import { poll } from "./internal/cluster/discovery.ts"
 import { dispatch } from "./internal/cluster/dispatch.ts"
 import { Members, nameOf } from "./internal/cluster/members.ts"
 import { follow } from "./internal/cluster/membership.ts"
-import { DEFAULT_PENDING_BYTES } from "./internal/limits.ts"
-import * as Checks from "./internal/options.ts"
 import { Server } from "./internal/server/server.ts"
+import * as Arguments from "./internal/support/arguments.ts"
+import { DEFAULT_PENDING_BYTES } from "./internal/support/limits.ts"
 import * as MemcachedError from "./MemcachedError.ts"
 
 /** One server. For a unix socket, `host` is the path and `port` is 0. */
@@ -68,7 +68,9 @@ const checkAuth = ({ auth, protocol }: Settings): Effect.Effect<Settings["auth"]
   // The text form separates the two with a space, and SASL with a NUL.
   const separator = protocol === "binary" ? /\p{Cc}/u : /[\p{Cc} ]/u
   if (typeof auth?.username !== "string" || auth.username === "" || separator.test(auth.username)) {
-    return Effect.fail(Checks.invalid("auth.username", "a name without spaces or control characters", auth?.username))
+    return Effect.fail(
+      Arguments.invalid("auth.username", "a name without spaces or control characters", auth?.username)
+    )
   }
   const password: unknown = Redacted.isRedacted(auth.password) ? Redacted.value(auth.password) : undefined
   return typeof password === "string" && !/\p{Cc}/u.test(password)
@@ -84,13 +86,13 @@ export const make = Effect.fnUntraced(function* (
 ): Effect.fn.Return<Backend.Service, MemcachedError.MemcachedError, Scope.Scope> {
   const { dial, distribution, source } = options
   const settings = {
-    protocol: yield* Checks.oneOf("protocol", options.protocol ?? "auto", ["auto", "meta", "text", "binary"]),
-    timeoutMillis: yield* Checks.positiveMillis("timeout", options.timeout ?? Duration.seconds(1)),
+    protocol: yield* Arguments.oneOf("protocol", options.protocol ?? "auto", ["auto", "meta", "text", "binary"]),
+    timeoutMillis: yield* Arguments.positiveMillis("timeout", options.timeout ?? Duration.seconds(1)),
     auth: yield* checkAuth(options),
-    maxItemSize: yield* Checks.itemSize(options.maxItemSize),
-    maxPendingCalls: yield* Checks.integer("maxPendingCalls", options.maxPendingCalls ?? 250_000, 1),
-    maxPendingBytes: yield* Checks.integer("maxPendingBytes", options.maxPendingBytes ?? DEFAULT_PENDING_BYTES, 1),
-    failureThreshold: yield* Checks.integer("failureThreshold", options.failureThreshold ?? 3, 1)
+    maxItemSize: yield* Arguments.itemSize(options.maxItemSize),
+    maxPendingCalls: yield* Arguments.integer("maxPendingCalls", options.maxPendingCalls ?? 250_000, 1),
+    maxPendingBytes: yield* Arguments.integer("maxPendingBytes", options.maxPendingBytes ?? DEFAULT_PENDING_BYTES, 1),
+    failureThreshold: yield* Arguments.integer("failureThreshold", options.failureThreshold ?? 3, 1)
   }
   const towards = (address: Address) => ({
     ...settings,
@@ -101,7 +103,7 @@ export const make = Effect.fnUntraced(function* (
   const members = new Members(
     {
       distribution,
-      ejectFailedServers: yield* Checks.flag("ejectFailedServers", options.ejectFailedServers ?? false),
+      ejectFailedServers: yield* Arguments.flag("ejectFailedServers", options.ejectFailedServers ?? false),
       open: (address, onHealthChange) => Server.make({ ...towards(address), onHealthChange })
     },
     yield* Scope.fork(yield* Effect.scope, "parallel")
@@ -114,7 +116,7 @@ export const make = Effect.fnUntraced(function* (
   } else if (source._tag === "Stream") {
     yield* follow(members, Stream.map(source.lists, Result.succeed), settings.timeoutMillis)
   } else {
-    const interval = yield* Checks.positiveMillis("discovery.interval", source.interval ?? Duration.minutes(1))
+    const interval = yield* Arguments.positiveMillis("discovery.interval", source.interval ?? Duration.minutes(1))
     yield* follow(members, poll(towards(source.endpoint), interval), settings.timeoutMillis)
   }
   return dispatch(members)

@@ -1,6 +1,6 @@
 import * as Schema from "effect/Schema"
-import type { Item } from "./internal/shapes.ts"
-import * as Utf8 from "./internal/utf8.ts"
+import type { Item } from "./internal/support/shapes.ts"
+import * as Utf8 from "./internal/support/utf8.ts"
 
 /** Turns values into stored bytes and back. Whatever either function throws becomes a `CodecError`. */
 export interface Codec<A> {

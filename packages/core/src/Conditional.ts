@@ -6,9 +6,9 @@ import type * as Effect from "effect/Effect"
 import type { Predicate } from "effect/Predicate"
 import type { Client, UpdateOptions } from "./BaseClient.ts"
 import type { BatchResult } from "./BatchResult.ts"
-import { arrayField } from "./internal/client/arrayField.ts"
-import { recordMethods } from "./internal/client/conditional.ts"
-import type { Keys } from "./internal/shapes.ts"
+import { arrayField } from "./internal/conditions/arrays.ts"
+import { recordMethods } from "./internal/conditions/records.ts"
+import type { Keys } from "./internal/support/shapes.ts"
 import type { MemcachedError } from "./MemcachedError.ts"
 
 /** How a conditional call ended. Nothing was written unless it is `Matched`. */

@@ -1,4 +1,4 @@
-import type { CasItem, Item } from "./internal/shapes.ts"
+import type { CasItem, Item } from "./internal/support/shapes.ts"
 import { isUnreachable, type MemcachedError } from "./MemcachedError.ts"
 
 /** The outcome of a batch read. Every requested key is in exactly one of the three. */

@@ -11,7 +11,7 @@ import * as Persistence from "effect/persistence/Persistence"
 import * as Schema from "effect/Schema"
 import { BaseClient, type Client } from "./BaseClient.ts"
 import * as BatchResult from "./BatchResult.ts"
-import * as Utf8 from "./internal/utf8.ts"
+import * as Utf8 from "./internal/support/utf8.ts"
 
 /** Names the format, and keeps the stores apart from an application's own keys. */
 const NAMESPACE = "persisted1"

@@ -7,12 +7,12 @@ import * as Struct from "effect/Struct"
 import * as Backend from "./Backend.ts"
 import * as BaseClient from "./BaseClient.ts"
 import type { Codec } from "./Codec.ts"
-import { toLifetime } from "./internal/client/arguments.ts"
 import { makeParts } from "./internal/client/client.ts"
-import { type Methods, withViews } from "./internal/client/views.ts"
-import * as Checks from "./internal/options.ts"
 import { replicate } from "./internal/replication/replication.ts"
-import type { Expiry } from "./internal/shapes.ts"
+import * as Arguments from "./internal/support/arguments.ts"
+import { toLifetime } from "./internal/support/callArguments.ts"
+import type { Expiry } from "./internal/support/shapes.ts"
+import { type Methods, withViews } from "./internal/support/views.ts"
 import * as MemcachedError from "./MemcachedError.ts"
 
 /** Get, set and delete over full replicas. CAS does not compile, since each replica has its own tokens. */
@@ -54,11 +54,11 @@ const toBackend = Effect.fnUntraced(function* (options: Options<Backend.Service>
   yield* checkReplicas(options?.replicas, "Backend", Predicate.hasProperty("execute"))
   const { readRepairProbability: probability, replicas } = options
   if (typeof probability !== "number" || !(probability >= 0 && probability <= 1)) {
-    return yield* Checks.invalid("readRepairProbability", "a number from 0 to 1", probability)
+    return yield* Arguments.invalid("readRepairProbability", "a number from 0 to 1", probability)
   }
   const repairLifetime = toLifetime({ ttl: options.repairTtl ?? "1 minute" })
   if (repairLifetime?._tag !== "For" || repairLifetime.millis <= 0) {
-    return yield* Checks.invalid(
+    return yield* Arguments.invalid(
       "repairTtl",
       'a positive, finite duration with a unit, such as "1 minute"',
       options.repairTtl
@@ -66,15 +66,15 @@ const toBackend = Effect.fnUntraced(function* (options: Options<Backend.Service>
   }
   const counts = { one: 1, majority: Math.floor(replicas.length / 2) + 1, all: replicas.length }
   const acks = (name: string, given: Acks) =>
-    Effect.map(Checks.oneOf(name, given, ["one", "majority", "all"]), (level) => counts[level])
+    Effect.map(Arguments.oneOf(name, given, ["one", "majority", "all"]), (level) => counts[level])
   return yield* replicate({
     backends: replicas,
     probability,
     repairLifetime,
-    repairCount: yield* Checks.integer("readRepairCount", options.readRepairCount ?? 1, 0),
+    repairCount: yield* Arguments.integer("readRepairCount", options.readRepairCount ?? 1, 0),
     setAcks: yield* acks("setAcks", options.setAcks ?? "one"),
     deleteAcks: yield* acks("deleteAcks", options.deleteAcks ?? "all"),
-    maxMissedKeys: yield* Checks.integer("maxMissedKeys", options.maxMissedKeys ?? 100_000, 1)
+    maxMissedKeys: yield* Arguments.integer("maxMissedKeys", options.maxMissedKeys ?? 100_000, 1)
   })
 })
 

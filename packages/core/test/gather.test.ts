@@ -2,7 +2,7 @@ import { assert, it } from "@effect/vitest"
 import { Effect, Exit, Fiber } from "effect"
 import * as V8 from "node:v8"
 import * as Vm from "node:vm"
-import { gather } from "../src/internal/cluster/gather.ts"
+import { gather } from "../src/internal/backend/gather.ts"
 import { start } from "./support.ts"
 
 V8.setFlagsFromString("--expose-gc")

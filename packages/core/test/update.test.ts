@@ -2,7 +2,7 @@ import { Change } from "@effect-memcached/core"
 import { assert } from "@effect/vitest"
 import { Cause, Deferred, Duration, Effect, Fiber, Option, Schedule } from "effect"
 import { TestClock } from "effect/testing"
-import { Updates } from "../src/internal/cas/updates.ts"
+import { Updates } from "../src/internal/updates/updates.ts"
 import { all, failsWith, gives, holds, misses, range, settle, start, test } from "./support.ts"
 
 const add = (suffix) => (current) => Option.getOrElse(current, () => "") + suffix

@@ -9,8 +9,8 @@ import type { Service } from "../Backend.ts"
 import type * as Command from "../Command.ts"
 import type { MemcachedError } from "../MemcachedError.ts"
 import type * as Reply from "../Reply.ts"
-import { Call } from "./connection/call.ts"
-import type { Outcome } from "./replies.ts"
+import { Call } from "./backend/call.ts"
+import type { Outcome } from "./backend/replies.ts"
 
 /** May settle the call before it returns. */
 export type Submit = (command: Command.Keyed, call: Call) => void

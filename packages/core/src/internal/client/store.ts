@@ -7,11 +7,11 @@ import type { Codec } from "../../Codec.ts"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
-import { storeOver } from "../cas/loop.ts"
-import { failCounted } from "../metrics.ts"
-import { invalid } from "../options.ts"
-import type { StoreOptions } from "../shapes.ts"
-import { toDraft } from "./values.ts"
+import { toDraft } from "../formats/values.ts"
+import { invalid } from "../support/arguments.ts"
+import { failCounted } from "../support/metrics.ts"
+import type { StoreOptions } from "../support/shapes.ts"
+import { storeOver } from "../updates/loop.ts"
 
 export type Failure = MemcachedError.MemcachedError
 export type StoreReply = Reply.To<Command.Store>

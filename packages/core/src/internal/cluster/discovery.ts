@@ -4,7 +4,7 @@ import * as Stream from "effect/Stream"
 import type { Address } from "../../Cluster.ts"
 import { breakdown, type Fault, refusal } from "../protocol/fault.ts"
 import { connect, type HandshakeOptions } from "../server/handshake.ts"
-import * as Utf8 from "../utf8.ts"
+import * as Utf8 from "../support/utf8.ts"
 import type { Update } from "./membership.ts"
 
 const MAX_ANSWER_LENGTH = 256 * 1024

@@ -2,10 +2,10 @@ import * as Effect from "effect/Effect"
 import type { Service } from "../../Backend.ts"
 import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
+import { gather } from "../backend/gather.ts"
+import * as Replies from "../backend/replies.ts"
 import { type Submit, submitOne, withSubmit } from "../direct.ts"
 import { fromFunction } from "../filters/filter.ts"
-import * as Replies from "../replies.ts"
-import { gather } from "./gather.ts"
 import type { Members } from "./members.ts"
 
 /** Sends each command to its server or servers. The server is picked when the effect runs, so a retry picks afresh. */

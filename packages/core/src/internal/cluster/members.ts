@@ -3,9 +3,9 @@ import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
 import type { Address, Distribution } from "../../Cluster.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
-import { describe } from "../options.ts"
-import { closed } from "../replies.ts"
+import { closed } from "../backend/replies.ts"
 import type { Server } from "../server/server.ts"
+import { describe } from "../support/arguments.ts"
 
 interface Member {
   readonly address: Address

@@ -5,7 +5,7 @@ import type * as Scope from "effect/Scope"
 import * as Socket from "effect/socket/Socket"
 import { breakdown, type Fault, Violation } from "../protocol/fault.ts"
 import type { Input } from "../protocol/input.ts"
-import * as Utf8 from "../utf8.ts"
+import * as Utf8 from "../support/utf8.ts"
 
 /** An open socket whose failures are faults. */
 export interface Channel {

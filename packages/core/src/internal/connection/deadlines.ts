@@ -1,7 +1,7 @@
 import type { Clock } from "effect/Clock"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import { monotonicMillis } from "../time.ts"
+import { monotonicMillis } from "../support/time.ts"
 import type { Pipeline } from "./pipeline.ts"
 
 /** A timer that fires later than this shows that the process itself was held up. */

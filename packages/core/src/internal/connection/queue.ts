@@ -1,4 +1,4 @@
-import type { Call } from "./call.ts"
+import type { Call } from "../backend/call.ts"
 
 /** Emptied slots that are not yet worth a copy of the queue. */
 const SLACK = 256

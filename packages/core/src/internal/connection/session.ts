@@ -1,8 +1,8 @@
-import { largestValue } from "../limits.ts"
 import { casDisabled, type Fault, refusal } from "../protocol/fault.ts"
 import type { Input } from "../protocol/input.ts"
 import type { Protocol, Request } from "../protocol/protocol.ts"
-import * as Utf8 from "../utf8.ts"
+import { largestValue } from "../support/limits.ts"
+import * as Utf8 from "../support/utf8.ts"
 import type { Channel } from "./channel.ts"
 
 /** A connection after its handshake, with what the handshake learnt about the peer. */

@@ -1,5 +1,5 @@
-import type { Outcome } from "../replies.ts"
-import { Call, type Turn } from "./call.ts"
+import { Call, type Turn } from "../backend/call.ts"
+import type { Outcome } from "../backend/replies.ts"
 import type { Session } from "./session.ts"
 
 /** A server without `upsert` would run the value as commands, so nothing more is sent until this `getv` is answered. */

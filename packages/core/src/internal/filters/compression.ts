@@ -2,9 +2,9 @@ import * as Effect from "effect/Effect"
 import type { Compression, Service } from "../../Backend.ts"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
-import { DEFAULT_PENDING_BYTES } from "../limits.ts"
-import { toOutcome } from "../replies.ts"
-import * as Utf8 from "../utf8.ts"
+import { toOutcome } from "../backend/replies.ts"
+import { DEFAULT_PENDING_BYTES } from "../support/limits.ts"
+import * as Utf8 from "../support/utf8.ts"
 import { executeEach, fromFunction, mapCommands, mapValues } from "./filter.ts"
 
 type Call = Effect.Effect<unknown, MemcachedError.MemcachedError>

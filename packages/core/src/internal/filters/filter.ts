@@ -3,8 +3,8 @@ import type { Service } from "../../Backend.ts"
 import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
+import { type Outcome, toEffect } from "../backend/replies.ts"
 import { type Submit, submitOf, withSubmit } from "../direct.ts"
-import { type Outcome, toEffect } from "../replies.ts"
 
 /** TypeScript cannot follow a reply's dependence on its command through a function body, so the one cast is here. */
 export const fromFunction = (

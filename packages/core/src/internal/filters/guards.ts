@@ -3,9 +3,9 @@ import type { Service } from "../../Backend.ts"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { submitOf, withSubmit } from "../direct.ts"
-import { ITEM_OVERHEAD, largestValue, MAX_KEY_BYTES } from "../limits.ts"
-import { checkFlags, checkToken, checkUnsigned64, invalid } from "../options.ts"
-import * as Utf8 from "../utf8.ts"
+import { checkFlags, checkToken, checkUnsigned64, invalid } from "../support/arguments.ts"
+import { ITEM_OVERHEAD, largestValue, MAX_KEY_BYTES } from "../support/limits.ts"
+import * as Utf8 from "../support/utf8.ts"
 import { fromFunction, mapCommands, type Rewrite } from "./filter.ts"
 
 const OTHER_MODES: ReadonlySet<string> = new Set(["add", "replace", "append", "prepend"])

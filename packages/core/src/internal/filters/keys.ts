@@ -1,8 +1,8 @@
 import * as Effect from "effect/Effect"
 import * as MemcachedError from "../../MemcachedError.ts"
-import { MAX_KEY_BYTES } from "../limits.ts"
-import { describe } from "../options.ts"
-import * as Utf8 from "../utf8.ts"
+import { describe } from "../support/arguments.ts"
+import { MAX_KEY_BYTES } from "../support/limits.ts"
+import * as Utf8 from "../support/utf8.ts"
 import type { Rewrite } from "./filter.ts"
 
 const HASHED = "#hash:"

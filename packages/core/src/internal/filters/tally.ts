@@ -2,9 +2,9 @@ import * as Context from "effect/Context"
 import { constVoid } from "effect/Function"
 import * as Metric from "effect/Metric"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
-import type { Observer } from "../connection/call.ts"
-import { countError } from "../metrics.ts"
-import type { Outcome } from "../replies.ts"
+import type { Observer } from "../backend/call.ts"
+import type { Outcome } from "../backend/replies.ts"
+import { countError } from "../support/metrics.ts"
 
 // Clients with the same registry and attributes share their series, and so their tally.
 const tallies = new WeakMap<Metric.MetricRegistry, Map<string, Tally>>()

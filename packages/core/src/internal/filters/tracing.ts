@@ -5,7 +5,7 @@ import type { Span } from "effect/Tracer"
 import type { Service } from "../../Backend.ts"
 import * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import { type Outcome, toOutcome } from "../replies.ts"
+import { type Outcome, toOutcome } from "../backend/replies.ts"
 
 const OPERATIONS = {
   Get: "get",

@@ -1,5 +1,5 @@
 import type { MemcachedError } from "../../MemcachedError.ts"
-import * as Utf8 from "../utf8.ts"
+import * as Utf8 from "../support/utf8.ts"
 import { CHECKSUM_BYTES, damaged, type Format, OPENING_BYTES, seal, unseal, viewOf } from "./envelope.ts"
 
 const format: Format = { name: "row", marker: [0xf7, 0x52, 0x4f, 0x57], version: 1 }

@@ -1,6 +1,6 @@
 import type { Payload } from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import * as Utf8 from "../utf8.ts"
+import * as Utf8 from "../support/utf8.ts"
 import { CHECKSUM_BYTES, damaged, type Format, hasMarker, OPENING_BYTES, seal, unseal, viewOf } from "./envelope.ts"
 
 const format: Format = { name: "versioned value", marker: [0xf7, 0xf8, 0xf9, 0xfa], version: 1 }

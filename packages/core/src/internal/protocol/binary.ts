@@ -1,8 +1,8 @@
 import type * as Command from "../../Command.ts"
 import type * as Reply from "../../Reply.ts"
-import { MAX_U32 } from "../limits.ts"
-import * as Replies from "../replies.ts"
-import * as Utf8 from "../utf8.ts"
+import * as Replies from "../backend/replies.ts"
+import { MAX_U32 } from "../support/limits.ts"
+import * as Utf8 from "../support/utf8.ts"
 import { exptime } from "./exptime.ts"
 import {
   breakdown,

@@ -1,4 +1,4 @@
-import { type NodeView, nodeViewOf } from "../buffers.ts"
+import { type NodeView, nodeViewOf } from "../support/buffers.ts"
 
 /** V8 cuts a substring without copying, so a kept value keeps its window alive. That is what bounds the window. */
 const WINDOW_BYTES = 2048

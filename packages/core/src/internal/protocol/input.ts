@@ -1,4 +1,4 @@
-import { allocate, copyOf } from "../buffers.ts"
+import { allocate, copyOf } from "../support/buffers.ts"
 import { ChunkText } from "./chunkText.ts"
 import { Violation } from "./fault.ts"
 import { Line } from "./line.ts"

@@ -1,4 +1,4 @@
-import { MAX_U64 } from "../limits.ts"
+import { MAX_U64 } from "../support/limits.ts"
 import { Violation } from "./fault.ts"
 
 const SPACE = 0x20

@@ -4,8 +4,8 @@
  */
 import type * as Command from "../../Command.ts"
 import type * as Reply from "../../Reply.ts"
-import { MAX_U32 } from "../limits.ts"
-import * as Replies from "../replies.ts"
+import * as Replies from "../backend/replies.ts"
+import { MAX_U32 } from "../support/limits.ts"
 import type { Input } from "./input.ts"
 import type { TextHit } from "./protocol.ts"
 

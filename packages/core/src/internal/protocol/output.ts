@@ -1,6 +1,6 @@
 import type { Payload } from "../../Command.ts"
-import { type NodeView, nodeViewOf } from "../buffers.ts"
-import * as Utf8 from "../utf8.ts"
+import { type NodeView, nodeViewOf } from "../support/buffers.ts"
+import * as Utf8 from "../support/utf8.ts"
 
 const SLAB_BYTES = 64 * 1024
 

@@ -1,4 +1,4 @@
-import * as Replies from "../replies.ts"
+import * as Replies from "../backend/replies.ts"
 import type { Protocol } from "./protocol.ts"
 
 /** For a server started with -M, which answers a join that finds no memory as it answers a miss. */

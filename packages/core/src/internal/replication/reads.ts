@@ -3,7 +3,7 @@ import * as Metric from "effect/Metric"
 import * as Random from "effect/Random"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import type * as Reply from "../../Reply.ts"
-import type { Outcome } from "../replies.ts"
+import type { Outcome } from "../backend/replies.ts"
 import { isSameItem, type Repairs } from "./repairs.ts"
 import { attemptAll, type Replica, type RunFork } from "./replica.ts"
 

@@ -6,8 +6,8 @@ import * as Semaphore from "effect/Semaphore"
 import type { Lifetime } from "../../Command.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import type * as Reply from "../../Reply.ts"
-import { remainingLifetime, storeOver } from "../cas/loop.ts"
-import { toOutcome } from "../replies.ts"
+import { toOutcome } from "../backend/replies.ts"
+import { remainingLifetime, storeOver } from "../updates/loop.ts"
 import type { Replica, RunFork } from "./replica.ts"
 
 const MAX_WAITING = 1024

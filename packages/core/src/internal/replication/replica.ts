@@ -5,8 +5,8 @@ import * as Exit from "effect/Exit"
 import type { Service } from "../../Backend.ts"
 import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
+import * as Replies from "../backend/replies.ts"
 import { executeEach } from "../filters/filter.ts"
-import * as Replies from "../replies.ts"
 
 const PURGE_SLICE = 500
 const FIRST_PURGE_PAUSE_MILLIS = 50

@@ -3,7 +3,7 @@ import * as Exit from "effect/Exit"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Reply } from "../../Reply.ts"
-import * as Replies from "../replies.ts"
+import * as Replies from "../backend/replies.ts"
 import type { Repairs } from "./repairs.ts"
 import type { Replica, RunFork } from "./replica.ts"
 

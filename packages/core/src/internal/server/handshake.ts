@@ -5,7 +5,6 @@ import * as Scope from "effect/Scope"
 import type { Socket } from "effect/socket/Socket"
 import * as Channel from "../connection/channel.ts"
 import type { Session } from "../connection/session.ts"
-import { LARGEST_ITEM_SIZE } from "../limits.ts"
 import { BinaryProtocol } from "../protocol/binary.ts"
 import { errorLine } from "../protocol/errorLine.ts"
 import { type Fault, refusal, unaskedReply } from "../protocol/fault.ts"
@@ -15,6 +14,7 @@ import { Output } from "../protocol/output.ts"
 import type { Protocol, Request } from "../protocol/protocol.ts"
 import { TextProtocol } from "../protocol/text.ts"
 import { withoutEvictions } from "../protocol/withoutEvictions.ts"
+import { LARGEST_ITEM_SIZE } from "../support/limits.ts"
 
 export interface HandshakeOptions {
   readonly dial: Effect.Effect<Socket>

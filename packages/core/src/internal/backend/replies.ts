@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
-import type { CasToken } from "../CasToken.ts"
-import { make as makeError, type MemcachedError } from "../MemcachedError.ts"
-import type * as Reply from "../Reply.ts"
+import type { CasToken } from "../../CasToken.ts"
+import { make as makeError, type MemcachedError } from "../../MemcachedError.ts"
+import type * as Reply from "../../Reply.ts"
 
 export const miss: Reply.Miss = { _tag: "Miss", placeholder: undefined, leased: false }
 export const stored: Reply.Stored = { _tag: "Stored", token: undefined }

@@ -5,12 +5,12 @@ import type { Client, UpdateOptions } from "../../BaseClient.ts"
 import type { Change } from "../../Change.ts"
 import type { Codec } from "../../Codec.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import { type Current, type Decision, defaultRetry } from "../cas/loop.ts"
-import type { Updates } from "../cas/updates.ts"
-import { failCounted } from "../metrics.ts"
-import { invalid } from "../options.ts"
-import { checkFunction, toLifetime } from "./arguments.ts"
-import { decode, toDraft, toItem } from "./values.ts"
+import { decode, toDraft, toItem } from "../formats/values.ts"
+import { invalid } from "../support/arguments.ts"
+import { checkFunction, toLifetime } from "../support/callArguments.ts"
+import { failCounted } from "../support/metrics.ts"
+import { type Current, type Decision, defaultRetry } from "./loop.ts"
+import type { Updates } from "./updates.ts"
 
 const problemWith = (f: unknown, options: UpdateOptions | undefined): MemcachedError | undefined => {
   const lifetime = toLifetime(options)

@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import * as Effectable from "effect/Effectable"
 import type { Request } from "../protocol/protocol.ts"
-import type { Outcome } from "../replies.ts"
+import type { Outcome } from "./replies.ts"
 
 export interface Observer {
   observe(outcome: Outcome, elapsedMillis: number): void

@@ -4,12 +4,12 @@ import type { Service } from "../../Backend.ts"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Reply } from "../../Reply.ts"
-import { defaultRetry } from "../cas/loop.ts"
-import { Updates } from "../cas/updates.ts"
+import * as Replies from "../backend/replies.ts"
+import { executeEach, fromFunction } from "../filters/filter.ts"
 import { mayFormMarker, unwrap, wrap } from "../formats/versionHeader.ts"
-import * as Replies from "../replies.ts"
-import * as Utf8 from "../utf8.ts"
-import { executeEach, fromFunction } from "./filter.ts"
+import * as Utf8 from "../support/utf8.ts"
+import { defaultRetry } from "./loop.ts"
+import { Updates } from "./updates.ts"
 
 type Failure = MemcachedError.MemcachedError
 

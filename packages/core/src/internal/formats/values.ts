@@ -2,12 +2,12 @@ import * as Effect from "effect/Effect"
 import type { Codec } from "../../Codec.ts"
 import type { Lifetime, Payload } from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
-import { copyOf } from "../buffers.ts"
-import type { Draft } from "../cas/loop.ts"
-import { failCounted } from "../metrics.ts"
-import { checkFlags } from "../options.ts"
-import type { Item, WriteOptions } from "../shapes.ts"
-import { forever, toLifetime } from "./arguments.ts"
+import { checkFlags } from "../support/arguments.ts"
+import { copyOf } from "../support/buffers.ts"
+import { forever, toLifetime } from "../support/callArguments.ts"
+import { failCounted } from "../support/metrics.ts"
+import type { Item, WriteOptions } from "../support/shapes.ts"
+import type { Draft } from "../updates/loop.ts"
 
 const codecError = (action: "encoded" | "decoded", cause: unknown): MemcachedError.MemcachedError =>
   MemcachedError.make(

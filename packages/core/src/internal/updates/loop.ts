@@ -6,8 +6,8 @@ import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
-import { failCounted } from "../metrics.ts"
 import { casDisabled } from "../protocol/fault.ts"
+import { failCounted } from "../support/metrics.ts"
 
 /** An item as a step sees it. The step owns the bytes. */
 export interface Current {

@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import * as Effectable from "effect/Effectable"
-import { Call } from "../connection/call.ts"
-import type { Outcome } from "../replies.ts"
+import { Call } from "./call.ts"
+import type { Outcome } from "./replies.ts"
 
 type Resume = (result: Effect.Effect<ReadonlyArray<Outcome>>) => void
 

@@ -3,8 +3,8 @@ import * as Duration from "effect/Duration"
 import * as Predicate from "effect/Predicate"
 import type { Lifetime } from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
-import { invalid, toMillis } from "../options.ts"
-import type { Expiry, Keys } from "../shapes.ts"
+import { invalid, toMillis } from "./arguments.ts"
+import type { Expiry, Keys } from "./shapes.ts"
 
 type OrError<A> = A | MemcachedError.MemcachedError
 

@@ -10,14 +10,14 @@ import type { Codec } from "../../Codec.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import type * as Reply from "../../Reply.ts"
-import { storeOver } from "../cas/loop.ts"
-import { failCounted } from "../metrics.ts"
-import * as Checks from "../options.ts"
-import { toOutcome } from "../replies.ts"
-import { monotonicMillis } from "../time.ts"
-import { toLifetime } from "./arguments.ts"
+import { toOutcome } from "../backend/replies.ts"
+import { toDraft, toItem } from "../formats/values.ts"
+import * as Arguments from "../support/arguments.ts"
+import { toLifetime } from "../support/callArguments.ts"
+import { failCounted } from "../support/metrics.ts"
+import { monotonicMillis } from "../support/time.ts"
+import { storeOver } from "../updates/loop.ts"
 import type { Flight, Flights } from "./flights.ts"
-import { toDraft, toItem } from "./values.ts"
 
 const FIRST_POLL_MILLIS = 5
 const LONGEST_POLL_MILLIS = 100
@@ -54,13 +54,13 @@ const toSettings = (options: LoadOptions | undefined): Settings | MemcachedError
     if (input === undefined) continue
     const given = toLifetime({ ttl: input })
     if (given?._tag !== "For" || given.millis < (name === "leaseTtl" ? 1 : 0))
-      return Checks.invalid(name, 'a finite duration with a unit, such as "5 seconds"', input)
+      return Arguments.invalid(name, 'a finite duration with a unit, such as "5 seconds"', input)
     millis[name] = given.millis
   }
   if (onCacheError !== "load" && onCacheError !== "fail")
-    return Checks.invalid("onCacheError", '"load" or "fail"', onCacheError)
+    return Arguments.invalid("onCacheError", '"load" or "fail"', onCacheError)
   return (
-    Checks.checkFlags(flags) ?? {
+    Arguments.checkFlags(flags) ?? {
       leaseMillis: millis.leaseTtl,
       maxWaitMillis: millis.maxWait,
       // memcached reads more than 30 days as a date.
@@ -152,7 +152,7 @@ const refresh = <A, E, R>(job: Job<A, E, R>): Effect.Effect<void, never, R> =>
 export const getOrLoad =
   <A>({ backend, flights, refreshes }: Loads, codec: Codec<A>): Client<A>["getOrLoad"] =>
   <E, R>(key: string, load: Effect.Effect<A, E, R>, options?: LoadOptions) => {
-    const settings = Effect.isEffect(load) ? toSettings(options) : Checks.invalid("load", "an Effect", load)
+    const settings = Effect.isEffect(load) ? toSettings(options) : Arguments.invalid("load", "an Effect", load)
     if ("_tag" in settings) return failCounted(settings)
     const job: Job<A, E, R> = { ...settings, backend, codec, key, load, options }
     const share = (lead: (flight: Flight) => Effect.Effect<A, E | MemcachedError, R>) => flights.share(key, job, lead)

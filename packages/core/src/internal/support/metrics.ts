@@ -1,8 +1,8 @@
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Metric from "effect/Metric"
-import type { MemcachedError } from "../MemcachedError.ts"
-import * as MemcachedMetrics from "../MemcachedMetrics.ts"
+import type { MemcachedError } from "../../MemcachedError.ts"
+import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 
 export const countError = (error: MemcachedError, context: Context.Context<never>): void =>
   Metric.withAttributes(MemcachedMetrics.errors, { reason: error.reason._tag }).updateUnsafe(1, context)

@@ -4,8 +4,8 @@ import type { Client } from "../../BaseClient.ts"
 import * as Change from "../../Change.ts"
 import type { ArrayField, ArrayOptions, Outcome, Selector } from "../../Conditional.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import { invalid } from "../options.ts"
-import { changeIf, getIf, unless } from "./conditional.ts"
+import { invalid } from "../support/arguments.ts"
+import { changeIf, getIf, unless } from "./records.ts"
 
 type Edit<T> = (
   array: ReadonlyArray<T>

@@ -6,9 +6,9 @@ import type { BatchResult } from "../../BatchResult.ts"
 import * as Change from "../../Change.ts"
 import type { ConditionalClient, Outcome } from "../../Conditional.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import { invalid } from "../options.ts"
-import type { Keys } from "../shapes.ts"
-import { checkFunction, toKeyList } from "./arguments.ts"
+import { invalid } from "../support/arguments.ts"
+import { checkFunction, toKeyList } from "../support/callArguments.ts"
+import type { Keys } from "../support/shapes.ts"
 
 type Op<A> = Effect.Effect<A, MemcachedError>
 

@@ -2,8 +2,8 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
-import { isCasToken } from "../CasToken.ts"
-import * as MemcachedError from "../MemcachedError.ts"
+import { isCasToken } from "../../CasToken.ts"
+import * as MemcachedError from "../../MemcachedError.ts"
 import { DEFAULT_ITEM_SIZE, LARGEST_ITEM_SIZE, MAX_U64, SMALLEST_ITEM_SIZE } from "./limits.ts"
 
 /** Names a bad value in a message. Text and objects are only described, as they may be secret. */

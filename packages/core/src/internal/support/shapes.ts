@@ -1,7 +1,7 @@
 /** The shapes that several public modules share. `BaseClient` and `Twemcache` export them. */
 import type * as DateTime from "effect/DateTime"
 import type * as Duration from "effect/Duration"
-import type { CasToken } from "../CasToken.ts"
+import type { CasToken } from "../../CasToken.ts"
 
 /** The keys of a batch. Not any `Iterable`, because a string is one. */
 export type Keys = ReadonlyArray<string> | ReadonlySet<string>

@@ -7,7 +7,7 @@ import type { Fiber } from "effect/Fiber"
 import * as Option from "effect/Option"
 import type { Service } from "../../Backend.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import * as Utf8 from "../utf8.ts"
+import * as Utf8 from "../support/utf8.ts"
 import { compareAndSet, type Current, type Decision, type Draft, type Retry } from "./loop.ts"
 
 /** CAS keeps the item safe without the queue, so a slow or nested `modify` need not hold up the others for longer. */
