@@ -41,7 +41,7 @@ export type Source =
 export interface Settings {
   /** Default `"auto"`: meta where the server has it, else text. SASL needs `"binary"`. */
   readonly protocol?: "auto" | "meta" | "text" | "binary" | undefined
-  /** The deadline of each command, connecting included. Default 1 second; a bare number is milliseconds. */
+  /** How long a call waits while its connection makes no progress. Default 1 second; a bare number is milliseconds. */
   readonly timeout?: Duration.Input | undefined
   /** Sent by SASL PLAIN on the binary protocol, else as `memcached -Y` expects. Readable on the wire without TLS. */
   readonly auth?: { readonly username: string; readonly password: Redacted.Redacted<string> } | undefined
@@ -61,6 +61,8 @@ export interface Options extends Settings, Pick<Backend.FilterOptions, "maxItemS
   /** Called for every connection. The socket may reuse a chunk's memory once the next pull has begun. */
   readonly dial: (address: Address) => Effect.Effect<Socket>
   readonly distribution: Distribution
+  /** True if `dial` gives TLS sockets, on which memcached needs a no-op after a large write. Default: as the server tells. */
+  readonly isEncrypted?: boolean | undefined
 }
 
 const checkAuth = ({ auth, protocol }: Settings): Effect.Effect<Settings["auth"], MemcachedError.MemcachedError> => {
@@ -89,6 +91,7 @@ export const make = Effect.fnUntraced(function* (
     protocol: yield* Arguments.oneOf("protocol", options.protocol ?? "auto", ["auto", "meta", "text", "binary"]),
     timeoutMillis: yield* Arguments.positiveMillis("timeout", options.timeout ?? Duration.seconds(1)),
     auth: yield* checkAuth(options),
+    isEncrypted: options.isEncrypted === true,
     maxItemSize: yield* Arguments.itemSize(options.maxItemSize),
     maxPendingCalls: yield* Arguments.integer("maxPendingCalls", options.maxPendingCalls ?? 250_000, 1),
     maxPendingBytes: yield* Arguments.integer("maxPendingBytes", options.maxPendingBytes ?? DEFAULT_PENDING_BYTES, 1),

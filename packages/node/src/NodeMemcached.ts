@@ -142,7 +142,8 @@ export const make = Effect.fnUntraced(function* (
     ...options,
     source: yield* toSource(options),
     distribution: yield* toDistribution(options),
-    dial: yield* makeDial(tls)
+    dial: yield* makeDial(tls),
+    isEncrypted: tls !== false
   })
   return yield* Backend.withFilters(cluster, options, platform)
 })

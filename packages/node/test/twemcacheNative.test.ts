@@ -37,8 +37,10 @@ it.live("sends Finagle's bytes, and reads the replies that Finagle reads", () =>
       socket.on("data", (chunk) =>
         socket.write(
           chunk.includes("stats")
-            ? "END\r\nCLIENT_ERROR\r\nCLIENT_ERROR\r\n"
-            : script[received.push(String(chunk)) - 1][1]
+            ? "VERSION 2.6.2\r\nSTAT item_size_max 1048576\r\nEND\r\n"
+            : chunk.includes("mg ")
+              ? "CLIENT_ERROR\r\n"
+              : script[received.push(String(chunk)) - 1][1]
         )
       )
     )

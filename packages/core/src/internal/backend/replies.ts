@@ -7,8 +7,6 @@ export const miss: Reply.Miss = { _tag: "Miss", placeholder: undefined, leased: 
 export const stored: Reply.Stored = { _tag: "Stored", token: undefined }
 export const exists: Reply.Exists = { _tag: "Exists", placeholder: undefined }
 export const notFound: Reply.NotFound = { _tag: "NotFound" }
-/** `NotFound` for an append or prepend on a server that does not evict, where it may also mean "no memory". */
-export const notFoundOrFull: Reply.NotFound = { _tag: "NotFound" }
 export const done: Reply.Done = { _tag: "Done" }
 
 /** A server with CAS disabled gives 0, which is no token. */

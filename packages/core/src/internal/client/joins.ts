@@ -1,36 +1,58 @@
+import * as Bytes from "effect/Bytes"
+import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type { Service } from "../../Backend.ts"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
-import * as Replies from "../backend/replies.ts"
-import { ITEM_OVERHEAD, MAX_KEY_BYTES, SMALLEST_ITEM_SIZE } from "../support/limits.ts"
+import type * as Reply from "../../Reply.ts"
 import { failCounted } from "../support/metrics.ts"
 import * as Utf8 from "../support/utf8.ts"
-import { type Failure, isStored, type StoreReply } from "./store.ts"
+import { remainingLifetime, storeOver } from "../updates/loop.ts"
+
+const ATTEMPTS = 10
 
 /** What was joined to a lease placeholder is a fragment, which must not stay to be read as the value. */
-const tryJoin = (backend: Service, command: Command.Store): Effect.Effect<StoreReply, Failure> =>
+const tryJoin = (backend: Service, command: Command.Store) =>
   Effect.flatMap(backend.execute(command), (reply) =>
     reply._tag === "Stored" && reply.ontoPlaceholder === true
-      ? Effect.as(backend.execute({ _tag: "Delete", key: command.key, token: undefined }), Replies.notFound)
-      : Effect.succeed(reply)
+      ? Effect.as(backend.execute({ _tag: "Delete", key: command.key, token: reply.token }), false)
+      : Effect.succeed(reply._tag === "Stored")
   )
 
-/** memcached answers a join that it has no room for as it answers a miss, so a look at the item must tell which it was. */
-export const join = Effect.fnUntraced(function* (backend: Service, command: Command.Store) {
-  const reply = yield* tryJoin(backend, command)
-  if (isStored(reply)) return true
-  const item = yield* backend.execute({ _tag: "Get", key: command.key })
-  if (item._tag === "Miss") return false
-  const size = item.value.length + Utf8.byteLength(command.value)
-  const mayBeFull = reply === Replies.notFoundOrFull
-  if (!mayBeFull && size <= SMALLEST_ITEM_SIZE - ITEM_OVERHEAD - MAX_KEY_BYTES) return false
-  // The item may have been created in between.
-  if (isStored(yield* tryJoin(backend, command))) return true
-  const problem = `The joined value would have ${size} bytes, which the server has no room for.`
+/** Writes the joined value whole, which either works or fails for the true reason. False if the item has changed. */
+const rewrite = Effect.fnUntraced(function* (
+  backend: Service,
+  { key, mode, value }: Command.Store,
+  item: Reply.Hit,
+  askedAt: number
+) {
+  const parts = [item.value, Utf8.toBytes(value)]
+  const draft = { value: Bytes.concat(mode === "append" ? parts : parts.toReversed()), flags: item.flags }
+  const lifetime = remainingLifetime(item, askedAt)
+  if (lifetime !== undefined && item.token !== undefined)
+    return (yield* backend.execute(storeOver(key, item.token, { ...draft, lifetime })))._tag === "Stored"
+  // An add that is born expired stores nothing, but is refused in words if there is no room for it.
+  yield* backend.execute(storeOver(key, undefined, { ...draft, lifetime: { _tag: "For", millis: 0 } }))
   return yield* failCounted(
-    mayBeFull
-      ? MemcachedError.make("ServerError", `${problem} It does not evict (-M), and is out of memory or limited by -I.`)
-      : MemcachedError.make("ValueTooLarge", `${problem} Raise memcached's -I, and \`maxItemSize\` with it.`)
+    MemcachedError.make(
+      "Unsupported",
+      `The server refused to ${mode} to an item that is there, as extstore does for one on disk. Rewriting it needs the meta protocol; or use \`update\`.`
+    )
   )
+})
+
+/** memcached answers as it answers a miss when the joined value has no room, or when the item lies on disk. */
+export const join = Effect.fnUntraced(function* (backend: Service, command: Command.Store) {
+  let seen: Reply.Hit | undefined
+  for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
+    if (yield* tryJoin(backend, command)) return true
+    const askedAt = yield* Clock.currentTimeMillis
+    const item = yield* backend.execute({ _tag: "Gets", key: command.key })
+    if (item._tag === "Miss") return false
+    // The item may have been created after the refusal. One that stood there before and after was itself refused.
+    const wasRefused = seen !== undefined && seen.token === item.token
+    if (wasRefused && (yield* rewrite(backend, command, item, askedAt))) return true
+    seen = item
+  }
+  return yield* failCounted(MemcachedError.make("Contended", "Other writers kept creating and deleting the item."))
 })

@@ -2,8 +2,10 @@ import * as Effect from "effect/Effect"
 import * as Schedule from "effect/Schedule"
 import * as Stream from "effect/Stream"
 import type { Address } from "../../Cluster.ts"
+import type { Channel } from "../connection/channel.ts"
 import { breakdown, type Fault, refusal } from "../protocol/fault.ts"
-import { connect, type HandshakeOptions } from "../server/handshake.ts"
+import { connect, type ConnectOptions, withinConnectLimit } from "../server/conversation.ts"
+import { failAfter } from "../support/time.ts"
 import * as Utf8 from "../support/utf8.ts"
 import type { Update } from "./membership.ts"
 
@@ -33,9 +35,7 @@ const parse = (answer: string): Effect.Effect<Configuration, Fault> => {
     : Effect.fail(breakdown("ProtocolError", "The answer to `config get cluster` is malformed."))
 }
 
-/** Asks an ElastiCache or Memorystore endpoint for its nodes, on a connection that carries no data commands. */
-const discover = Effect.fnUntraced(function* (options: HandshakeOptions) {
-  const { channel } = yield* connect({ ...options, protocol: "text" })
+const askForNodes = Effect.fnUntraced(function* (channel: Channel) {
   yield* channel.write([Utf8.toBytes("config get cluster\r\n")])
   const decoder = new TextDecoder()
   let answer = ""
@@ -49,10 +49,16 @@ const discover = Effect.fnUntraced(function* (options: HandshakeOptions) {
     if (answer.length > MAX_ANSWER_LENGTH) return yield* parse("")
   }
   return yield* parse(answer)
+})
+
+/** Asks an ElastiCache or Memorystore endpoint for its nodes, on a connection that carries no data commands. */
+const discover = Effect.fnUntraced(function* (options: ConnectOptions) {
+  const { channel } = yield* withinConnectLimit(connect({ ...options, protocol: "text" }), options)
+  return yield* failAfter(askForNodes(channel), options.timeoutMillis, () => breakdown("Timeout", "No answer came."))
 }, Effect.scoped)
 
 export const poll = (
-  options: HandshakeOptions & { readonly name: string; readonly timeoutMillis: number },
+  options: ConnectOptions & { readonly name: string },
   intervalMillis: number
 ): Stream.Stream<Update> => {
   let latest: Configuration | undefined
@@ -65,10 +71,6 @@ export const poll = (
     return (latest = answer).addresses
   }
   const ask = discover(options).pipe(
-    Effect.timeoutOrElse({
-      duration: options.timeoutMillis,
-      orElse: () => Effect.fail(breakdown("Timeout", "No answer came."))
-    }),
     Effect.map(choose),
     Effect.mapError((fault) => `Discovery at ${options.name} failed. ${fault.message}`),
     Effect.result

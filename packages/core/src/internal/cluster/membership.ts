@@ -5,6 +5,7 @@ import * as Result from "effect/Result"
 import type { Scope } from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { Address } from "../../Cluster.ts"
+import { makeBackground } from "../support/background.ts"
 import type { Members } from "./members.ts"
 
 /** A new server list, or why there is none. */
@@ -33,12 +34,13 @@ export const follow = Effect.fnUntraced(function* (
     return Effect.uninterruptible(members.update(update.success))
   }
 
-  yield* Stream.runForEach(updates, (update) => Effect.andThen(apply(update), started.open)).pipe(
+  const following = Stream.runForEach(updates, (update) => Effect.andThen(apply(update), started.open)).pipe(
     Effect.catchCause((cause) =>
       Cause.hasInterruptsOnly(cause) ? Effect.void : keepList(`The source failed: ${String(Cause.squash(cause))}`)
     ),
-    Effect.ensuring(started.open),
-    Effect.forkScoped({ startImmediately: true })
+    Effect.ensuring(started.open)
   )
+  const run = yield* makeBackground
+  run(following)
   yield* Effect.timeoutOption(started.await, waitMillis)
 })

@@ -1,40 +1,36 @@
-import type { Clock } from "effect/Clock"
-import * as Duration from "effect/Duration"
+import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
-import { monotonicMillis } from "../support/time.ts"
+import { holdingProcess, monotonicMillis } from "../support/time.ts"
 import type { Pipeline } from "./pipeline.ts"
+
+/** Short, because the timer keeps the process alive until the tick after the last reply. */
+const LONGEST_TICK_MILLIS = 100
 
 /** A timer that fires later than this shows that the process itself was held up. */
 const LATE_MILLIS = 25
-const LONGEST_GRACE_MILLIS = 250
 
 /**
- * The one timer of a pipeline. It succeeds with true when the oldest call is overdue, and with false when no call is
+ * The one timer of a pipeline. It succeeds with true when the connection is overdue, and with false when no call is
  * left to watch.
  */
-export const watchDeadlines = Effect.fnUntraced(function* (pipeline: Pipeline, clock: Clock, timeoutMillis: number) {
-  for (let deadline = pipeline.deadline; deadline < Infinity; deadline = pipeline.deadline) {
-    yield* clock.sleep(Duration.millis(Math.max(0, Math.ceil(deadline - monotonicMillis(clock)))))
+export const watchDeadlines = Effect.fnUntraced(function* (
+  pipeline: Pipeline,
+  timeoutMillis: number,
+  onTick: () => void
+) {
+  const clock = yield* Clock.Clock
+  // A block of the event loop is noticed only past the end of its tick, so a tick is a small part of the timeout.
+  const tickMillis = Math.min(LONGEST_TICK_MILLIS, timeoutMillis / 4)
+  while (pipeline.size > 0) {
+    const sleptAt = monotonicMillis(clock)
+    const pause = Math.max(1, Math.ceil(Math.min(tickMillis, pipeline.deadline - sleptAt)))
+    yield* holdingProcess(Effect.sleep(pause), pause)
     const wokeAt = monotonicMillis(clock)
-    const isOverdue = (): boolean => pipeline.deadline <= wokeAt
-
-    // The delay was ours, not the server's: give back some of the time that was lost.
-    const lateness = wokeAt - deadline
-    if (isOverdue() && lateness > LATE_MILLIS)
-      yield* clock.sleep(Duration.millis(Math.min(lateness, LONGEST_GRACE_MILLIS)))
-
-    // Timers run before I/O, so replies may be lying in the socket. Read on while each turn brings something, but let
-    // neither a trickle nor a flood put off the verdict for long.
-    const readingSince = monotonicMillis(clock)
-    for (let isFlowing = true; isFlowing && isOverdue();) {
-      const { receivedChunks, receivedReplies } = pipeline
-      yield* Effect.yieldNow
-      const overtime = monotonicMillis(clock) - readingSince
-      isFlowing =
-        (pipeline.receivedChunks > receivedChunks && overtime < LONGEST_GRACE_MILLIS) ||
-        (pipeline.receivedReplies > receivedReplies && overtime < timeoutMillis)
-    }
-    if (isOverdue()) return true
+    if (wokeAt - sleptAt - pause > LATE_MILLIS) pipeline.excuse(wokeAt - sleptAt - pause)
+    onTick()
+    // Timers run before I/O, so replies may be lying in the socket.
+    if (pipeline.deadline <= wokeAt) yield* Effect.yieldNow
+    if (pipeline.deadline <= wokeAt) return true
   }
   return false
 })

@@ -1,3 +1,4 @@
+import { constVoid } from "effect/Function"
 import * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Call, Turn } from "../backend/call.ts"
@@ -6,12 +7,19 @@ import { type Fault, unaskedReply } from "../protocol/fault.ts"
 import { Output } from "../protocol/output.ts"
 import type { Request } from "../protocol/protocol.ts"
 import { thrownFault } from "./channel.ts"
+import { Errand } from "./errand.ts"
+import { Progress } from "./progress.ts"
 import { CallQueue } from "./queue.ts"
 import { admit, type Session } from "./session.ts"
-import { VersionsProbe } from "./versionsProbe.ts"
 
 /** Keeps a burst from holding the event loop, and keeps calls recallable while a socket is stalled. */
 const MAX_WRITE_BYTES = 256 * 1024
+
+/** memcached reads a write of this size whole, with room to spare in its buffer and in one TLS record. */
+const LARGEST_UNNUDGED_BYTES = 12 * 1024
+
+/** About what a command weighs on the wire without its value. */
+const COMMAND_BYTES = 32
 
 export interface PipelineOptions {
   readonly server: string
@@ -34,18 +42,30 @@ export class Pipeline {
   readonly #output = new Output()
   #turn: Turn | undefined
   #overloaded: MemcachedError.MemcachedError | undefined
+  /** The size of the write that the socket is busy with, if the oldest call is waiting for it. */
+  #awaitedBytes = 0
+  #isNudgeDue = false
+  readonly progress = new Progress()
   session: Session | undefined
-  /** These two only grow: they show whether anything has arrived since they were last read. */
-  receivedChunks = 0
+  /** While true nothing more is sent, so that the connection can be replaced without failing a call. */
+  isRetiring = false
+  /** Only ever grows. */
   receivedReplies = 0
 
   constructor(options: PipelineOptions) {
     this.#options = options
   }
 
-  /** The oldest call's deadline, which is the earliest. Infinite when there is none yet. */
+  /** One timeout after the oldest call began or the connection last got on. Infinite when there is no call yet. */
   get deadline(): number {
-    return ((this.#calls.sentAt(0) ?? this.#calls.firstUnsent)?.turn.endedAt ?? Infinity) + this.#options.timeoutMillis
+    const oldest = this.#calls.sentAt(0) ?? this.#calls.firstUnsent
+    return Math.max(oldest?.turn.endedAt ?? Infinity, this.progress.at) + this.#options.timeoutMillis
+  }
+
+  /** Gives back time that the process itself has lost. */
+  excuse(millis: number): void {
+    const { monotonicMillis, timeoutMillis } = this.#options
+    this.progress.at = Math.min(this.deadline - timeoutMillis + millis, monotonicMillis())
   }
 
   get hasSent(): boolean {
@@ -79,33 +99,53 @@ export class Pipeline {
     this.#turn = undefined
   }
 
-  /** Encodes the calls of finished turns. From here on they count as sent. */
+  /** The next write, asked for once the socket has taken the last. Its calls count as sent from here on. */
   takeOutput(session: Session): ReadonlyArray<Uint8Array> {
+    const output = this.#output
+    if (this.session !== session) return []
+    if (this.#awaitedBytes > 0) this.progress.moved(this.#awaitedBytes, this.#options.monotonicMillis())
+    if (output.size === 0) this.#encodeReady(session)
+    if (output.size === 0 && this.#isNudgeDue) {
+      this.#isNudgeDue = false
+      if (this.hasSent) this.#runErrand(session, { _tag: "Version" }, this.#calls.sentAt(0)!.turn, constVoid)
+      this.#awaitedBytes = 0
+      return output.take()
+    }
+    const size = Math.min(output.size, MAX_WRITE_BYTES)
+    const chunks = output.take(size)
+    // Buffers on the way accept writes for a frozen server too, so those behind an unanswered call prove nothing.
+    this.#awaitedBytes = size === MAX_WRITE_BYTES && this.#calls.sentCount === 1 ? size : 0
+    if (session.peer.needsNudge && (size > LARGEST_UNNUDGED_BYTES || chunks.length > 1)) this.#isNudgeDue = true
+    return chunks
+  }
+
+  /** Encodes the calls of finished turns. */
+  #encodeReady(session: Session): void {
     while (this.session === session && session.versions !== "asking" && this.#output.size < MAX_WRITE_BYTES) {
       const call = this.#calls.firstUnsent
-      if (call === undefined || call.turn === this.#turn) break
-      if (call.request._tag === "Upsert" && session.versions === "unasked") {
-        this.#askForVersions(session, call.request.key, call.turn)
-        break
-      }
+      if (call === undefined || call.turn === this.#turn || this.isRetiring) return
+      if (call.request._tag === "Upsert" && session.versions === "unasked")
+        return this.#askForVersions(session, call.request.key, call.turn)
       if (call.isAbandoned) this.#calls.shiftUnsent()
       else this.#send(session, call)
     }
-    return this.#output.take()
   }
 
   /** Delivers the replies in a chunk. A returned fault means that the connection must go. */
   receive(session: Session, chunk: Uint8Array): Fault | undefined {
-    this.receivedChunks++
     session.input.feed(chunk)
     const now = this.#options.monotonicMillis()
     const outcomes: Array<Outcome> = []
     const fault = this.#decode(session, outcomes)
+    // A reply also shows that its command's bytes have arrived.
+    let answeredBytes = 0
     for (let i = 0; i < outcomes.length && this.session === session; i++) {
       const call = this.#calls.shiftSent()
       this.receivedReplies++
+      answeredBytes += call.weight + COMMAND_BYTES
       call.settle(outcomes[i]!, now - call.turn.endedAt)
     }
+    this.progress.moved(chunk.length + answeredBytes, now)
     return fault
   }
 
@@ -130,6 +170,8 @@ export class Pipeline {
   /** Forgets the connection and fails the calls that were sent on it; with `unsentToo`, all calls. */
   reset(fault: Fault, unsentToo: boolean): void {
     this.session = undefined
+    this.isRetiring = this.#isNudgeDue = false
+    this.#awaitedBytes = 0
     this.#output.take()
     const calls = this.#calls
     const sent = Array.from({ length: calls.sentCount }, () => calls.shiftSent())
@@ -143,7 +185,7 @@ export class Pipeline {
       errors.set(kind, error)
       call.settle(error, Math.max(0, now - call.turn.endedAt))
     }
-    // A fault can vouch only for the call that it answered.
+    // The fault may say that the oldest call did not run. Of the calls sent after it, nothing is known.
     sent.forEach((call, position) => fail(call, position > 0 || fault.uncertain))
     for (const call of unsent) fail(call, false)
   }
@@ -165,11 +207,19 @@ export class Pipeline {
     session.protocol.encode(request, this.#output, this.#options.nowMillis)
   }
 
+  /** A server without `upsert` would run the value as commands, so nothing more is sent until a `getv` is answered. */
   #askForVersions(session: Session, key: string, turn: Turn): void {
     session.versions = "asking"
-    const probe = new VersionsProbe(session, key, turn, () => (this.#turn ??= this.#beginTurn()))
-    this.#calls.insertSent(probe)
-    session.protocol.encode(probe.request, this.#output, this.#options.nowMillis)
+    this.#runErrand(session, { _tag: "Getv", key }, turn, (outcome) => {
+      if (outcome._tag !== "MemcachedError") session.versions = "known"
+      else session.versions = outcome.reason._tag === "Unsupported" ? "lacking" : "unasked"
+      this.#turn ??= this.#beginTurn()
+    })
+  }
+
+  #runErrand(session: Session, request: Request, turn: Turn, onOutcome: (outcome: Outcome) => void): void {
+    this.#calls.insertSent(new Errand(request, turn, onOutcome))
+    session.protocol.encode(request, this.#output, this.#options.nowMillis)
   }
 
   #toError(fault: Fault, { request }: Call, uncertain: boolean): MemcachedError.MemcachedError {

@@ -1,21 +1,17 @@
-import { casDisabled, type Fault, refusal } from "../protocol/fault.ts"
+import { type Fault, refusal } from "../protocol/fault.ts"
 import type { Input } from "../protocol/input.ts"
+import type { Feature, Peer } from "../protocol/peer.ts"
 import type { Protocol, Request } from "../protocol/protocol.ts"
-import { largestValue } from "../support/limits.ts"
+import { CAS_DISABLED, largestValue, surelyFits } from "../support/limits.ts"
 import * as Utf8 from "../support/utf8.ts"
 import type { Channel } from "./channel.ts"
 
-/** A connection after its handshake, with what the handshake learnt about the peer. */
+/** A connection after its handshake. */
 export interface Session {
   readonly channel: Channel
   readonly protocol: Protocol
   readonly input: Input
-  /** `proxy` is text on a peer that hangs up on all but the basic commands, as twemproxy does. */
-  readonly dialect: "meta" | "text" | "binary" | "proxy"
-  /** The server's -I, where it is below the client's limit. */
-  readonly itemSize: number | undefined
-  readonly hasCas: boolean
-  readonly hasLeases: boolean
+  readonly peer: Peer
   /** Whether the peer knows Twemcache's verbs. Found out before the first upsert. */
   versions: "known" | "lacking" | "unasked" | "asking"
 }
@@ -25,35 +21,56 @@ const noVersions = refusal(
   "The server has no getv and upsert. Use `Twemcache.layer`, which works on any memcached."
 )
 
-/** Gives the request to send, or keeps back one that would cost the connection or the stored item. */
-export const admit = (session: Session, request: Request): Request | Fault => {
+const featureOf = (request: Request): Feature | undefined => {
   switch (request._tag) {
-    case "Store": {
-      if (request.token !== undefined && !session.hasCas) return casDisabled
-      if (session.itemSize === undefined) return request
-      // A meta write that is too large deletes the old item, even when its condition does not hold.
-      const size = Utf8.byteLength(request.value)
-      const limit = largestValue(session.itemSize, request.key)
-      return size <= limit
-        ? request
-        : refusal(
-            "ValueTooLarge",
-            `The value has ${size} bytes, and the server's limit for this key is ${limit}. Raise memcached's -I to match \`maxItemSize\`.`
-          )
-    }
+    case "Store":
+      if (request.mode === "append" || request.mode === "prepend") return "append"
+      return request.token === undefined ? undefined : "cas"
     case "Delete":
-      return request.token !== undefined && !session.hasCas ? casDisabled : request
+      return request.token === undefined ? undefined : "cas"
+    case "Touch":
+      return "touch"
+    case "GetAndTouch":
+      return "gat"
+    case "Stats":
+      return request.args === "" ? "stats" : "statsGroups"
+    case "FlushAll":
+      return "flush"
+    default:
+      return undefined
+  }
+}
+
+const checkSize = (itemSize: number, key: string, value: Uint8Array | string): Fault | undefined => {
+  const limit = largestValue(itemSize, key)
+  const size = Utf8.byteLength(value)
+  if (size <= limit) return undefined
+  return refusal(
+    "ValueTooLarge",
+    `The value has ${size} bytes, and the server's limit for this key is ${limit}. Raise memcached's -I to match \`maxItemSize\`.`
+  )
+}
+
+/** Gives the request to send, or keeps back one that would cost the connection or the stored item. */
+export const admit = ({ peer, versions }: Session, request: Request): Request | Fault => {
+  if (request._tag === "Get") return request
+  const feature = featureOf(request)
+  if (feature !== undefined && peer.lacks.includes(feature)) {
+    const name = feature === "append" ? "append and prepend" : request._tag
+    return refusal("Unsupported", feature === "cas" ? CAS_DISABLED : `The server or proxy does not offer ${name}.`)
+  }
+  switch (request._tag) {
+    case "Store":
+      // memcached deletes the old item when it refuses a write for its size.
+      if (peer.itemSize === undefined || surelyFits(peer.itemSize, request.value)) return request
+      return checkSize(peer.itemSize, request.key, request.value) ?? request
     case "Lease":
-      return session.hasLeases ? request : { _tag: "Gets", key: request.key }
+    case "Gets":
+      if (peer.protocol === "text" && peer.lacks.includes("cas")) return { _tag: "Get", key: request.key }
+      return request._tag === "Gets" || peer.hasLeases ? request : { _tag: "Gets", key: request.key }
     case "Getv":
     case "Upsert":
-      return session.versions === "lacking" ? noVersions : request
-    case "GetAndTouch":
-    case "Stats":
-    case "FlushAll":
-      return session.dialect === "proxy"
-        ? refusal("Unsupported", `The proxy does not forward ${request._tag}.`)
-        : request
+      return versions === "lacking" ? noVersions : request
     default:
       return request
   }

@@ -4,7 +4,7 @@ import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { submitOf, withSubmit } from "../direct.ts"
 import { checkFlags, checkToken, checkUnsigned64, invalid } from "../support/arguments.ts"
-import { ITEM_OVERHEAD, largestValue, MAX_KEY_BYTES } from "../support/limits.ts"
+import { largestValue, surelyFits } from "../support/limits.ts"
 import * as Utf8 from "../support/utf8.ts"
 import { fromFunction, mapCommands, type Rewrite } from "./filter.ts"
 
@@ -32,16 +32,15 @@ const problemWith = (command: Command.Keyed): MemcachedError.MemcachedError | un
   }
 }
 
-// `sizes_enable` and `sizes_disable` are answered without an END, which would hold up every later reply.
+// `sizes_enable` and `sizes_disable` are answered without an END, which would hold up every later reply. So
+// is `noreply`.
 const isStatsArgs = (args: unknown): boolean =>
-  typeof args === "string" && args.length <= 100 && /^(\w+( \w+)*)?$/.test(args) && !args.startsWith("sizes_")
+  typeof args === "string" && args.length <= 100 && /^(\w+( \w+)*)?$/.test(args) && !/^sizes_|\bnoreply$/.test(args)
 
 /** Refuses a large value before it is sent, because memcached deletes the old item when it refuses one. */
 export const sizeLimit = (itemSize: number): Rewrite => {
-  // A UTF-16 code unit takes at most three bytes.
-  const surelyFits = (itemSize - ITEM_OVERHEAD - MAX_KEY_BYTES) / 3
   return (command) => {
-    if ((command._tag !== "Store" && command._tag !== "Upsert") || command.value.length <= surelyFits) return command
+    if ((command._tag !== "Store" && command._tag !== "Upsert") || surelyFits(itemSize, command.value)) return command
     const size = Utf8.byteLength(command.value)
     const limit = largestValue(itemSize, command.key)
     if (size <= limit) return command

@@ -96,7 +96,11 @@ const toFault = (request: Request, { status }: Packet): Fault => {
       }
     default:
       if (request._tag === "Stats") return refusal("Unsupported", "The server does not know these statistics.")
-      return breakdown("ServerError", `The server answered ${request._tag} with status ${status}.`)
+      // The packet's length kept the stream in step, but the status does not say whether the command ran.
+      return {
+        ...refusal("ServerError", `The server answered ${request._tag} with status ${status}.`),
+        uncertain: true
+      }
   }
 }
 

@@ -8,15 +8,19 @@ const detail = (line: Line): string =>
     .slice(0, 200)
     .replace(/[^ -~]/g, "?") || "no detail"
 
-/** Only a command with no data block can be unknown to a server without its data being run as commands. */
-const isOptional = (request: Request): boolean =>
-  ["GetAndTouch", "Touch", "Getv", "Stats", "Version", "FlushAll"].includes(request._tag)
+/** A server that refuses the first line of such a command goes on to run the value as commands. */
+const hasDataBlock = (request: Request): boolean =>
+  request._tag === "Store" || request._tag === "Upsert" || (request._tag === "Delete" && request.token !== undefined)
+
+/** Every server has these, so a refusal is about this one call. */
+const isBasic = ({ _tag }: Request): boolean => _tag === "Get" || _tag === "Delete" || _tag === "Count"
 
 const serverError = (text: string): Fault => {
   if (text.includes("too large")) return tooLarge
   const fault = refusal("ServerError", `The server answered: ${text}.`)
-  // Out of memory for anything but an item, memcached drops the replies that it had queued.
-  if (text.includes("out of memory")) return text.includes("storing") ? fault : breakdown(fault.reason, fault.message)
+  // Out of memory for a request or a reply, and not for an item, memcached drops the replies that it had queued.
+  if (text.includes("out of memory"))
+    return /reading|writing|response/.test(text) ? breakdown(fault.reason, fault.message) : fault
   // A proxy that lost its backend cannot know whether the command ran there.
   return { ...fault, uncertain: !text.includes("Connection refused") }
 }
@@ -28,8 +32,11 @@ const clientError = (request: Request, text: string): Fault => {
     return { ...breakdown("AuthFailed", message), uncertain: false }
   }
   if (text.includes("Too many open connections")) return tooManyConnections
-  if (isOptional(request)) return refusal("Unsupported", `The server does not allow ${request._tag} (${text}).`)
-  return breakdown("ServerError", `The server rejected ${request._tag} (${text}). Check the \`protocol\` option.`)
+  const rejected = `The server rejected ${request._tag} (${text}).`
+  if (hasDataBlock(request)) return breakdown("ServerError", `${rejected} Check the \`protocol\` option.`)
+  return isBasic(request)
+    ? refusal("ServerError", rejected)
+    : refusal("Unsupported", `The server does not allow ${request._tag} (${text}).`)
 }
 
 /** Reads a line that is none of the replies to the request: an error that the server reports, or a violation. */

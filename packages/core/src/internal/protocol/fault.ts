@@ -33,7 +33,7 @@ export const breakdown = (reason: Reason["_tag"], message: string, cause?: unkno
 
 export const notNumeric = refusal("NotNumeric", "The stored value is not an unsigned 64-bit decimal number.")
 
-export const casDisabled = refusal("Unsupported", "The server has CAS disabled. Start memcached without -C.")
+export const notStored = refusal("ServerError", "The server or proxy did not store the value, and gave no reason.")
 
 export const unaskedReply = breakdown("ProtocolError", "The server sent a reply that nobody asked for.")
 
@@ -61,3 +61,5 @@ export class Violation extends Error {
 }
 
 export const outOfTurn = (): Violation => new Violation("The reply is for another command than the one that is due.")
+
+export const isFault = (outcome: { readonly _tag: string }): outcome is Fault => outcome._tag === "Fault"

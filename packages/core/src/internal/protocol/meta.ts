@@ -6,15 +6,17 @@ import { MAX_U32 } from "../support/limits.ts"
 import * as Utf8 from "../support/utf8.ts"
 import { errorLine } from "./errorLine.ts"
 import { exptime } from "./exptime.ts"
-import { type Fault, outOfTurn, Violation } from "./fault.ts"
+import { type Fault, notStored, outOfTurn, Violation } from "./fault.ts"
 import type { Input } from "./input.ts"
 import { Line } from "./line.ts"
 import { readHit, readStored } from "./metaUsual.ts"
 import { type Literal, literal, type Output } from "./output.ts"
+import type { Peer } from "./peer.ts"
 import type { Protocol, Request } from "./protocol.ts"
 import { TextProtocol } from "./text.ts"
 
 type MetaRequest = Exclude<Request, { readonly _tag: "Getv" | "Upsert" | "Stats" | "Version" | "FlushAll" }>
+type Forms = Pick<Peer, "needsClassicConditions" | "needsClassicDeletes">
 type Status = "VA" | "HD" | "EN" | "NS" | "EX" | "NF"
 
 const MODES = { add: " ME", replace: " MR", append: " MA", prepend: " MP" }
@@ -32,7 +34,6 @@ const nextOpaque = (opaque: number): number => (opaque + 1 === ENDINGS.length ? 
 const needsLook = ({ mode }: Command.Store): boolean => mode !== "set" && mode !== "replace"
 
 const encodeStore = (request: Command.Store, output: Output, now: () => number, ending: Literal): void => {
-  if (needsLook(request)) output.literal(GET).text(request.key).text(" s c u").literal(ending)
   const size = Utf8.byteLength(request.value)
   output.literal(SET).text(request.key).text(" ").decimal(size)
   if (request.mode !== "set") output.text(MODES[request.mode])
@@ -74,7 +75,9 @@ const encodeLine = (request: Exclude<MetaRequest, Command.Store>, output: Output
 const toStatus = (line: Line): Status | undefined => {
   if (line.accept("VA")) return "VA"
   if (line.accept("HD")) return "HD"
-  return line.accept("EN") ? "EN" : (["NS", "EX", "NF"] as const).find((status) => line.accept(status))
+  if (line.accept("EN")) return "EN"
+  // `OK` is `HD` on a server started with `-o meta_response_old`.
+  return line.accept("OK") ? "HD" : (["NS", "EX", "NF"] as const).find((status) => line.accept(status))
 }
 
 /** The first line of a meta reply. One instance is reused, so that parsing allocates nothing. */
@@ -129,7 +132,11 @@ const toCounter = (digits: Uint8Array): Reply.Counter => {
 }
 
 /** Gives `undefined` for a reply of the wrong kind. */
-const toReply = (request: MetaRequest, header: Header, value: Uint8Array | undefined): Reply.Reply | undefined => {
+const toReply = (
+  request: MetaRequest,
+  header: Header,
+  value: Uint8Array | undefined
+): Reply.Reply | Fault | undefined => {
   const { flags, status, token } = header
   switch (request._tag) {
     case "Get":
@@ -142,7 +149,8 @@ const toReply = (request: MetaRequest, header: Header, value: Uint8Array | undef
       return { _tag: "Hit", value, flags, token, ttl: header.ttl, leased: header.won }
     case "Store":
       if (status === "HD") return token === undefined ? Replies.stored : { _tag: "Stored", token }
-      if (status === "NS" && request.mode !== "set") return request.mode === "add" ? Replies.exists : Replies.notFound
+      if (status === "NS" && request.mode === "set") return notStored
+      if (status === "NS") return request.mode === "add" ? Replies.exists : Replies.notFound
       if (request.token === undefined) return undefined
       return status === "EX" ? Replies.exists : status === "NF" ? Replies.notFound : undefined
     case "Delete":
@@ -167,28 +175,28 @@ export class MetaProtocol implements Protocol {
   /** What the look found, while the reply to its write is still to come. */
   #look: { readonly placeholder: CasToken | undefined } | undefined
 
-  readonly #evicts: boolean
+  readonly #peer: Forms
 
-  /** `evicts` is false for a server started with -M, where an `ms` that finds no memory deletes the old item. */
-  constructor(evicts = true) {
-    this.#evicts = evicts
+  constructor(peer: Forms = { needsClassicConditions: false, needsClassicDeletes: false }) {
+    this.#peer = peer
   }
 
   encode(request: Request, output: Output, now: () => number): void {
-    if (!this.#isMeta(request)) return this.#classic.encode(request, output, now)
     const ending = ENDINGS[this.#sent]!
-    if (request._tag === "Store") encodeStore(request, output, now, ending)
+    const looks = request._tag === "Store" && needsLook(request)
+    if (looks) output.literal(GET).text(request.key).text(" s c u").literal(ending)
+    const isMeta = this.#isMeta(request)
+    if (!isMeta) this.#classic.encode(request, output, now)
+    else if (request._tag === "Store") encodeStore(request, output, now, ending)
     else encodeLine(request, output, now).literal(ending)
-    this.#sent = nextOpaque(this.#sent)
+    if (isMeta || looks) this.#sent = nextOpaque(this.#sent)
   }
 
   decode(request: Request, input: Input): Reply.Reply | Fault | undefined {
-    if (!this.#isMeta(request)) return this.#classic.decode(request, input)
-    const outcome =
-      this.#decodeUsual(request, input) ??
-      (request._tag === "Store" && needsLook(request)
-        ? this.#decodeAfterLook(request, input)
-        : this.#decodeOne(request, input))
+    let outcome: Reply.Reply | Fault | undefined
+    if (request._tag === "Store" && needsLook(request)) outcome = this.#decodeAfterLook(request, input)
+    else if (this.#isMeta(request)) outcome = this.#decodeUsual(request, input) ?? this.#decodeOne(request, input)
+    else return this.#classic.decode(request, input)
     if (outcome !== undefined) this.#due = nextOpaque(this.#due)
     return outcome
   }
@@ -196,14 +204,16 @@ export class MetaProtocol implements Protocol {
   #isMeta(request: Request): request is MetaRequest {
     const tag = request._tag
     if (tag === "Get") return true
-    if (tag === "Store") return this.#evicts || (request.mode === "set" && request.token === undefined)
+    if (tag === "Store")
+      return !this.#peer.needsClassicConditions || (request.mode === "set" && request.token === undefined)
+    if (tag === "Delete") return !this.#peer.needsClassicDeletes || request.token === undefined
     return tag !== "Getv" && tag !== "Upsert" && tag !== "Stats" && tag !== "Version" && tag !== "FlushAll"
   }
 
   #decodeUsual(request: MetaRequest, input: Input): Reply.Reply | undefined {
     if (this.#awaitsValue) return undefined
     if (request._tag === "Get") return readHit(request, input, this.#due)
-    return request._tag === "Store" && !needsLook(request) ? readStored(input, this.#due) : undefined
+    return request._tag === "Store" ? readStored(input, this.#due) : undefined
   }
 
   #decodeOne(request: MetaRequest, input: Input): Reply.Reply | Fault | undefined {
@@ -233,7 +243,7 @@ export class MetaProtocol implements Protocol {
       this.#look = { placeholder: fault === undefined && header.isPlaceholder ? header.token : undefined }
     }
     const { placeholder } = this.#look
-    const outcome = this.#decodeOne(request, input)
+    const outcome = this.#isMeta(request) ? this.#decodeOne(request, input) : this.#classic.decode(request, input)
     if (outcome !== undefined) this.#look = undefined
     if (placeholder === undefined) return outcome
     if (outcome?._tag === "Exists") return { ...outcome, placeholder }

@@ -43,11 +43,20 @@ export class Output {
     return this.#chunkBytes + this.#end - this.#start
   }
 
-  take(): Array<Uint8Array> {
+  /** The first `limit` bytes at most. The rest stays for the next time. */
+  take(limit = Infinity): Array<Uint8Array> {
     this.#cut()
     const chunks = this.#chunks
+    const size = this.#chunkBytes
     this.#chunks = []
     this.#chunkBytes = 0
+    while (size - this.#chunkBytes > limit) {
+      const last = chunks.pop()!
+      const keptBytes = Math.min(last.length, size - this.#chunkBytes - limit)
+      if (keptBytes < last.length) chunks.push(last.subarray(0, -keptBytes))
+      this.#chunks.unshift(last.subarray(-keptBytes))
+      this.#chunkBytes += keptBytes
+    }
     return chunks
   }
 

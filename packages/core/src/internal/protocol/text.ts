@@ -5,13 +5,19 @@ import { MAX_U32 } from "../support/limits.ts"
 import * as Utf8 from "../support/utf8.ts"
 import { errorLine } from "./errorLine.ts"
 import { EXPIRED, exptime } from "./exptime.ts"
-import { type Fault, Violation } from "./fault.ts"
+import { type Fault, notStored, Violation } from "./fault.ts"
 import type { Input } from "./input.ts"
 import type { Line } from "./line.ts"
 import type { Output } from "./output.ts"
 import { MAX_STATS_BYTES, type Protocol, type Request } from "./protocol.ts"
 
 type Read = Command.Get | Command.Gets | Command.GetAndTouch | Command.Lease | Command.Getv
+
+/** From 1.6.40 on, memcached takes this word at the end of any line for the option, even where it is the key. */
+const NOREPLY = "noreply"
+
+/** The keys of a read. A key that is never stored keeps `noreply` from being the last word. */
+const keysOf = ({ key }: Read): string => (key === NOREPLY ? `${key} effect-memcached:none` : key)
 
 const encodeStorage = (
   output: Output,
@@ -31,15 +37,15 @@ const encodeStorage = (
 const encodeRequest = (request: Request, output: Output, now: () => number): Output => {
   switch (request._tag) {
     case "Get":
-      return output.text("get ").text(request.key)
+      return output.text("get ").text(keysOf(request))
     case "Gets":
     case "Lease":
-      return output.text("gets ").text(request.key)
+      return output.text("gets ").text(keysOf(request))
     case "GetAndTouch":
-      return output.text("gat ").decimal(exptime(request.lifetime, now)).text(" ").text(request.key)
+      return output.text("gat ").decimal(exptime(request.lifetime, now)).text(" ").text(keysOf(request))
     case "Getv":
       // Finagle ends every word with a space, the last one too.
-      return output.text("getv ").text(request.key).text(" ")
+      return output.text("getv ").text(keysOf(request)).text(" ")
     case "Store": {
       const verb = request.token === undefined ? request.mode : "cas"
       return encodeStorage(output, verb, request, exptime(request.lifetime, now), request.token)
@@ -47,10 +53,11 @@ const encodeRequest = (request: Request, output: Output, now: () => number): Out
     case "Upsert":
       return encodeStorage(output, "upsert", request, exptime(request.lifetime, now), request.version.toString())
     case "Delete":
-      // There is no conditional delete, but a conditional write of an expired item is one.
-      return request.token === undefined
-        ? output.text("delete ").text(request.key)
-        : output.text(`cas ${request.key} 0 ${EXPIRED} 0 ${request.token}\r\n`)
+      // Writing an expired item is a delete too. That form can take a token, and does not end in the key.
+      if (request.token !== undefined) return output.text(`cas ${request.key} 0 ${EXPIRED} 0 ${request.token}\r\n`)
+      return request.key === NOREPLY
+        ? output.text(`replace ${NOREPLY} 0 ${EXPIRED} 0\r\n`)
+        : output.text("delete ").text(request.key)
     case "Count":
       return output.text(`${request.direction} ${request.key} ${request.delta}`)
     case "Touch":
@@ -64,9 +71,10 @@ const encodeRequest = (request: Request, output: Output, now: () => number): Out
   }
 }
 
-const casOutcome = (line: Line, onStored: Reply.Reply): Reply.Reply | undefined => {
+const casOutcome = (line: Line, onStored: Reply.Reply): Reply.Reply | Fault | undefined => {
   if (line.accept("STORED")) return onStored
   if (line.accept("EXISTS")) return Replies.exists
+  if (line.accept("NOT_STORED")) return notStored
   return line.accept("NOT_FOUND") ? Replies.notFound : undefined
 }
 
@@ -75,18 +83,24 @@ const doneOrNotFound = (line: Line, word: string): Reply.Reply | undefined => {
   return line.accept("NOT_FOUND") ? Replies.notFound : undefined
 }
 
-const oneLineReply = (request: Exclude<Request, Read | { _tag: "Stats" }>, line: Line): Reply.Reply | undefined => {
+const oneLineReply = (
+  request: Exclude<Request, Read | { _tag: "Stats" }>,
+  line: Line
+): Reply.Reply | Fault | undefined => {
   switch (request._tag) {
     case "Store":
       if (request.token !== undefined) return casOutcome(line, Replies.stored)
       if (line.accept("STORED")) return Replies.stored
-      if (request.mode === "set" || !line.accept("NOT_STORED")) return undefined
+      if (!line.accept("NOT_STORED")) return undefined
+      if (request.mode === "set") return notStored
       return request.mode === "add" ? Replies.exists : Replies.notFound
     case "Upsert":
       if (line.accept("STORED")) return Replies.stored
       return line.accept("EXISTS") ? Replies.exists : undefined
     case "Delete":
-      return request.token === undefined ? doneOrNotFound(line, "DELETED") : casOutcome(line, Replies.done)
+      if (request.token !== undefined) return casOutcome(line, Replies.done)
+      if (request.key !== NOREPLY) return doneOrNotFound(line, "DELETED")
+      return line.accept("NOT_STORED") ? Replies.notFound : doneOrNotFound(line, "STORED")
     case "Count":
       if (line.atDigit) return { _tag: "Counter", value: line.unsigned64() }
       return line.accept("NOT_FOUND") ? Replies.notFound : undefined

@@ -1,188 +1,135 @@
+/**
+ * Learns what a peer can do. An error reply is lasting evidence. A hang-up is the only answer that twemproxy gives,
+ * but any broken link gives it too, so what rests on one is provisional, and never overrules better evidence.
+ */
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
-import * as Redacted from "effect/Redacted"
-import * as Scope from "effect/Scope"
-import type { Socket } from "effect/socket/Socket"
-import * as Channel from "../connection/channel.ts"
+import type { Scope } from "effect/Scope"
 import type { Session } from "../connection/session.ts"
-import { BinaryProtocol } from "../protocol/binary.ts"
-import { errorLine } from "../protocol/errorLine.ts"
 import { type Fault, refusal, unaskedReply } from "../protocol/fault.ts"
 import { Input } from "../protocol/input.ts"
 import { MetaProtocol } from "../protocol/meta.ts"
-import { Output } from "../protocol/output.ts"
-import type { Protocol, Request } from "../protocol/protocol.ts"
-import { TextProtocol } from "../protocol/text.ts"
-import { withoutEvictions } from "../protocol/withoutEvictions.ts"
-import { LARGEST_ITEM_SIZE } from "../support/limits.ts"
+import type { Feature, Peer } from "../protocol/peer.ts"
+import { DEFAULT_ITEM_SIZE, LARGEST_ITEM_SIZE } from "../support/limits.ts"
+import { type ConnectOptions, withinConnectLimit } from "./conversation.ts"
+import { explainHangUp, type HungUp, Interview } from "./interview.ts"
+import { describe, type Description, trialsFor, tryCommand, tryMeta } from "./questions.ts"
 
-export interface HandshakeOptions {
-  readonly dial: Effect.Effect<Socket>
-  readonly protocol: "auto" | "meta" | "text" | "binary"
-  readonly auth: { readonly username: string; readonly password: Redacted.Redacted<string> } | undefined
-  readonly maxItemSize: number
+/** What the questions drew, for `toPeer` to draw conclusions from. */
+interface Evidence {
+  readonly protocol: Peer["protocol"]
+  readonly description: Description | HungUp
+  readonly lacks: ReadonlyArray<Feature>
+  readonly hungUp: boolean
 }
 
-interface Peer {
-  readonly channel: Channel.Channel
-  readonly protocol: Protocol
-  readonly input: Input
-}
+const settingsOf = (description: Description | HungUp): Description["settings"] =>
+  description._tag === "Description" ? description.settings : undefined
 
-// `b` came in 1.6.10 together with today's `ms`. Older servers answer `mn` too, but would misread our writes.
-const META_PROBE = "mg ZWZmZWN0LW1lbWNhY2hlZDpwcm9iZQ== b\r\n"
-const SETTINGS: Request = { _tag: "Stats", args: "settings" }
+const isProxy = (settings: Description["settings"]): boolean => settings?.get("proxy_enabled") === "yes"
 
-// Longer than a binary header, so that a SASL server hangs up instead of waiting for more. The key varies, so that one
-// stuck backend behind a proxy cannot hold up every handshake.
-let probes = 0
-const hello = (): Request => ({ _tag: "Get", key: `effect-memcached:probe:${probes++}` })
-
-const noTime = (): number => 0
-
-const send = (peer: Peer, ...requests: ReadonlyArray<Request | string>): Effect.Effect<void, Fault> => {
-  const output = new Output()
-  for (const request of requests) {
-    if (typeof request === "string") output.text(request)
-    else peer.protocol.encode(request, output, noTime)
+const toPeer = ({ description, hungUp, lacks: tried, protocol }: Evidence, options: ConnectOptions): Peer => {
+  const settings = settingsOf(description)
+  const proxies = isProxy(settings)
+  // A proxy's settings say nothing about the stores behind it.
+  const store = proxies ? undefined : settings
+  const lacks = new Set(tried)
+  if (store?.get("cas_enabled") === "no") lacks.add("cas")
+  if (description._tag === "HungUp") lacks.add("statsGroups")
+  if (proxies || lacks.has("stats")) lacks.add("flush").add("getv")
+  if (protocol === "binary" || hungUp) lacks.add("getv")
+  const evicts = store?.get("evictions") !== "off"
+  const version = description._tag === "Description" ? description.version : undefined
+  return {
+    protocol,
+    lacks: Array.from(lacks),
+    itemSize: Math.min(Number(store?.get("item_size_max")), LARGEST_ITEM_SIZE) || undefined,
+    hasLeases: protocol === "meta" && !lacks.has("cas") && evicts,
+    needsClassicConditions: proxies || !evicts,
+    needsClassicDeletes: store === undefined || /^1\.6\.1[0-2](?!\d)/.test(version ?? ""),
+    isStore: store !== undefined,
+    needsNudge: settings?.get("ssl_enabled") === "yes" || (options.isEncrypted && version !== undefined),
+    isProvisional: hungUp
   }
-  return peer.channel.write(output.take())
 }
 
-const receive = <A extends { readonly _tag: string }>(
-  peer: Peer,
-  decode: () => A | Fault | undefined
-): Effect.Effect<A | Fault, Fault> =>
-  Effect.flatMap(Channel.receive(peer.channel, peer.input, decode), (outcome) =>
-    "inSync" in outcome && !outcome.inSync ? Effect.fail(outcome) : Effect.succeed(outcome)
+/** For a text peer that is no memcached. */
+const tryClassic = Effect.fnUntraced(function* (interview: Interview, triesStats: boolean) {
+  const trials = trialsFor(interview.key)
+  const lacks: Array<Feature> = []
+  let hungUp = false
+  for (const [feature, request] of triesStats ? [...trials, ["stats", { _tag: "Stats", args: "" }] as const] : trials) {
+    const { _tag } = yield* interview.ask(tryCommand(request), 1)
+    if (_tag === "Has") continue
+    lacks.push(feature)
+    hungUp ||= _tag === "HungUp"
+    yield* interview.discard
+  }
+  return { lacks, hungUp }
+})
+
+const gatherEvidence = Effect.fnUntraced(function* (
+  interview: Interview,
+  options: ConnectOptions,
+  previous: Peer | undefined,
+  mayStartOver = true
+): Effect.fn.Return<Evidence, Fault, Scope> {
+  const description = yield* interview.ask(describe, options.protocol === "binary" ? 1 : 2)
+  const isTrusted = previous?.isProvisional === false
+  if (description._tag === "HungUp" && (isTrusted || options.protocol === "binary"))
+    return yield* Effect.fail(explainHangUp(description.fault))
+  const settings = settingsOf(description)
+  const found = { description, lacks: [], hungUp: description._tag === "HungUp" }
+  if (options.protocol === "binary") return { ...found, protocol: "binary" }
+
+  // memcached's own proxy has meta, and to try it would be to depend on one backend.
+  if (isProxy(settings)) return { ...found, protocol: options.protocol === "text" ? "text" : "meta" }
+  const meta =
+    options.protocol === "text" ? undefined : yield* interview.ask(tryMeta(interview.key), found.hungUp ? 1 : 3)
+  if (meta?._tag === "HungUp" && (settings !== undefined || previous?.protocol === "meta"))
+    return yield* Effect.fail(meta.fault)
+  if (settings !== undefined) return { ...found, protocol: meta?._tag === "Has" ? "meta" : "text" }
+
+  // mcrouter hangs up after its refusal.
+  if (meta?._tag === "Lacks") yield* interview.discard
+  const tried = meta?._tag === "Has" ? { lacks: [], hungUp: false } : yield* tryClassic(interview, found.hungUp)
+  const hungUp = found.hungUp || meta?._tag === "HungUp" || tried.hungUp
+  // A peer that hangs up on what it lacks would not have answered everything since.
+  if (hungUp && !tried.hungUp && mayStartOver) return yield* gatherEvidence(interview, options, previous, false)
+  return { description, lacks: tried.lacks, hungUp, protocol: meta?._tag === "Has" ? "meta" : "text" }
+})
+
+const learn = (interview: Interview, options: ConnectOptions, previous: Peer | undefined) =>
+  Effect.map(gatherEvidence(interview, options, previous), (evidence) =>
+    // Settings that were told once and are refused now are more likely the same than the defaults.
+    previous?.isStore && previous.protocol === evidence.protocol && settingsOf(evidence.description) === undefined
+      ? previous
+      : toPeer(evidence, options)
   )
 
-const answerTo = (peer: Peer, request: Request) => receive(peer, () => peer.protocol.decode(request, peer.input))
+/** Examines the peer afresh, on connections that are closed again. */
+export const reexamine = (options: ConnectOptions, previous: Peer): Effect.Effect<Peer, Fault> =>
+  Effect.scoped(Effect.suspend(() => withinConnectLimit(learn(new Interview(options), options, previous), options)))
 
-const authenticate = Effect.fnUntraced(function* (peer: Peer, auth: NonNullable<HandshakeOptions["auth"]>) {
-  const { input, protocol } = peer
-  const password = Redacted.value(auth.password)
-  if (protocol instanceof BinaryProtocol) {
-    const output = new Output()
-    protocol.encodeSaslPlain(output, auth.username, password)
-    yield* peer.channel.write(output.take())
-    const outcome = yield* receive(peer, () => protocol.decodeSaslPlain(input))
-    return yield* outcome._tag === "Fault" ? Effect.fail(outcome) : Effect.void
-  }
-  const request: Request = {
-    _tag: "Store",
-    key: "effect-memcached:auth",
-    value: `${auth.username} ${password}`,
-    flags: 0,
-    // A server that wants no credentials stores them as an ordinary item, so that item must be born expired.
-    lifetime: { _tag: "For", millis: 0 },
-    mode: "set",
-    token: undefined,
-    returnToken: false
-  }
-  yield* send(peer, request)
-  yield* answerTo(peer, request)
-})
-
-/** Opens a socket and signs in. */
-export const connect = Effect.fnUntraced(function* (
-  options: HandshakeOptions
-): Effect.fn.Return<Peer, Fault, Scope.Scope> {
-  const peer: Peer = {
-    channel: yield* Effect.mapError(Channel.open(options.dial), (fault) => ({ ...fault, uncertain: false })),
-    protocol: options.protocol === "binary" ? new BinaryProtocol() : new TextProtocol(),
-    input: new Input(options.maxItemSize)
-  }
-  if (options.auth !== undefined) yield* authenticate(peer, options.auth)
-  return peer
-})
-
-const greet = (peer: Peer): Effect.Effect<void, Fault> =>
-  Effect.suspend(() => {
-    const request = hello()
-    return Effect.asVoid(Effect.andThen(send(peer, request), answerTo(peer, request)))
-  })
-
-const toSession = (
-  peer: Peer,
-  options: HandshakeOptions,
-  dialect: Session["dialect"],
-  settings: ReadonlyMap<string, string> = new Map()
-): Effect.Effect<Session, Fault> => {
-  if (!peer.input.isEmpty) return Effect.fail(unaskedReply)
-  if (options.protocol === "meta" && dialect !== "meta") {
-    return Effect.fail(
-      refusal("Unsupported", 'The server has no meta commands, which came in memcached 1.6.10. Use `protocol: "auto"`.')
-    )
-  }
-  const itemSize = Math.min(Number(settings.get("item_size_max")) || options.maxItemSize, LARGEST_ITEM_SIZE)
-  const hasCas = settings.get("cas_enabled") !== "no"
-  const evicts = settings.get("evictions") !== "off"
-  const protocol = dialect === "meta" ? new MetaProtocol(evicts) : peer.protocol
-  return Effect.succeed({
-    channel: peer.channel,
-    protocol: evicts ? protocol : withoutEvictions(protocol),
-    input: new Input(Math.max(itemSize, options.maxItemSize)),
-    dialect,
-    itemSize: itemSize < options.maxItemSize ? itemSize : undefined,
-    hasCas,
-    hasLeases: dialect === "meta" && hasCas && evicts,
-    versions: dialect === "binary" || dialect === "proxy" ? "lacking" : "unasked"
-  })
-}
-
-/** Finds out what the server can do, in one round trip. A proxy hangs up on it. */
-const survey = Effect.fnUntraced(function* (peer: Peer, options: HandshakeOptions) {
-  const asksMeta = options.protocol === "auto" || options.protocol === "meta"
-  const greeting = hello()
-  yield* send(peer, greeting, asksMeta ? META_PROBE : "", SETTINGS)
-  yield* answerTo(peer, greeting)
-  let dialect: Session["dialect"] = options.protocol === "binary" ? "binary" : "text"
-  if (asksMeta) {
-    const outcome = yield* receive(peer, () => {
-      const line = peer.input.line()
-      return line && (line.accept("EN") || line.accept("HD") ? { _tag: "Meta" } : errorLine(SETTINGS, line))
-    })
-    if (outcome._tag === "Meta") dialect = "meta"
-  }
-  const settings = yield* answerTo(peer, SETTINGS)
-  return yield* toSession(peer, options, dialect, settings._tag === "Stats" ? settings.entries : undefined)
-})
-
-const isHangUp = (fault: Fault): boolean => fault.reason === "ConnectionFailed" && fault.uncertain
-
-/** Keeps an attempt's socket only if the attempt succeeds. */
-const attempt = <A>(effect: Effect.Effect<A, Fault, Scope.Scope>): Effect.Effect<A, Fault, Scope.Scope> =>
-  Effect.flatMap(Effect.flatMap(Effect.scope, Scope.fork), (scope) =>
-    Effect.onError(Scope.provide(effect, scope), () => Scope.close(scope, Exit.void))
-  )
-
-const explainHangUp = (fault: Fault): Fault =>
-  isHangUp(fault)
-    ? {
-        ...fault,
-        message: `${fault.message} It had answered nothing. If it requires TLS, set \`tls\`; if it requires SASL, set \`auth\` and \`protocol: "binary"\`; or it has too many open connections.`
-      }
-    : fault
-
-/** `spokeMeta` keeps a dropped connection from being taken for a proxy's refusal. */
-export const handshake = (
-  options: HandshakeOptions,
-  spokeMeta: boolean
-): Effect.Effect<Session, Fault, Scope.Scope> => {
-  const direct = attempt(Effect.flatMap(connect(options), (peer) => survey(peer, options)))
-  if (spokeMeta) return direct
-  if (options.protocol === "binary") return Effect.mapError(direct, explainHangUp)
-
-  const greeted = Effect.mapError(Effect.tap(connect(options), greet), explainHangUp)
-  const asProxy = Effect.flatMap(greeted, (peer) => toSession(peer, options, "proxy"))
-  // One hang-up may be chance. It is a proxy's only if it happens again, right after a greeting that was answered.
-  const again = Effect.gen(function* () {
-    const scope = yield* Scope.fork(yield* Effect.scope)
-    const peer = yield* Scope.provide(greeted, scope)
-    return yield* Effect.catchIf(survey(peer, options), isHangUp, () =>
-      Effect.andThen(Scope.close(scope, Exit.void), asProxy)
-    )
-  })
-  return Effect.catchIf(direct, isHangUp, () => again)
-}
+/** `previous` is what the server's last connection learnt. If that is provisional it is kept, and reexamined apart. */
+export const handshake = Effect.fnUntraced(
+  function* (options: ConnectOptions, previous: Peer | undefined): Effect.fn.Return<Session, Fault, Scope> {
+    const interview = new Interview(options)
+    interview.greets = previous?.isProvisional === true
+    const peer = previous?.isProvisional ? previous : yield* learn(interview, options, previous)
+    if (options.protocol === "meta" && peer.protocol !== "meta") {
+      return yield* Effect.fail(
+        refusal("Unsupported", 'The server lacks the meta commands of memcached 1.6.10. Use `protocol: "auto"`.')
+      )
+    }
+    const { channel, input, protocol } = yield* interview.conversation
+    if (!input.isEmpty) return yield* Effect.fail(unaskedReply)
+    return {
+      channel,
+      protocol: peer.protocol === "meta" ? new MetaProtocol(peer) : protocol,
+      input: new Input(Math.max(peer.itemSize ?? DEFAULT_ITEM_SIZE, options.maxItemSize)),
+      peer,
+      versions: peer.lacks.includes("getv") ? "lacking" : "unasked"
+    }
+  },
+  (effect, options) => withinConnectLimit(effect, options)
+)

@@ -1,11 +1,12 @@
+/**
+ * One server: opens its connection on demand, replaces it when it fails, and keeps the deadlines. A connection that
+ * has failed or timed out is never used again, so a late reply has no way to reach a later call.
+ */
 import * as Cause from "effect/Cause"
 import * as Clock from "effect/Clock"
-import * as Duration from "effect/Duration"
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import type { Fiber } from "effect/Fiber"
-import * as FiberSet from "effect/FiberSet"
 import * as Metric from "effect/Metric"
-import { MixedScheduler } from "effect/Scheduler"
 import type { Scope } from "effect/Scope"
 import * as MemcachedError from "../../MemcachedError.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
@@ -14,51 +15,38 @@ import { closed } from "../backend/replies.ts"
 import { watchDeadlines } from "../connection/deadlines.ts"
 import { Pipeline } from "../connection/pipeline.ts"
 import { Pump } from "../connection/pump.ts"
-import type { Session } from "../connection/session.ts"
 import { breakdown, type Fault } from "../protocol/fault.ts"
 import type { Request } from "../protocol/protocol.ts"
-import { monotonicMillis } from "../support/time.ts"
-import { handshake, type HandshakeOptions } from "./handshake.ts"
+import { makeBackground, type RunInBackground } from "../support/background.ts"
+import { afterThisTurn, monotonicMillis } from "../support/time.ts"
+import { type Attempt, Attempts } from "./attempts.ts"
+import type { ConnectOptions } from "./conversation.ts"
+import { handshake } from "./handshake.ts"
 import { Health, isSilence } from "./health.ts"
+import { Knowledge } from "./knowledge.ts"
 
-export interface ServerOptions extends HandshakeOptions {
+export interface ServerOptions extends ConnectOptions {
   readonly name: string
-  readonly timeoutMillis: number
   readonly maxPendingCalls: number
   readonly maxPendingBytes: number
   readonly failureThreshold: number
   readonly onHealthChange: () => void
 }
 
-type RunFork = (effect: Effect.Effect<void>) => Fiber<void>
-
-/** One attempt to connect, and the connection if it comes about. */
-interface Link {
-  fiber: Fiber<void> | undefined
-  pump: Pump | undefined
-  /** Until then a call that times out does not end the attempt. */
-  readonly patientUntil: number
-}
-
-// `setImmediate` where there is one. Unlike a microtask, it also gathers callers that different sockets woke.
-const { setImmediate: afterThisTurn } = new MixedScheduler()
-
 /** How long a refused handshake answers for further calls, which would each cost a connection to learn the same. */
 const REJECTION_MILLIS = 100
 
-/** One server: opens its connection on demand, replaces it when it fails, and keeps the deadlines. */
 export class Server {
   readonly name: string
   readonly #options: ServerOptions
   readonly #clock: Clock.Clock
-  readonly #runFork: RunFork
+  readonly #run: RunInBackground
   readonly #pipeline: Pipeline
   readonly #health: Health
-  #link: Link | undefined
+  readonly #knowledge: Knowledge
+  readonly #attempts = new Attempts((attempt) => this.#connect(attempt))
+  #link: { readonly attempt: Attempt; readonly pump: Pump } | undefined
   #isWatched = false
-  #hasConnected = false
-  #spokeMeta = false
-  #handshakeMillis = 0
   #rejection: { readonly error: MemcachedError.MemcachedError; readonly until: number } | undefined
   #repliesAtLastFailure = 0
   #closed: MemcachedError.MemcachedError | undefined
@@ -66,28 +54,40 @@ export class Server {
 
   /** Closing the scope refuses new calls and waits for the others, which their deadlines bound. */
   static readonly make = Effect.fnUntraced(function* (options: ServerOptions): Effect.fn.Return<Server, never, Scope> {
-    const server = new Server(options, yield* Clock.Clock, yield* FiberSet.makeRuntime())
-    yield* Effect.addFinalizer(() => Effect.andThen(server.#drain(), server.#health.release))
+    const server = new Server(options, yield* Effect.context(), yield* makeBackground)
+    const { gauge } = server.#health
+    yield* Metric.update(gauge, 1)
+    // A series that is left behind would report the server's last state for ever.
+    yield* Effect.addFinalizer(() => Effect.andThen(server.#drain(), Metric.remove(gauge)))
     return server
   })
 
-  private constructor(options: ServerOptions, clock: Clock.Clock, runFork: RunFork) {
+  private constructor(options: ServerOptions, context: Context.Context<never>, run: RunInBackground) {
+    const clock = Context.get(context, Clock.Clock)
     this.name = options.name
     this.#options = options
     this.#clock = clock
-    this.#runFork = runFork
+    this.#run = run
+    this.#knowledge = new Knowledge(options)
     this.#pipeline = new Pipeline({
       ...options,
       server: options.name,
       nowMillis: () => clock.currentTimeMillisUnsafe(),
       monotonicMillis: () => monotonicMillis(clock),
-      scheduleFlush: () => afterThisTurn(this.#flush)
+      scheduleFlush: () => {
+        afterThisTurn(this.#flush)
+        if (!this.#isWatched) this.#watch()
+      }
     })
     this.#health = new Health({
       ...options,
       server: options.name,
-      probe: Effect.scoped(Effect.suspend(() => this.#handshake())),
-      runFork,
+      probe: () => {
+        this.#attempts.markLate()
+        this.#attempts.ensureFresh()
+      },
+      run,
+      context,
       onChange: options.onHealthChange
     })
   }
@@ -112,67 +112,66 @@ export class Server {
 
   /** A lone caller that a reply has just woken has nobody to share a write with, so it need not wait for the turn's end. */
   readonly #afterRead = (): void => {
-    if (!this.#pipeline.hasSent && this.#pipeline.size <= 1) this.#flush()
+    if (!this.#pipeline.hasSent && (this.#pipeline.size <= 1 || this.#pipeline.isRetiring)) this.#flush()
   }
 
   /** Starts whatever the waiting calls need next. */
   #advance(): void {
-    if (this.#pipeline.deadline === Infinity) return this.#checkIdle()
-    if (!this.#isWatched) this.#watch()
-    if (this.#link === undefined) this.#connect()
-    else this.#link.pump?.flush()
+    const pipeline = this.#pipeline
+    if (pipeline.isRetiring && !pipeline.hasSent)
+      this.#drop(breakdown("ConnectionFailed", "The connection was replaced."))
+    else if (pipeline.deadline === Infinity) this.#checkIdle()
+    else if (this.#link === undefined) this.#attempts.ensureFresh()
+    else this.#link.pump.flush()
   }
 
+  /** Each tick flushes too, in case fake timers have swallowed the end of a turn. */
   #watch(): void {
     this.#isWatched = true
-    this.#runFork(
-      Effect.map(watchDeadlines(this.#pipeline, this.#clock, this.#options.timeoutMillis), (isOverdue) => {
-        this.#isWatched = false
+    this.#run(
+      Effect.map(watchDeadlines(this.#pipeline, this.#options.timeoutMillis, this.#flush), (isOverdue) => {
         if (isOverdue) this.#expire()
-        else if (this.#pipeline.deadline < Infinity) this.#watch()
+        this.#isWatched = false
+        if (this.#pipeline.size > 0) this.#watch()
       })
     )
   }
 
   #expire(): void {
-    const link = this.#link
-    const isConnecting = link !== undefined && link.pump === undefined
-    const advice = isConnecting
-      ? "No new connection came about. Check the server, its address and `tls`"
-      : "Check the server"
-    const fault = breakdown(
-      "Timeout",
-      `The server left a call unanswered for ${this.#options.timeoutMillis} ms. ${advice}, or raise \`timeout\`.`
+    const advice =
+      this.#link === undefined
+        ? "No new connection came about. Check the server, its address and `tls`"
+        : "Check the server"
+    this.#attempts.markLate()
+    this.#drop(
+      breakdown(
+        "Timeout",
+        `The server left a call unanswered for ${this.#options.timeoutMillis} ms. ${advice}, or raise \`timeout\`.`
+      )
     )
-    if (!isConnecting || link.patientUntil <= monotonicMillis(this.#clock)) return this.#drop(fault)
-    this.#pipeline.reset(fault, true)
-    this.#advance()
   }
 
-  #handshake(): Effect.Effect<Session, Fault, Scope> {
-    return Effect.map(Effect.timed(handshake(this.#options, this.#spokeMeta)), ([duration, session]) => {
-      this.#handshakeMillis = Duration.toMillis(duration)
-      return session
+  #connect(attempt: Attempt): () => void {
+    const knowledge = this.#knowledge
+    const fail = (fault: Fault): Effect.Effect<void> => Effect.sync(() => this.#onFault(attempt, fault))
+    const retire = Effect.sync(() => {
+      this.#pipeline.isRetiring = true
+      this.#advance()
     })
-  }
-
-  #connect(): void {
-    // A handshake takes several round trips, and may need longer than a timeout that is ample for a call.
-    const patientUntil = monotonicMillis(this.#clock) + 2 * this.#handshakeMillis
-    const link: Link = { fiber: undefined, pump: undefined, patientUntil }
-    this.#link = link
-    const fail = (fault: Fault): Effect.Effect<void> =>
-      Effect.sync(() => (this.#link === link ? this.#drop(fault) : undefined))
-    link.fiber = this.#runFork(
+    return this.#run(
       Effect.gen({ self: this }, function* () {
-        const session = yield* this.#handshake()
-        if (this.#hasConnected)
-          yield* Metric.update(Metric.withAttributes(MemcachedMetrics.reconnects, { server: this.name }), 1)
-        this.#hasConnected = true
-        this.#spokeMeta = session.dialect === "meta"
+        const session = yield* handshake(this.#options, knowledge.peer)
+        if (!this.#attempts.remove(attempt)) return
+        this.#attempts.stopAll()
+        const pump = new Pump(this.#pipeline, session, this.#afterRead, this.#checkIdle)
+        this.#link = { attempt, pump }
         this.#pipeline.session = session
-        link.pump = new Pump(this.#pipeline, session, this.#afterRead, this.#checkIdle)
-        return yield* link.pump.run()
+        if (this.#health.down !== undefined) this.#health.answered()
+        if (knowledge.peer !== undefined)
+          yield* Metric.update(Metric.withAttributes(MemcachedMetrics.reconnects, { server: this.name }), 1)
+        yield* knowledge.adopt(session.peer)
+        yield* Effect.forkChild(Effect.andThen(knowledge.untilOutdated, retire), { startImmediately: true })
+        return yield* pump.run()
       }).pipe(
         Effect.catch(fail),
         Effect.catchDefect((defect) => fail(breakdown("ConnectionFailed", Cause.pretty(Cause.die(defect)), defect))),
@@ -181,15 +180,23 @@ export class Server {
     )
   }
 
-  /** Gives up the connection, so that a late reply has no way to reach a later call. */
+  #onFault(attempt: Attempt, fault: Fault): void {
+    if (this.#link?.attempt === attempt) return this.#drop(fault)
+    if (!this.#attempts.remove(attempt)) return
+    // A socket that is connecting keeps the process alive, so the probes of a silent server must leave a gap.
+    if (this.#health.down !== undefined && fault.reason === "Timeout") this.#attempts.stopAll()
+    // A late attempt has been counted, and the calls now waiting are another's.
+    if (!attempt.isLate || !isSilence(fault)) this.#drop(fault)
+  }
+
+  /** Gives up the connection if there is one, and fails the calls that cannot go on. */
   #drop(fault: Fault): void {
     const pipeline = this.#pipeline
-    const link = this.#link
+    const wasOpen = this.#link !== undefined
+    this.#link?.attempt.stop()
     this.#link = undefined
-    link?.fiber?.interruptUnsafe()
 
-    const wasOpen = link?.pump !== undefined
-    if (pipeline.receivedReplies !== this.#repliesAtLastFailure || !isSilence(fault)) this.#health.succeeded()
+    if (pipeline.receivedReplies !== this.#repliesAtLastFailure || !isSilence(fault)) this.#health.answered()
     this.#repliesAtLastFailure = pipeline.receivedReplies
     // An idle connection that the server closes is no failure.
     if (isSilence(fault) && (!wasOpen || pipeline.hasSent) && this.#closed === undefined) this.#health.failed(fault)

@@ -16,3 +16,9 @@ export const ITEM_OVERHEAD = 63
 export const DEFAULT_PENDING_BYTES = 128 * 1024 * 1024
 
 export const largestValue = (itemSize: number, key: string): number => itemSize - ITEM_OVERHEAD - Utf8.byteLength(key)
+
+/** Spares counting the bytes of most values. A UTF-16 code unit takes at most three. */
+export const surelyFits = (itemSize: number, value: Uint8Array | string): boolean =>
+  value.length * 3 + ITEM_OVERHEAD + MAX_KEY_BYTES <= itemSize
+
+export const CAS_DISABLED = "The server has CAS disabled, or has none. Start memcached without -C."

@@ -6,7 +6,7 @@ import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
-import { casDisabled } from "../protocol/fault.ts"
+import { CAS_DISABLED } from "../support/limits.ts"
 import { failCounted } from "../support/metrics.ts"
 
 /** An item as a step sees it. The step owns the bytes. */
@@ -36,7 +36,7 @@ export const defaultRetry: Retry = Schedule.min([Schedule.exponential("1 millis"
   Schedule.upTo({ times: 60 })
 )
 
-export const noCas = (): MemcachedError.MemcachedError => MemcachedError.make(casDisabled.reason, casDisabled.message)
+export const noCas = (): MemcachedError.MemcachedError => MemcachedError.make("Unsupported", CAS_DISABLED)
 
 /**
  * The server tells whole seconds, so a write after its next tick would add one to the item's life, again and again for

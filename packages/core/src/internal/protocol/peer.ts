@@ -1,0 +1,43 @@
+/** Commands that some peers lack. `statsGroups` is `stats` with an argument. */
+export type Feature = "cas" | "append" | "touch" | "gat" | "stats" | "statsGroups" | "flush" | "getv"
+
+/** All that a handshake has learnt about the other end. Each command picks its safe form from this. */
+export interface Peer {
+  readonly protocol: "meta" | "text" | "binary"
+  /** What would be refused, cost the connection, or have its value run as commands. */
+  readonly lacks: ReadonlyArray<Feature>
+  /** The stores' -I, where it is known. */
+  readonly itemSize: number | undefined
+  readonly hasLeases: boolean
+  /** A meta write that is refused for size or memory deletes the old item. True where that could not be foreseen. */
+  readonly needsClassicConditions: boolean
+  /** Before 1.6.13, `md` refuses even the right token. */
+  readonly needsClassicDeletes: boolean
+  /** Whether this is a memcached that holds the items itself, so that its settings and its clock are theirs. */
+  readonly isStore: boolean
+  /** memcached over TLS may leave the end of a large write unread until more bytes arrive. */
+  readonly needsNudge: boolean
+  /** Some of this was concluded from a hang-up, which a passing fault can give too. */
+  readonly isProvisional: boolean
+}
+
+const LOSSES: Record<Feature, string | undefined> = {
+  cas: "tokens, and with them update and all conditional calls",
+  append: "append and prepend",
+  touch: "touch",
+  gat: "getAndTouch",
+  stats: "stats",
+  flush: "flushAll",
+  statsGroups: undefined,
+  getv: undefined
+}
+
+/** What the client cannot offer on this peer, in a user's words. */
+export const lossesOf = (peer: Peer): ReadonlyArray<string> =>
+  [
+    !peer.hasLeases && "leases for getOrLoad",
+    peer.protocol !== "meta" && "the TTL that update and repairs keep, early refresh and markStale",
+    peer.protocol === "text" && "the new token in Stored",
+    peer.protocol === "meta" && peer.needsClassicConditions && "the new token of a conditional write",
+    ...peer.lacks.map((feature) => LOSSES[feature])
+  ].filter((loss) => typeof loss === "string")

@@ -1,0 +1,114 @@
+/** A connection before it carries calls: one question at a time, each waited for. */
+import * as Effect from "effect/Effect"
+import * as Redacted from "effect/Redacted"
+import type { Scope } from "effect/Scope"
+import type { Socket } from "effect/socket/Socket"
+import type { Store } from "../../Command.ts"
+import * as Channel from "../connection/channel.ts"
+import { BinaryProtocol } from "../protocol/binary.ts"
+import { breakdown, type Fault, isFault } from "../protocol/fault.ts"
+import { Input } from "../protocol/input.ts"
+import { Output } from "../protocol/output.ts"
+import type { Protocol, Request } from "../protocol/protocol.ts"
+import { TextProtocol } from "../protocol/text.ts"
+import { failAfter } from "../support/time.ts"
+
+export interface ConnectOptions {
+  readonly dial: Effect.Effect<Socket>
+  readonly protocol: "auto" | "meta" | "text" | "binary"
+  readonly auth: { readonly username: string; readonly password: Redacted.Redacted<string> } | undefined
+  readonly maxItemSize: number
+  readonly timeoutMillis: number
+  readonly isEncrypted: boolean
+}
+
+export interface Conversation {
+  readonly channel: Channel.Channel
+  readonly protocol: Protocol
+  readonly input: Input
+}
+
+/** Long enough for a name server's retry, which comes after five seconds. */
+const CONNECT_MILLIS = 10_000
+
+export const withinConnectLimit = <A, R>(
+  connecting: Effect.Effect<A, Fault, R>,
+  { timeoutMillis }: ConnectOptions
+): Effect.Effect<A, Fault, R> => {
+  const millis = Math.max(CONNECT_MILLIS, timeoutMillis)
+  return failAfter(connecting, millis, () =>
+    breakdown("Timeout", `No connection came about in ${millis} ms. Check the server, its address and \`tls\`.`)
+  )
+}
+
+const noTime = (): number => 0
+
+/** Text is sent as it is. */
+export const send = (
+  { channel, protocol }: Conversation,
+  ...requests: ReadonlyArray<Request | string>
+): Effect.Effect<void, Fault> =>
+  Effect.suspend(() => {
+    const output = new Output()
+    for (const request of requests) {
+      if (typeof request === "string") output.text(request)
+      else protocol.encode(request, output, noTime)
+    }
+    return channel.write(output.take())
+  })
+
+/** A fault is an answer like any other, unless it leaves the stream out of step. */
+export const receive = <A extends { readonly _tag: string }>(
+  { channel, input }: Conversation,
+  decode: () => A | Fault | undefined
+): Effect.Effect<A | Fault, Fault> =>
+  Effect.flatMap(Channel.receive(channel, input, decode), (outcome) =>
+    isFault(outcome) && !outcome.inSync ? Effect.fail(outcome) : Effect.succeed(outcome)
+  )
+
+export const answerTo = (conversation: Conversation, request: Request) =>
+  receive(conversation, () => conversation.protocol.decode(request, conversation.input))
+
+export const ask = (conversation: Conversation, request: Request) =>
+  Effect.andThen(send(conversation, request), answerTo(conversation, request))
+
+/** A write that leaves nothing readable. */
+export const expiredWrite = (key: string, value: string): Store => ({
+  _tag: "Store",
+  key,
+  value,
+  flags: 0,
+  lifetime: { _tag: "For", millis: 0 },
+  mode: "set",
+  token: undefined,
+  returnToken: false
+})
+
+const authenticate = Effect.fnUntraced(function* (
+  conversation: Conversation,
+  auth: NonNullable<ConnectOptions["auth"]>
+) {
+  const { channel, input, protocol } = conversation
+  const password = Redacted.value(auth.password)
+  // A server that wants no credentials takes the text form for an ordinary write.
+  if (!(protocol instanceof BinaryProtocol))
+    return void (yield* ask(conversation, expiredWrite("effect-memcached:auth", `${auth.username} ${password}`)))
+  const output = new Output()
+  protocol.encodeSaslPlain(output, auth.username, password)
+  yield* channel.write(output.take())
+  const outcome = yield* receive(conversation, () => protocol.decodeSaslPlain(input))
+  if (outcome._tag === "Fault") return yield* Effect.fail(outcome)
+})
+
+/** Opens a socket and signs in. */
+export const connect = Effect.fnUntraced(function* (
+  options: ConnectOptions
+): Effect.fn.Return<Conversation, Fault, Scope> {
+  const conversation: Conversation = {
+    channel: yield* Effect.mapError(Channel.open(options.dial), (fault) => ({ ...fault, uncertain: false })),
+    protocol: options.protocol === "binary" ? new BinaryProtocol() : new TextProtocol(),
+    input: new Input(options.maxItemSize)
+  }
+  if (options.auth !== undefined) yield* authenticate(conversation, options.auth)
+  return conversation
+})

@@ -1,0 +1,77 @@
+/** What a handshake can ask a peer. None of it changes an item, or sends a value that could run as a command. */
+import * as Effect from "effect/Effect"
+import type { CasToken } from "../../CasToken.ts"
+import { errorLine } from "../protocol/errorLine.ts"
+import type { Fault } from "../protocol/fault.ts"
+import type { Feature } from "../protocol/peer.ts"
+import type { Request } from "../protocol/protocol.ts"
+import { answerTo, ask, type Conversation, expiredWrite, receive, send } from "./conversation.ts"
+
+export interface Description {
+  readonly _tag: "Description"
+  readonly version: string | undefined
+  /** Undefined unless they are memcached's. */
+  readonly settings: ReadonlyMap<string, string> | undefined
+}
+
+export type Verdict = { readonly _tag: "Has" | "Lacks" }
+
+const has: Verdict = { _tag: "Has" }
+const lacks: Verdict = { _tag: "Lacks" }
+
+const VERSION: Request = { _tag: "Version" }
+const SETTINGS: Request = { _tag: "Stats", args: "settings" }
+
+/** Names no key, so that behind a proxy it needs no backend and no route. */
+export const describe = Effect.fnUntraced(function* (conversation: Conversation): Effect.fn.Return<Description, Fault> {
+  yield* send(conversation, VERSION, SETTINGS)
+  const version = yield* answerTo(conversation, VERSION)
+  const stats = yield* answerTo(conversation, SETTINGS)
+  return {
+    _tag: "Description",
+    version: version._tag === "Text" ? version.text : undefined,
+    settings: stats._tag === "Stats" && stats.entries.has("item_size_max") ? stats.entries : undefined
+  }
+})
+
+const askLine = (conversation: Conversation, command: string, answers: ReadonlyArray<string>) =>
+  Effect.andThen(
+    send(conversation, `${command}\r\n`),
+    receive(conversation, () => {
+      const line = conversation.input.line()
+      return line && (answers.some((answer) => line.accept(answer)) ? has : errorLine(SETTINGS, line))
+    })
+  )
+
+/** Tries the flags that calls will use. `b` came in 1.6.10 with today's `ms`: older servers would misread our writes. */
+export const tryMeta = (key: string) =>
+  Effect.fnUntraced(function* (conversation: Conversation): Effect.fn.Return<Verdict, Fault> {
+    let answer = yield* askLine(conversation, `mg ${btoa(key)} b f c t s u R1 T1 O0`, ["EN", "HD", "OK"])
+    // A proxy's dead backend says nothing about the protocol. `mn` needs no backend.
+    if (answer._tag === "Fault" && answer.reason === "ServerError") answer = yield* askLine(conversation, "mn", ["MN"])
+    if (answer._tag !== "Fault") return answer
+    return answer.reason === "Unsupported" ? lacks : yield* Effect.fail(answer)
+  })
+
+/** The classic commands that a look-alike or a proxy may lack. */
+export const trialsFor = (key: string): ReadonlyArray<readonly [Feature, Request]> => {
+  const write = expiredWrite(key, "")
+  return [
+    ["cas", { ...write, token: "1" as CasToken }],
+    ["append", { ...write, mode: "append" }],
+    ["touch", { _tag: "Touch", key, lifetime: write.lifetime }],
+    ["gat", { _tag: "GetAndTouch", key, lifetime: write.lifetime }]
+  ]
+}
+
+/** A `SERVER_ERROR` shows that the command was understood. */
+export const tryCommand =
+  (request: Request) =>
+  (conversation: Conversation): Effect.Effect<Verdict, Fault> =>
+    ask(conversation, request).pipe(
+      Effect.map((answer) => (answer._tag === "Fault" && answer.reason === "Unsupported" ? lacks : has)),
+      Effect.catchIf(
+        (fault) => fault.reason === "ServerError",
+        () => Effect.succeed(lacks)
+      )
+    )

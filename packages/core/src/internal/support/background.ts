@@ -1,0 +1,42 @@
+import * as Clock from "effect/Clock"
+import * as Effect from "effect/Effect"
+import type { Fiber } from "effect/Fiber"
+import * as FiberSet from "effect/FiberSet"
+import { Scheduler } from "effect/Scheduler"
+import type { Scope } from "effect/Scope"
+import { backgroundClock, backgroundScheduler } from "./time.ts"
+
+const tasks: Array<() => void> = []
+let wake: () => void
+
+// A promise's callback runs in the async context in which it was attached. Each is attached by the one before it, and
+// the first when this module loads, so the tasks see no caller's `AsyncLocalStorage`.
+const awaitTasks = (): void =>
+  void new Promise<void>((resolve) => (wake = resolve)).then(() => {
+    awaitTasks()
+    for (const task of tasks.splice(0)) task()
+  })
+awaitTasks()
+
+/** Starts an effect in a moment, and gives the function that interrupts it. */
+export type RunInBackground = (effect: Effect.Effect<unknown>) => () => void
+
+/** For work that outlasts the call that caused it. It holds neither that caller's async context nor the process. */
+export const makeBackground: Effect.Effect<RunInBackground, never, Scope> = Effect.gen(function* () {
+  const runFork = yield* FiberSet.makeRuntime().pipe(
+    Effect.provideService(Clock.Clock, backgroundClock(yield* Clock.Clock))
+  )
+  return (effect) => {
+    let fiber: Fiber<unknown> | undefined
+    let isStopped = false
+    tasks.push(() => {
+      if (!isStopped) fiber = runFork(Effect.provideService(effect, Scheduler, backgroundScheduler))
+      if (isStopped) fiber?.interruptUnsafe()
+    })
+    wake()
+    return () => {
+      isStopped = true
+      fiber?.interruptUnsafe()
+    }
+  }
+})
