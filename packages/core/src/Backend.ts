@@ -1,14 +1,18 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { identity } from "effect/Function"
+import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
+import * as Scope from "effect/Scope"
 import type { Command } from "./Command.ts"
+import { toPath, toService } from "./internal/backend/adapters.ts"
+import { mapCommands } from "./internal/backend/path.ts"
 import { withCompression } from "./internal/filters/compression.ts"
-import { mapCommands } from "./internal/filters/filter.ts"
 import { sizeLimit, withGuards } from "./internal/filters/guards.ts"
 import { keyRewrite } from "./internal/filters/keys.ts"
 import { withTelemetry } from "./internal/filters/telemetry.ts"
 import * as Arguments from "./internal/support/arguments.ts"
+import { Work } from "./internal/support/work.ts"
 import type { MemcachedError } from "./MemcachedError.ts"
 import type * as Reply from "./Reply.ts"
 
@@ -48,9 +52,14 @@ export interface Platform {
   /** A hash of text as at most 64 printable ASCII characters, for `hashKeys`. */
   readonly digest: (text: string) => string
   readonly compression?: Compression | undefined
+  /** True if `bare` gives a key the same item whoever calls, so that callers may share loads and updates. Default false. */
+  readonly keysAreFinal?: boolean | undefined
 }
 
-/** Wraps a bare backend in the checks and filters that every platform layer has. Fails only for bad options. */
+/**
+ * Wraps a bare backend in the checks and filters that every platform layer has. Fails only for bad options. If it is
+ * run in a scope, closing that waits for the values that are being compressed.
+ */
 export const withFilters = Effect.fnUntraced(function* (
   bare: Service,
   options: FilterOptions,
@@ -60,12 +69,18 @@ export const withFilters = Effect.fnUntraced(function* (
   const limitSize = sizeLimit(yield* Arguments.itemSize(options.maxItemSize))
   const hashKeys = yield* Arguments.flag("hashKeys", options.hashKeys ?? false)
   const rewriteKey = yield* keyRewrite(options.keyPrefix ?? "", hashKeys ? platform.digest : undefined)
-  // The size that counts is the compressed one.
-  const checked =
-    platform.compression === undefined
-      ? withGuards(bare, rewriteKey, limitSize)
-      : withGuards(withCompression(mapCommands(bare, limitSize), platform.compression), rewriteKey, identity)
-  if (Predicate.isObject(telemetry))
-    return yield* withTelemetry(checked, yield* Arguments.flag("telemetry.captureKeys", telemetry.captureKeys ?? false))
-  return (yield* Arguments.flag("telemetry", telemetry)) ? yield* withTelemetry(checked, false) : checked
+  const captureKeys = Predicate.isObject(telemetry)
+    ? yield* Arguments.flag("telemetry.captureKeys", telemetry.captureKeys ?? false)
+    : false
+  const hasTelemetry = Predicate.isObject(telemetry) || (yield* Arguments.flag("telemetry", telemetry))
+
+  let path = toPath(bare, platform.keysAreFinal !== true)
+  if (platform.compression === undefined) path = withGuards(path, rewriteKey, limitSize)
+  else {
+    const scope = yield* Effect.serviceOption(Scope.Scope)
+    const work = Option.isSome(scope) ? yield* Scope.provide(Work.make, scope.value) : new Work()
+    // The size that counts is the compressed one.
+    path = withGuards(withCompression(mapCommands(path, limitSize), platform.compression, work), rewriteKey, identity)
+  }
+  return toService(hasTelemetry ? withTelemetry(path, yield* Effect.context(), captureKeys) : path)
 })

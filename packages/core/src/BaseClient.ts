@@ -12,6 +12,7 @@ import type { CasToken } from "./CasToken.ts"
 import type { Change } from "./Change.ts"
 import type { Codec } from "./Codec.ts"
 import type { GetResult, GetsResult } from "./GetResult.ts"
+import { toPath } from "./internal/backend/adapters.ts"
 import { makeParts } from "./internal/client/client.ts"
 import type { CasItem, Expiry, Item, Keys, StoreOptions, WriteOptions } from "./internal/support/shapes.ts"
 import { withViews } from "./internal/support/views.ts"
@@ -154,7 +155,7 @@ export class BaseClient extends Context.Service<BaseClient, Client<Uint8Array>>(
 
 /** A client on a backend. The scope owns its background refreshes. */
 export const make = (backend: Backend.Service): Effect.Effect<Client<Uint8Array>, never, Scope> =>
-  Effect.map(makeParts(backend), ({ methods }) => withViews<Client<Uint8Array>>(methods))
+  Effect.map(makeParts(toPath(backend)), ({ methods }) => withViews<Client<Uint8Array>>(methods))
 
 /** Provides `BaseClient` on any `Backend`. The platform layers already include it. */
 export const layer: Layer.Layer<BaseClient, never, Backend.Backend> = Layer.effect(

@@ -10,14 +10,18 @@ import * as Scope from "effect/Scope"
 import type { Socket } from "effect/socket/Socket"
 import * as Stream from "effect/Stream"
 import type * as Backend from "./Backend.ts"
+import { toService } from "./internal/backend/adapters.ts"
 import { poll } from "./internal/cluster/discovery.ts"
 import { dispatch } from "./internal/cluster/dispatch.ts"
 import { Members, nameOf } from "./internal/cluster/members.ts"
 import { follow } from "./internal/cluster/membership.ts"
 import { Server } from "./internal/server/server.ts"
 import * as Arguments from "./internal/support/arguments.ts"
+import { type Bytes, standardBytes } from "./internal/support/bytes.ts"
 import { DEFAULT_PENDING_BYTES } from "./internal/support/limits.ts"
 import * as MemcachedError from "./MemcachedError.ts"
+
+export type { Bytes } from "./internal/support/bytes.ts"
 
 /** One server. For a unix socket, `host` is the path and `port` is 0. */
 export interface Address {
@@ -63,6 +67,8 @@ export interface Options extends Settings, Pick<Backend.FilterOptions, "maxItemS
   readonly distribution: Distribution
   /** True if `dial` gives TLS sockets, on which memcached needs a no-op after a large write. Default: as the server tells. */
   readonly isEncrypted?: boolean | undefined
+  /** Default: the standard `TextEncoder`, `TextDecoder` and `Uint8Array`, which are slower than Node's `Buffer`. */
+  readonly bytes?: Bytes | undefined
 }
 
 const checkAuth = ({ auth, protocol }: Settings): Effect.Effect<Settings["auth"], MemcachedError.MemcachedError> => {
@@ -92,6 +98,7 @@ export const make = Effect.fnUntraced(function* (
     timeoutMillis: yield* Arguments.positiveMillis("timeout", options.timeout ?? Duration.seconds(1)),
     auth: yield* checkAuth(options),
     isEncrypted: options.isEncrypted === true,
+    bytes: options.bytes ?? standardBytes,
     maxItemSize: yield* Arguments.itemSize(options.maxItemSize),
     maxPendingCalls: yield* Arguments.integer("maxPendingCalls", options.maxPendingCalls ?? 250_000, 1),
     maxPendingBytes: yield* Arguments.integer("maxPendingBytes", options.maxPendingBytes ?? DEFAULT_PENDING_BYTES, 1),
@@ -122,5 +129,5 @@ export const make = Effect.fnUntraced(function* (
     const interval = yield* Arguments.positiveMillis("discovery.interval", source.interval ?? Duration.minutes(1))
     yield* follow(members, poll(towards(source.endpoint), interval), settings.timeoutMillis)
   }
-  return dispatch(members)
+  return toService(dispatch(members))
 })

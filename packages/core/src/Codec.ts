@@ -1,4 +1,7 @@
+import { identity } from "effect/Function"
 import * as Schema from "effect/Schema"
+import { type Json, jsonOf } from "./internal/formats/json.ts"
+import { decodesText } from "./internal/formats/text.ts"
 import type { Item } from "./internal/support/shapes.ts"
 import * as Utf8 from "./internal/support/utf8.ts"
 
@@ -28,7 +31,7 @@ export const string: Codec<string> = {
     if (typeof value === "string") return value
     throw new TypeError("expected a string")
   },
-  decode: Utf8.decode,
+  decode: decodesText(Utf8.decode, identity),
   joinable: true
 }
 
@@ -39,16 +42,12 @@ const jsonCodecs = new WeakMap<object, unknown>()
 export const json = <A, I>(schema: Schema.Codec<A, I>): Codec<A> => {
   const known = jsonCodecs.get(schema)
   if (known !== undefined) return known as Codec<A>
-  let derived: { readonly encode: (value: A) => string; readonly decode: (text: string) => A } | undefined
-  // On first use, so that what is no schema fails each encode and decode with a CodecError.
-  const derive = (): NonNullable<typeof derived> => {
-    if (!Schema.isSchema(schema)) throw new TypeError("expected a Schema")
-    const text = Schema.fromJsonString(Schema.toCodecJson(schema))
-    return { encode: Schema.encodeSync(text), decode: Schema.decodeSync(text) }
-  }
+  // Derived on first use, so that what is no schema fails each encode and decode with a CodecError.
+  let derived: Json<A> | undefined
+  const fromText = (text: string): A => (derived ??= jsonOf(schema)).decode(text)
   const codec: Codec<A> = {
-    encode: (value) => (derived ??= derive()).encode(value),
-    decode: (stored) => (derived ??= derive()).decode(Utf8.decode(stored))
+    encode: (value) => (derived ??= jsonOf(schema)).encode(value),
+    decode: decodesText((stored) => fromText(Utf8.decode(stored)), fromText)
   }
   if (Schema.isSchema(schema)) jsonCodecs.set(schema, codec)
   return codec

@@ -24,6 +24,13 @@ export const latency: Metric.Histogram<number> = Metric.histogram("memcached_lat
   boundaries: Metric.exponentialBoundaries({ start: 0.000125, factor: 2, count: 16 })
 })
 
+/** The same times under OpenTelemetry's name. Attributes: `db.operation.name`, and `error.type` if the call failed. */
+export const operationDuration: Metric.Histogram<number> = Metric.histogram("db.client.operation.duration", {
+  description: "Duration of database client operations",
+  boundaries: [0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1, 5, 10],
+  attributes: { "db.system.name": "memcached", unit: "s" }
+})
+
 /** Connections opened after a server's first. Attribute: `server`. */
 export const reconnects = counter("reconnects", "Connections opened after the first")
 

@@ -7,6 +7,7 @@ import * as Struct from "effect/Struct"
 import * as Backend from "./Backend.ts"
 import * as BaseClient from "./BaseClient.ts"
 import type { Codec } from "./Codec.ts"
+import { toPath, toService } from "./internal/backend/adapters.ts"
 import { makeParts } from "./internal/client/client.ts"
 import { replicate } from "./internal/replication/replication.ts"
 import * as Arguments from "./internal/support/arguments.ts"
@@ -50,7 +51,7 @@ const checkReplicas = (
     ? Effect.void
     : Effect.fail(MemcachedError.make("InvalidArgument", `\`replicas\` must be an array of at least one ${kind}.`))
 
-const toBackend = Effect.fnUntraced(function* (options: Options<Backend.Service>) {
+const toReplicated = Effect.fnUntraced(function* (options: Options<Backend.Service>) {
   yield* checkReplicas(options?.replicas, "Backend", Predicate.hasProperty("execute"))
   const { readRepairProbability: probability, replicas } = options
   if (typeof probability !== "number" || !(probability >= 0 && probability <= 1)) {
@@ -68,7 +69,7 @@ const toBackend = Effect.fnUntraced(function* (options: Options<Backend.Service>
   const acks = (name: string, given: Acks) =>
     Effect.map(Arguments.oneOf(name, given, ["one", "majority", "all"]), (level) => counts[level])
   return yield* replicate({
-    backends: replicas,
+    paths: replicas.map((replica) => toPath(replica)),
     probability,
     repairLifetime,
     repairCount: yield* Arguments.integer("readRepairCount", options.readRepairCount ?? 1, 0),
@@ -82,7 +83,7 @@ const toBackend = Effect.fnUntraced(function* (options: Options<Backend.Service>
 export const make = (
   options: Options<Backend.Service>
 ): Effect.Effect<BaseClient.SimpleClient<Uint8Array>, MemcachedError.MemcachedError, Scope> =>
-  Effect.map(Effect.flatMap(toBackend(options), makeParts), ({ methods }) =>
+  Effect.map(Effect.flatMap(toReplicated(options), makeParts), ({ methods }) =>
     withViews<BaseClient.SimpleClient<Uint8Array>>(<A>(codec: Codec<A>): Methods<BaseClient.SimpleClient<A>> =>
       Struct.pick(methods(codec), ["get", "getWithFlag", "getMany", "getResult", "set", "delete"])
     )
@@ -107,5 +108,8 @@ export const layerBaseClient = <E = never, R = never>(
 ): Layer.Layer<BaseClient.BaseClient, E | MemcachedError.MemcachedError, R> =>
   Layer.effect(
     BaseClient.BaseClient,
-    buildReplicas(options).pipe(Effect.flatMap(toBackend), Effect.flatMap(BaseClient.make))
+    buildReplicas(options).pipe(
+      Effect.flatMap(toReplicated),
+      Effect.flatMap((path) => BaseClient.make(toService(path)))
+    )
   )

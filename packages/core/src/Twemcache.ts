@@ -9,9 +9,11 @@ import type { Client } from "./BaseClient.ts"
 import type { Codec } from "./Codec.ts"
 import type * as Command from "./Command.ts"
 import type { GetResult } from "./GetResult.ts"
+import { toPath } from "./internal/backend/adapters.ts"
+import { ask, orFail, type Path } from "./internal/backend/path.ts"
 import { makeParts, type Parts } from "./internal/client/client.ts"
 import { reader } from "./internal/client/reads.ts"
-import { toDraft, toItem } from "./internal/formats/values.ts"
+import { decoderOf, toDraft } from "./internal/formats/values.ts"
 import { checkUnsigned64 } from "./internal/support/arguments.ts"
 import { toBigInt } from "./internal/support/callArguments.ts"
 import { failCounted } from "./internal/support/metrics.ts"
@@ -49,14 +51,11 @@ export class Twemcache extends Context.Service<Twemcache, TwemcacheClient<Uint8A
   "@effect-memcached/core/Twemcache"
 ) {}
 
-const methodsFor = <A>({ backend, methods }: Parts, codec: Codec<A>): Methods<TwemcacheClient<A>> => {
+const storedOrFail = orFail(({ _tag }) => _tag === "Stored")
+
+const methodsFor = <A>({ methods, path }: Parts, codec: Codec<A>): Methods<TwemcacheClient<A>> => {
   const getv = (key: string): Command.Getv => ({ _tag: "Getv", key })
-  const versioned = reader(
-    backend,
-    (reply) => toItem(codec, reply),
-    getv,
-    (item, { version }) => ({ ...item, version })
-  )
+  const versioned = reader(path, decoderOf(codec), getv, (item, { version }) => ({ ...item, version }))
   return {
     ...methods(codec),
     getv: versioned.one,
@@ -66,22 +65,22 @@ const methodsFor = <A>({ backend, methods }: Parts, codec: Codec<A>): Methods<Tw
       const version = toBigInt(given)
       const draft = checkUnsigned64("version", version) ?? toDraft(codec, value, options)
       if ("_tag" in draft) return failCounted(draft)
-      return Effect.map(backend.execute({ _tag: "Upsert", key, version, ...draft }), (reply) => reply._tag === "Stored")
+      return ask(path, { _tag: "Upsert", key, version, ...draft }, storedOrFail)
     }
   }
 }
 
-const make = (backend: Backend.Service): Effect.Effect<TwemcacheClient<Uint8Array>, never, Scope> =>
-  Effect.map(makeParts(backend), (parts) => withViews<TwemcacheClient<Uint8Array>>((codec) => methodsFor(parts, codec)))
+const make = (path: Path): Effect.Effect<TwemcacheClient<Uint8Array>, never, Scope> =>
+  Effect.map(makeParts(path), (parts) => withViews<TwemcacheClient<Uint8Array>>((codec) => methodsFor(parts, codec)))
 
 /** Works on any memcached by keeping the version in a header, which other clients see as part of the value. */
 export const layer: Layer.Layer<Twemcache, never, Backend.Backend> = Layer.effect(
   Twemcache,
-  Backend.Backend.use((backend) => make(withVersions(backend)))
+  Backend.Backend.use((backend) => make(withVersions(toPath(backend))))
 )
 
 /** Sends the `getv` and `upsert` verbs as Finagle does. No public server has them; there they are `Unsupported`. */
 export const layerNative: Layer.Layer<Twemcache, never, Backend.Backend> = Layer.effect(
   Twemcache,
-  Backend.Backend.use(make)
+  Backend.Backend.use((backend) => make(toPath(backend)))
 )

@@ -93,7 +93,7 @@ const lastExchange = (opaque) => ({
 })
 
 /** Feeds the stream in pieces through one buffer, which is scribbled over after each, as a socket may do. */
-const parse = (protocol, requests, stream, nextSize) => {
+const parse = (protocol, requests, stream, nextSize, acceptsText = false) => {
   const input = new Input(LIMIT)
   const buffer = new Uint8Array(stream.length + 3)
   const replies = []
@@ -102,7 +102,7 @@ const parse = (protocol, requests, stream, nextSize) => {
     buffer.set(piece, 3)
     input.feed(buffer.subarray(3, 3 + piece.length))
     while (!input.isEmpty && replies.length < requests.length) {
-      const reply = protocol.decode(requests[replies.length], input)
+      const reply = protocol.decode(requests[replies.length], input, acceptsText)
       if (reply === undefined) assert.isTrue(input.isEmpty, "a parser that waits must have used up its input")
       else replies.push(reply)
       if (reply?.inSync === false) return replies
@@ -184,14 +184,14 @@ it("text made straight from a chunk is what the bytes decode to, or else is left
     const odd = () => roll.pick([join("é😀"), join("\ufeff\ufffd"), roll.bytes(3), join([0xc3])])
     const values = range(60).map((n) => (roll.below(40) === 0 ? odd() : join(`${n}:`.repeat(roll.pick([1, 30, 300])))))
     const stream = join(...values.flatMap((value, n) => [`VA ${value.length} f0 O${n}\r\n`, value, "\r\n"]))
-    const requests = values.map(() => ({ _tag: "Get", key: "k", asText: true }))
-    const replies = parse(new MetaProtocol(), requests, stream, () => 1 + roll.below(9000))
+    const requests = values.map(() => ({ _tag: "Get", key: "k" }))
+    const replies = parse(new MetaProtocol(), requests, stream, () => 1 + roll.below(9000), true)
     assert.deepStrictEqual(
-      replies.map(({ text, value }) => join(text ?? value)),
+      replies.map(({ value }) => join(value)),
       values,
       `seed ${seed}`
     )
-    texts += replies.filter((reply) => "text" in reply).length
+    texts += replies.filter(({ value }) => typeof value === "string").length
   }
   assert.isAbove(texts, 5000)
 })

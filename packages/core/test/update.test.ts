@@ -2,6 +2,7 @@ import { Change } from "@effect-memcached/core"
 import { assert } from "@effect/vitest"
 import { Cause, Deferred, Duration, Effect, Fiber, Option, Schedule } from "effect"
 import { TestClock } from "effect/testing"
+import { toPath } from "../src/internal/backend/adapters.ts"
 import { Updates } from "../src/internal/updates/updates.ts"
 import { all, failsWith, gives, holds, misses, range, settle, start, test } from "./support.ts"
 
@@ -110,7 +111,7 @@ test("an update loop on a server that is down lets the event loop go on", functi
 })
 
 test("no state is left for an idle key", function* (_, store) {
-  const updates = new Updates(store.backend)
+  const updates = new Updates(toPath(store.backend))
   const keep = { result: 0, next: "keep" }
   const stuck = yield* start(updates.run("k", Schedule.once, () => Effect.never))
   const waiting = yield* start(

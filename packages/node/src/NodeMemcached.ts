@@ -12,6 +12,7 @@ import type { Scope } from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { hash } from "node:crypto"
 import type { ConnectionOptions } from "node:tls"
+import { nodeBytes } from "./internal/bytes.ts"
 import { fromEnvironment, unwrap } from "./internal/config.ts"
 import { makeDial } from "./internal/dialling/dial.ts"
 import { invalid } from "./internal/invalid.ts"
@@ -143,7 +144,8 @@ export const make = Effect.fnUntraced(function* (
     source: yield* toSource(options),
     distribution: yield* toDistribution(options),
     dial: yield* makeDial(tls),
-    isEncrypted: tls !== false
+    isEncrypted: tls !== false,
+    bytes: nodeBytes
   })
   return yield* Backend.withFilters(cluster, options, platform)
 })

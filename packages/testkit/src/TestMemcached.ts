@@ -92,7 +92,8 @@ const decoder = new TextDecoder("utf-8", { ignoreBOM: true })
 
 // These keys never leave the process, so the one synchronous hash in Effect will do.
 const platform: Backend.Platform = {
-  digest: (text) => Hex.encode(Digest.md5.implementation!(new TextEncoder().encode(text)))
+  digest: (text) => Hex.encode(Digest.md5.implementation!(new TextEncoder().encode(text))),
+  keysAreFinal: true
 }
 
 /** A store of its own, for tests that need several. Expiry follows the `Clock`. Bad options are a defect. */

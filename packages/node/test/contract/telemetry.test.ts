@@ -27,7 +27,7 @@ onEveryTarget((test) => {
     const [, get, batch, failed] = spans.map((span) => Object.fromEntries(span.attributes))
     assert.deepStrictEqual(
       spans.map((span) => `${span.parent.value.name} ${span.name}`),
-      ["request set", "request get", "request get", "request get"]
+      ["request set", "request get", "request BATCH get", "request get"]
     )
     assert.deepStrictEqual(get, {
       "db.system.name": "memcached",

@@ -1,10 +1,22 @@
+import type { Cause } from "effect/Cause"
+import type { Context } from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Effectable from "effect/Effectable"
-import type { Request } from "../protocol/protocol.ts"
-import type { Outcome } from "./replies.ts"
+import type { Fiber } from "effect/Fiber"
+import { constVoid } from "effect/Function"
+import type { Answer } from "./answers.ts"
+
+/** How an answer came. Answers that arrive together share one. */
+export interface Trip {
+  readonly millis: number
+  /** Undefined if no server was asked, or several, or a user's `Backend` hides it. */
+  readonly server: string | undefined
+}
+
+export const noTrip: Trip = { millis: 0, server: undefined }
 
 export interface Observer {
-  observe(outcome: Outcome, elapsedMillis: number): void
+  observe(answer: Answer, trip: Trip): void
 }
 
 /** The calls of one event-loop turn share one reading of the clock, taken when the turn ends. */
@@ -14,34 +26,129 @@ export interface Turn {
 }
 
 /**
- * One command's wait for its outcome. Every object costs a waiting call a cache miss, so this one is three things: the
- * caller's callback, the entry in a connection's queue, and the effect that `Effect.callback` runs on interruption.
+ * One command's wait for its answer. Every object costs a waiting call a cache miss, so this one is also the entry in a
+ * connection's queue, and the effect that `Effect.callback` runs on interruption.
  */
 export abstract class Call extends Effectable.Class<void> {
-  /** Once true, it is not sent. If it has been, it keeps its place, so that later replies still line up. */
-  declare isAbandoned: boolean
-  /** Set by the telemetry filter, to be shown the outcome. */
+  /** Who waits at the far end. */
+  declare origin: Origin
   declare observer: Observer | undefined
-  /** Set on entering a queue, as are the next two. */
-  declare request: Request
+  /** Set on entering a queue, as are the next two. What it holds is the connection's business. */
+  declare request: unknown
   declare turn: Turn
   /** Its share of the limit on queued bytes. */
   declare weight: number
 
   // V8 does not inline the constructor of a middle class that has field initializers.
-  constructor() {
+  constructor(origin: Origin | undefined) {
     super()
-    this.isAbandoned = false
+    this.origin = origin ?? (this as Call as Origin)
     this.observer = undefined
     this.request = this.turn = undefined!
     this.weight = 0
   }
 
-  /** Called exactly once, unless the call was abandoned unsent. The time comes from its turn and its reply's chunk. */
-  abstract settle(outcome: Outcome, elapsedMillis: number): void
+  protected abstract receive(answer: Answer, trip: Trip): void
+
+  settle(answer: Answer, trip: Trip): void {
+    this.observer?.observe(answer, trip)
+    this.receive(answer, trip)
+  }
+
+  /** The call to submit in place of this one, so that `observer` sees the answer first. */
+  observedBy(observer: Observer): Call {
+    const call: Call =
+      this.observer === undefined ? this : new Relay(this.origin, (answer, trip) => this.settle(answer, trip))
+    call.observer = observer
+    return call
+  }
 
   asEffect(): Effect.Effect<void> {
+    return this.origin.abandon()
+  }
+}
+
+/** A call that a filter makes for somebody else's. */
+export class Relay extends Call {
+  declare protected readonly receive: (answer: Answer, trip: Trip) => void
+
+  constructor(origin: Origin, receive: (answer: Answer, trip: Trip) => void) {
+    super(origin)
+    this.receive = receive
+  }
+}
+
+/** What filters may know of a caller. */
+export interface Caller {
+  readonly context: Context<never>
+  readonly cache: Pick<Fiber.Cache, "span" | "tracer" | "tracerEnabled">
+}
+
+/** Work that must stop when its caller leaves. The caller waits for the effect, if one is given. */
+export interface Abandonable {
+  abandon(): Effect.Effect<void> | void
+}
+
+type Result = Effect.Effect<unknown, unknown, unknown>
+
+/** The call of whoever waits. The calls that filters make for it share its context, and are abandoned with it. */
+export class Origin extends Call implements Caller {
+  declare readonly context: Caller["context"]
+  declare readonly cache: Caller["cache"]
+  declare readonly acceptsText: boolean
+  /** Once true, nothing more is sent. What has been sent keeps its place, so that later replies still line up. */
+  declare isAbandoned: boolean
+  declare private readonly toResult: (answer: Answer) => Result
+  declare private readonly resume: (result: Result) => void
+  declare private dependents: Array<Abandonable> | undefined
+
+  constructor(
+    { cache, context }: Caller,
+    toResult: (answer: never) => Result,
+    resume: (result: never) => void,
+    acceptsText: boolean
+  ) {
+    super(undefined)
+    this.context = context
+    this.cache = cache
+    this.acceptsText = acceptsText
+    this.isAbandoned = false
+    this.toResult = toResult as Origin["toResult"]
+    this.resume = resume as Origin["resume"]
+    this.dependents = undefined
+  }
+
+  protected receive(answer: Answer): void {
+    if (!this.isAbandoned) this.resume(this.toResult(answer))
+  }
+
+  onAbandon(dependent: Abandonable): void {
+    if (this.dependents === undefined) this.dependents = [dependent]
+    else this.dependents.push(dependent)
+  }
+
+  abandon(): Effect.Effect<void> {
     this.isAbandoned = true
-    return Effect.void
+    const endings = this.dependents?.splice(0).flatMap((dependent) => dependent.abandon() ?? [])
+    return endings === undefined ? Effect.void : Effect.all(endings, { discard: true })
+  }
+
+  /** Ends the caller with a defect or an interruption, which no answer can carry. */
+  crash(cause: Cause<unknown>): void {
+    if (!this.isAbandoned) this.resume(Effect.andThen(Effect.uninterruptible(this), Effect.failCause(cause)))
+  }
+}
+
+/** A call with a caller's context that goes on when the caller leaves. */
+export class Detached extends Origin {
+  readonly #onCrash: (cause: Cause<unknown>) => void
+
+  constructor(caller: Caller, onAnswer: (answer: Answer) => void, onCrash: (cause: Cause<unknown>) => void) {
+    super(caller, (answer) => Effect.succeed(onAnswer(answer)), constVoid, false)
+    this.#onCrash = onCrash
+  }
+
+  override crash(cause: Cause<unknown>): void {
+    this.#onCrash(cause)
   }
 }

@@ -1,39 +1,31 @@
-import * as Effect from "effect/Effect"
-import * as Effectable from "effect/Effectable"
-import { Call } from "./call.ts"
-import type { Outcome } from "./replies.ts"
+import type { Answer, Outcome } from "./answers.ts"
+import { type Abandonable, Call, noTrip, type Origin, type Trip } from "./call.ts"
 
-type Resume = (result: Effect.Effect<ReadonlyArray<Outcome>>) => void
+type OnGathered = (answers: ReadonlyArray<Answer>, trip: Trip) => void
 
-/** Collects the outcomes of its parts. As an effect, which `Effect.callback` runs on interruption, it abandons them. */
-class Gathering extends Effectable.Class<void> {
-  readonly #resume: Resume
-  readonly #outcomes: Array<Outcome>
-  readonly #parts: Array<Part> = []
+class Gathering implements Abandonable {
+  #onGathered: OnGathered | undefined
+  #answers: Array<Answer>
   #remaining: number
+  #longestMillis = 0
 
-  constructor(count: number, resume: Resume) {
-    super()
-    this.#resume = resume
-    this.#outcomes = new Array<Outcome>(count) // oxlint-disable-line unicorn/no-new-array
+  constructor(count: number, onGathered: OnGathered) {
+    this.#onGathered = onGathered
+    this.#answers = new Array<Answer>(count) // oxlint-disable-line unicorn/no-new-array
     this.#remaining = count
   }
 
-  nextPart(): Call {
-    const part = new Part(this, this.#parts.length)
-    this.#parts.push(part)
-    return part
+  collect(answer: Answer, index: number, { millis }: Trip): void {
+    if (this.#onGathered === undefined) return
+    this.#answers[index] = answer
+    if (millis > this.#longestMillis) this.#longestMillis = millis
+    if (--this.#remaining === 0) this.#onGathered(this.#answers, { millis: this.#longestMillis, server: undefined })
   }
 
-  collect(outcome: Outcome, index: number): void {
-    this.#outcomes[index] = outcome
-    if (--this.#remaining === 0) this.#resume(Effect.succeed(this.#outcomes))
-  }
-
-  asEffect(): Effect.Effect<void> {
-    // Emptied, or one part in a stalled queue would keep the values of all, which no limit counts.
-    for (const part of this.#parts.splice(0)) part.isAbandoned = true
-    return Effect.void
+  /** Or one part in a stalled queue would keep the values of all, which no limit counts. */
+  abandon(): void {
+    this.#onGathered = undefined
+    this.#answers = []
   }
 }
 
@@ -41,25 +33,26 @@ class Part extends Call {
   readonly #gathering: Gathering
   readonly #index: number
 
-  constructor(gathering: Gathering, index: number) {
-    super()
+  constructor(origin: Origin, gathering: Gathering, index: number) {
+    super(origin)
     this.#gathering = gathering
     this.#index = index
   }
 
-  settle(outcome: Outcome): void {
-    if (!this.isAbandoned) this.#gathering.collect(outcome, this.#index)
+  protected receive(answer: Answer, trip: Trip): void {
+    this.#gathering.collect(answer, this.#index, trip)
   }
 }
 
-/** Submits a call for each element, on any servers, and gives the outcomes in the same order. */
-export const gather = <A>(
-  elements: ReadonlyArray<A>,
-  submit: (element: A, call: Call) => void
-): Effect.Effect<ReadonlyArray<Outcome>> =>
-  Effect.callback((resume) => {
-    if (elements.length === 0) return resume(Effect.succeed([]))
-    const gathering = new Gathering(elements.length, resume)
-    for (const element of elements) submit(element, gathering.nextPart())
-    return gathering
-  })
+/** Submits a call for each element, and gives the answers in the same order. `A` says what they can be. */
+export const gather = <T, A extends Answer = Outcome>(
+  origin: Origin,
+  elements: ReadonlyArray<T>,
+  submit: (element: T, call: Call) => void,
+  onGathered: (answers: ReadonlyArray<A>, trip: Trip) => void
+): void => {
+  if (elements.length === 0) return onGathered([], noTrip)
+  const gathering = new Gathering(elements.length, onGathered as OnGathered)
+  origin.onAbandon(gathering)
+  for (let index = 0; index < elements.length; index++) submit(elements[index]!, new Part(origin, gathering, index))
+}

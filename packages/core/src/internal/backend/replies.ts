@@ -2,6 +2,7 @@ import * as Effect from "effect/Effect"
 import type { CasToken } from "../../CasToken.ts"
 import { make as makeError, type MemcachedError } from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
+import { CAS_DISABLED } from "../support/limits.ts"
 
 export const miss: Reply.Miss = { _tag: "Miss", placeholder: undefined, leased: false }
 export const stored: Reply.Stored = { _tag: "Stored", token: undefined }
@@ -16,10 +17,7 @@ export const toToken = (value: bigint): CasToken | undefined =>
 export const closed = (server?: string): MemcachedError =>
   makeError("Closed", "The client's scope has closed.", { server })
 
-export type Outcome = Reply.Reply | MemcachedError
-
-export const toEffect = <R extends Reply.Reply>(outcome: R | MemcachedError): Effect.Effect<R, MemcachedError> =>
-  outcome._tag === "MemcachedError" ? Effect.fail(outcome) : Effect.succeed(outcome)
+export const noCas = (): MemcachedError => makeError("Unsupported", CAS_DISABLED)
 
 export const toOutcome = <A>(call: Effect.Effect<A, MemcachedError>): Effect.Effect<A | MemcachedError> =>
   Effect.catch(call, Effect.succeed)

@@ -1,9 +1,13 @@
+/**
+ * The faces of the client: they check arguments, apply codecs and shape results. Most methods are one command. Those
+ * that take several are safe at every step, since other writers may come between any two.
+ */
 import * as Effect from "effect/Effect"
 import * as FiberMap from "effect/FiberMap"
 import type { Scope } from "effect/Scope"
-import type { Service } from "../../Backend.ts"
 import type { Client } from "../../BaseClient.ts"
 import type { Codec } from "../../Codec.ts"
+import type { Path } from "../backend/path.ts"
 import { Flights } from "../loading/flights.ts"
 import { getOrLoad } from "../loading/loading.ts"
 import type { Methods } from "../support/views.ts"
@@ -16,25 +20,25 @@ import { writeMethods } from "./writes.ts"
 
 export interface Parts {
   /** What further methods must use, so that their writes outdate loads too. */
-  readonly backend: Service
+  readonly path: Path
   readonly methods: <A>(codec: Codec<A>) => Methods<Client<A>>
 }
 
 /** The state that all views of one client share, and the methods for each codec. */
-export const makeParts = (bare: Service): Effect.Effect<Parts, never, Scope> =>
+export const makeParts = (bare: Path): Effect.Effect<Parts, never, Scope> =>
   Effect.map(FiberMap.make<string>(), (refreshes) => {
     const flights = new Flights()
-    const backend = flights.watch(bare)
-    const updates = new Updates(backend)
-    const untyped = { ...keyMethods(backend), ...serverMethods(backend) }
+    const path = flights.watch(bare)
+    const updates = new Updates(path)
+    const untyped = { ...keyMethods(path), ...serverMethods(path) }
     return {
-      backend,
+      path,
       methods: (codec) => ({
         ...untyped,
         ...readMethods(bare, codec),
-        ...writeMethods(backend, codec),
+        ...writeMethods(path, codec),
         ...updateMethods(updates, codec),
-        getOrLoad: getOrLoad({ backend: bare, flights, refreshes }, codec)
+        getOrLoad: getOrLoad({ path: bare, flights, refreshes }, codec)
       })
     }
   })

@@ -1,57 +1,22 @@
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
-import type { Service } from "../../Backend.ts"
 import type { Client } from "../../BaseClient.ts"
-import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
-import * as Replies from "../backend/replies.ts"
+import { deleteOf } from "../backend/commands.ts"
+import { ask, orFail, send, type Path } from "../backend/path.ts"
+import { distinct, inSlices } from "../backend/slices.ts"
 import { checkToken } from "../support/arguments.ts"
 import { forever, toBigInt, toKeyList, toLifetime, toNewLifetime } from "../support/callArguments.ts"
 import { failCounted } from "../support/metrics.ts"
-import { storeOver } from "../updates/loop.ts"
-import { distinct, inSlices } from "./batches.ts"
-import { store } from "./store.ts"
-
-type Counted = Effect.Effect<Option.Option<bigint>, MemcachedError.MemcachedError>
-
-const CREATE_ATTEMPTS = 10
-
-/** Where the backend cannot create a counter, an add does; if another writer's add wins, the count is repeated. */
-const count = (backend: Service, command: Command.Count, attempts = CREATE_ATTEMPTS): Counted => {
-  const { initial, key, lifetime } = command
-  const call = Effect.catchIf(
-    backend.execute(command),
-    (error) => error.reason._tag === "NotNumeric",
-    // A lease placeholder is not a number to the server, but it is a miss to us. It may also have been filled by now.
-    (error) =>
-      Effect.flatMap(Replies.toOutcome(backend.execute({ _tag: "Gets", key })), (item) =>
-        item._tag === "Miss"
-          ? Effect.succeed(Replies.notFound)
-          : item._tag === "Hit"
-            ? backend.execute(command)
-            : Effect.fail(error)
-      )
-  )
-  return Effect.flatMap(call, (reply): Counted => {
-    if (reply._tag === "Counter") return Effect.succeedSome(reply.value)
-    if (initial === undefined) return Effect.succeedNone
-    if (attempts === 0)
-      return failCounted(MemcachedError.make("Contended", "Other writers kept creating and deleting the counter."))
-    return Effect.flatMap(
-      store(backend, storeOver(key, undefined, { value: initial.toString(), flags: 0, lifetime })),
-      (added) => (added._tag === "Stored" ? Effect.succeedSome(initial) : count(backend, command, attempts - 1))
-    )
-  })
-}
+import { count } from "./counters.ts"
 
 const isDone = (reply: { readonly _tag: string }): boolean => reply._tag === "Done"
+
+const doneOrFail = orFail(isDone)
 
 type Methods = "delete" | "checkAndDelete" | "deleteMany" | "incr" | "decr" | "touch" | "serverFor"
 
 /** The methods on keys that need no codec. */
-export const keyMethods = (backend: Service): Pick<Client<unknown>, Methods> => {
-  const toDelete = (key: string): Command.Delete => ({ _tag: "Delete", key, token: undefined })
-
+export const keyMethods = (path: Path): Pick<Client<unknown>, Methods> => {
   const counting =
     (direction: "incr" | "decr"): Client<unknown>["incr"] =>
     (key, delta = 1n, options) => {
@@ -66,7 +31,7 @@ export const keyMethods = (backend: Service): Pick<Client<unknown>, Methods> => 
           )
         )
       }
-      return count(backend, {
+      return count(path, {
         _tag: "Count",
         key,
         direction,
@@ -77,13 +42,11 @@ export const keyMethods = (backend: Service): Pick<Client<unknown>, Methods> => 
     }
 
   return {
-    delete: (key) => Effect.map(backend.execute(toDelete(key)), isDone),
+    delete: (key) => ask(path, deleteOf(key), doneOrFail),
     checkAndDelete: (key, token) => {
       const problem = checkToken(token)
       if (problem !== undefined) return failCounted(problem)
-      return Effect.map(backend.execute({ _tag: "Delete", key, token }), ({ _tag }) =>
-        _tag === "Done" ? "Deleted" : _tag
-      )
+      return Effect.map(send(path, { _tag: "Delete", key, token }), ({ _tag }) => (_tag === "Done" ? "Deleted" : _tag))
     },
     deleteMany: (keys) => {
       const list = toKeyList(keys)
@@ -91,7 +54,7 @@ export const keyMethods = (backend: Service): Pick<Client<unknown>, Methods> => 
       return Effect.suspend(() => {
         const results = new Map<string, boolean>()
         const failures = new Map<string, MemcachedError.MemcachedError>()
-        const run = inSlices(backend, list, distinct(toDelete), (key, outcome) =>
+        const run = inSlices(path, list, distinct(deleteOf), (key, outcome) =>
           outcome._tag === "MemcachedError" ? failures.set(key, outcome) : results.set(key, isDone(outcome))
         )
         return Effect.as(run, { results, failures })
@@ -103,8 +66,8 @@ export const keyMethods = (backend: Service): Pick<Client<unknown>, Methods> => 
       const lifetime = toNewLifetime(expiry)
       return lifetime._tag === "MemcachedError"
         ? failCounted(lifetime)
-        : Effect.map(backend.execute({ _tag: "Touch", key, lifetime }), isDone)
+        : ask(path, { _tag: "Touch", key, lifetime }, doneOrFail)
     },
-    serverFor: (key) => Effect.map(backend.execute({ _tag: "Locate", key }), ({ text }) => text)
+    serverFor: (key) => Effect.map(send(path, { _tag: "Locate", key }), ({ text }) => text)
   }
 }

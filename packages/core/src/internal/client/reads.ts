@@ -1,24 +1,23 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-import type { Service } from "../../Backend.ts"
 import type { Client } from "../../BaseClient.ts"
 import * as BatchResult from "../../BatchResult.ts"
-import * as Codec from "../../Codec.ts"
+import type { Codec } from "../../Codec.ts"
 import type * as Command from "../../Command.ts"
 import type { GetResult } from "../../GetResult.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
-import { caller, submitOf } from "../direct.ts"
-import { toItem } from "../formats/values.ts"
-import type { GetText, TextHit } from "../protocol/protocol.ts"
+import type { AnswerTo, Found } from "../backend/answers.ts"
+import { ask, type Path } from "../backend/path.ts"
+import { noCas } from "../backend/replies.ts"
+import { distinct, inSlices } from "../backend/slices.ts"
+import { type Decoder, decoderOf } from "../formats/values.ts"
 import { toKeyList, toNewLifetime } from "../support/callArguments.ts"
 import { failCounted, recordError } from "../support/metrics.ts"
 import type { CasItem, Item, Keys } from "../support/shapes.ts"
-import { noCas } from "../updates/loop.ts"
-import { distinct, inSlices } from "./batches.ts"
 
 type Read = Command.Get | Command.Gets | Command.Getv | Command.GetAndTouch
-type Found = Reply.Hit | Reply.Versioned
+type Present = Found | Reply.Versioned
 
 /** The three forms of one kind of read: one key, all or nothing, and key by key. */
 export interface Reader<I> {
@@ -27,28 +26,29 @@ export interface Reader<I> {
   readonly result: (keys: Keys) => Effect.Effect<GetResult<unknown, I>, MemcachedError>
 }
 
-type Decode<A> = (reply: Found) => Item<A> | MemcachedError
-
 /** Runs one read. `shape` makes the result from the decoded item, adding what else the reply holds. */
 const singleRead = <A, I>(
-  backend: Service,
-  decode: Decode<A>,
-  shape: (item: Item<A>, reply: Found) => I
-): ((command: Read) => Effect.Effect<Option.Option<I>, MemcachedError>) =>
-  caller<Read, Option.Option<I>>(backend, (reply) => {
-    if (reply._tag === "Miss") return Effect.succeedNone
-    const item = decode(reply)
-    return "_tag" in item ? failCounted(item) : Effect.succeed(Option.some(shape(item, reply)))
-  })
+  path: Path,
+  { acceptsText, decode }: Decoder<A>,
+  shape: (item: Item<A>, reply: Present) => I
+): ((command: Read) => Effect.Effect<Option.Option<I>, MemcachedError>) => {
+  const toResult = (answer: AnswerTo<Read> | MemcachedError): Effect.Effect<Option.Option<I>, MemcachedError> => {
+    if (answer._tag === "Miss") return Effect.succeedNone
+    if (answer._tag === "MemcachedError") return Effect.fail(answer)
+    const item = decode(answer)
+    return "_tag" in item ? failCounted(item) : Effect.succeed(Option.some(shape(item, answer)))
+  }
+  return (command) => ask(path, command, toResult, acceptsText)
+}
 
 export const reader = <A, C extends Read, I>(
-  backend: Service,
-  decode: Decode<A>,
+  path: Path,
+  decoder: Decoder<A>,
   toCommand: (key: string) => C,
-  shape: (item: Item<A>, reply: Exclude<Reply.To<C>, Reply.Miss>) => I
+  shape: (item: Item<A>, reply: Exclude<AnswerTo<C>, Reply.Miss>) => I
 ): Reader<I> => {
-  const toResult = shape as (item: Item<A>, reply: Found) => I
-  const call = singleRead(backend, decode, toResult)
+  const toResult = shape as (item: Item<A>, reply: Present) => I
+  const call = singleRead(path, decoder, toResult)
 
   const result: Reader<I>["result"] = (keys) => {
     const list = toKeyList(keys)
@@ -58,15 +58,15 @@ export const reader = <A, C extends Read, I>(
       const misses = new Set<string>()
       const failures = new Map<string, MemcachedError>()
       const undecoded: Array<MemcachedError> = []
-      const collect = (key: string, outcome: Reply.To<Read> | MemcachedError): void => {
+      const collect = (key: string, outcome: AnswerTo<Read> | MemcachedError): void => {
         if (outcome._tag === "Miss") return void misses.add(key)
         if (outcome._tag === "MemcachedError") return void failures.set(key, outcome)
-        const item = decode(outcome)
+        const item = decoder.decode(outcome)
         if (!("_tag" in item)) return void hits.set(key, toResult(item, outcome))
         failures.set(key, item)
         undecoded.push(item)
       }
-      return Effect.flatMap(inSlices<string, Read>(backend, list, distinct(toCommand), collect), () =>
+      return Effect.flatMap(inSlices<string, Read>(path, list, distinct(toCommand), collect, decoder.acceptsText), () =>
         Effect.as(Effect.forEach(undecoded, recordError), { hits, misses, failures })
       )
     })
@@ -81,29 +81,22 @@ export const reader = <A, C extends Read, I>(
 }
 
 const get = (key: string): Command.Get => ({ _tag: "Get", key })
-const getText = (key: string): GetText => ({ _tag: "Get", key, asText: true })
 const gets = (key: string): Command.Gets => ({ _tag: "Gets", key })
 
 type Methods = "get" | "getWithFlag" | "getMany" | "getResult" | "gets" | "getsMany" | "getsResult" | "getAndTouch"
 
-export const readMethods = <A>(backend: Service, codec: Codec.Codec<A>): Pick<Client<A>, Methods> => {
-  const decode: Decode<A> = (reply) => toItem(codec, reply)
+export const readMethods = <A>(path: Path, codec: Codec<A>): Pick<Client<A>, Methods> => {
+  const decoder = decoderOf(codec)
   // A hit without a token comes from a server that has CAS disabled.
-  const decodeWithToken: Decode<A> = (reply) =>
-    reply._tag === "Hit" && reply.token === undefined ? noCas() : decode(reply)
-
-  // On the fast path no filter looks at the bytes, so text can be made straight from the socket's buffer.
-  const readsText = (codec as unknown) === Codec.string && submitOf(backend) !== undefined
-  const decodeText: Decode<A> = (reply: Found | TextHit) =>
-    "text" in reply ? { value: reply.text as A, flags: reply.flags } : decode(reply)
-  const plain = <I>(shape: (item: Item<A>) => I): Reader<I> =>
-    readsText ? reader(backend, decodeText, getText, shape) : reader(backend, decode, get, shape)
-
+  const withToken: Decoder<A> = {
+    ...decoder,
+    decode: (reply) => ((reply as Found).token === undefined ? noCas() : decoder.decode(reply))
+  }
   const toValue = (item: Item<A>): A => item.value
-  const values = plain(toValue)
-  const items = plain((item) => item)
-  const readValue = singleRead(backend, decode, toValue)
-  const casItems = reader(backend, decodeWithToken, gets, ({ flags, value }, { token }): CasItem<A> => ({
+  const values = reader(path, decoder, get, toValue)
+  const items = reader(path, decoder, get, (item) => item)
+  const readValue = singleRead(path, decoder, toValue)
+  const casItems = reader(path, withToken, gets, ({ flags, value }, { token }): CasItem<A> => ({
     value,
     flags,
     token: token!

@@ -1,9 +1,9 @@
 import * as Effect from "effect/Effect"
-import type { Service } from "../../Backend.ts"
 import type { Client } from "../../BaseClient.ts"
 import * as BatchResult from "../../BatchResult.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type { Reply } from "../../Reply.ts"
+import { send, type Path } from "../backend/path.ts"
 
 const byServer = <R extends Reply, A>(
   call: Effect.Effect<ReadonlyMap<string, R | MemcachedError>, MemcachedError>,
@@ -20,17 +20,15 @@ const byServer = <R extends Reply, A>(
   })
 
 /** The methods that concern every server. */
-export const serverMethods = (
-  backend: Service
-): Pick<Client<unknown>, "stats" | "version" | "flushAll" | "health"> => ({
-  stats: (args = "") => byServer(backend.execute({ _tag: "Stats", args }), ({ entries }) => entries),
-  version: Effect.suspend(() => byServer(backend.execute({ _tag: "Version" }), ({ text }) => text)),
-  flushAll: Effect.suspend(() => byServer(backend.execute({ _tag: "FlushAll" }), (done) => done)).pipe(
+export const serverMethods = (path: Path): Pick<Client<unknown>, "stats" | "version" | "flushAll" | "health"> => ({
+  stats: (args = "") => byServer(send(path, { _tag: "Stats", args }), ({ entries }) => entries),
+  version: Effect.suspend(() => byServer(send(path, { _tag: "Version" }), ({ text }) => text)),
+  flushAll: Effect.suspend(() => byServer(send(path, { _tag: "FlushAll" }), (done) => done)).pipe(
     Effect.flatMap(BatchResult.orFail),
     Effect.asVoid
   ),
   health: Effect.map(
-    Effect.suspend(() => backend.execute({ _tag: "Health" })),
+    Effect.suspend(() => send(path, { _tag: "Health" })),
     (outcomes) => new Map(Array.from(outcomes, ([server, { _tag }]) => [server, _tag === "Done" ? "Up" : "Down"]))
   )
 })

@@ -1,17 +1,17 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-import type { Service } from "../../Backend.ts"
 import * as CasResult from "../../CasResult.ts"
 import { isCasToken } from "../../CasToken.ts"
 import type { Codec } from "../../Codec.ts"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
+import { storeOver } from "../backend/commands.ts"
+import { send, type Path } from "../backend/path.ts"
 import { toDraft } from "../formats/values.ts"
 import { invalid } from "../support/arguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import type { StoreOptions } from "../support/shapes.ts"
-import { storeOver } from "../updates/loop.ts"
 
 export type Failure = MemcachedError.MemcachedError
 export type StoreReply = Reply.To<Command.Store>
@@ -56,22 +56,22 @@ export const toStore = <A>(
 
 /** Finishes an add that only a lease placeholder refused: it takes the placeholder's place. */
 export const overPlaceholder = (
-  backend: Service,
+  path: Path,
   add: Command.Store,
   reply: StoreReply,
   tries = 3
 ): Effect.Effect<StoreReply, Failure> => {
   if (reply._tag !== "Exists" || reply.placeholder === undefined) return Effect.succeed(reply)
   if (tries === 0) return failCounted(MemcachedError.make("Contended", "Leases on this key kept coming and going."))
-  return Effect.flatMap(backend.execute(storeOver(add.key, reply.placeholder, add, add.returnToken)), (second) =>
+  return Effect.flatMap(send(path, storeOver(add.key, reply.placeholder, add, add.returnToken)), (second) =>
     second._tag === "Stored"
       ? Effect.succeed(second)
-      : Effect.flatMap(backend.execute(add), (third) => overPlaceholder(backend, add, third, tries - 1))
+      : Effect.flatMap(send(path, add), (third) => overPlaceholder(path, add, third, tries - 1))
   )
 }
 
-export const store = (backend: Service, command: Command.Store | Failure): Effect.Effect<StoreReply, Failure> => {
+export const store = (path: Path, command: Command.Store | Failure): Effect.Effect<StoreReply, Failure> => {
   if (command._tag === "MemcachedError") return failCounted(command)
-  const call = backend.execute(command)
-  return command.mode === "add" ? Effect.flatMap(call, (reply) => overPlaceholder(backend, command, reply)) : call
+  const call = send(path, command)
+  return command.mode === "add" ? Effect.flatMap(call, (reply) => overPlaceholder(path, command, reply)) : call
 }

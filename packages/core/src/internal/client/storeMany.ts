@@ -1,16 +1,16 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
-import type { Service } from "../../Backend.ts"
 import type { Client } from "../../BaseClient.ts"
 import type * as CasResult from "../../CasResult.ts"
 import type { Codec } from "../../Codec.ts"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
+import { type Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
+import { inSlices, SLICE_COMMANDS } from "../backend/slices.ts"
 import { invalid } from "../support/arguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import type { StoreOptions } from "../support/shapes.ts"
-import { inSlices, SLICE_COMMANDS } from "./batches.ts"
 import { type Failure, overPlaceholder, type StoreReply, toCasResult, toStore } from "./store.ts"
 
 type Entry<A> = { readonly key: string; readonly value: A } & StoreOptions
@@ -43,7 +43,7 @@ const toSlots = <A>(codec: Codec<A>, entries: Iterable<Entry<A>>): ReadonlyArray
 }
 
 export const storeMany = <A>(
-  backend: Service,
+  path: Path,
   codec: Codec<A>,
   entries: Iterable<Entry<A>>
 ): ReturnType<Client<A>["storeMany"]> => {
@@ -63,7 +63,7 @@ export const storeMany = <A>(
       } else if (!failures.has(key)) results.set(key, toCasResult(outcome))
     }
     yield* inSlices(
-      backend,
+      path,
       slots,
       (slot) => {
         const command = slot.command ?? encodeEntry(codec, slot.entry)
@@ -76,7 +76,7 @@ export const storeMany = <A>(
       }
     )
     const finish = ([add, reply]: (typeof refused)[number]) =>
-      Effect.map(Replies.toOutcome(overPlaceholder(backend, add, reply)), (outcome) => record(add.key, outcome))
+      Effect.map(Replies.toOutcome(overPlaceholder(path, add, reply)), (outcome) => record(add.key, outcome))
     yield* Effect.forEach(refused, finish, { concurrency: SLICE_COMMANDS, discard: true })
     return { results, failures }
   })

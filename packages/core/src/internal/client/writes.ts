@@ -1,11 +1,10 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
-import type { Service } from "../../Backend.ts"
 import type { Client } from "../../BaseClient.ts"
 import type { Codec } from "../../Codec.ts"
-import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
-import { caller } from "../direct.ts"
+import type { Answer } from "../backend/answers.ts"
+import { ask, type Path } from "../backend/path.ts"
 import { checkToken } from "../support/arguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import { join } from "./joins.ts"
@@ -14,13 +13,14 @@ import { storeMany } from "./storeMany.ts"
 
 type Methods = "set" | "store" | "storeMany" | "add" | "replace" | "checkAndSet" | "append" | "prepend"
 
-export const writeMethods = <A>(backend: Service, codec: Codec<A>): Pick<Client<A>, Methods> => {
-  const set = caller<Command.Store, void>(backend, () => Effect.void)
+const toVoid = (answer: Answer): Effect.Effect<void, MemcachedError.MemcachedError> =>
+  answer._tag === "MemcachedError" ? Effect.fail(answer) : Effect.void
 
+export const writeMethods = <A>(path: Path, codec: Codec<A>): Pick<Client<A>, Methods> => {
   const conditional =
     (when: "absent" | "present"): Client<A>["add"] =>
     (key, value, options) =>
-      Effect.map(store(backend, toStore(codec, key, value, options, when, false)), isStored)
+      Effect.map(store(path, toStore(codec, key, value, options, when, false)), isStored)
 
   const joining =
     (mode: "append" | "prepend"): Client<A>["append"] =>
@@ -34,24 +34,24 @@ export const writeMethods = <A>(backend: Service, codec: Codec<A>): Pick<Client<
         )
       }
       const command = toStore(codec, key, value, undefined, undefined, false)
-      return command._tag === "MemcachedError" ? failCounted(command) : join(backend, { ...command, mode })
+      return command._tag === "MemcachedError" ? failCounted(command) : join(path, { ...command, mode })
     }
 
   return {
     set: (key, value, options) => {
       const command = toStore(codec, key, value, options, undefined, false)
-      return command._tag === "MemcachedError" ? failCounted(command) : set(command)
+      return command._tag === "MemcachedError" ? failCounted(command) : ask(path, command, toVoid)
     },
     store: (key, value, options) =>
-      Effect.map(store(backend, toStore(codec, key, value, options, options?.when, true)), toCasResult),
+      Effect.map(store(path, toStore(codec, key, value, options, options?.when, true)), toCasResult),
     storeMany: (entries, ...surplus) =>
       Predicate.isObject(surplus.at(0))
         ? failCounted(MemcachedError.make("InvalidArgument", "Give the options of `storeMany` on each entry."))
-        : storeMany(backend, codec, entries),
+        : storeMany(path, codec, entries),
     add: conditional("absent"),
     replace: conditional("present"),
     checkAndSet: (key, value, token, options) =>
-      Effect.map(store(backend, checkToken(token) ?? toStore(codec, key, value, options, token, true)), toCasResult),
+      Effect.map(store(path, checkToken(token) ?? toStore(codec, key, value, options, token, true)), toCasResult),
     append: joining("append"),
     prepend: joining("prepend")
   }

@@ -1,36 +1,60 @@
-import * as Effect from "effect/Effect"
-import type { Service } from "../../Backend.ts"
+/**
+ * The servers as one path: which of them there are (`members.ts`), and a server for each key. A key's server is picked
+ * when its command is submitted, so a retry picks afresh. One server's trouble fails its own keys only.
+ */
 import type * as Command from "../../Command.ts"
-import type { MemcachedError } from "../../MemcachedError.ts"
+import { type Call, noTrip } from "../backend/call.ts"
 import { gather } from "../backend/gather.ts"
+import type { Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
-import { type Submit, submitOne, withSubmit } from "../direct.ts"
-import { fromFunction } from "../filters/filter.ts"
+import { FIRST_READS, type Lane } from "../server/lane.ts"
+import type { Server } from "../server/server.ts"
 import type { Members } from "./members.ts"
 
-/** Sends each command to its server or servers. The server is picked when the effect runs, so a retry picks afresh. */
-export const dispatch = (members: Members): Service => {
-  const submit: Submit = (command, call) => {
+const isRead = ({ _tag }: Command.Keyed): boolean => _tag === "Get" || _tag === "Gets" || _tag === "Getv"
+
+export const dispatch = (members: Members): Path => {
+  const submitOne = (command: Command.Keyed, call: Call, lanes?: Map<Server, Lane>): void => {
     const server = members.route(command.key)
-    if ("_tag" in server) call.settle(server, 0)
-    else if (command._tag === "Locate") call.settle({ _tag: "Text", text: server.name }, 0)
-    else server.submit(command, call)
+    if (server._tag === "MemcachedError") call.settle(server, noTrip)
+    else if (command._tag === "Locate") call.settle({ _tag: "Text", text: server.name }, noTrip)
+    else if (lanes === undefined) server.submit(command, call)
+    else (lanes.get(server) ?? lanes.set(server, server.openLane()).get(server)!).submit(command, call)
   }
 
-  const broadcast = (command: Command.Broadcast): Effect.Effect<unknown, MemcachedError> =>
-    Effect.suspend(() => {
-      const { servers, vacancy } = members
-      if (vacancy !== undefined) return Effect.fail(vacancy)
-      const outcomes = gather(servers, (server, call) =>
-        command._tag === "Health" ? call.settle(server.refusal ?? Replies.done, 0) : server.submit(command, call)
-      )
-      return Effect.map(outcomes, (all) => new Map(servers.map((server, index) => [server.name, all[index]])))
-    })
+  const batch = ({ commands }: Command.Batch, call: Call): void => {
+    // Only reads, as a write that was held back could be overtaken by a later one.
+    const lanes = commands.length > FIRST_READS && commands.every(isRead) ? new Map<Server, Lane>() : undefined
+    gather(
+      call.origin,
+      commands,
+      (command, part) => submitOne(command, part, lanes),
+      (outcomes, trip) => call.settle({ _tag: "Batch", outcomes }, trip)
+    )
+  }
 
-  const backend = fromFunction((command) => {
-    if (command._tag === "Batch") return gather(command.commands, submit)
-    if (!("key" in command)) return broadcast(command)
-    return Effect.callback<unknown, MemcachedError>((resume) => submitOne(submit, command, resume, Effect.succeed))
-  })
-  return withSubmit(backend, submit)
+  const broadcast = (command: Command.Broadcast, call: Call): void => {
+    const { servers, vacancy } = members
+    if (vacancy !== undefined) return call.settle(vacancy, noTrip)
+    gather(
+      call.origin,
+      servers,
+      (server, part) =>
+        command._tag === "Health" ? part.settle(server.refusal ?? Replies.done, noTrip) : server.submit(command, part),
+      (all, trip) =>
+        call.settle(
+          { _tag: "Broadcast", outcomes: new Map(servers.map(({ name }, index) => [name, all[index]!])) },
+          trip
+        )
+    )
+  }
+
+  return {
+    isOpaque: false,
+    submit: (command, call) => {
+      if (command._tag === "Batch") batch(command, call)
+      else if ("key" in command) submitOne(command, call)
+      else broadcast(command, call)
+    }
+  }
 }

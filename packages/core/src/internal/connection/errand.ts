@@ -1,15 +1,12 @@
-import { Call, type Turn } from "../backend/call.ts"
-import type { Outcome } from "../backend/replies.ts"
-import type { Request } from "../protocol/protocol.ts"
+import * as Context from "effect/Context"
+import { constVoid } from "effect/Function"
+import type { Answer } from "../backend/answers.ts"
+import { type Call, Detached, Relay } from "../backend/call.ts"
+
+const cache = { span: undefined, tracer: undefined, tracerEnabled: false }
+
+/** Nobody waits here, and so nobody leaves. */
+export const nobody = new Detached({ context: Context.empty(), cache }, constVoid, constVoid)
 
 /** A call that a connection makes for its own sake. */
-export class Errand extends Call {
-  readonly settle: (outcome: Outcome) => void
-
-  constructor(request: Request, turn: Turn, onOutcome: (outcome: Outcome) => void) {
-    super()
-    this.request = request
-    this.turn = turn
-    this.settle = onOutcome
-  }
-}
+export const errand = (onAnswer: (answer: Answer) => void = constVoid): Call => new Relay(nobody, onAnswer)

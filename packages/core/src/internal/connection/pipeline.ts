@@ -1,15 +1,20 @@
-import { constVoid } from "effect/Function"
+/**
+ * One pipelined socket. Replies come in the order of their commands, and each is checked against the oldest call.
+ * Anything unexpected drops the connection with its parser and its queue, so no reply can reach the wrong call.
+ */
 import * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
-import type { Call, Turn } from "../backend/call.ts"
-import type { Outcome } from "../backend/replies.ts"
+import type { Answer, Outcome } from "../backend/answers.ts"
+import { type Call, noTrip, type Trip, type Turn } from "../backend/call.ts"
+import { carriesValue } from "../backend/commands.ts"
 import { type Fault, unaskedReply } from "../protocol/fault.ts"
 import { Output } from "../protocol/output.ts"
 import type { Request } from "../protocol/protocol.ts"
+import type { Bytes } from "../support/bytes.ts"
 import { thrownFault } from "./channel.ts"
-import { Errand } from "./errand.ts"
+import { errand } from "./errand.ts"
 import { Progress } from "./progress.ts"
-import { CallQueue } from "./queue.ts"
+import { CallQueue, type Queued } from "./queue.ts"
 import { admit, type Session } from "./session.ts"
 
 /** Keeps a burst from holding the event loop, and keeps calls recallable while a socket is stalled. */
@@ -23,6 +28,7 @@ const COMMAND_BYTES = 32
 
 export interface PipelineOptions {
   readonly server: string
+  readonly bytes: Bytes
   readonly maxPendingCalls: number
   readonly maxPendingBytes: number
   readonly timeoutMillis: number
@@ -39,7 +45,7 @@ export interface PipelineOptions {
 export class Pipeline {
   readonly #options: PipelineOptions
   readonly #calls = new CallQueue()
-  readonly #output = new Output()
+  readonly #output: Output
   #turn: Turn | undefined
   #overloaded: MemcachedError.MemcachedError | undefined
   /** The size of the write that the socket is busy with, if the oldest call is waiting for it. */
@@ -54,6 +60,7 @@ export class Pipeline {
 
   constructor(options: PipelineOptions) {
     this.#options = options
+    this.#output = new Output(options.bytes)
   }
 
   /** One timeout after the oldest call began or the connection last got on. Infinite when there is no call yet. */
@@ -78,7 +85,7 @@ export class Pipeline {
 
   submit(request: Request, call: Call): void {
     const { maxPendingBytes, maxPendingCalls } = this.#options
-    const weight = request._tag === "Store" || request._tag === "Upsert" ? request.value.length : 0
+    const weight = carriesValue(request) ? request.value.length : 0
     const queued = this.#calls.weight
     if (this.size >= maxPendingCalls || (weight > 0 && queued > 0 && queued + weight > maxPendingBytes)) {
       this.#overloaded ??= MemcachedError.make(
@@ -86,12 +93,12 @@ export class Pipeline {
         `${maxPendingCalls} commands or ${maxPendingBytes} bytes are already waiting. Send less at once, or raise \`maxPendingCalls\` or \`maxPendingBytes\`.`,
         { server: this.#options.server }
       )
-      return call.settle(this.#overloaded, 0)
+      return call.settle(this.#overloaded, noTrip)
     }
     call.request = request
     call.turn = this.#turn ?? this.#beginTurn()
     call.weight = weight
-    this.#calls.push(call)
+    this.#calls.push(call as Queued)
   }
 
   endTurn(): void {
@@ -107,7 +114,7 @@ export class Pipeline {
     if (output.size === 0) this.#encodeReady(session)
     if (output.size === 0 && this.#isNudgeDue) {
       this.#isNudgeDue = false
-      if (this.hasSent) this.#runErrand(session, { _tag: "Version" }, this.#calls.sentAt(0)!.turn, constVoid)
+      if (this.hasSent) this.#runErrand(session, { _tag: "Version" }, this.#calls.sentAt(0)!.turn)
       this.#awaitedBytes = 0
       return output.take()
     }
@@ -126,7 +133,7 @@ export class Pipeline {
       if (call === undefined || call.turn === this.#turn || this.isRetiring) return
       if (call.request._tag === "Upsert" && session.versions === "unasked")
         return this.#askForVersions(session, call.request.key, call.turn)
-      if (call.isAbandoned) this.#calls.shiftUnsent()
+      if (call.origin.isAbandoned) this.#calls.shiftUnsent()
       else this.#send(session, call)
     }
   }
@@ -137,15 +144,19 @@ export class Pipeline {
     const now = this.#options.monotonicMillis()
     const outcomes: Array<Outcome> = []
     const fault = this.#decode(session, outcomes)
+    this.receivedReplies += outcomes.length
+    this.progress.moved(chunk.length, now)
     // A reply also shows that its command's bytes have arrived.
     let answeredBytes = 0
+    let turn: Turn | undefined
+    let trip = noTrip
     for (let i = 0; i < outcomes.length && this.session === session; i++) {
       const call = this.#calls.shiftSent()
-      this.receivedReplies++
       answeredBytes += call.weight + COMMAND_BYTES
-      call.settle(outcomes[i]!, now - call.turn.endedAt)
+      if (call.turn !== turn) trip = this.#tripSince((turn = call.turn), now)
+      call.settle(outcomes[i]!, trip)
     }
-    this.progress.moved(chunk.length + answeredBytes, now)
+    this.progress.moved(answeredBytes, now)
     return fault
   }
 
@@ -155,7 +166,7 @@ export class Pipeline {
       while (!input.isEmpty) {
         const call = this.#calls.sentAt(outcomes.length)
         if (call === undefined) return unaskedReply
-        const outcome = protocol.decode(call.request, input)
+        const outcome = protocol.decode(call.request, input, call.origin.acceptsText)
         if (outcome === undefined) break
         if (outcome._tag !== "Fault") outcomes.push(outcome)
         else if (outcome.inSync) outcomes.push(this.#toError(outcome, call, outcome.uncertain))
@@ -179,15 +190,19 @@ export class Pipeline {
     // Building an error takes microseconds, too long to do for each call of a full queue.
     const errors = new Map<string, MemcachedError.MemcachedError>()
     const now = this.#options.monotonicMillis()
-    const fail = (call: Call, uncertain: boolean): void => {
+    const fail = (call: Queued, uncertain: boolean): void => {
       const kind = uncertain && Command.isWrite(call.request) ? `write ${Command.isIdempotent(call.request)}` : "other"
       const error = errors.get(kind) ?? this.#toError(fault, call, uncertain)
       errors.set(kind, error)
-      call.settle(error, Math.max(0, now - call.turn.endedAt))
+      call.settle(error, this.#tripSince(call.turn, now))
     }
     // The fault may say that the oldest call did not run. Of the calls sent after it, nothing is known.
     sent.forEach((call, position) => fail(call, position > 0 || fault.uncertain))
     for (const call of unsent) fail(call, false)
+  }
+
+  #tripSince({ endedAt }: Turn, now: number): Trip {
+    return { millis: Math.max(0, now - endedAt), server: this.#options.server }
   }
 
   #beginTurn(): Turn {
@@ -195,11 +210,11 @@ export class Pipeline {
     return (this.#turn = { endedAt: Infinity })
   }
 
-  #send(session: Session, call: Call): void {
+  #send(session: Session, call: Queued): void {
     const request = admit(session, call.request)
     if (request._tag === "Fault") {
       this.#calls.shiftUnsent()
-      return call.settle(this.#toError(request, call, false), 0)
+      return call.settle(this.#toError(request, call, false), noTrip)
     }
     call.request = request
     // First, so that a call whose encoding throws ends with its connection and is not tried on the next.
@@ -217,12 +232,12 @@ export class Pipeline {
     })
   }
 
-  #runErrand(session: Session, request: Request, turn: Turn, onOutcome: (outcome: Outcome) => void): void {
-    this.#calls.insertSent(new Errand(request, turn, onOutcome))
+  #runErrand(session: Session, request: Request, turn: Turn, onAnswer?: (answer: Answer) => void): void {
+    this.#calls.insertSent(Object.assign(errand(onAnswer), { request, turn }))
     session.protocol.encode(request, this.#output, this.#options.nowMillis)
   }
 
-  #toError(fault: Fault, { request }: Call, uncertain: boolean): MemcachedError.MemcachedError {
+  #toError(fault: Fault, { request }: Queued, uncertain: boolean): MemcachedError.MemcachedError {
     return MemcachedError.make(fault.reason, fault.message, {
       server: this.#options.server,
       cause: fault.cause,

@@ -1,4 +1,10 @@
 import type { Call } from "../backend/call.ts"
+import type { Request } from "../protocol/protocol.ts"
+
+/** A call that has entered a queue. */
+export interface Queued extends Call {
+  request: Request
+}
 
 /** Emptied slots that are not yet worth a copy of the queue. */
 const SLACK = 256
@@ -8,7 +14,7 @@ const SLACK = 256
  * replaced, since V8 stores new objects more cheaply in a young array than in a lasting ring or list.
  */
 export class CallQueue {
-  #slots: Array<Call | undefined> = []
+  #slots: Array<Queued | undefined> = []
   #sentStart = 0
   #sentEnd = 0
   #unsentStart = 0
@@ -22,15 +28,15 @@ export class CallQueue {
     return this.sentCount + this.#slots.length - this.#unsentStart
   }
 
-  get firstUnsent(): Call | undefined {
+  get firstUnsent(): Queued | undefined {
     return this.#unsentStart < this.#slots.length ? this.#slots[this.#unsentStart] : undefined
   }
 
-  sentAt(position: number): Call | undefined {
+  sentAt(position: number): Queued | undefined {
     return position < this.sentCount ? this.#slots[this.#sentStart + position] : undefined
   }
 
-  push(call: Call): void {
+  push(call: Queued): void {
     if (this.#slots.length > 2 * this.size + SLACK) this.#compact(0)
     this.#slots.push(call)
     this.weight += call.weight
@@ -45,21 +51,21 @@ export class CallQueue {
   }
 
   /** Adds a sent call that overtakes all the unsent ones. */
-  insertSent(call: Call): void {
+  insertSent(call: Queued): void {
     if (this.#sentEnd === this.#unsentStart) this.#compact(1)
     this.#slots[this.#sentEnd++] = call
     this.weight += call.weight
   }
 
-  shiftSent(): Call {
+  shiftSent(): Queued {
     return this.#remove(this.#sentStart++)
   }
 
-  shiftUnsent(): Call {
+  shiftUnsent(): Queued {
     return this.#remove(this.#unsentStart++)
   }
 
-  #remove(slot: number): Call {
+  #remove(slot: number): Queued {
     const call = this.#slots[slot]!
     this.#slots[slot] = undefined
     this.weight -= call.weight

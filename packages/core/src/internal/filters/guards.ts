@@ -1,12 +1,14 @@
-import * as Effect from "effect/Effect"
-import type { Service } from "../../Backend.ts"
+/**
+ * Filters take a path and give a path: telemetry, then these guards, then compression, then the size limit. Past the
+ * guards a command is well formed, so nothing that a caller passes can become a second command on the wire.
+ */
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
-import { submitOf, withSubmit } from "../direct.ts"
+import { noTrip } from "../backend/call.ts"
+import { mapCommands, type Path, type Rewrite } from "../backend/path.ts"
 import { checkFlags, checkToken, checkUnsigned64, invalid } from "../support/arguments.ts"
 import { largestValue, surelyFits } from "../support/limits.ts"
 import * as Utf8 from "../support/utf8.ts"
-import { fromFunction, mapCommands, type Rewrite } from "./filter.ts"
 
 const OTHER_MODES: ReadonlySet<string> = new Set(["add", "replace", "append", "prepend"])
 
@@ -51,16 +53,17 @@ export const sizeLimit = (itemSize: number): Rewrite => {
   }
 }
 
-/** Keeps anything that a caller passes from becoming a second command, whichever face it came through. One pass does it all. */
-export const withGuards = (backend: Service, rewriteKey: Rewrite, limitSize: Rewrite): Service => {
-  const keyed = mapCommands(backend, (command) => {
+/** One pass checks a command, rewrites its key and limits its size. */
+export const withGuards = (next: Path, rewriteKey: Rewrite, limitSize: Rewrite): Path => {
+  const keyed = mapCommands(next, (command) => {
     const rewritten = problemWith(command) ?? rewriteKey(command)
     return rewritten._tag === "MemcachedError" ? rewritten : limitSize(rewritten)
   })
-  const checked = fromFunction((command) =>
-    command._tag === "Stats" && !isStatsArgs(command.args)
-      ? Effect.fail(invalid("args", 'words that name a group of statistics, such as "slabs"', command.args))
-      : keyed.execute(command)
-  )
-  return withSubmit(checked, submitOf(keyed))
+  return {
+    isOpaque: next.isOpaque,
+    submit: (command, call) =>
+      command._tag === "Stats" && !isStatsArgs(command.args)
+        ? call.settle(invalid("args", 'words that name a group of statistics, such as "slabs"', command.args), noTrip)
+        : keyed.submit(command, call)
+  }
 }

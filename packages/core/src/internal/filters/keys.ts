@@ -1,9 +1,9 @@
 import * as Effect from "effect/Effect"
 import * as MemcachedError from "../../MemcachedError.ts"
+import type { Rewrite } from "../backend/path.ts"
 import { describe } from "../support/arguments.ts"
 import { MAX_KEY_BYTES } from "../support/limits.ts"
 import * as Utf8 from "../support/utf8.ts"
-import type { Rewrite } from "./filter.ts"
 
 const HASHED = "#hash:"
 const LONGEST_HASHED_KEY = HASHED.length + 64

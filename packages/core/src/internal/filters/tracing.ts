@@ -1,92 +1,146 @@
-import * as Effect from "effect/Effect"
+/** Client spans with OpenTelemetry's database attributes. A span starts at submission, and ends with no value in it. */
+import * as Cause from "effect/Cause"
+import * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
 import * as Exit from "effect/Exit"
+import * as LogLevel from "effect/LogLevel"
 import * as Option from "effect/Option"
-import type { Span } from "effect/Tracer"
-import type { Service } from "../../Backend.ts"
+import * as References from "effect/References"
+import * as Tracer from "effect/Tracer"
 import * as Command from "../../Command.ts"
-import type { MemcachedError } from "../../MemcachedError.ts"
-import { type Outcome, toOutcome } from "../backend/replies.ts"
+import { type Answer, commandsOf, outcomesOf } from "../backend/answers.ts"
+import { type Abandonable, type Caller, Detached, type Observer, type Origin, type Trip } from "../backend/call.ts"
+import type { Path } from "../backend/path.ts"
+import { operationOf } from "./operations.ts"
 
-const OPERATIONS = {
-  Get: "get",
-  Gets: "gets",
-  GetAndTouch: "gat",
-  Lease: "lease",
-  Getv: "getv",
-  Upsert: "upsert",
-  Delete: "delete",
-  Touch: "touch",
-  Locate: "locate",
-  Stats: "stats",
-  Version: "version",
-  FlushAll: "flush_all",
-  Health: "health"
+/** Effect's default tracer exports nothing, so spans for it would be work for nobody. */
+export const isTraced = ({ cache }: Caller): boolean =>
+  cache.tracer !== undefined &&
+  cache.span?.sampled === true &&
+  cache.tracer !== Tracer.nativeTracer &&
+  cache.tracerEnabled
+
+const nowIn = (context: Context.Context<never>): bigint =>
+  Context.get(context, References.TracerTimingEnabled) ? Context.get(context, Clock.Clock).currentTimeNanosUnsafe() : 0n
+
+/** As `Effect.makeSpan` does it, which needs a fiber. */
+const startSpan = (name: string, { cache, context }: Caller): Tracer.Span => {
+  const span = cache.tracer!.span({
+    name,
+    parent: Option.some(cache.span!),
+    annotations: Context.empty(),
+    links: Context.get(context, References.TracerSpanLinks).slice(),
+    startTime: nowIn(context),
+    kind: "client",
+    root: false,
+    sampled: !LogLevel.isGreaterThan(
+      Context.get(context, Tracer.MinimumTraceLevel),
+      Context.get(context, Tracer.CurrentTraceLevel)
+    )
+  })
+  const annotations = Context.get(context, References.TracerSpanAnnotations)
+  for (const key in annotations) span.attribute(key, annotations[key])
+  span.attribute("db.system.name", "memcached")
+  span.attribute("db.operation.name", name)
+  return span
 }
 
-const operationOf = (command: Command.Command): string => {
-  switch (command._tag) {
-    case "Store":
-      return command.token === undefined ? command.mode : "cas"
-    case "Count":
-      return command.direction
-    case "Batch": {
-      const [only, ...others] = new Set(command.commands.map(operationOf))
-      return only !== undefined && others.length === 0 ? only : "batch"
-    }
-    default:
-      return OPERATIONS[command._tag]
+const describeCommand = (span: Tracer.Span, name: string, command: Command.Command, captureKeys: boolean): void => {
+  if (command._tag === "Batch" && command.commands.length > 1)
+    span.attribute("db.operation.batch.size", command.commands.length)
+  if (!captureKeys) return
+  const keys = commandsOf(command).map(({ key }) => (typeof key === "string" ? key : "?"))
+  span.attribute("db.query.text", [name, ...keys].join(" "))
+}
+
+const MAX_ADDRESSES = 1000
+const addresses = new Map<string, readonly [host: string, port: number | undefined]>()
+
+const describeServer = (span: Tracer.Span, name: string): void => {
+  let address = addresses.get(name)
+  if (address === undefined) {
+    const [, host = name, port] = /^\[?(.+?)\]?:(\d+)$/.exec(name) ?? []
+    if (addresses.size >= MAX_ADDRESSES) addresses.clear()
+    addresses.set(name, (address = [host, port === undefined ? undefined : Number(port)]))
   }
+  span.attribute("server.address", address[0])
+  if (address[1] !== undefined) span.attribute("server.port", address[1])
 }
 
-const describeServer = (span: Span, name: string): void => {
-  const [, host = name, port] = /^\[?(.+?)\]?:(\d+)$/.exec(name) ?? []
-  span.attribute("server.address", host)
-  if (port !== undefined) span.attribute("server.port", Number(port))
-}
+const isRead = (command: Command.Keyed): boolean => command._tag === "GetAndTouch" || !Command.isWrite(command)
 
-const describeOutcomes = (
-  span: Span,
-  commands: ReadonlyArray<Command.Keyed>,
-  outcomes: ReadonlyArray<Outcome>
-): void => {
-  const count = (...tags: ReadonlyArray<Outcome["_tag"]>): number =>
-    outcomes.filter((outcome) => tags.includes(outcome._tag)).length
-  if (commands.some((command) => command._tag === "GetAndTouch" || !Command.isWrite(command))) {
-    span.attribute("memcached.hits", count("Hit", "Versioned"))
-    span.attribute("memcached.misses", count("Miss"))
+const describeOutcomes = (span: Tracer.Span, command: Command.Command, answer: Answer): void => {
+  if (answer._tag === "MemcachedError") return span.attribute("error.type", answer.reason._tag)
+  if (answer._tag === "Broadcast") return
+  let [hits, misses, failures] = [0, 0, 0]
+  for (const { _tag } of outcomesOf(answer)) {
+    if (_tag === "Hit" || _tag === "Versioned") hits++
+    else if (_tag === "Miss") misses++
+    else if (_tag === "MemcachedError") failures++
   }
-  const failures = count("MemcachedError")
+  if (hits + misses > 0 || commandsOf(command).some(isRead)) {
+    span.attribute("memcached.hits", hits)
+    span.attribute("memcached.misses", misses)
+  }
   if (failures > 0) span.attribute("memcached.failures", failures)
 }
 
-/** Runs a call in a client span with OpenTelemetry's database attributes. The span ends with no value in it. */
-export const traced = <A>(
-  backend: Service,
-  command: Command.Command,
-  call: Effect.Effect<A, MemcachedError>,
-  captureKeys: boolean
-): Effect.Effect<A, MemcachedError> => {
-  const operation = operationOf(command)
-  const commands = command._tag === "Batch" ? command.commands : "key" in command ? [command] : []
-  const attributes: Record<string, unknown> = { "db.system.name": "memcached", "db.operation.name": operation }
-  if (commands.length > 1) attributes["db.operation.batch.size"] = commands.length
-  if (captureKeys)
-    attributes["db.query.text"] = [operation, ...commands.map(({ key }) => (typeof key === "string" ? key : "?"))].join(
-      " "
-    )
+export interface TracingOptions {
+  readonly next: Path
+  readonly captureKeys: boolean
+}
 
-  let result: A
-  const observe = (span: Span): Effect.Effect<void, MemcachedError> =>
-    Effect.onExit(call, (exit) => {
-      if (Exit.isSuccess(exit)) {
-        result = exit.value
-        if (commands.length > 0)
-          describeOutcomes(span, commands, (command._tag === "Batch" ? result : [result]) as ReadonlyArray<Outcome>)
-      } else Option.map(Exit.findErrorOption(exit), (error) => span.attribute("error.type", error.reason._tag))
-      if (!("key" in command)) return Effect.void
-      return Effect.map(toOutcome(backend.execute({ _tag: "Locate", key: command.key })), (located) =>
-        located._tag === "Text" ? describeServer(span, located.text) : undefined
-      )
-    }).pipe(Effect.asVoid)
-  return Effect.map(Effect.useSpan(operation, { kind: "client", attributes }, observe), () => result)
+/** One command's span. It shows the answer to `counter` too. */
+export class CallSpan implements Observer, Abandonable {
+  readonly #next: Path
+  readonly #origin: Origin
+  readonly #counter: Observer
+  readonly #span: Tracer.Span
+  /** Until the span ends. */
+  #command: Command.Command | undefined
+
+  constructor({ captureKeys, next }: TracingOptions, command: Command.Command, origin: Origin, counter: Observer) {
+    const name = operationOf(command)
+    this.#next = next
+    this.#origin = origin
+    this.#counter = counter
+    this.#command = command
+    this.#span = startSpan(name, origin)
+    describeCommand(this.#span, name, command, captureKeys)
+    origin.onAbandon(this)
+  }
+
+  observe(answer: Answer, trip: Trip): void {
+    this.#counter.observe(answer, trip)
+    this.#finish(answer, trip.server)
+  }
+
+  abandon(): void {
+    this.#finish(undefined, undefined)
+  }
+
+  #finish(answer: Answer | undefined, server: string | undefined): void {
+    const command = this.#command
+    if (command === undefined) return
+    this.#command = undefined
+    if (server !== undefined || !("key" in command)) return this.#end(command, answer, server)
+    // The answer does not say where it came from, so ask.
+    const end = (located?: Answer): void =>
+      this.#end(command, answer, located?._tag === "Text" ? located.text : undefined)
+    this.#next.submit({ _tag: "Locate", key: command.key }, new Detached(this.#origin, end, () => end()))
+  }
+
+  #end(command: Command.Command, answer: Answer | undefined, server: string | undefined): void {
+    const span = this.#span
+    const exit =
+      answer === undefined ? Exit.interrupt() : answer._tag === "MemcachedError" ? Exit.fail(answer) : Exit.void
+    try {
+      if (answer !== undefined) describeOutcomes(span, command, answer)
+      if (server !== undefined) describeServer(span, server)
+      span.end(nowIn(this.#origin.context), exit)
+    } catch (defect) {
+      // A tracer that throws must fail this caller, and not the socket's read loop.
+      this.#origin.crash(Cause.die(defect))
+    }
+  }
 }

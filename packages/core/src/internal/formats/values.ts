@@ -1,13 +1,25 @@
+/**
+ * How values are stored. Whatever a released version wrote must stay readable, so each format here has a version, a
+ * description in the docs and a test with fixed bytes. This file is the step between a codec and a command.
+ */
 import * as Effect from "effect/Effect"
 import type { Codec } from "../../Codec.ts"
 import type { Lifetime, Payload } from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { checkFlags } from "../support/arguments.ts"
-import { copyOf } from "../support/buffers.ts"
+import { copyOf } from "../support/bytes.ts"
 import { forever, toLifetime } from "../support/callArguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import type { Item, WriteOptions } from "../support/shapes.ts"
-import type { Draft } from "../updates/loop.ts"
+import * as Utf8 from "../support/utf8.ts"
+import { textDecoderOf } from "./text.ts"
+
+/** A value that is ready to be written. */
+export interface Draft {
+  readonly value: Payload
+  readonly flags: number
+  readonly lifetime: Lifetime
+}
 
 const codecError = (action: "encoded" | "decoded", cause: unknown): MemcachedError.MemcachedError =>
   MemcachedError.make(
@@ -50,17 +62,30 @@ export const toDraft = <A>(
   return checkFlags(flags) ?? { value: payload, flags, lifetime }
 }
 
-/** Decodes an item. The error is told from an item by its `_tag`. */
-export const toItem = <A>(
-  codec: Codec<A>,
-  { flags, value }: Item<Uint8Array>
-): Item<A> | MemcachedError.MemcachedError => {
-  try {
-    return { value: codec.decode(value, flags), flags }
-  } catch (cause) {
-    return codecError("decoded", cause)
+/** Decodes items. An error is told from an item by its `_tag`. */
+export interface Decoder<A> {
+  readonly decode: (stored: Item<Payload>) => Item<A> | MemcachedError.MemcachedError
+  /** The codec is as happy with text as with bytes. */
+  readonly acceptsText: boolean
+}
+
+export const decoderOf = <A>(codec: Codec<A>): Decoder<A> => {
+  const fromText = textDecoderOf(codec?.decode)
+  return {
+    acceptsText: fromText !== undefined,
+    decode: ({ flags, value }) => {
+      try {
+        const isText = typeof value === "string" && fromText !== undefined
+        return { value: isText ? fromText(value) : codec.decode(Utf8.toBytes(value), flags), flags }
+      } catch (cause) {
+        return codecError("decoded", cause)
+      }
+    }
   }
 }
+
+export const toItem = <A>(codec: Codec<A>, stored: Item<Payload>): Item<A> | MemcachedError.MemcachedError =>
+  decoderOf(codec).decode(stored)
 
 export const decode = <A>(
   codec: Codec<A>,

@@ -1,11 +1,9 @@
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type { Service } from "../../Backend.ts"
 import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
-import { type Submit, submitOf, withSubmit } from "../direct.ts"
-import { fromFunction } from "../filters/filter.ts"
+import type { Path } from "../backend/path.ts"
 
 /** Callers share a result only if they have the same codec and would treat a fault alike. */
 export interface Terms {
@@ -36,22 +34,14 @@ export class Flights {
   readonly #flights = new Map<string, Flight>()
 
   /** A backend whose writes outdate the loads of their keys, so that no later caller is given the older value. */
-  watch(backend: Service): Service {
-    const watched = fromFunction((command) => {
-      const call = backend.execute(command)
-      if (command._tag !== "Batch" && !changesValue(command)) return call
-      return Effect.suspend(() => {
-        if (this.#flights.size > 0) this.#outdate(command)
-        return call
-      })
-    })
-    const next = submitOf(backend)
-    if (next === undefined) return watched
-    const submit: Submit = (command, call) => {
-      if (this.#flights.size > 0 && changesValue(command)) this.#outdate(command)
-      next(command, call)
+  watch(next: Path): Path {
+    return {
+      isOpaque: next.isOpaque,
+      submit: (command, call) => {
+        if (this.#flights.size > 0 && (command._tag === "Batch" || changesValue(command))) this.#outdate(command)
+        next.submit(command, call)
+      }
     }
-    return withSubmit(watched, submit)
   }
 
   /** A read that no longer finds a load's placeholder shows that somebody else has deleted the key. */

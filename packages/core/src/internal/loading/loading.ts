@@ -3,20 +3,20 @@ import * as Effect from "effect/Effect"
 import * as FiberMap from "effect/FiberMap"
 import * as Metric from "effect/Metric"
 import * as Option from "effect/Option"
-import type { Service } from "../../Backend.ts"
 import type { Client, LoadOptions } from "../../BaseClient.ts"
 import type { CasToken } from "../../CasToken.ts"
 import type { Codec } from "../../Codec.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import type * as Reply from "../../Reply.ts"
+import { storeOver } from "../backend/commands.ts"
+import { attempt, send, type Path } from "../backend/path.ts"
 import { toOutcome } from "../backend/replies.ts"
 import { toDraft, toItem } from "../formats/values.ts"
 import * as Arguments from "../support/arguments.ts"
 import { toLifetime } from "../support/callArguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import { monotonicMillis } from "../support/time.ts"
-import { storeOver } from "../updates/loop.ts"
 import type { Flight, Flights } from "./flights.ts"
 
 const FIRST_POLL_MILLIS = 5
@@ -24,7 +24,7 @@ const LONGEST_POLL_MILLIS = 100
 
 export interface Loads {
   /** Not the one that `flights` watches: a load's own write must not outdate it. */
-  readonly backend: Service
+  readonly path: Path
   readonly flights: Flights
   readonly refreshes: FiberMap.FiberMap<string>
 }
@@ -37,7 +37,7 @@ interface Settings {
 }
 
 interface Job<A, E, R> extends Settings {
-  readonly backend: Service
+  readonly path: Path
   readonly codec: Codec<A>
   readonly key: string
   readonly load: Effect.Effect<A, E, R>
@@ -82,10 +82,10 @@ const tolerate = ({ isStrict }: Settings, error: MemcachedError): Effect.Effect<
 }
 
 const lease = <A, E, R>(
-  { backend, key, leaseMillis }: Job<A, E, R>,
+  { path, key, leaseMillis }: Job<A, E, R>,
   refreshSeconds: number
 ): Effect.Effect<Reply.Hit | Reply.Miss, MemcachedError> =>
-  backend.execute({ _tag: "Lease", key, lifetime: { _tag: "For", millis: leaseMillis }, refreshSeconds })
+  send(path, { _tag: "Lease", key, lifetime: { _tag: "For", millis: leaseMillis }, refreshSeconds })
 
 /** Loads, and stores the value unless the key has changed since `token` was read. Must run uninterruptibly. */
 const loadAndStore = <A, E, R>(
@@ -94,14 +94,14 @@ const loadAndStore = <A, E, R>(
   claim: Reply.Hit | Reply.Miss,
   flight?: Flight
 ): Effect.Effect<A, E | MemcachedError, R> => {
-  const { backend, codec, key } = job
+  const { path, codec, key } = job
   const token: CasToken | undefined = claim._tag === "Hit" ? claim.token : claim.placeholder
   const release =
-    claim._tag === "Miss" && claim.leased ? Effect.ignore(backend.execute({ _tag: "Delete", key, token })) : Effect.void
+    claim._tag === "Miss" && claim.leased ? Effect.ignore(send(path, { _tag: "Delete", key, token })) : Effect.void
   const store = (value: A): Effect.Effect<unknown, MemcachedError> => {
     if (token === undefined && flight?.isOutdated === true) return Effect.void
     const draft = toDraft(codec, value, job.options)
-    const call = "_tag" in draft ? Effect.fail(draft) : backend.execute(storeOver(key, token, draft))
+    const call = "_tag" in draft ? Effect.fail(draft) : send(path, storeOver(key, token, draft))
     return Effect.catch(call, (error) => Effect.andThen(release, tolerate(job, error)))
   }
   return Effect.tap(
@@ -150,11 +150,11 @@ const refresh = <A, E, R>(job: Job<A, E, R>): Effect.Effect<void, never, R> =>
   ).pipe(Effect.ignoreCause({ log: "Warn", message: "getOrLoad could not refresh an item, which will now expire." }))
 
 export const getOrLoad =
-  <A>({ backend, flights, refreshes }: Loads, codec: Codec<A>): Client<A>["getOrLoad"] =>
+  <A>({ path, flights, refreshes }: Loads, codec: Codec<A>): Client<A>["getOrLoad"] =>
   <E, R>(key: string, load: Effect.Effect<A, E, R>, options?: LoadOptions) => {
     const settings = Effect.isEffect(load) ? toSettings(options) : Arguments.invalid("load", "an Effect", load)
     if ("_tag" in settings) return failCounted(settings)
-    const job: Job<A, E, R> = { ...settings, backend, codec, key, load, options }
+    const job: Job<A, E, R> = { ...settings, path, codec, key, load, options }
     const share = (lead: (flight: Flight) => Effect.Effect<A, E | MemcachedError, R>) => flights.share(key, job, lead)
     const fillOnce = Effect.suspend(() => share((flight) => fill(job, flight)))
 
@@ -174,5 +174,5 @@ export const getOrLoad =
     }
 
     // A plain read comes first, so that a hit takes no lease and can be interrupted.
-    return Effect.flatMap(toOutcome(backend.execute({ _tag: "Gets", key })), onRead)
+    return Effect.flatMap(attempt(path, { _tag: "Gets", key }), onRead)
   }

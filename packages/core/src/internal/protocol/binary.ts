@@ -2,7 +2,6 @@ import type * as Command from "../../Command.ts"
 import type * as Reply from "../../Reply.ts"
 import * as Replies from "../backend/replies.ts"
 import { MAX_U32 } from "../support/limits.ts"
-import * as Utf8 from "../support/utf8.ts"
 import { exptime } from "./exptime.ts"
 import {
   breakdown,
@@ -211,8 +210,8 @@ export class BinaryProtocol implements Protocol {
     value: Command.Payload = "",
     token = "0"
   ): void {
-    const keySize = Utf8.byteLength(key)
-    const valueSize = Utf8.byteLength(value)
+    const keySize = output.sizeOf(key)
+    const valueSize = output.sizeOf(value)
     output
       .unsigned(REQUEST_MAGIC, 1)
       .unsigned(opcode, 1)

@@ -1,4 +1,4 @@
-import { type NodeView, nodeViewOf } from "../support/buffers.ts"
+import type { TextView } from "../support/bytes.ts"
 
 /** V8 cuts a substring without copying, so a kept value keeps its window alive. That is what bounds the window. */
 const WINDOW_BYTES = 2048
@@ -6,15 +6,15 @@ const LARGEST_IN_WINDOW = 512
 
 /** Makes strings of parts of a chunk. A call into the decoder costs more than a small value's bytes, so one serves many. */
 export class ChunkText {
-  readonly #view: NodeView | undefined
+  readonly #view: TextView
   readonly #length: number
   #window = ""
   #windowStart = 0
   #isAscii = true
 
-  constructor(chunk: Uint8Array) {
-    this.#view = nodeViewOf(chunk)
-    this.#length = chunk.length
+  constructor(view: TextView, length: number) {
+    this.#view = view
+    this.#length = length
   }
 
   /** Parts must be asked for in order. Undefined leaves the part to the strict decoder. */
@@ -33,8 +33,8 @@ export class ChunkText {
   }
 
   #decode(start: number, end: number): string | undefined {
-    const text = this.#view?.toString(undefined, start, end)
+    const text = this.#view.read(start, end)
     // Invalid bytes come out as U+FFFD, which only the strict decoder can tell from a real one.
-    return text?.includes("\ufffd") ? undefined : text
+    return text.includes("\ufffd") ? undefined : text
   }
 }

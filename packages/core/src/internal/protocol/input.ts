@@ -1,4 +1,4 @@
-import { allocate, copyOf } from "../support/buffers.ts"
+import { type Bytes, standardBytes } from "../support/bytes.ts"
 import { ChunkText } from "./chunkText.ts"
 import { Violation } from "./fault.ts"
 import { Line } from "./line.ts"
@@ -13,6 +13,7 @@ const LF = 0x0a
  */
 export class Input {
   readonly maxValueBytes: number
+  readonly #bytes: Bytes
   #chunk: Uint8Array = new Uint8Array(0)
   #buffer: ArrayBufferLike = this.#chunk.buffer
   #offset = 0
@@ -24,7 +25,8 @@ export class Input {
   #block: Uint8Array | undefined
   #blockProgress = 0
 
-  constructor(maxValueBytes: number) {
+  constructor(maxValueBytes: number, bytes = standardBytes) {
+    this.#bytes = bytes
     this.maxValueBytes = maxValueBytes
   }
 
@@ -61,12 +63,14 @@ export class Input {
 
   /** A part of the chunk, copied. */
   bytesOf(start: number, end: number): Uint8Array {
-    return copyOf(this.#view(start, end - start))
+    const copy = this.#bytes.allocate(end - start)
+    copy.set(this.#view(start, end - start))
+    return copy
   }
 
   /** A part of the chunk as text, if it is plainly UTF-8. Parts must be asked for in order. */
   textOf(start: number, end: number): string | undefined {
-    return (this.#text ??= new ChunkText(this.#chunk)).read(start, end)
+    return (this.#text ??= new ChunkText(this.#bytes.viewOf(this.#chunk), this.#chunk.length)).read(start, end)
   }
 
   /** The line is valid until the next read. */
@@ -120,7 +124,7 @@ export class Input {
   #read(size: number, trailer: number): Uint8Array | undefined {
     const chunk = this.#chunk
     const count = Math.min(size - this.#blockProgress, chunk.length - this.#at)
-    const block = (this.#block ??= allocate(size))
+    const block = (this.#block ??= this.#bytes.allocate(size))
     if (count > 0) {
       block.set(this.#view(this.#at, count), this.#blockProgress)
       this.#at += count

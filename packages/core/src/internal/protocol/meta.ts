@@ -1,9 +1,9 @@
 import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
 import type * as Reply from "../../Reply.ts"
+import type { Found } from "../backend/answers.ts"
 import * as Replies from "../backend/replies.ts"
 import { MAX_U32 } from "../support/limits.ts"
-import * as Utf8 from "../support/utf8.ts"
 import { errorLine } from "./errorLine.ts"
 import { exptime } from "./exptime.ts"
 import { type Fault, notStored, outOfTurn, Violation } from "./fault.ts"
@@ -34,7 +34,7 @@ const nextOpaque = (opaque: number): number => (opaque + 1 === ENDINGS.length ? 
 const needsLook = ({ mode }: Command.Store): boolean => mode !== "set" && mode !== "replace"
 
 const encodeStore = (request: Command.Store, output: Output, now: () => number, ending: Literal): void => {
-  const size = Utf8.byteLength(request.value)
+  const size = output.sizeOf(request.value)
   output.literal(SET).text(request.key).text(" ").decimal(size)
   if (request.mode !== "set") output.text(MODES[request.mode])
   if (request.flags !== 0) output.text(" F").decimal(request.flags)
@@ -192,10 +192,11 @@ export class MetaProtocol implements Protocol {
     if (isMeta || looks) this.#sent = nextOpaque(this.#sent)
   }
 
-  decode(request: Request, input: Input): Reply.Reply | Fault | undefined {
-    let outcome: Reply.Reply | Fault | undefined
+  decode(request: Request, input: Input, acceptsText = false): Reply.Reply | Found | Fault | undefined {
+    let outcome: Reply.Reply | Found | Fault | undefined
     if (request._tag === "Store" && needsLook(request)) outcome = this.#decodeAfterLook(request, input)
-    else if (this.#isMeta(request)) outcome = this.#decodeUsual(request, input) ?? this.#decodeOne(request, input)
+    else if (this.#isMeta(request))
+      outcome = this.#decodeUsual(request, input, acceptsText) ?? this.#decodeOne(request, input)
     else return this.#classic.decode(request, input)
     if (outcome !== undefined) this.#due = nextOpaque(this.#due)
     return outcome
@@ -210,9 +211,9 @@ export class MetaProtocol implements Protocol {
     return tag !== "Getv" && tag !== "Upsert" && tag !== "Stats" && tag !== "Version" && tag !== "FlushAll"
   }
 
-  #decodeUsual(request: MetaRequest, input: Input): Reply.Reply | undefined {
+  #decodeUsual(request: MetaRequest, input: Input, acceptsText: boolean): Reply.Reply | Found | undefined {
     if (this.#awaitsValue) return undefined
-    if (request._tag === "Get") return readHit(request, input, this.#due)
+    if (request._tag === "Get") return readHit(input, this.#due, acceptsText)
     return request._tag === "Store" ? readStored(input, this.#due) : undefined
   }
 

@@ -2,14 +2,12 @@
  * The two replies that make up most of a cache's traffic, read in one pass. These functions consume nothing unless the
  * chunk holds a whole and faultless reply, so every other case, and every error, is the general parser's.
  */
-import type * as Command from "../../Command.ts"
 import type * as Reply from "../../Reply.ts"
+import type { Found } from "../backend/answers.ts"
 import * as Replies from "../backend/replies.ts"
 import { MAX_U32 } from "../support/limits.ts"
 import type { Input } from "./input.ts"
-import type { TextHit } from "./protocol.ts"
 
-const NO_BYTES = new Uint8Array(0)
 const SPACE = 0x20
 const CR = 0x0d
 const LF = 0x0a
@@ -30,7 +28,7 @@ const afterOpaque = ({ chunk, position }: Input, start: number, opaque: number):
 }
 
 /** `VA <size> f<flags> O<opaque>` and its value. */
-export const readHit = (request: Command.Get, input: Input, opaque: number): Reply.Hit | TextHit | undefined => {
+export const readHit = (input: Input, opaque: number, acceptsText: boolean): Found | undefined => {
   const { chunk } = input
   let at = input.position
   if (input.isWithinLine || chunk[at++] !== 0x56 /* V */ || chunk[at++] !== 0x41 /* A */ || chunk[at++] !== SPACE)
@@ -46,10 +44,8 @@ export const readHit = (request: Command.Get, input: Input, opaque: number): Rep
   if (end + 2 > chunk.length || chunk[end] !== CR || chunk[end + 1] !== LF) return undefined
 
   input.skipTo(end + 2)
-  const text = "asText" in request ? input.textOf(start, end) : undefined
-  return text === undefined
-    ? { _tag: "Hit", value: input.bytesOf(start, end), flags, token: undefined, ttl: undefined, leased: false }
-    : { _tag: "Hit", value: NO_BYTES, flags, token: undefined, ttl: undefined, leased: false, text }
+  const value = (acceptsText ? input.textOf(start, end) : undefined) ?? input.bytesOf(start, end)
+  return { _tag: "Hit", value, flags, token: undefined, ttl: undefined, leased: false }
 }
 
 /** `HD O<opaque>`. */

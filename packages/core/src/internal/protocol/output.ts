@@ -1,5 +1,5 @@
 import type { Payload } from "../../Command.ts"
-import { type NodeView, nodeViewOf } from "../support/buffers.ts"
+import { type Bytes, standardBytes, type TextView } from "../support/bytes.ts"
 import * as Utf8 from "../support/utf8.ts"
 
 const SLAB_BYTES = 64 * 1024
@@ -33,11 +33,21 @@ export const literal = (text: string): Literal => ({
 export class Output {
   #slab = new Uint8Array(0)
   #words = new DataView(this.#slab.buffer)
-  #view: NodeView | undefined
+  readonly #bytes: Bytes
+  #view: TextView
   #start = 0
   #end = 0
   #chunks: Array<Uint8Array> = []
   #chunkBytes = 0
+
+  constructor(bytes = standardBytes) {
+    this.#bytes = bytes
+    this.#view = bytes.viewOf(this.#slab)
+  }
+
+  sizeOf(payload: Payload): number {
+    return typeof payload === "string" ? this.#bytes.byteLength(payload) : payload.length
+  }
 
   get size(): number {
     return this.#chunkBytes + this.#end - this.#start
@@ -71,7 +81,8 @@ export class Output {
 
   text(text: string): this {
     this.#reserve(text.length * 3)
-    this.#end += text.length <= LONGEST_LOOPED && this.#copyAscii(text) ? text.length : this.#encode(text)
+    this.#end +=
+      text.length <= LONGEST_LOOPED && this.#copyAscii(text) ? text.length : this.#view.write(text, this.#end)
     return this
   }
 
@@ -98,7 +109,7 @@ export class Output {
       return this
     }
     this.#reserve(size)
-    if (typeof payload === "string") this.#encode(payload)
+    if (typeof payload === "string") this.#view.write(payload, this.#end)
     else this.#slab.set(payload, this.#end)
     this.#end += size
     return this
@@ -126,10 +137,6 @@ export class Output {
     return true
   }
 
-  #encode(text: string): number {
-    return this.#view?.write(text, this.#end) ?? Utf8.encodeInto(text, this.#slab.subarray(this.#end))
-  }
-
   #reserve(bytes: number): void {
     if (this.#end + bytes > this.#slab.length) this.#renew(bytes)
   }
@@ -138,7 +145,7 @@ export class Output {
     this.#cut()
     this.#slab = new Uint8Array(Math.max(SLAB_BYTES, bytes))
     this.#words = new DataView(this.#slab.buffer)
-    this.#view = nodeViewOf(this.#slab)
+    this.#view = this.#bytes.viewOf(this.#slab)
     this.#start = this.#end = 0
   }
 

@@ -26,7 +26,7 @@ const encodeStorage = (
   expiry: number,
   suffix: string | undefined
 ): Output => {
-  const size = Utf8.byteLength(request.value)
+  const size = output.sizeOf(request.value)
   output.text(verb).text(" ").text(request.key).text(" ").decimal(request.flags)
   output.text(" ").decimal(expiry).text(" ").decimal(size)
   if (suffix !== undefined) output.text(" ").text(suffix)

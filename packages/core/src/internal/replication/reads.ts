@@ -1,11 +1,12 @@
-import * as Effect from "effect/Effect"
-import * as Metric from "effect/Metric"
+import * as Context from "effect/Context"
+import { constVoid } from "effect/Function"
 import * as Random from "effect/Random"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
-import type * as Reply from "../../Reply.ts"
-import type { Outcome } from "../backend/replies.ts"
+import type { Found, Outcome } from "../backend/answers.ts"
+import { Detached, type Origin } from "../backend/call.ts"
 import { isSameItem, type Repairs } from "./repairs.ts"
-import { attemptAll, type Replica, type RunFork } from "./replica.ts"
+import type { Replica } from "./replica.ts"
+import { type Read, Walk } from "./walk.ts"
 
 export interface ReadOptions {
   readonly replicas: ReadonlyArray<Replica>
@@ -13,114 +14,69 @@ export interface ReadOptions {
   readonly probability: number
   /** How many replicas a repairing read asks. */
   readonly width: number
-  readonly runFork: RunFork
 }
 
-interface Answer {
-  readonly outcome: Outcome
-  readonly replica: Replica
-}
-
-const isOpen = (answer: Answer | undefined): boolean => answer === undefined || answer.outcome._tag === "MemcachedError"
-
-/** Goes through the replicas in order until each key has a hit or a miss. `onProgress` sees the answers so far. */
-const walk = Effect.fnUntraced(function* (
-  order: ReadonlyArray<Replica>,
-  keys: ReadonlyArray<string>,
-  onProgress?: (answers: ReadonlyArray<Answer | undefined>) => void
-) {
-  const answers: Array<Answer | undefined> = keys.map(() => undefined)
-  const passedOver = new Map<Replica, Array<number>>()
-  const record = (replica: Replica, indices: ReadonlyArray<number>, outcomes: ReadonlyArray<Outcome>): void => {
-    indices.forEach((index, position) => (answers[index] = { outcome: outcomes[position]!, replica }))
-    onProgress?.(answers)
-  }
-
-  for (const replica of order) {
-    const asked: Array<number> = []
-    const skipped: Array<number> = []
-    keys.forEach((key, index) => isOpen(answers[index]) && (replica.isTrusted(key) ? asked : skipped).push(index))
-    if (skipped.length > 0) passedOver.set(replica, skipped)
-    if (asked.length > 0)
-      record(
-        replica,
-        asked,
-        yield* attemptAll(
-          replica.backend,
-          asked.map((index) => ({ _tag: "Get", key: keys[index]! }))
-        )
-      )
-  }
-  for (const [replica, skipped] of passedOver) {
-    const asked = skipped.filter((index) => isOpen(answers[index]))
-    if (asked.length > 0) record(replica, asked, yield* replica.readAsLastResort(asked.map((index) => keys[index]!)))
-  }
-  return answers as ReadonlyArray<Answer>
-})
+type OnRead = (outcomes: ReadonlyArray<Outcome>) => void
 
 /** Asks for a repair where a replica lacks what the others agree on. Gives whether they disagree. */
-const compare = (repairs: Repairs, key: string, answers: ReadonlyArray<Answer>): boolean => {
-  const [source, ...others] = answers.filter(
-    (answer): answer is Answer & { outcome: Reply.Hit } => answer.outcome._tag === "Hit"
-  )
-  if (source === undefined) return false
-  if (others.some(({ outcome }) => !isSameItem(outcome, source.outcome))) return true
-  const lacking = new Set(answers.filter(({ outcome }) => outcome._tag === "Miss").map(({ replica }) => replica))
-  if (lacking.size > 0) repairs.request(key, source.replica, Array.from(lacking))
+const compare = (repairs: Repairs, key: string, walks: ReadonlyArray<Walk>, index: number): boolean => {
+  const [first, ...others] = walks.filter(({ outcomes }) => outcomes[index]!._tag === "Hit")
+  if (first === undefined) return false
+  if (others.some(({ outcomes }) => !isSameItem(outcomes[index] as Found, first.outcomes[index] as Found))) return true
+  const lacking = walks.filter(({ outcomes }) => outcomes[index]!._tag === "Miss").map(({ sources }) => sources[index]!)
+  if (lacking.length > 0) repairs.request(key, first.sources[index]!, [...new Set(lacking)])
   return false
 }
 
+/** Answers as soon as every key has a hit, and goes on by itself to compare the replicas. */
 const readAndRepair = (
-  options: ReadOptions,
+  { repairs, width }: ReadOptions,
   order: ReadonlyArray<Replica>,
-  keys: ReadonlyArray<string>
-): Effect.Effect<ReadonlyArray<Outcome>> =>
-  Effect.callback((resume) => {
-    const chosen = order.slice(0, options.width)
-    const spares = order.slice(options.width)
-    const best: Array<Outcome | undefined> = keys.map(() => undefined)
-    let hits = 0
+  reads: ReadonlyArray<Read>,
+  caller: Origin,
+  onRead: OnRead
+): void => {
+  const chosen = order.slice(0, width)
+  const best: Array<Outcome> = []
+  let hits = 0
+  let isAnswered = false
 
-    const onProgress = (answers: ReadonlyArray<Answer | undefined>): void => {
-      answers.forEach((answer, index) => {
-        const known = best[index]?._tag
-        if (answer === undefined || known === "Hit" || (known === "Miss" && answer.outcome._tag !== "Hit")) return
-        // A copy: the caller owns its bytes, and these are still to be compared.
-        best[index] =
-          answer.outcome._tag === "Hit" ? { ...answer.outcome, value: answer.outcome.value.slice() } : answer.outcome
-        if (answer.outcome._tag === "Hit") hits++
-      })
-      if (hits === keys.length) resume(Effect.succeed(best as ReadonlyArray<Outcome>))
+  const onStep = ({ outcomes }: Walk): void => {
+    outcomes.forEach((outcome, index) => {
+      const known = best[index]?._tag
+      if (known === "Hit" || (known === "Miss" && outcome._tag !== "Hit")) return
+      // A copy: the caller owns its bytes, and these are still to be compared.
+      best[index] = outcome._tag === "Hit" ? { ...outcome, value: outcome.value.slice() } : outcome
+      if (outcome._tag === "Hit") hits++
+    })
+    const isDone = walks.every((walk) => walk.isDone)
+    if (!isAnswered && (isDone || hits === reads.length)) {
+      isAnswered = true
+      onRead(best)
     }
+    const mismatches = isDone ? reads.filter(({ key }, index) => compare(repairs, key, walks, index)).length : 0
+    if (mismatches > 0) MemcachedMetrics.replicaMismatches.updateUnsafe(mismatches, caller.context)
+  }
 
-    const walks = chosen.map((first) =>
-      walk([first, ...spares, ...chosen.filter((other) => other !== first)], keys, onProgress)
-    )
-    options.runFork(
-      Effect.all(walks, { concurrency: "unbounded" }).pipe(
-        Effect.flatMap((all) => {
-          const mismatches = keys.filter((key, index) =>
-            compare(
-              options.repairs,
-              key,
-              all.map((answers) => answers[index]!)
-            )
-          )
-          return mismatches.length > 0
-            ? Metric.update(MemcachedMetrics.replicaMismatches, mismatches.length)
-            : Effect.void
-        }),
-        Effect.onExit((exit) => Effect.sync(() => resume(Effect.as(exit, best as ReadonlyArray<Outcome>))))
-      )
-    )
-  })
-
-/** One outcome for each key: a failure only if no replica could answer. */
-export const read = (options: ReadOptions, keys: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<Outcome>> =>
-  Effect.flatMap(Random.shuffle(options.replicas), (order) =>
-    Effect.flatMap(Random.next, (draw) =>
-      draw < options.probability && options.width > 1
-        ? readAndRepair(options, order, keys)
-        : Effect.map(walk(order, keys), (answers) => answers.map(({ outcome }) => outcome))
-    )
+  const origin = new Detached(caller, constVoid, (cause) => caller.crash(cause))
+  const walks = chosen.map(
+    (first) =>
+      new Walk([first, ...order.slice(width), ...chosen.filter((other) => other !== first)], reads, origin, onStep)
   )
+  for (const walk of walks) walk.step()
+}
+
+/** One outcome for each read: a failure only if no replica could answer. */
+export const read = (options: ReadOptions, reads: ReadonlyArray<Read>, origin: Origin, onRead: OnRead): void => {
+  const random = Context.get(origin.context, Random.Random)
+  const order = options.replicas.slice()
+  for (let last = order.length - 1; last > 0; last--) {
+    const other = Math.floor(random.nextDoubleUnsafe() * (last + 1))
+    const chosen = order[other]!
+    order[other] = order[last]!
+    order[last] = chosen
+  }
+  if (random.nextDoubleUnsafe() < options.probability && options.width > 1)
+    return readAndRepair(options, order, reads, origin, onRead)
+  new Walk(order, reads, origin, ({ isDone, outcomes }) => isDone && onRead(outcomes)).step()
+}

@@ -3,12 +3,15 @@ import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Metric from "effect/Metric"
 import * as Semaphore from "effect/Semaphore"
-import type { Lifetime } from "../../Command.ts"
+import type { Lifetime, Payload } from "../../Command.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import type * as Reply from "../../Reply.ts"
-import { toOutcome } from "../backend/replies.ts"
-import { remainingLifetime, storeOver } from "../updates/loop.ts"
-import type { Replica, RunFork } from "./replica.ts"
+import { remainingLifetime, storeOver } from "../backend/commands.ts"
+import { attempt, send } from "../backend/path.ts"
+import type { RunInBackground } from "../support/background.ts"
+import type { Item } from "../support/shapes.ts"
+import * as Utf8 from "../support/utf8.ts"
+import type { Replica } from "./replica.ts"
 
 const MAX_WAITING = 1024
 const MAX_RUNNING = 16
@@ -23,13 +26,13 @@ interface Repair {
   isOutdated: boolean
 }
 
-export const isSameItem = (a: Reply.Hit, b: Reply.Hit): boolean =>
-  a.flags === b.flags && Bytes.Equivalence(a.value, b.value)
+export const isSameItem = (a: Item<Payload>, b: Item<Payload>): boolean =>
+  a.flags === b.flags && Bytes.Equivalence(Utf8.toBytes(a.value), Utf8.toBytes(b.value))
 
 const count = (outcome: Result, times = 1): Effect.Effect<void> =>
   Metric.update(Metric.withAttributes(MemcachedMetrics.repairs, { outcome }), times)
 
-const read = ({ backend }: Replica, key: string) => toOutcome(backend.execute({ _tag: "Gets", key }))
+const read = ({ path }: Replica, key: string) => attempt(path, { _tag: "Gets", key })
 
 /** Copies items to the replicas that lack them, in the background. */
 export class Repairs {
@@ -38,12 +41,12 @@ export class Repairs {
   /** Copies whose TTL was a guess, by key. Copying one of them on would keep an expired key alive for ever. */
   readonly #guessed = new Map<string, Set<Replica>>()
   readonly #fallback: Lifetime
-  readonly #runFork: RunFork
+  readonly #run: RunInBackground
 
   /** `fallback` is the copy's lifetime where the protocol does not tell the source's. */
-  constructor(fallback: Lifetime, runFork: RunFork) {
+  constructor(fallback: Lifetime, run: RunInBackground) {
     this.#fallback = fallback
-    this.#runFork = runFork
+    this.#run = run
   }
 
   outdate(key: string): void {
@@ -55,13 +58,13 @@ export class Repairs {
   request(key: string, source: Replica, targets: ReadonlyArray<Replica>): void {
     if (this.#repairs.has(key)) return
     const isSettled = [source, ...targets].every((replica) => replica.isTrusted(key) && !replica.isWriting(key))
-    if (!isSettled || this.#repairs.size >= MAX_WAITING) return void this.#runFork(count("dropped", targets.length))
+    if (!isSettled || this.#repairs.size >= MAX_WAITING) return void this.#run(count("dropped", targets.length))
     const repair: Repair = { key, source, isOutdated: false }
     this.#repairs.set(key, repair)
     const copies = Effect.forEach(targets, (target) => Effect.flatMap(this.#copy(repair, target), count), {
       concurrency: "unbounded"
     })
-    this.#runFork(
+    this.#run(
       Effect.ensuring(
         this.#permits.withPermit(copies),
         Effect.sync(() => this.#repairs.delete(key))
@@ -82,7 +85,7 @@ export class Repairs {
       const lifetime = remainingLifetime(item, askedAt) ?? this.#fallback
 
       target.unverified.add(key)
-      const added = yield* toOutcome(target.backend.execute(storeOver(key, undefined, { ...item, lifetime }, true)))
+      const added = yield* attempt(target.path, storeOver(key, undefined, { ...item, lifetime }, true))
       if (added._tag === "MemcachedError" ? !added.mayHaveApplied : added._tag !== "Stored") return "dropped"
 
       // Another process's write or delete, or the expiry, shows only on the source.
@@ -101,10 +104,10 @@ export class Repairs {
 
   /** Removes the copy, but not a newer write that has replaced it. */
   #undo(target: Replica, key: string, copy: Reply.Hit, added: Reply.Stored | undefined): Effect.Effect<void> {
-    const remove = (token: Reply.Stored["token"]) => target.backend.execute({ _tag: "Delete", key, token })
+    const remove = (token: Reply.Stored["token"]) => send(target.path, { _tag: "Delete", key, token })
     const undo =
       added?.token === undefined
-        ? Effect.flatMap(target.backend.execute({ _tag: "Gets", key }), (found) =>
+        ? Effect.flatMap(send(target.path, { _tag: "Gets", key }), (found) =>
             found._tag === "Hit" && isSameItem(found, copy) ? Effect.asVoid(remove(found.token)) : Effect.void
           )
         : Effect.asVoid(remove(added.token))

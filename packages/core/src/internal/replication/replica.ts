@@ -2,35 +2,22 @@ import * as Arr from "effect/Array"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type { Service } from "../../Backend.ts"
 import type * as Command from "../../Command.ts"
-import type { MemcachedError } from "../../MemcachedError.ts"
+import type { Outcome } from "../backend/answers.ts"
+import { deleteOf } from "../backend/commands.ts"
+import { attempt, attemptAll, type Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
-import { executeEach } from "../filters/filter.ts"
+import type { RunInBackground } from "../support/background.ts"
 
 const PURGE_SLICE = 500
 const FIRST_PURGE_PAUSE_MILLIS = 50
 const LONGEST_PURGE_PAUSE_MILLIS = 1000
 
-export type RunFork = (effect: Effect.Effect<unknown>) => unknown
-
-/** Runs commands as one call. A failure of the whole call is the outcome of each. */
-export const attemptAll = (
-  backend: Service,
-  commands: ReadonlyArray<Command.Keyed>
-): Effect.Effect<ReadonlyArray<Replies.Outcome>> => {
-  const call =
-    commands.length === 1
-      ? Effect.map(backend.execute(commands[0]!), (reply) => [reply])
-      : executeEach(backend, commands)
-  return Effect.catch(call, (error: MemcachedError) => Effect.succeed(commands.map(() => error)))
-}
-
 /** One replica, with what this client knows about the keys that it must not be trusted for. */
 export class Replica {
-  readonly backend: Service
+  readonly path: Path
   readonly #maxMissedKeys: number
-  readonly #runFork: RunFork
+  readonly #run: RunInBackground
   /** For each key, the number of the latest write that this replica has not acknowledged. Oldest first. */
   readonly #missed = new Map<string, number>()
   readonly #writing = new Map<string, { count: number; readonly ended: Deferred.Deferred<void> }>()
@@ -39,10 +26,15 @@ export class Replica {
   #isPurging = false
   #hasOverflowed = false
 
-  constructor(backend: Service, maxMissedKeys: number, runFork: RunFork) {
-    this.backend = backend
+  constructor(path: Path, maxMissedKeys: number, run: RunInBackground) {
+    this.path = path
     this.#maxMissedKeys = maxMissedKeys
-    this.#runFork = runFork
+    this.#run = run
+  }
+
+  /** False if it is trusted for every key. */
+  get hasDoubts(): boolean {
+    return this.#missed.size > 0 || this.unverified.size > 0
   }
 
   isTrusted(key: string): boolean {
@@ -76,31 +68,30 @@ export class Replica {
   }
 
   /** Answers for untrusted keys when no other replica can: it waits for their writes, and deletes what stays stale. */
-  readAsLastResort(keys: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<Replies.Outcome>> {
-    const answer = (key: string): Effect.Effect<Replies.Outcome> => {
+  readAsLastResort(reads: ReadonlyArray<Command.Get>): Effect.Effect<ReadonlyArray<Outcome>> {
+    const answer = (read: Command.Get): Effect.Effect<Outcome> => {
+      const { key } = read
       const deleted = this.#missed.has(key) ? this.#delete([key]) : undefined
       if (deleted !== undefined)
         return Effect.map(deleted, ([outcome]) => (outcome!._tag === "MemcachedError" ? outcome! : Replies.miss))
-      return this.unverified.has(key)
-        ? Effect.succeed(Replies.miss)
-        : Replies.toOutcome(this.backend.execute({ _tag: "Get", key }))
+      return this.unverified.has(key) ? Effect.succeed(Replies.miss) : attempt(this.path, read)
     }
-    const afterWrites = (key: string): Effect.Effect<Replies.Outcome> => {
-      const writing = this.#writing.get(key)
+    const afterWrites = (read: Command.Get): Effect.Effect<Outcome> => {
+      const writing = this.#writing.get(read.key)
       // Under a steady stream of writes the count never falls to zero.
       const ended =
         writing === undefined
           ? Effect.void
           : Effect.timeoutOption(Deferred.await(writing.ended), LONGEST_PURGE_PAUSE_MILLIS)
-      return Effect.flatMap(ended, () => answer(key))
+      return Effect.flatMap(ended, () => answer(read))
     }
-    return Effect.forEach(keys, afterWrites, { concurrency: "unbounded" })
+    return Effect.forEach(reads, afterWrites, { concurrency: "unbounded" })
   }
 
-  #delete(keys: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<Replies.Outcome>> {
+  #delete(keys: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<Outcome>> {
     const sequences = keys.map((key) => this.#missed.get(key))
-    const deletes = keys.map((key) => ({ _tag: "Delete", key, token: undefined }) as const)
-    return Effect.tap(attemptAll(this.backend, deletes), (outcomes) =>
+    const deletes = keys.map((key) => deleteOf(key))
+    return Effect.tap(attemptAll(this.path, deletes), (outcomes) =>
       Effect.sync(() =>
         keys.forEach((key, index) => {
           const outcome = outcomes[index]!
@@ -121,7 +112,7 @@ export class Replica {
     }
     if (this.#hasOverflowed) return
     this.#hasOverflowed = true
-    this.#runFork(
+    this.#run(
       Effect.logWarning(
         `A memcached replica has missed writes to over ${this.#maxMissedKeys} keys and may serve old values. Flush it before it returns, or raise \`maxMissedKeys\`.`
       )
@@ -131,7 +122,7 @@ export class Replica {
   #startPurge(): void {
     if (this.#isPurging) return
     this.#isPurging = true
-    this.#runFork(this.#purge())
+    this.#run(this.#purge())
   }
 
   /** Deletes the missed keys here, until none is left. */

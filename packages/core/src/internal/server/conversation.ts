@@ -11,6 +11,7 @@ import { Input } from "../protocol/input.ts"
 import { Output } from "../protocol/output.ts"
 import type { Protocol, Request } from "../protocol/protocol.ts"
 import { TextProtocol } from "../protocol/text.ts"
+import type { Bytes } from "../support/bytes.ts"
 import { failAfter } from "../support/time.ts"
 
 export interface ConnectOptions {
@@ -20,6 +21,7 @@ export interface ConnectOptions {
   readonly maxItemSize: number
   readonly timeoutMillis: number
   readonly isEncrypted: boolean
+  readonly bytes: Bytes
 }
 
 export interface Conversation {

@@ -126,7 +126,7 @@ export const handshake = Effect.fnUntraced(
     return {
       channel,
       protocol: peer.protocol === "meta" ? new MetaProtocol(peer) : protocol,
-      input: new Input(Math.max(peer.itemSize ?? DEFAULT_ITEM_SIZE, options.maxItemSize)),
+      input: new Input(Math.max(peer.itemSize ?? DEFAULT_ITEM_SIZE, options.maxItemSize), options.bytes),
       peer,
       versions: peer.lacks.includes("getv") ? "lacking" : "unasked"
     }

@@ -10,7 +10,7 @@ import * as Metric from "effect/Metric"
 import type { Scope } from "effect/Scope"
 import * as MemcachedError from "../../MemcachedError.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
-import type { Call } from "../backend/call.ts"
+import { type Call, noTrip } from "../backend/call.ts"
 import { closed } from "../backend/replies.ts"
 import { watchDeadlines } from "../connection/deadlines.ts"
 import { Pipeline } from "../connection/pipeline.ts"
@@ -24,6 +24,7 @@ import type { ConnectOptions } from "./conversation.ts"
 import { handshake } from "./handshake.ts"
 import { Health, isSilence } from "./health.ts"
 import { Knowledge } from "./knowledge.ts"
+import { FIRST_READS, Lane, type Road } from "./lane.ts"
 
 export interface ServerOptions extends ConnectOptions {
   readonly name: string
@@ -37,12 +38,14 @@ export interface ServerOptions extends ConnectOptions {
 const REJECTION_MILLIS = 100
 
 export class Server {
+  readonly _tag = "Server"
   readonly name: string
   readonly #options: ServerOptions
   readonly #clock: Clock.Clock
   readonly #run: RunInBackground
   readonly #pipeline: Pipeline
   readonly #health: Health
+  readonly #road: Road
   readonly #knowledge: Knowledge
   readonly #attempts = new Attempts((attempt) => this.#connect(attempt))
   #link: { readonly attempt: Attempt; readonly pump: Pump } | undefined
@@ -79,6 +82,11 @@ export class Server {
         if (!this.#isWatched) this.#watch()
       }
     })
+    this.#road = {
+      pipeline: this.#pipeline,
+      submit: (request, call) => this.submit(request, call),
+      readsPerSlice: FIRST_READS
+    }
     this.#health = new Health({
       ...options,
       server: options.name,
@@ -102,7 +110,12 @@ export class Server {
       this.#rejection = undefined
     const refusal = this.refusal ?? this.#rejection?.error
     if (refusal === undefined) this.#pipeline.submit(request, call)
-    else call.settle(refusal, 0)
+    else call.settle(refusal, noTrip)
+  }
+
+  /** For the reads of one large batch. */
+  openLane(): Lane {
+    return new Lane(this.#road)
   }
 
   readonly #flush = (): void => {

@@ -1,5 +1,3 @@
-import { nodeBuffer } from "./buffers.ts"
-
 const encoder = new TextEncoder()
 
 // A leading byte-order mark is part of the value, which TextDecoder would otherwise drop.
@@ -10,7 +8,7 @@ export const decode = (bytes: Uint8Array): string => decoder.decode(bytes)
 export const toBytes = (payload: Uint8Array | string): Uint8Array =>
   typeof payload === "string" ? encoder.encode(payload) : payload
 
-export const encodeInto = (text: string, target: Uint8Array): number => encoder.encodeInto(text, target).written
+const NOT_ASCII = /[\u0080-\uffff]/
 
 export const byteLength = (payload: Uint8Array | string): number =>
-  typeof payload === "string" ? (nodeBuffer?.byteLength(payload) ?? encoder.encode(payload).length) : payload.length
+  typeof payload === "string" && NOT_ASCII.test(payload) ? encoder.encode(payload).length : payload.length

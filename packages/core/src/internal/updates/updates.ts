@@ -5,10 +5,11 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Fiber } from "effect/Fiber"
 import * as Option from "effect/Option"
-import type { Service } from "../../Backend.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
+import { type Path } from "../backend/path.ts"
+import type { Draft } from "../formats/values.ts"
 import * as Utf8 from "../support/utf8.ts"
-import { compareAndSet, type Current, type Decision, type Draft, type Retry } from "./loop.ts"
+import { compareAndSet, type Current, type Decision, type Retry } from "./loop.ts"
 
 /** CAS keeps the item safe without the queue, so a slow or nested `modify` need not hold up the others for longer. */
 const LONGEST_TURN_MILLIS = 1000
@@ -71,11 +72,11 @@ const fold = (group: ReadonlyArray<Pure>, read: Current | undefined, now: number
 
 /** Lines up one process's updates of each key, so that only other processes can make a CAS fail. */
 export class Updates {
-  readonly #backend: Service
+  readonly #path: Path
   readonly #queues = new Map<string, Queue>()
 
-  constructor(backend: Service) {
-    this.#backend = backend
+  constructor(path: Path) {
+    this.#path = path
   }
 
   /** The number of keys with updates under way. */
@@ -109,7 +110,7 @@ export class Updates {
         const turn: Turn = { _tag: "Turn", context, granted: Deferred.makeUnsafe(), finished: Deferred.makeUnsafe() }
         return Effect.succeed({ turn, queue: this.#enqueue(key, turn) })
       }),
-      ({ turn }) => Effect.andThen(Deferred.await(turn.granted), compareAndSet(this.#backend, key, retry, step)),
+      ({ turn }) => Effect.andThen(Deferred.await(turn.granted), compareAndSet(this.#path, key, retry, step)),
       ({ queue, turn }) => {
         queue.waiting.delete(turn)
         return Deferred.done(turn.finished, Exit.void)
@@ -164,7 +165,7 @@ export class Updates {
       isOpen = false
     }
     const commit = (entries: ReadonlyArray<Pure>): Effect.Effect<void> =>
-      compareAndSet(this.#backend, key, retry, (current) => {
+      compareAndSet(this.#path, key, retry, (current) => {
         close()
         return Effect.map(Clock.currentTimeMillis, (now) => fold(entries, current, now))
       }).pipe(

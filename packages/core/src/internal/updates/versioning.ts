@@ -1,11 +1,15 @@
 import * as Bytes from "effect/Bytes"
 import * as Effect from "effect/Effect"
-import type { Service } from "../../Backend.ts"
+import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Reply } from "../../Reply.ts"
+import { answerWith } from "../backend/adapters.ts"
+import type { Answer, Outcome } from "../backend/answers.ts"
+import { Relay } from "../backend/call.ts"
+import { ask, attempt, type Entry, type Path, sendEach } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
-import { executeEach, fromFunction } from "../filters/filter.ts"
+import { unreadable, unreadableToken } from "../backend/unreadable.ts"
 import { mayFormMarker, unwrap, wrap } from "../formats/versionHeader.ts"
 import * as Utf8 from "../support/utf8.ts"
 import { defaultRetry } from "./loop.ts"
@@ -13,30 +17,42 @@ import { Updates } from "./updates.ts"
 
 type Failure = MemcachedError.MemcachedError
 
-const isCas = (command: Command.Keyed): command is Command.Store =>
-  command._tag === "Store" && command.token !== undefined
+const isCas = (command: Command.Keyed): boolean => command._tag === "Store" && command.token !== undefined
+
+/** The version of the item that has the token. One that cannot be read has none to keep. */
+const versionOf = (current: Outcome | undefined, token: CasToken | undefined): bigint | Failure => {
+  if (current?._tag === "MemcachedError") return unreadableToken(current) === undefined ? current : 0n
+  if (current?._tag !== "Hit" || current.token !== token) return 0n
+  const item = unwrap(Utf8.toBytes(current.value))
+  return "_tag" in item ? 0n : item.version
+}
 
 /** `current` is what a CAS is about to replace. Its version stays, or an older upsert could win afterwards. */
-const toStored = (command: Command.Keyed, current?: Replies.Outcome): Command.Keyed | Failure => {
+const toStored = (command: Command.Keyed, current?: Outcome): Entry => {
   if (command._tag === "Getv") return { _tag: "Get", key: command.key }
   if (command._tag !== "Store" || command.mode === "append") return command
-  if (current?._tag === "MemcachedError") return current
-  const item = current?._tag === "Hit" && current.token === command.token ? unwrap(current.value) : { version: 0n }
-  return "_tag" in item ? item : { ...command, value: wrap(command.value, item.version) }
+  const version = versionOf(current, command.token)
+  return typeof version === "bigint" ? { ...command, value: wrap(command.value, version) } : version
 }
 
-const toBare = (command: Command.Keyed, outcome: Replies.Outcome): Replies.Outcome => {
-  if (outcome._tag !== "Hit") return outcome
-  const item = unwrap(outcome.value)
-  if ("_tag" in item) return item
+const toBare = <A extends Answer>(command: Command.Keyed, answer: A): A | Outcome => {
+  if (answer._tag !== "Hit") return answer
+  // Text has no header, as the marker is not UTF-8.
+  if (typeof answer.value === "string" && command._tag !== "Getv") return answer
+  const item = unwrap(Utf8.toBytes(answer.value))
+  if ("_tag" in item) return unreadable(item, answer.token)
   return command._tag === "Getv"
-    ? { _tag: "Versioned", flags: outcome.flags, ...item }
-    : { ...outcome, value: item.value }
+    ? { _tag: "Versioned", flags: answer.flags, ...item }
+    : { ...answer, value: item.value }
 }
+
+const isRewritten = (command: Command.Keyed): boolean =>
+  command._tag === "Store" &&
+  (command.mode === "prepend" || (command.mode === "append" && mayFormMarker(command.value)))
 
 /** Gives any backend `Getv` and `Upsert`, by keeping the version in a header that no reply shows. */
-export const withVersions = (backend: Service): Service => {
-  const updates = new Updates(backend)
+export const withVersions = (next: Path): Path => {
+  const updates = new Updates(next)
 
   const upsert = ({ flags, key, lifetime, value, version }: Command.Upsert): Effect.Effect<Reply, Failure> =>
     updates.apply<Reply>(key, defaultRetry, (current) => {
@@ -63,29 +79,30 @@ export const withVersions = (backend: Service): Service => {
       return { result: Replies.stored, next: { value: wrap(Bytes.concat(parts), item.version), flags, lifetime } }
     })
 
-  const executeAll = Effect.fnUntraced(function* (commands: ReadonlyArray<Command.Keyed>) {
+  const compareAndStore = (command: Command.Store): Effect.Effect<Answer> =>
+    Effect.flatMap(attempt(next, { _tag: "Gets", key: command.key }), (current) => {
+      const stored = toStored(command, current)
+      return stored._tag === "MemcachedError" ? Effect.succeed(stored) : ask(next, stored, Effect.succeed)
+    })
+
+  const runBatch = Effect.fnUntraced(function* (commands: ReadonlyArray<Command.Keyed>) {
     const reads = commands.filter(isCas).map(({ key }) => ({ _tag: "Gets", key }) as const)
-    const currents = (reads.length > 0 ? yield* executeEach(backend, reads) : []).values()
+    const currents = (reads.length > 0 ? yield* sendEach(next, reads) : []).values()
     const stored = commands.map((command) => toStored(command, isCas(command) ? currents.next().value : undefined))
-    return (yield* executeEach(backend, stored)).map((outcome, index) => toBare(commands[index]!, outcome))
+    const outcomes = (yield* sendEach(next, stored)).map((outcome, index) => toBare(commands[index]!, outcome))
+    return { _tag: "Batch", outcomes } as const
   })
 
-  const executeOne = (command: Command.Keyed, current?: Reply): Effect.Effect<Reply, Failure> => {
-    const stored = toStored(command, current)
-    if (stored._tag === "MemcachedError") return Effect.fail(stored)
-    return Effect.flatMap(backend.execute(stored), (reply) => Replies.toEffect(toBare(command, reply)))
+  return {
+    isOpaque: next.isOpaque,
+    submit: (command, call) => {
+      if (command._tag === "Batch") return answerWith(call, runBatch(command.commands))
+      if (!("key" in command)) return next.submit(command, call)
+      if (command._tag === "Upsert") return answerWith(call, upsert(command))
+      if (command._tag === "Store" && isRewritten(command)) return answerWith(call, rewrite(command))
+      if (command._tag === "Store" && isCas(command)) return answerWith(call, compareAndStore(command))
+      const relay = new Relay(call.origin, (answer, trip) => call.settle(toBare(command, answer), trip))
+      next.submit(toStored(command) as Command.Keyed, relay)
+    }
   }
-
-  return fromFunction((command) => {
-    if (command._tag === "Batch") return executeAll(command.commands)
-    if (!("key" in command)) return backend.execute(command)
-    if (command._tag === "Upsert") return upsert(command)
-    if (command._tag !== "Store") return executeOne(command)
-    if (command.mode === "prepend" || (command.mode === "append" && mayFormMarker(command.value)))
-      return rewrite(command)
-    if (command.token === undefined) return executeOne(command)
-    return Effect.flatMap(backend.execute({ _tag: "Gets", key: command.key }), (current) =>
-      executeOne(command, current)
-    )
-  })
 }

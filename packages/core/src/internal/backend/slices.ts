@@ -1,9 +1,8 @@
 import * as Effect from "effect/Effect"
-import type { Service } from "../../Backend.ts"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
-import type * as Reply from "../../Reply.ts"
-import { executeEach } from "../filters/filter.ts"
+import type { AnswerTo } from "./answers.ts"
+import { type Path, sendEach } from "./path.ts"
 
 export const SLICE_COMMANDS = 1000
 const SLICE_BYTES = 8 * 1024 * 1024
@@ -12,14 +11,14 @@ type Failure = MemcachedError.MemcachedError
 
 /** Replaces the commands for servers that have already let this batch down with their errors. */
 const skipSilent = (
-  backend: Service,
+  path: Path,
   slice: ReadonlyArray<Command.Keyed | Failure>,
   silent: ReadonlyMap<string, Failure>
 ) => {
   const lookups = slice.map((entry) =>
     entry._tag === "MemcachedError" ? entry : ({ _tag: "Locate", key: entry.key } as const)
   )
-  return executeEach(backend, lookups).pipe(
+  return sendEach(path, lookups).pipe(
     Effect.map((servers) =>
       servers.map((server, index) => (server._tag === "Text" && silent.get(server.text)) || slice[index]!)
     ),
@@ -32,10 +31,11 @@ const skipSilent = (
  * other calls in between. `toCommand` gives undefined to skip an element.
  */
 export const inSlices = Effect.fnUntraced(function* <T, C extends Command.Keyed>(
-  backend: Service,
+  path: Path,
   elements: ReadonlyArray<T>,
   toCommand: (element: T) => C | Failure | undefined,
-  collect: (element: T, outcome: Reply.To<C> | Failure) => void
+  collect: (element: T, outcome: AnswerTo<C> | Failure) => void,
+  acceptsText = false
 ) {
   // Without this, a frozen server would cost one timeout for every slice.
   const silent = new Map<string, Failure>()
@@ -50,10 +50,11 @@ export const inSlices = Effect.fnUntraced(function* <T, C extends Command.Keyed>
       slice.push(entry)
     }
     if (slice.length === 0) return
-    const outcomes = yield* executeEach(backend, silent.size === 0 ? slice : yield* skipSilent(backend, slice, silent))
+    const entries = silent.size === 0 ? slice : yield* skipSilent(path, slice, silent)
+    const outcomes = yield* sendEach(path, entries, acceptsText)
     for (let index = 0; index < outcomes.length; index++) {
       const outcome = outcomes[index]!
-      collect(owners[index]!, outcome as Reply.To<C> | Failure)
+      collect(owners[index]!, outcome as AnswerTo<C> | Failure)
       if (outcome._tag !== "MemcachedError" || outcome.reason._tag !== "Timeout") continue
       const { reason, server } = outcome
       if (server !== undefined && !silent.has(server))

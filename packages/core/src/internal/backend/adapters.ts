@@ -1,0 +1,51 @@
+/** The edge between a `Path` and the public `Backend`, in both directions. */
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import type { Service } from "../../Backend.ts"
+import { isMemcachedError, type MemcachedError } from "../../MemcachedError.ts"
+import { type Answer, toAnswer } from "./answers.ts"
+import type { Call } from "./call.ts"
+import { type Path, send } from "./path.ts"
+
+// By function and not on the service, so that a user's `{ ...backend, execute }` cannot be bypassed.
+const paths = new WeakMap<Service["execute"], Path>()
+
+export const toService = (path: Path): Service => {
+  const execute: Service["execute"] = (command) => send(path, command)
+  paths.set(execute, path)
+  return { execute }
+}
+
+const onlyError = ({ reasons }: Cause.Cause<unknown>): MemcachedError | undefined => {
+  const [reason] = reasons
+  return reasons.length === 1 && Cause.isFailReason(reason!) && isMemcachedError(reason.error)
+    ? reason.error
+    : undefined
+}
+
+/** Answers a call by an effect, which starts at once, runs with the caller's context and is interrupted with it. */
+export const answerWith = (call: Call, effect: Effect.Effect<Answer, MemcachedError>, earlierMillis = 0): void => {
+  const { origin } = call
+  if (origin.isAbandoned) return
+  const startedAt = performance.now() - earlierMillis
+  const fiber = Effect.runForkWith(origin.context)(effect)
+  if (fiber.pollUnsafe() === undefined) origin.onAbandon({ abandon: () => Fiber.interrupt(fiber) })
+  fiber.addObserver((exit) => {
+    const answer = Exit.isSuccess(exit) ? exit.value : onlyError(exit.cause)
+    if (answer !== undefined) call.settle(answer, { millis: performance.now() - startedAt, server: undefined })
+    else if (Exit.isFailure(exit)) origin.crash(exit.cause)
+  })
+}
+
+/** The path behind one of our own backends, or else one that runs `execute`. */
+export const toPath = (backend: Service, isOpaque = true): Path =>
+  paths.get(backend.execute) ?? {
+    isOpaque,
+    submit: (command, call) =>
+      answerWith(
+        call,
+        Effect.suspend(() => Effect.map(backend.execute(command), (reply) => toAnswer(command, reply)))
+      )
+  }

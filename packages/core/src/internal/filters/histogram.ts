@@ -1,0 +1,32 @@
+import type { Context } from "effect/Context"
+import { constVoid } from "effect/Function"
+import * as Metric from "effect/Metric"
+
+/** Has a registry read a metric's state from `get`, whenever it is asked. */
+export const register = <State>(
+  metric: Metric.Metric<number, State>,
+  context: Context<never>,
+  get: () => State
+): void => void Metric.registerUnsafe(metric, context, { get, update: constVoid, modify: constVoid })
+
+/** A histogram of times that takes many equal ones in one step. */
+export class Histogram {
+  readonly #state: { buckets: Array<[number, number]>; count: number; min: number; max: number; sum: number }
+
+  constructor(empty: Metric.HistogramState) {
+    this.#state = { ...empty, buckets: empty.buckets.map(([bound]) => [bound, 0]) }
+  }
+
+  add(millis: number, times: number): void {
+    const [state, seconds] = [this.#state, millis / 1000]
+    for (const bucket of state.buckets) if (seconds <= bucket[0]) bucket[1] += times
+    state.count += times
+    state.sum += seconds * times
+    state.min = Math.min(state.min, seconds)
+    state.max = Math.max(state.max, seconds)
+  }
+
+  get state(): Metric.HistogramState {
+    return structuredClone(this.#state)
+  }
+}

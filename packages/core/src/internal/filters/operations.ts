@@ -1,0 +1,39 @@
+import type * as Command from "../../Command.ts"
+
+const NAMES = {
+  Gets: "gets",
+  GetAndTouch: "gat",
+  Lease: "lease",
+  Getv: "getv",
+  Upsert: "upsert",
+  Delete: "delete",
+  Touch: "touch",
+  Locate: "locate",
+  Stats: "stats",
+  Version: "version",
+  FlushAll: "flush_all",
+  Health: "health"
+}
+
+const MODES: ReadonlySet<string> = new Set(["set", "add", "replace", "append", "prepend"])
+
+/** A command's name in spans and metrics, by OpenTelemetry's database conventions. It has not been checked yet. */
+export const operationOf = (command: Command.Command): string => {
+  switch (command._tag) {
+    case "Get":
+      return "get"
+    case "Store":
+      if (command.token !== undefined) return "cas"
+      return command.mode === "set" || MODES.has(command.mode) ? command.mode : "store"
+    case "Count":
+      return command.direction === "decr" ? "decr" : "incr"
+    case "Batch": {
+      const { commands } = command
+      const first = commands[0] && operationOf(commands[0])
+      if (first === undefined || commands.some((each) => operationOf(each) !== first)) return "BATCH"
+      return commands.length === 1 ? first : `BATCH ${first}`
+    }
+    default:
+      return NAMES[command._tag]
+  }
+}

@@ -1,0 +1,73 @@
+import * as MemcachedError from "../../MemcachedError.ts"
+import type { Answer } from "../backend/answers.ts"
+import { type Call, noTrip } from "../backend/call.ts"
+import type { Pipeline } from "../connection/pipeline.ts"
+import type { Request } from "../protocol/protocol.ts"
+
+/** About the most that a small call should find ahead of it. */
+const SLICE_BYTES = 1024 * 1024
+
+/** A batch's first slice, while nothing is known of the server's values. */
+export const FIRST_READS = 32
+
+/** The first slice at most, as this batch's values may be larger than the last one's. */
+const MOST_FIRST_READS = 128
+const FEWEST_READS = 2
+
+/** What the lanes to one server have in common. */
+export interface Road {
+  readonly pipeline: Pipeline
+  readonly submit: (request: Request, call: Call) => void
+  /** The reads that fill a slice, as last measured. */
+  readsPerSlice: number
+}
+
+/**
+ * One batch's reads from one server. They go in slices that are sized by the bytes which come back, so that other calls
+ * get in between. The next slice is sent when half of the last is answered, which keeps the link busy.
+ */
+export class Lane {
+  readonly #road: Road
+  readonly #held: Array<{ readonly request: Request; readonly call: Call }> = []
+  #sliceSize = 0
+  #sentOfSlice = 0
+  #bytesBefore = 0
+  #repliesBefore = 0
+
+  constructor(road: Road) {
+    this.#road = road
+    this.#beginSlice(Math.min(road.readsPerSlice, MOST_FIRST_READS))
+  }
+
+  submit(request: Request, call: Call): void {
+    if (this.#sentOfSlice === this.#sliceSize) this.#held.push({ request, call })
+    else this.#road.submit(request, this.#counted(call))
+  }
+
+  #beginSlice(size: number): void {
+    const { progress, receivedReplies } = this.#road.pipeline
+    this.#sliceSize = size
+    this.#sentOfSlice = 0
+    this.#bytesBefore = progress.totalBytes
+    this.#repliesBefore = receivedReplies
+  }
+
+  #counted(call: Call): Call {
+    return ++this.#sentOfSlice === Math.ceil(this.#sliceSize / 2) ? call.observedBy(this) : call
+  }
+
+  /** Sees the answer in the middle of a slice. */
+  observe(answer: Answer): void {
+    const road = this.#road
+    const { pipeline } = road
+    const replies = pipeline.receivedReplies - this.#repliesBefore
+    const bytes = pipeline.progress.totalBytes - this.#bytesBefore
+    if (replies > 0) road.readsPerSlice = Math.max(FEWEST_READS, Math.floor((SLICE_BYTES * replies) / bytes))
+    this.#beginSlice(road.readsPerSlice)
+    // Or a frozen server would cost one timeout for every slice.
+    if (answer._tag === "MemcachedError" && (pipeline.session === undefined || MemcachedError.isUnreachable(answer)))
+      for (const { call } of this.#held.splice(0)) call.settle(answer, noTrip)
+    // Straight into the queue: these were asked for before any closing began.
+    for (const { call, request } of this.#held.splice(0, this.#sliceSize)) pipeline.submit(request, this.#counted(call))
+  }
+}
