@@ -9,15 +9,17 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Predicate from "effect/Predicate"
 import type { Scope } from "effect/Scope"
-import * as Stream from "effect/Stream"
+import type * as Stream from "effect/Stream"
 import { hash } from "node:crypto"
 import type { ConnectionOptions } from "node:tls"
 import { nodeBytes } from "./internal/bytes.ts"
-import { fromEnvironment, unwrap } from "./internal/config.ts"
 import { makeDial } from "./internal/dialling/dial.ts"
+import { makeResolve } from "./internal/dialling/targets.ts"
+import { makeLookup } from "./internal/dns/lookup.ts"
+import { fromEnvironment, unwrap } from "./internal/config.ts"
 import { invalid } from "./internal/invalid.ts"
 import { distributions, named } from "./internal/placement/distributions.ts"
-import * as ServerList from "./internal/servers.ts"
+import { toSource } from "./internal/servers/source.ts"
 import { makeCompression } from "./internal/zlib.ts"
 
 /** One server in full. The port defaults to 11211 and the weight to 1; `name` stands for it in the hash. */
@@ -28,7 +30,10 @@ export interface Server {
   readonly name?: string | undefined
 }
 
-/** `"host:port"`, `"[::1]:11211"` or `"/run/memcached.sock"`: in an array, or in one string with commas. */
+/**
+ * `"host:port"`, `"host:port:weight"`, `"[::1]:11211"` or `"/run/memcached.sock"`: in an array, or in one string with
+ * commas. `"dns+name:port"` stands for all of a name's addresses and `"dnssrv+name"` for its SRV records, both polled.
+ */
 export type Servers = string | ReadonlyArray<string | Server>
 
 /** The clients whose placement of keys can be matched exactly. */
@@ -57,7 +62,7 @@ export interface CompressionOptions {
 
 /** Everything is optional. */
 export interface Options extends Cluster.Settings, Backend.FilterOptions {
-  /** Default `"127.0.0.1:11211"`. With a `Stream`, building the layer waits up to `timeout` for the first list. */
+  /** Default `"127.0.0.1:11211"`. With DNS or a `Stream`, building the layer waits up to `timeout` for the first list. */
   readonly servers?: Servers | Stream.Stream<Servers, unknown> | undefined
   /** In place of `servers`: polls an ElastiCache or Memorystore endpoint, by default once a minute. */
   readonly discovery?: { readonly endpoint: string; readonly interval?: Duration.Input | undefined } | undefined
@@ -91,26 +96,6 @@ const KNOWN_OPTIONS: Record<keyof Options, true> = {
   telemetry: true
 }
 
-const toSource = ({ discovery, servers }: Options): Effect.Effect<Cluster.Source, MemcachedError> => {
-  if (discovery !== undefined) {
-    if (servers !== undefined) return Effect.fail(invalid("Give `servers` or `discovery`, not both."))
-    return Effect.map(Effect.fromResult(ServerList.parseOne(discovery?.endpoint)), (endpoint) => ({
-      _tag: "Discovery",
-      endpoint,
-      interval: discovery.interval
-    }))
-  }
-  const parse = (list: Servers) => Effect.fromResult(ServerList.parse(list))
-  if (!Stream.isStream(servers))
-    return Effect.map(parse((servers ?? "127.0.0.1") as Servers), (list) => ({ _tag: "Fixed", servers: list }))
-  // An empty list is ignored, so a bad one does not end the stream.
-  const orEmpty = (error: MemcachedError) => Effect.as(Effect.logWarning(error.message), [])
-  return Effect.succeed({
-    _tag: "Stream",
-    lists: Stream.mapEffect(servers as Stream.Stream<Servers, unknown>, (list) => Effect.catch(parse(list), orEmpty))
-  })
-}
-
 const toDistribution = ({
   distribution = "finagle",
   keyPrefix = ""
@@ -139,11 +124,12 @@ export const make = Effect.fnUntraced(function* (
     digest: (text) => hash("sha256", text, "base64url"),
     compression: compression === false ? undefined : yield* makeCompression(compression)
   }
+  const lookup = makeLookup(typeof tls === "object" ? { ...tls } : {})
   const cluster = yield* Cluster.make({
     ...options,
-    source: yield* toSource(options),
+    source: yield* toSource(options, lookup),
     distribution: yield* toDistribution(options),
-    dial: yield* makeDial(tls),
+    dial: yield* makeDial(tls, makeResolve(lookup, { areNamesListed: options.discovery === undefined })),
     isEncrypted: tls !== false,
     bytes: nodeBytes
   })
@@ -160,7 +146,11 @@ export const layer = (options?: Options): Layer.Layer<BaseClient.BaseClient | Ba
     })
   )
 
-/** The options from `MEMCACHED_SERVERS`, `MEMCACHED_TIMEOUT` and the like. An empty variable counts as unset. */
+/**
+ * The options from `MEMCACHED_SERVERS`, `MEMCACHED_TIMEOUT` and the like. An empty variable counts as unset. Without
+ * `MEMCACHED_SERVERS`, the servers and their credentials come from `MEMCACHED_URL`, `MEMCACHED_HOST`,
+ * `MEMCACHIER_SERVERS` or another usual spelling.
+ */
 export const config: Config.Config<Options> = fromEnvironment
 
 /** `layer` with options from `Config`, by default from `config`. */

@@ -1,5 +1,6 @@
 import type { Address } from "@effect-memcached/core/Cluster"
 import type { MemcachedError } from "@effect-memcached/core/MemcachedError"
+import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import type { Socket } from "effect/socket/Socket"
@@ -7,10 +8,12 @@ import * as Net from "node:net"
 import * as Tls from "node:tls"
 import { invalid } from "../invalid.ts"
 import * as ReusingSocket from "./socket.ts"
+import type { Resolve, Target } from "./targets.ts"
 
 const KEEP_ALIVE_MILLIS = 30_000
 
 type Dial = (address: Address) => Effect.Effect<Socket>
+type Connect = (target: Target, onread: Net.OnReadOpts) => Net.Socket
 
 const adviceFor = (code: string): string => {
   if (/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG|RECORD_LAYER_FAILURE/.test(code))
@@ -31,34 +34,35 @@ const explain = (error: NodeJS.ErrnoException & { readonly reason?: string }): E
   return new Error(message + adviceFor(error.code ?? ""), { cause: error })
 }
 
-// Node resolves the name at every connect, and with `autoSelectFamily` it tries IPv6 and IPv4.
-const target = ({ host, port }: Address) => (port === 0 ? { path: host } : { host, port, autoSelectFamily: true })
-
 const dialWith =
-  (readyEvent: "connect" | "secureConnect", connect: (address: Address, onread: Net.OnReadOpts) => Net.Socket): Dial =>
-  (address) =>
-    Effect.sync(() =>
-      ReusingSocket.make({
-        readyEvent,
-        explain,
-        connect: (onread) => connect(address, onread).setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MILLIS)
-      })
+  (resolve: Resolve, readyEvent: "connect" | "secureConnect", connect: Connect): Dial =>
+  (address) => {
+    const through =
+      (target: Target): ReusingSocket.Route =>
+      (onread) =>
+        connect(target, onread).setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MILLIS)
+    return Effect.sync(() =>
+      ReusingSocket.make({ readyEvent, explain, routes: Effect.map(resolve(address), Arr.map(through)) })
     )
+  }
 
 /** Reads the keys and certificates once, so that bad ones fail the layer instead of every call. */
-export const makeDial = (tls: boolean | Tls.ConnectionOptions): Effect.Effect<Dial, MemcachedError> => {
+export const makeDial = (
+  tls: boolean | Tls.ConnectionOptions,
+  resolve: Resolve
+): Effect.Effect<Dial, MemcachedError> => {
   if (tls === false)
-    return Effect.succeed(dialWith("connect", (address, onread) => Net.connect({ ...target(address), onread })))
+    return Effect.succeed(dialWith(resolve, "connect", (target, onread) => Net.connect({ ...target, onread })))
   if (tls !== true && !Predicate.isObject(tls as unknown))
     return Effect.fail(invalid("`tls` must be true, false or Node's TLS options."))
   const options = tls === true ? {} : tls
   return Effect.try({
     try: () => {
       const secureContext = options.secureContext ?? Tls.createSecureContext(options)
-      return dialWith("secureConnect", (address, onread) => {
+      return dialWith(resolve, "secureConnect", (target, onread) => {
         // Node sends SNI only when asked to, and SNI cannot carry an address.
-        const name = address.port === 0 || Net.isIP(address.host) !== 0 ? {} : { servername: address.host }
-        const settings = { ...name, ...options, ...target(address), secureContext, onread }
+        const name = "host" in target && Net.isIP(target.host) === 0 ? { servername: target.host } : {}
+        const settings = { ...name, ...options, ...target, secureContext, onread }
         return Tls.connect(settings)
       })
     },

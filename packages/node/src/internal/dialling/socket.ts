@@ -2,13 +2,18 @@ import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Socket from "effect/socket/Socket"
 import type * as Net from "node:net"
+import { race } from "./race.ts"
 
 const READ_BUFFER_BYTES = 128 * 1024
 
 type Resume<A> = (result: Effect.Effect<A, Socket.SocketError>) => void
 
+/** Starts to connect to one address. */
+export type Route = (onread: Net.OnReadOpts) => Net.Socket
+
 export interface Connector {
-  readonly connect: (onread: Net.OnReadOpts) => Net.Socket
+  /** Finds the ways to reach the server, the preferred one first. */
+  readonly routes: Effect.Effect<Arr.NonEmptyReadonlyArray<Route>, Error>
   readonly readyEvent: "connect" | "secureConnect"
   /** Restates one of Node's errors so that it says what to change. */
   readonly explain: (error: Error) => Error
@@ -18,8 +23,9 @@ export interface Connector {
  * A socket for one connection. Unlike `NodeSocket` it reads through `onread` into one reused buffer, which skips Node's
  * streams and an allocation per read. A chunk is therefore valid only until the next pull.
  */
-export const make = ({ connect, explain, readyEvent }: Connector): Socket.Socket => {
+export const make = ({ explain, readyEvent, routes }: Connector): Socket.Socket => {
   let connection: Net.Socket | undefined
+  let stopRace: (() => void) | undefined
   let buffer = new Uint8Array(READ_BUFFER_BYTES)
   let isBufferLent = false
   let unread: Array<Uint8Array> = []
@@ -43,14 +49,10 @@ export const make = ({ connect, explain, readyEvent }: Connector): Socket.Socket
     onDrained?.(Effect.fail(failure))
   }
 
-  const onError = (error: Error): void => {
-    const cause = explain(error)
-    fail(
-      onReady === undefined
-        ? new Socket.SocketReadError({ cause })
-        : new Socket.SocketOpenError({ kind: "Unknown", cause })
-    )
-  }
+  const cannotOpen = (error: Error) => new Socket.SocketOpenError({ kind: "Unknown", cause: explain(error) })
+
+  const onError = (error: Error): void =>
+    fail(onReady === undefined ? new Socket.SocketReadError({ cause: explain(error) }) : cannotOpen(error))
 
   const onread: Net.OnReadOpts = {
     // Node asks after every read. A reader that has not come back for more may still be using the buffer.
@@ -63,30 +65,44 @@ export const make = ({ connect, explain, readyEvent }: Connector): Socket.Socket
     }
   }
 
-  const open = Effect.callback<void, Socket.SocketError>((resume) => {
-    onReady = resume
-    try {
-      // The client's timer keeps the process alive while calls wait, so an idle socket need not.
-      connection = connect(onread).unref()
-    } catch (error) {
-      return onError(error as Error)
-    }
+  const onOpened = (): void => {
+    const resume = onReady
+    onReady = undefined
+    resume?.(Effect.void)
+  }
+
+  const adopt = (socket: Net.Socket): void => {
+    connection = socket
     const onClosed = (): void => fail(new Socket.SocketCloseError({ code: 1000 }))
-    connection.on("error", onError).on("end", onClosed).on("close", onClosed)
-    connection.on("drain", () => onDrained?.(Effect.void))
-    connection.once(readyEvent, () => {
-      onReady = undefined
-      resume(Effect.void)
-    })
+    socket.on("error", onError).on("end", onClosed).on("close", onClosed)
+    socket.on("drain", () => onDrained?.(Effect.void))
+    if (readyEvent === "connect") onOpened()
+    else socket.once(readyEvent, onOpened)
+  }
+
+  const destroy = Effect.sync(() => {
+    stopRace?.()
+    connection?.destroy()
   })
+
+  const open = routes.pipe(
+    Effect.mapError((error) => new Socket.SocketError({ reason: cannotOpen(error) })),
+    Effect.flatMap((found) =>
+      Effect.callback<void, Socket.SocketError>((resume) => {
+        onReady = resume
+        // The client's timer keeps the process alive while calls wait, so an idle socket need not.
+        const attempts = Arr.map(found, (route) => () => route(onread).unref())
+        stopRace = race(attempts, adopt, onError)
+        return destroy
+      })
+    )
+  )
 
   const pull = Effect.callback<Arr.NonEmptyReadonlyArray<Uint8Array>, Socket.SocketError>((resume) => {
     isBufferLent = unread.length > 0
     onReadable = resume
     deliver()
   })
-
-  const destroy = Effect.sync(() => void connection?.destroy())
 
   // Node joins the writes that wait behind an unfinished one. Over TLS each must stay a record of its own.
   const onWritten =

@@ -1,0 +1,58 @@
+import type * as Arr from "effect/Array"
+import type * as Net from "node:net"
+
+/** How long an attempt runs alone, as RFC 8305 advises. */
+const HEAD_START_MILLIS = 250
+
+/**
+ * Connects by the first attempt that succeeds, and gives a function that ends all the others. The next attempt starts
+ * when one fails or takes long. Node's `autoSelectFamily` would then drop the earlier one, which on a slow link or
+ * after a blocked event loop may be the only one that can succeed.
+ */
+export const race = (
+  attempts: Arr.NonEmptyReadonlyArray<() => Net.Socket>,
+  onConnected: (socket: Net.Socket) => void,
+  onFailed: (error: Error) => void
+): (() => void) => {
+  const waiting = [...attempts]
+  const running = new Set<Net.Socket>()
+  const errors: Array<Error> = []
+  let timer: NodeJS.Timeout | undefined
+
+  const stop = (): void => {
+    clearTimeout(timer)
+    for (const socket of running) socket.destroy()
+    running.clear()
+  }
+
+  const fail = (error: Error): void => {
+    errors.push(error)
+    if (waiting.length > 0) startNext()
+    else if (running.size === 0) onFailed(errors.length === 1 ? error : new AggregateError(errors))
+  }
+
+  const watch = (socket: Net.Socket): void => {
+    running.add(socket)
+    // A socket that is no longer running has won or been destroyed, and its errors are not the race's.
+    socket.on("error", (error) => running.delete(socket) && fail(error))
+    socket.once("connect", () => {
+      if (!running.delete(socket)) return
+      stop()
+      onConnected(socket)
+    })
+  }
+
+  const startNext = (): void => {
+    clearTimeout(timer)
+    const connect = waiting.shift()!
+    if (waiting.length > 0) timer = setTimeout(startNext, HEAD_START_MILLIS)
+    try {
+      watch(connect())
+    } catch (error) {
+      fail(error as Error)
+    }
+  }
+
+  startNext()
+  return stop
+}

@@ -1,0 +1,92 @@
+import type { Address } from "@effect-memcached/core/Cluster"
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import type { Fiber } from "effect/Fiber"
+import * as FiberSet from "effect/FiberSet"
+import * as Queue from "effect/Queue"
+import * as Stream from "effect/Stream"
+import { type Entry, label } from "../servers/entry.ts"
+import type { Lookup } from "./lookup.ts"
+import { poll } from "./poll.ts"
+
+type List = ReadonlyArray<Entry>
+type OnServers = (servers: ReadonlyArray<Address>) => void
+type StartPoll = (entry: Entry, onChange: OnServers) => Fiber<unknown>
+
+/** Polls the names in the current server list, and publishes the list with their servers in their places. */
+class Expansion {
+  readonly #polls = new Map<string, Fiber<unknown>>()
+  readonly #answers = new Map<string, ReadonlyArray<Address>>()
+  readonly #startPoll: StartPoll
+  readonly #publish: OnServers
+  #inUse: List = []
+  /** The newest list. It comes into use once each of its names has answered, as part of it would misplace keys. */
+  #wanted: List = []
+
+  constructor(startPoll: StartPoll, publish: OnServers) {
+    this.#startPoll = startPoll
+    this.#publish = publish
+  }
+
+  get isPolling(): boolean {
+    return this.#polls.size > 0
+  }
+
+  want(list: List): void {
+    // The cluster keeps its last list when given an empty one, so that list's names must stay polled.
+    if (list.length === 0) return this.#publish([])
+    this.#wanted = list
+    this.#refresh()
+    for (const entry of list) {
+      const key = label(entry)
+      if (entry.records === undefined || this.#polls.has(key)) continue
+      const onChange = (servers: ReadonlyArray<Address>): void => {
+        this.#answers.set(key, servers)
+        this.#refresh()
+      }
+      this.#polls.set(key, this.#startPoll(entry, onChange))
+    }
+  }
+
+  #serversOf(entry: Entry): ReadonlyArray<Address> | undefined {
+    if (entry.records === undefined) return [entry]
+    return this.#answers.get(label(entry))?.map((server) => ({ ...server, weight: entry.weight }))
+  }
+
+  #refresh(): void {
+    if (this.#wanted.every((entry) => this.#serversOf(entry) !== undefined)) this.#inUse = this.#wanted
+    const needed = new Set([...this.#inUse, ...this.#wanted].map(label))
+    for (const [key, fiber] of this.#polls) {
+      if (needed.has(key)) continue
+      fiber.interruptUnsafe()
+      this.#polls.delete(key)
+      this.#answers.delete(key)
+    }
+    if (this.#inUse.length > 0) this.#publish(this.#inUse.flatMap((entry) => this.#serversOf(entry)!))
+  }
+}
+
+/** Replaces the `dns+` and `dnssrv+` entries of each list by their servers, and gives the list anew when those change. */
+export const expand = (
+  lists: Stream.Stream<List, unknown>,
+  lookup: Lookup
+): Stream.Stream<ReadonlyArray<Address>, unknown> =>
+  Stream.callback<ReadonlyArray<Address>, unknown>(
+    Effect.fnUntraced(function* (queue) {
+      const runFork = yield* FiberSet.makeRuntime()
+      const expansion = new Expansion(
+        (entry, onChange) => runFork(poll(entry, lookup, onChange)),
+        (servers) => Queue.offerUnsafe(queue, servers)
+      )
+      const exit = yield* Effect.exit(Stream.runForEach(lists, (list) => Effect.sync(() => expansion.want(list))))
+      // The last list stays in use when its source has ended or failed, so its names are still followed.
+      if (!expansion.isPolling) yield* Exit.isFailure(exit) ? Queue.failCause(queue, exit.cause) : Queue.end(queue)
+      else if (Exit.isFailure(exit) && !Cause.hasInterruptsOnly(exit.cause)) {
+        const problem = String(Cause.squash(exit.cause))
+        yield* Effect.logWarning(`memcached keeps its last server list. The source failed: ${problem}`)
+      }
+    }),
+    // Only the newest list counts, so a source that outruns the cluster need not fill the memory.
+    { bufferSize: 64, strategy: "sliding" }
+  )

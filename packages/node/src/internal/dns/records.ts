@@ -1,0 +1,68 @@
+import type { Address } from "@effect-memcached/core/Cluster"
+import * as Arr from "effect/Array"
+import * as Effect from "effect/Effect"
+import * as Order from "effect/Order"
+import Dns from "node:dns"
+import { isIPv4 } from "node:net"
+import type { Entry } from "../servers/entry.ts"
+import type { Lookup } from "./lookup.ts"
+
+/** A server that DNS named. */
+export interface Discovered extends Address {
+  /** The name that its certificate must have. It is the user's own, since whoever forges an answer picks the host. */
+  readonly certifiedName: string
+}
+
+export const isDiscovered = (address: Address): address is Discovered => "certifiedName" in address
+
+type Found = Effect.Effect<ReadonlyArray<Pick<Address, "host" | "port">>, Error>
+
+/** How many answers in a row must lack IPv4 before a name counts as having moved to IPv6. */
+const ANSWERS_TO_LEAVE_IPV4 = 3
+
+/** A server may have an address in each family, and nothing tells which two belong together. So one family is used. */
+const addresses = ({ host: name, port }: Entry, lookup: Lookup): Found => {
+  let patience = 0
+  return Effect.flatMap(lookup(name), (ips) => {
+    const ipv4 = ips.filter((ip) => isIPv4(ip))
+    if (ipv4.length > 0) patience = ANSWERS_TO_LEAVE_IPV4
+    // The resolver hides that one of its two queries failed, and a change of family would move every key.
+    else if (--patience > 0) return Effect.fail(new Error("its IPv4 addresses are missing"))
+    return Effect.succeed((ipv4.length > 0 ? ipv4 : ips).map((host) => ({ host, port })))
+  })
+}
+
+const services = (name: string): Found =>
+  Effect.callback((resume) =>
+    Dns.resolveSrv(name, (error, records) => {
+      if (error) {
+        const advice = error.code === Dns.NOTFOUND ? ". Give the full name, as search domains do not apply to SRV" : ""
+        return resume(Effect.fail(new Error(error.message + advice, { cause: error })))
+      }
+      const targets = records.map((record) => ({
+        host: record.name.toLowerCase().replace(/\.$/, ""),
+        port: record.port
+      }))
+      // The target "." says that there is no such service.
+      const servers = targets.filter(({ host, port }) => host !== "" && port !== 0)
+      resume(servers.length > 0 ? Effect.succeed(servers) : Effect.fail(new Error("it has no SRV record")))
+    })
+  )
+
+/** Numbers are padded, so that `cache-10` comes after `cache-9` and a cluster that grows keeps its order. */
+const byAddress = Order.mapInput(
+  Order.String,
+  ({ host, port }: Address) => `${`${host} ${port}`.replace(/\d+/g, (digits) => digits.padStart(5, "0"))} ${host}`
+)
+
+/** Asks, each time it is run, for the servers behind a `dns+` or `dnssrv+` entry. The list is sorted and never empty. */
+export const query = (entry: Entry, lookup: Lookup): Effect.Effect<ReadonlyArray<Discovered>, Error> => {
+  const isSrv = entry.records === "dnssrv"
+  const certifiedName = (isSrv ? entry.host.replace(/^(_[^.]*\.)+/, "") : entry.host).replace(/\.$/, "")
+  return Effect.map(isSrv ? services(entry.host) : addresses(entry, lookup), (found) =>
+    Arr.sort(
+      found.map((server) => ({ ...server, weight: entry.weight, certifiedName })),
+      byAddress
+    )
+  )
+}

@@ -1,0 +1,29 @@
+import * as Predicate from "effect/Predicate"
+import { isIPv6 } from "node:net"
+import { HOST_NAME } from "./entry.ts"
+
+/** JSON that was made from other variables often has its numbers as text. */
+const toNumber = (key: string, value: unknown): unknown =>
+  (key === "port" || key === "weight") && typeof value === "string" && /^\d+$/.test(value) ? Number(value) : value
+
+/** PHP lists a server as `[host, port, weight]`. */
+const fromTuple = (element: unknown): unknown =>
+  Array.isArray(element) && Predicate.isString(element[0]) && /^\d+$/.test(String(element[1]))
+    ? { host: element[0], port: Number(element[1]), weight: toNumber("weight", element[2]) }
+    : element
+
+/**
+ * The elements of an array that is written as text: in JSON, or loosely as YAML and Python print one. Undefined for
+ * other text, such as `[::1]`, and "malformed" for JSON that cannot be read.
+ */
+export const elementsOf = (list: string): ReadonlyArray<unknown> | "malformed" | undefined => {
+  const text = list.trim().replace(/^(["'])(\[.*\])\1$/s, "$2")
+  const [, first] = /^\[([^\]]*)/.exec(text) ?? []
+  if (first === undefined || isIPv6(first) || HOST_NAME.test(first)) return undefined
+  try {
+    return (JSON.parse(text, toNumber) as ReadonlyArray<unknown>).map(fromTuple)
+  } catch {
+    if (text.endsWith("]") && !/[{\\]/.test(text)) return [text.slice(1, -1)]
+    return /^\s*["'{[\\]/.test(first) ? "malformed" : undefined
+  }
+}

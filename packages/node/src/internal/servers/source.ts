@@ -1,0 +1,41 @@
+import type { Source } from "@effect-memcached/core/Cluster"
+import type { MemcachedError } from "@effect-memcached/core/MemcachedError"
+import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
+import type { Options, Servers } from "../../NodeMemcached.ts"
+import { expand } from "../dns/expand.ts"
+import type { Lookup } from "../dns/lookup.ts"
+import { invalid } from "../invalid.ts"
+import * as ServerList from "./list.ts"
+
+const DEFAULT_SERVER = "127.0.0.1:11211"
+
+const parse = (list: Servers) => Effect.fromResult(ServerList.parse(list))
+
+// An empty list is ignored, so a bad one does not end the stream.
+const parseOrEmpty = (list: Servers) =>
+  Effect.catch(parse(list), (error) => Effect.as(Effect.logWarning(error.message), []))
+
+/** Where the cluster gets its server list from. */
+export const toSource = Effect.fnUntraced(function* (
+  options: Options,
+  lookup: Lookup
+): Effect.fn.Return<Source, MemcachedError> {
+  const { discovery, servers } = options
+  if (discovery !== undefined) {
+    if (servers !== undefined) return yield* invalid("Give `servers` or `discovery`, not both.")
+    const endpoint = yield* Effect.fromResult(ServerList.parseOne(discovery?.endpoint))
+    return { _tag: "Discovery", endpoint, interval: discovery.interval }
+  }
+  if (Stream.isStream(servers)) {
+    const lists = Stream.mapEffect(servers as Stream.Stream<Servers, unknown>, parseOrEmpty)
+    return { _tag: "Stream", lists: expand(lists, lookup) }
+  }
+  // Left out, the option asks for the default. Present but undefined, it comes from a variable that nobody set.
+  if (servers === undefined && "servers" in options)
+    yield* Effect.logWarning(`memcached was given no servers, and uses ${DEFAULT_SERVER}. Set MEMCACHED_SERVERS.`)
+  const entries = yield* parse((servers ?? DEFAULT_SERVER) as Servers)
+  return entries.some((entry) => entry.records !== undefined)
+    ? { _tag: "Stream", lists: expand(Stream.succeed(entries), lookup) }
+    : { _tag: "Fixed", servers: entries }
+})
