@@ -1,0 +1,51 @@
+import * as Config from "effect/Config"
+import * as Redacted from "effect/Redacted"
+import type { Options } from "../../NodeMemcached.ts"
+import { hasCredentials } from "../servers/list.ts"
+import { refuse, text } from "./variables.ts"
+
+type Auth = Options["auth"]
+
+/** The credentials in a family's `_USERNAME` and `_PASSWORD`. */
+export const fromVariables = (family: string): Config.Config<Auth> =>
+  Config.flatMap(
+    Config.all({
+      username: text(`${family}_USERNAME`),
+      password: Config.withDefault(Config.Redacted(`${family}_PASSWORD`), Redacted.make(""))
+    }),
+    ({ password, username }): Config.Config<Auth> => {
+      // Spaces and quotes may belong to a password, but the line ending of a secret file cannot.
+      const secret = Redacted.value(password).replace(/[\r\n]+$/, "")
+      if (username === undefined && secret === "") return Config.succeed(undefined)
+      if (username === undefined || secret === "")
+        return refuse(`Set both ${family}_USERNAME and ${family}_PASSWORD, or neither.`)
+      return Config.succeed({ username, password: Redacted.make(secret) })
+    }
+  )
+
+// Neither part may hold what separates servers, or the start of a list could be taken for a password.
+const USER_INFO = /^([a-z][a-z\d+]*:\/\/)?([^\s,;:/"'[]+):(?!\/\/)([^\s,;]+)@/i
+
+/** A `%` that starts no escape stands for itself. */
+const decode = (part: string): string => {
+  try {
+    return decodeURIComponent(part)
+  } catch {
+    return part
+  }
+}
+
+/**
+ * Takes `user:password@` out of a server list, where it may stand before the first server or before each. Undefined
+ * when the list has credentials in any other form.
+ */
+export const takeFromList = (list: string): { readonly servers: string; readonly auth: Auth } | undefined => {
+  if (!hasCredentials(list)) return { servers: list, auth: undefined }
+  const [, scheme, username, password] = USER_INFO.exec(list) ?? []
+  if (username === undefined || password === undefined) return undefined
+  const servers = list.replaceAll(`${username}:${password}@`, "")
+  if (hasCredentials(servers)) return undefined
+  // Only a URL has escapes.
+  const read = scheme === undefined ? String : decode
+  return { servers, auth: { username: read(username), password: Redacted.make(read(password)) } }
+}
