@@ -62,6 +62,9 @@ importers:
       '@effect-memcached/node':
         specifier: workspace:*
         version: link:../packages/node
+      '@effect/platform-node':
+        specifier: ^4.2.1
+        version: 4.2.1(effect@4.2.1)(redis@6.4.0)
       effect:
         specifier: ^4.2.1
         version: 4.2.1

@@ -5,8 +5,10 @@ import * as Net from "node:net"
 import { median, Meter, type Round } from "./meter.ts"
 import type { Job } from "./workloads.ts"
 
-const WARM_UP_MILLIS = 1500
-export const ROUND_MILLIS = 150
+const WARM_UP_MILLIS = 1000
+/** An Effect server has much more code to compile, and makes fewer calls a second. */
+const EFFECT_SERVER_WARM_UP_MILLIS = 3000
+export const ROUND_MILLIS = 100
 export const ROUNDS = 15
 
 export interface Score extends Round {
@@ -24,6 +26,8 @@ const answer = <A>(worker: ChildProcess): Promise<A> =>
     })
   })
 
+const OK = Buffer.from("HTTP/1.1 200")
+
 /** Keep-alive connections with one request each in flight. A response is small enough to arrive in one piece. */
 const loadHttp = async (port: number, connections: number, millis: number): Promise<Round> => {
   const meter = new Meter(millis)
@@ -34,16 +38,15 @@ const loadHttp = async (port: number, connections: number, millis: number): Prom
       begun = meter.begin()
       socket.write(request)
     }
+    const buffer = Buffer.alloc(4096)
     const callback = (): boolean => {
+      if (buffer.compare(OK, 0, OK.length, 0, OK.length) !== 0) throw new Error("The HTTP server failed a request")
       meter.end(begun)
       if (meter.isOver) socket.destroy()
       else send()
       return true
     }
-    const socket = Net.connect(
-      { host: "127.0.0.1", port, noDelay: true, onread: { buffer: Buffer.alloc(4096), callback } },
-      send
-    )
+    const socket = Net.connect({ host: "127.0.0.1", port, noDelay: true, onread: { buffer, callback } }, send)
     return once(socket, "close")
   }
   await Promise.all(Array.from({ length: connections }, run))
@@ -57,10 +60,14 @@ const TOLERATED_TICKS = 2
 
 /** Runs the jobs in turn, round after round, so that a noisy spell hits all of them alike. */
 export const contest = async (jobs: ReadonlyArray<Job>, rounds = ROUNDS): Promise<ReadonlyArray<Score>> => {
+  const ready = await Promise.all(
+    jobs.map(async (job) => {
+      const worker = fork(new URL("worker.ts", import.meta.url), [JSON.stringify(job)])
+      return { job, worker, port: await answer<number>(worker) }
+    })
+  )
   const entrants = []
-  for (const job of jobs) {
-    const worker = fork(new URL("worker.ts", import.meta.url), [JSON.stringify(job)])
-    const port = await answer<number>(worker)
+  for (const { job, port, worker } of ready) {
     const play = async (millis: number): Promise<Round> => {
       worker.send(millis)
       const [own, seen] = await Promise.all([
@@ -69,7 +76,7 @@ export const contest = async (jobs: ReadonlyArray<Job>, rounds = ROUNDS): Promis
       ])
       return { ...(seen ?? own), cpuMicrosPerCall: own.cpuMicrosPerCall }
     }
-    await play(WARM_UP_MILLIS)
+    await play(job.workload.callers === "effect/http" ? EFFECT_SERVER_WARM_UP_MILLIS : WARM_UP_MILLIS)
     entrants.push({ job, worker, play, rounds: [] as Array<Round> })
   }
   // A round from which the hypervisor took time measures the neighbours, so up to as many again are played in their place.

@@ -1,100 +1,107 @@
-/** `pnpm bench` runs everything and redraws the chart. `pnpm bench get costs growth` runs only those parts. */
+/**
+ * `pnpm bench` runs everything and redraws the chart. `pnpm bench get costs growth` runs only those parts.
+ *
+ *     --ours            this client alone
+ *     --peer memjs      this client and that peer
+ *     --kind strings    one kind of value, where a part has two
+ *     --rounds 30       that many rounds
+ *     --cpu-prof DIR    a CPU profile of this client for each part, without its set-up and warm-up
+ */
 import { execFileSync } from "node:child_process"
 import * as Fs from "node:fs"
 import * as Os from "node:os"
 import * as Path from "node:path"
+import { parseArgs } from "node:util"
 import { provide } from "../packages/node/test/support/binaries.ts"
 import { makeCertificate, startMemcached, tlsArgs } from "../packages/node/test/support/processes.ts"
-import { contest, ROUND_MILLIS, ROUNDS, type Score, timesAsFast } from "./contest.ts"
-import { chart, figure, OURS, rate, scoreTable, table } from "./report.ts"
-import { type Job, type Kind, type Workload, workloads } from "./workloads.ts"
+import { contest, ROUND_MILLIS, ROUNDS, type Score } from "./contest.ts"
+import { chart, type Outcome, scoreTable, summaryTable } from "./report.ts"
+import { BARE, comparisons, type Job, type Kind, OURS, PEERS, races, type Workload } from "./workloads.ts"
 
-const PEERS = ["memjs", "memcached", "memcache-client", "memcache"]
-const BARE = "bare socket"
-
-const parts = [...workloads.map(({ name }) => name), "costs", "growth"]
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : parts
+const { positionals, values: flags } = parseArgs({
+  allowPositionals: true,
+  options: {
+    ours: { type: "boolean" },
+    peer: { type: "string" },
+    kind: { type: "string" },
+    rounds: { type: "string" },
+    "cpu-prof": { type: "string" }
+  }
+})
+const parts = [...[...races, ...comparisons].map(({ name }) => name), "growth"]
+const chosen = positionals.length > 0 ? positionals : parts
+const rounds = flags.rounds === undefined ? undefined : Number(flags.rounds)
 if (!chosen.every((name) => parts.includes(name))) throw new Error(`The parts are: ${parts.join(", ")}`)
+if (flags.peer !== undefined && !PEERS.includes(flags.peer)) throw new Error(`The peers are: ${PEERS.join(", ")}`)
+if (![undefined, "strings", "bytes"].includes(flags.kind)) throw new Error("The kinds are: strings, bytes")
+if (rounds !== undefined && !(Number.isInteger(rounds) && rounds > 0)) throw new Error("Give a whole number of rounds")
 
 const advice = provide(["memcached", "openssl"])
 if (advice !== undefined) throw new Error(`To run the benchmark, ${advice}.`)
-const servers = (await Promise.all([1, 2, 3].map(() => startMemcached(["-m", "512"])))).map(({ address }) => address)
 console.log(
-  `${Os.cpus().length} x ${Os.cpus()[0]?.model}, Node ${process.version}; medians of at least ${ROUNDS} rounds of ${ROUND_MILLIS} ms\n`
+  `${Os.cpus().length} x ${Os.cpus()[0]?.model}, Node ${process.version}; medians of at least ${rounds ?? ROUNDS} rounds of ${ROUND_MILLIS} ms\n`
 )
 
-const jobsFor = (workload: Workload, kind: Kind): ReadonlyArray<Job> => {
-  const others =
-    workload.operation === "cas"
-      ? ["memcached", "memcache-client"]
-      : workload.operation === "http"
-        ? PEERS
-        : [...PEERS, BARE]
-  return [OURS, ...others].map((client) => ({
-    workload,
-    client,
-    kind: client === "memcache" ? "strings" : kind,
-    servers: servers.slice(0, workload.servers)
-  }))
+const started: Array<string> = []
+const plainServers = async (count: number): Promise<ReadonlyArray<string>> => {
+  while (started.length < count) started.push((await startMemcached(["-m", "512"])).address)
+  return started.slice(0, count)
 }
 
-const summary: Array<ReadonlyArray<string>> = []
+const ourJob = async (label: string, workload: Workload, kind: Kind): Promise<Job> => {
+  const folder = flags["cpu-prof"]
+  if (folder !== undefined) Fs.mkdirSync(folder, { recursive: true })
+  const profile = folder && Path.join(folder, `${label.replaceAll(" ", "-")}.cpuprofile`)
+  const job = { client: OURS, workload, kind, profile }
+  if (!workload.tls) return { ...job, servers: await plainServers(workload.servers) }
+  const certificate = makeCertificate()
+  return { ...job, servers: [(await startMemcached(tlsArgs(certificate))).address], ca: certificate.cert }
+}
+
+const outcomes: Array<Outcome> = []
 const panels: Array<{ title: string; scores: ReadonlyArray<Score> }> = []
-for (const workload of workloads.filter(({ name }) => chosen.includes(name))) {
-  for (const kind of workload.operation === "cas" ? (["strings"] as const) : (["strings", "bytes"] as const)) {
-    console.log(`${workload.title}, ${kind}`)
-    // More rounds for the headline, which varies by a tenth with fewer.
-    const scores = await contest(jobsFor(workload, kind), workload.name === "get" ? ROUNDS * 3 : ROUNDS)
+for (const race of races.filter(({ name }) => chosen.includes(name))) {
+  const rivals = flags.ours ? [] : race.rivals.filter((client) => client === (flags.peer ?? client))
+  for (const kind of race.kinds.filter((each) => race.kinds.length === 1 || each === (flags.kind ?? each))) {
+    const title = `${race.title}, ${kind}`
+    console.log(title)
+    const ours = await ourJob(`${race.name} ${kind}`, race, kind)
+    const others = rivals.map((client): Job => ({
+      ...ours,
+      client,
+      kind: client === "memcache" && kind === "bytes" ? "strings" : kind,
+      profile: undefined
+    }))
+    // More rounds for the headlines, which vary by a tenth with fewer.
+    const isHeadline = rivals.length > 0 && ["application", "get"].includes(race.name)
+    const scores = await contest([ours, ...others], rounds ?? (isHeadline ? ROUNDS * 3 : ROUNDS))
     console.log(scoreTable(scores))
-    const ours = scores[0]!
-    const peer = scores
-      .filter(({ client }) => PEERS.includes(client))
-      .reduce((a, b) => (timesAsFast(ours, b) < timesAsFast(ours, a) ? b : a))
-    const bare = scores.find(({ client }) => client === BARE)
-    summary.push([
-      `${workload.title}, ${kind}`,
-      rate(ours),
-      `${peer.client}: ${rate(peer)}`,
-      figure(timesAsFast(ours, peer)),
-      `${figure(ours.cpuMicrosPerCall)} / ${figure(peer.cpuMicrosPerCall)}`,
-      `${figure(ours.p99Millis)} / ${figure(peer.p99Millis)}`,
-      bare === undefined ? "" : figure(bare.callsPerSecond)
-    ])
-    if (kind === "strings" && ["get", "set", "batch"].includes(workload.name)) {
-      panels.push({ title: workload.title, scores: scores.filter(({ client }) => client !== BARE) })
-    }
+    if (rivals.length > 0) outcomes.push({ title, floor: race.floor, scores })
+    if (kind !== "bytes" && ["get", "set", "batch"].includes(race.name))
+      panels.push({ title: race.title, scores: scores.filter(({ client }) => client !== BARE) })
   }
 }
-if (summary.length > 0) {
-  console.log(
-    table(
-      ["Workload", "Calls/s", "Fastest peer", "Times", "CPU µs, ours / peer", "p99 ms, ours / peer", "Bare socket"],
-      summary
-    )
-  )
-}
+if (outcomes.length > 0) console.log(summaryTable(outcomes))
 
-if (chosen.includes("costs")) {
-  const certificate = makeCertificate()
-  const secure = await startMemcached(tlsArgs(certificate))
-  const job: Job = { workload: workloads[0]!, kind: "strings", client: OURS, servers: servers.slice(0, 1) }
-  console.log(`What options cost: ${job.workload.title}, ${job.kind}`)
-  const jobs = [
-    job,
-    ...["no telemetry", "tracing", "withSchema"].map((client) => ({ ...job, client })),
-    { ...job, client: "TLS", servers: [secure.address], ca: certificate.cert },
-    { ...job, client: "three replicas", servers }
-  ]
+for (const { entries, name, title } of comparisons.filter((each) => chosen.includes(each.name))) {
+  console.log(title)
+  const jobs: Array<Job> = []
+  for (const [label, workload] of Object.entries(entries))
+    jobs.push(await ourJob(`${name} ${label}`, workload, "strings"))
   // More rounds, as some of these differences are smaller than the noise of one.
-  console.log(scoreTable(await contest(jobs, ROUNDS * 3)))
+  const scores = await contest(jobs, rounds ?? ROUNDS * 3)
+  const { batchKeys, operation } = jobs[0]!.workload
+  const labelled = Object.keys(entries).map((client, index) => ({ ...scores[index]!, client }))
+  console.log(scoreTable(labelled, operation === "batch" ? batchKeys : undefined))
 }
 
 if (chosen.includes("growth")) {
   console.log("Growth")
-  execFileSync(process.execPath, ["--expose-gc", Path.join(import.meta.dirname, "growth.ts"), servers[0]!], {
+  const script = Path.join(import.meta.dirname, "growth.ts")
+  execFileSync(process.execPath, [...process.execArgv, "--expose-gc", script, ...(await plainServers(1))], {
     stdio: "inherit"
   })
 }
 
-if (chosen === parts) Fs.writeFileSync(Path.join(import.meta.dirname, "../docs/benchmark.svg"), chart(panels))
+if (process.argv.length === 2) Fs.writeFileSync(Path.join(import.meta.dirname, "../docs/benchmark.svg"), chart(panels))
 process.exit()

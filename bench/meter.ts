@@ -1,3 +1,5 @@
+import type { Effect } from "effect"
+
 export interface Round {
   readonly callsPerSecond: number
   readonly cpuMicrosPerCall: number
@@ -51,7 +53,9 @@ export interface Driver {
   /** Keeps the workload's calls in flight until the meter's time is up. */
   run(meter: Meter): Promise<void>
   /** Reads one key, for the HTTP server. */
-  get(index: number, done: (value: string | Uint8Array) => void): void
+  get(index: number, done: (value: unknown) => void): void
+  /** The workload's call, where the client has it as an Effect. */
+  readonly call?: (index: number) => Effect.Effect<unknown, unknown>
   /** Confirms what the writes left behind. */
   verify(calls: number): Promise<void>
 }

@@ -1,7 +1,6 @@
 import { type Score, timesAsFast } from "./contest.ts"
 import { quantile } from "./meter.ts"
-
-export const OURS = "effect-memcached"
+import { BARE, OURS, PEERS } from "./workloads.ts"
 
 export const figure = (value: number): string =>
   Number(value.toPrecision(3)).toLocaleString("en-US", { maximumFractionDigits: 3 })
@@ -17,16 +16,57 @@ export const table = (header: ReadonlyArray<string>, rows: ReadonlyArray<Readonl
 export const rate = ({ callsPerSecond, rates }: Score): string =>
   `${figure(callsPerSecond)} (${figure(quantile(rates, 0.25))} to ${figure(quantile(rates, 0.75))})`
 
-export const scoreTable = (scores: ReadonlyArray<Score>): string =>
+/** For batches, `keysPerCall` adds the time that a key takes. */
+export const scoreTable = (scores: ReadonlyArray<Score>, keysPerCall?: number): string =>
   table(
-    ["Client", "Calls/s", "Share of the first", "CPU µs/call", "p99 ms"],
+    ["Client", "Calls/s", "Share of the first", "CPU µs/call", "p99 ms", ...(keysPerCall ? ["µs/key"] : [])],
     scores.map((score) => [
       score.client,
       rate(score),
       figure(timesAsFast(score, scores[0]!)),
       figure(score.cpuMicrosPerCall),
-      figure(score.p99Millis)
+      figure(score.p99Millis),
+      ...(keysPerCall ? [figure(1e6 / score.callsPerSecond / keysPerCall)] : [])
     ])
+  )
+
+/** One contest against the peers, with this client's score first. */
+export interface Outcome {
+  readonly title: string
+  readonly floor: number | undefined
+  readonly scores: ReadonlyArray<Score>
+}
+
+export const summaryTable = (outcomes: ReadonlyArray<Outcome>): string =>
+  table(
+    [
+      "Workload",
+      "Calls/s",
+      "Fastest peer",
+      "Times",
+      "Floor",
+      "CPU µs, ours / peer",
+      "p99 ms, ours / peer",
+      "Bare socket"
+    ],
+    outcomes.map(({ floor, scores, title }) => {
+      const ours = scores[0]!
+      const peer = scores
+        .filter(({ client }) => PEERS.includes(client))
+        .reduce((a, b) => (timesAsFast(ours, b) < timesAsFast(ours, a) ? b : a))
+      const bare = scores.find(({ client }) => client === BARE)
+      const times = timesAsFast(ours, peer)
+      return [
+        title,
+        rate(ours),
+        `${peer.client}: ${rate(peer)}`,
+        figure(times),
+        floor === undefined ? "" : `${floor}${times < floor ? ", missed" : ""}`,
+        `${figure(ours.cpuMicrosPerCall)} / ${figure(peer.cpuMicrosPerCall)}`,
+        `${figure(ours.p99Millis)} / ${figure(peer.p99Millis)}`,
+        bare === undefined ? "" : figure(bare.callsPerSecond)
+      ]
+    })
   )
 
 /** One panel of bars for each workload, each scaled to its own fastest client. */

@@ -1,48 +1,55 @@
 /** One client in a process of its own. The parent sends it the length of each round, and then 0. */
-import { on, once } from "node:events"
-import * as Http from "node:http"
-import type { AddressInfo } from "node:net"
+import { on } from "node:events"
+import * as Fs from "node:fs"
+import { Session } from "node:inspector/promises"
+import { Data } from "./data.ts"
 import { type Driver, Meter } from "./meter.ts"
-import { Data, type Job } from "./workloads.ts"
+import { BARE, type Job, OURS } from "./workloads.ts"
 
 const job: Job = JSON.parse(process.argv[2]!)
-const data = new Data(job)
+// This client adds the prefix at each call. The peers are spared that work.
+const data = new Data(job, job.client === OURS ? "" : (job.workload.keyPrefix ?? ""))
 
 // Imported on demand, so that no client pays for another's code.
 const connect = async (): Promise<Driver> => {
-  if (job.client === "bare socket") return (await import("./clients/bare.ts")).connect(job, data)
-  if (job.client.startsWith("mem")) return (await import("./clients/peers.ts")).connect(job, data)
+  if (job.client === BARE) return (await import("./clients/bare.ts")).connect(job, data)
+  if (job.client !== OURS) return (await import("./clients/peers.ts")).connect(job, data)
   const { Effect } = await import("effect")
   return Effect.runPromise((await import("./clients/ours.ts")).connect(job, data))
 }
 
-const driver = await connect()
-let meter = new Meter(0)
-let calls = 0
-
-const serve = async (): Promise<number> => {
-  const server = Http.createServer((_, response) => {
-    const index = calls++ % data.keys.length
-    driver.get(index, (value) => {
-      data.check(index, value)
-      meter.end(0)
-      response.end(value)
-    })
-  })
-  await once(server.listen(0, "127.0.0.1"), "listening")
-  return (server.address() as AddressInfo).port
+const importServer = () => {
+  if (job.workload.callers === "node:http") return import("./servers/node.ts")
+  return job.workload.callers === "effect/http" ? import("./servers/effect.ts") : undefined
 }
 
-const isServer = job.workload.operation === "http"
+/** Gives the function that ends the profile and writes it. */
+const startProfile = async (file: string): Promise<() => Promise<void>> => {
+  const session = new Session()
+  session.connect()
+  await session.post("Profiler.enable")
+  await session.post("Profiler.start")
+  return async () => Fs.writeFileSync(file, JSON.stringify((await session.post("Profiler.stop")).profile))
+}
+
+const driver = await connect()
+const server = await importServer()
+let meter = new Meter(0)
+let calls = 0
+let endProfile: (() => Promise<void>) | undefined
+
 process.on("disconnect", () => process.exit())
-process.send!(isServer ? await serve() : 0)
+process.send!((await server?.serve(driver, data, () => meter.end(0))) ?? 0)
 
 for await (const [millis] of on(process, "message")) {
   if (millis === 0) break
   meter = new Meter(millis)
-  await (isServer ? new Promise((resolve) => setTimeout(resolve, millis)) : driver.run(meter))
+  await (server === undefined ? driver.run(meter) : new Promise((resolve) => setTimeout(resolve, millis)))
   calls += meter.calls
-  process.send!(meter.finish())
+  const round = meter.finish()
+  if (job.profile !== undefined) endProfile ??= await startProfile(job.profile)
+  process.send!(round)
 }
+await endProfile?.()
 await driver.verify(calls)
 process.exit()

@@ -1,25 +1,107 @@
-export type Kind = "strings" | "bytes"
+export type Kind = "strings" | "bytes" | "records"
 
 export interface Workload {
-  readonly name: string
-  readonly title: string
-  readonly operation: "get" | "set" | "batch" | "cas" | "http"
+  readonly operation: "get" | "getOrLoad" | "set" | "batch" | "incr" | "cas"
+  /** How this client is called. A server makes one call for each request, and is loaded from another process. */
+  readonly callers: "whileLoop" | "gen" | "runPromise" | "node:http" | "effect/http"
   readonly inFlight: number
+  /** The bytes in a value, unless it is a record. */
   readonly size: number
+  readonly batchKeys: number
   readonly servers: number
+  readonly keyPrefix?: string
+  // The peers have none of the following, and make the same calls without.
+  readonly span?: "no tracer" | "tracer"
+  readonly compression?: true
+  readonly telemetry?: false
+  readonly tls?: true
+  /** Makes each server a replica. */
+  readonly readRepairProbability?: number
 }
 
-const base = { operation: "get", inFlight: 64, size: 100, servers: 1 } as const
+/** A workload that is run against the peers. */
+export interface Race extends Workload {
+  readonly name: string
+  readonly title: string
+  readonly kinds: ReadonlyArray<Kind>
+  readonly rivals: ReadonlyArray<string>
+  /** How many times as fast as the fastest peer this client has to be. */
+  readonly floor?: number
+}
 
-export const workloads: ReadonlyArray<Workload> = [
-  { ...base, name: "get", title: "get, 100 bytes, 64 in flight" },
-  { ...base, name: "set", title: "set, 100 bytes, 64 in flight", operation: "set" },
-  { ...base, name: "batch", title: "batch get of 100 keys, 4 in flight", operation: "batch", inFlight: 4 },
-  { ...base, name: "serial", title: "get, one at a time", inFlight: 1 },
-  { ...base, name: "large", title: "get, 100 kB, 8 in flight", inFlight: 8, size: 100_000 },
-  { ...base, name: "cluster", title: "get over 3 servers, 64 in flight", servers: 3 },
-  { ...base, name: "cas", title: "64 callers incrementing one key by CAS", operation: "cas" },
-  { ...base, name: "http", title: "HTTP server, one get per request", operation: "http" }
+/** Workloads of this client alone, each set beside the first. */
+export interface Comparison {
+  readonly name: string
+  readonly title: string
+  readonly entries: Readonly<Record<string, Workload>>
+}
+
+export const OURS = "effect-memcached"
+export const PEERS = ["memjs", "memcached", "memcache-client", "memcache"]
+export const BARE = "bare socket"
+
+const base = { operation: "get", callers: "whileLoop", inFlight: 64, size: 100, batchKeys: 100, servers: 1 } as const
+const plain = { ...base, kinds: ["strings", "bytes"], rivals: [...PEERS, BARE] } as const
+const usual = { ...base, callers: "gen", kinds: ["strings"], rivals: PEERS } as const
+const application = { ...usual, operation: "getOrLoad", kinds: ["records"], keyPrefix: "shop:", servers: 3 } as const
+
+export const races: ReadonlyArray<Race> = [
+  {
+    ...application,
+    name: "application",
+    title: "getOrLoad with a schema and a prefix, in a span, 3 servers",
+    span: "no tracer",
+    floor: 2
+  },
+  { ...usual, name: "span", title: "get in a span, no tracer", span: "no tracer", floor: 3.5 },
+  { ...usual, name: "tracer", title: "get in a span, with a tracer", span: "tracer", floor: 2 },
+  { ...usual, name: "schema", title: "get through withSchema", kinds: ["records"], floor: 2 },
+  { ...usual, name: "servers", title: "get over 3 servers, from Effect.gen", servers: 3, floor: 3 },
+  { ...usual, name: "compression", title: "get with compression on, 100 bytes", compression: true, floor: 3.5 },
+  { ...usual, name: "incr", title: "incr", operation: "incr", floor: 3.5 },
+  { ...usual, name: "replicas", title: "get from 3 replicas", servers: 3, readRepairProbability: 0.05, floor: 2 },
+  { ...usual, name: "promise", title: "get through ManagedRuntime.runPromise", callers: "runPromise" },
+  {
+    ...application,
+    name: "effect-http",
+    title: "Effect HTTP server, one getOrLoad per request",
+    callers: "effect/http",
+    rivals: ["memjs"]
+  },
+  { ...plain, name: "get", title: "get, 100 bytes, 64 in flight", floor: 4 },
+  { ...plain, name: "set", title: "set, 100 bytes, 64 in flight", operation: "set", floor: 4 },
+  { ...plain, name: "batch", title: "batch get of 100 keys, 4 in flight", operation: "batch", inFlight: 4 },
+  { ...plain, name: "serial", title: "get, one at a time", inFlight: 1 },
+  { ...plain, name: "large", title: "get, 100 kB, 8 in flight", inFlight: 8, size: 100_000 },
+  { ...plain, name: "cluster", title: "get over 3 servers, 64 in flight", servers: 3 },
+  {
+    ...plain,
+    name: "cas",
+    title: "64 callers incrementing one key by CAS",
+    operation: "cas",
+    kinds: ["strings"],
+    rivals: ["memcached", "memcache-client"]
+  },
+  { ...plain, name: "http", title: "HTTP server, one get per request", callers: "node:http", rivals: PEERS }
+]
+
+const wideBatch = { ...base, operation: "batch", batchKeys: 1000, inFlight: 1 } as const
+
+export const comparisons: ReadonlyArray<Comparison> = [
+  {
+    name: "costs",
+    title: "What options cost: get, 100 bytes, 64 in flight",
+    entries: { defaults: base, "no telemetry": { ...base, telemetry: false }, TLS: { ...base, tls: true } }
+  },
+  {
+    name: "fanout",
+    title: "A batch get of 1,000 keys, one at a time",
+    entries: {
+      "1 server": wideBatch,
+      "10 servers": { ...wideBatch, servers: 10 },
+      "100 servers": { ...wideBatch, servers: 100 }
+    }
+  }
 ]
 
 /** What one client process is told to do. */
@@ -30,53 +112,6 @@ export interface Job {
   readonly servers: ReadonlyArray<string>
   /** The certificate to trust, if the servers use TLS. */
   readonly ca?: string | undefined
-}
-
-const BATCH_KEYS = 100
-
-/** A job's keys and values. Each value starts with its key's number, so that another key's value is noticed. */
-export class Data {
-  readonly keys: ReadonlyArray<string>
-  readonly values: ReadonlyArray<string | Buffer>
-  readonly batches: ReadonlyArray<Array<string>>
-  readonly counterKey: string
-  #checks = 0
-
-  /** Keys carry the process id, because clients mark their values with different flags. */
-  constructor({ kind, workload }: Job) {
-    const count = workload.size > 1000 ? 16 : 1000
-    const name = String(process.pid % 1000).padStart(3, "0")
-    this.keys = Array.from({ length: count }, (_, index) =>
-      Buffer.from(`bench:${name}:${String(index).padStart(4, "0")}`).toString()
-    )
-    this.values = this.keys.map((_, index) => {
-      const bytes = Buffer.from(String(index).padStart(4, "0").padEnd(workload.size, "abcdefghij"))
-      return kind === "bytes" ? bytes : bytes.toString()
-    })
-    this.batches = Array.from({ length: count / BATCH_KEYS }, (_, index) =>
-      this.keys.slice(index * BATCH_KEYS, (index + 1) * BATCH_KEYS)
-    )
-    this.counterKey = `bench:${name}:counter`
-  }
-
-  /** Checks the length and the number of every value, and every byte of one in 16. */
-  check(index: number, actual: unknown): void {
-    const expected = this.values[index]!
-    const inFull = this.#checks++ % 16 === 0
-    let isRight: boolean
-    if (typeof expected === "string") {
-      isRight = typeof actual === "string" && actual.length === expected.length && (!inFull || actual === expected)
-      for (let at = 0; isRight && at < 4; at++) isRight = (actual as string).charCodeAt(at) === expected.charCodeAt(at)
-    } else {
-      isRight =
-        actual instanceof Uint8Array && actual.length === expected.length && (!inFull || expected.equals(actual))
-      for (let at = 0; isRight && at < 4; at++) isRight = (actual as Uint8Array)[at] === expected[at]
-    }
-    if (!isRight) throw new Error(`Wrong value for ${this.keys[index]}: ${String(actual).slice(0, 40)}`)
-  }
-
-  checkBatch(batch: number, valueOf: (key: string) => unknown): void {
-    for (let index = batch * BATCH_KEYS; index < (batch + 1) * BATCH_KEYS; index++)
-      this.check(index, valueOf(this.keys[index]!))
-  }
+  /** Where to write a CPU profile of the rounds after the warm-up. */
+  readonly profile?: string | undefined
 }

@@ -1,7 +1,8 @@
 import { once } from "node:events"
 import * as Net from "node:net"
+import type { Data } from "../data.ts"
 import type { Driver } from "../meter.ts"
-import type { Data, Job } from "../workloads.ts"
+import type { Job } from "../workloads.ts"
 
 /** The limit: it sends ready-made bytes, and counts replies by their length without reading them. */
 export const connect = async ({ servers, workload }: Job, data: Data): Promise<Driver> => {

@@ -1,102 +1,156 @@
 import { BaseClient, PoolingReadRepair } from "@effect-memcached/core"
 import { NodeMemcached } from "@effect-memcached/node"
-import { Effect, Option, Schema, Scope } from "effect"
+import { Effect, type Exit, Layer, ManagedRuntime, Option, Schema, Scope, Tracer } from "effect"
 import * as Assert from "node:assert"
+import type { Data } from "../data.ts"
 import type { Driver, Meter } from "../meter.ts"
-import type { Data, Job } from "../workloads.ts"
+import type { Job, Workload } from "../workloads.ts"
 
-type Value = string | Uint8Array
 type Call = Effect.Effect<unknown, unknown>
 
-const Record = Schema.Struct({ text: Schema.String })
+interface Operation {
+  call(index: number): Call
+  /** Throws if the call's result is wrong. Writes are checked at the end instead. */
+  check(index: number, result: unknown): void
+}
 
-/** `job.client` is "effect-memcached" for the default options, or names one variation on them. */
-export const connect = Effect.fnUntraced(function* (job: Job, data: Data) {
-  const { client: variant, servers, workload } = job
-  const backend = yield* NodeMemcached.make({
-    servers,
-    tls: job.ca !== undefined && { ca: job.ca },
-    telemetry: variant !== "no telemetry"
-  })
-  const base = yield* BaseClient.make(backend)
-  const simple: BaseClient.SimpleClient<Uint8Array> =
-    variant === "three replicas"
-      ? yield* PoolingReadRepair.make({
-          replicas: yield* Effect.forEach(servers, (server) => NodeMemcached.make({ servers: server })),
-          readRepairProbability: 0.1,
-          setAcks: "all"
-        })
-      : base
-  const client = (job.kind === "strings" ? simple.withStrings : simple) as BaseClient.SimpleClient<Value>
-  const records = simple.withSchema(Record)
-  const counters = base.withStrings
-  const { batches, keys, values } = data
+const Product = Schema.Struct({
+  id: Schema.Int,
+  sku: Schema.String,
+  name: Schema.String,
+  description: Schema.String,
+  price: Schema.Finite,
+  inStock: Schema.Boolean,
+  updatedAt: Schema.String,
+  tags: Schema.Array(Schema.String),
+  seller: Schema.Struct({ id: Schema.Int, name: Schema.String, country: Schema.String })
+})
 
-  const get = (index: number): Effect.Effect<Option.Option<Value>, unknown> =>
-    variant === "withSchema"
-      ? Effect.map(
-          records.get(keys[index]!),
-          Option.map(({ text }) => text)
-        )
-      : client.get(keys[index]!)
-  const set = (index: number): Call =>
-    variant === "withSchema"
-      ? records.set(keys[index]!, { text: String(values[index]) })
-      : client.set(keys[index]!, values[index]!)
-  const checkAll = Effect.forEach(keys, (_, index) =>
-    Effect.map(get(index), (value) => data.check(index, Option.getOrUndefined(value)))
-  )
+let endedSpans = 0
 
-  yield* Effect.forEach(keys, (_, index) => set(index))
-  yield* counters.set(data.counterKey, "0")
-  const increment = (current: Option.Option<string>): string => String(Number(Option.getOrThrow(current)) + 1)
-
-  let next = 0
-  const { operation } = workload
-  const call = (index: number): Call => {
-    if (operation === "get") return get(index)
-    if (operation === "set") return set(index)
-    return operation === "cas"
-      ? counters.update(data.counterKey, increment)
-      : client.getMany(batches[index % batches.length]!)
+/** Keeps its attributes as any tracer's span would, and is counted where another would be exported. */
+class CountedSpan extends Tracer.NativeSpan {
+  override end(time: bigint, exit: Exit.Exit<unknown, unknown>): void {
+    super.end(time, exit)
+    if (this.kind === "client") endedSpans++
   }
+}
+const tracer = Tracer.make({ span: (options) => new CountedSpan(options) })
+
+const open = Effect.fnUntraced(function* ({ ca, servers, workload }: Job) {
+  const { compression, keyPrefix, readRepairProbability, telemetry } = workload
+  const options = { compression, keyPrefix, telemetry, tls: ca !== undefined && { ca } }
+  if (readRepairProbability === undefined)
+    return yield* BaseClient.make(yield* NodeMemcached.make({ ...options, servers }))
+  const replicas = yield* Effect.forEach(servers, (server) => NodeMemcached.make({ ...options, servers: server }))
+  // Replicas are only given gets and sets.
+  const simple = yield* PoolingReadRepair.make({ replicas, readRepairProbability, setAcks: "all" })
+  return simple as unknown as BaseClient.Client<Uint8Array>
+})
+
+const operations = (client: BaseClient.Client<unknown>, data: Data): Record<Workload["operation"], Operation> => {
+  const { batches, counterKey, keys, values } = data
+  const counters = client.withStrings
+  const increment = (current: Option.Option<string>): string => String(Number(Option.getOrThrow(current)) + 1)
+  const load = (key: string): Call => Effect.suspend(() => Effect.die(`${key} should have been a hit`))
+  return {
+    get: {
+      call: (index) => client.get(keys[index]!),
+      check: (index, result) => data.check(index, (result as Option.Some<unknown>).value)
+    },
+    getOrLoad: {
+      call: (index) => client.getOrLoad(keys[index]!, load(keys[index]!), { ttl: "5 minutes" }),
+      check: (index, result) => data.check(index, result)
+    },
+    batch: {
+      call: (index) => client.getMany(batches[index % batches.length]!),
+      check: (index, result) =>
+        data.checkBatch(index % batches.length, (key) => (result as Map<string, unknown>).get(key))
+    },
+    incr: {
+      call: (index) => client.incr(keys[index]!),
+      check: (index, result) => data.checkIncrement(index, (result as Option.Some<bigint>).value)
+    },
+    set: { call: (index) => client.set(keys[index]!, values[index]), check: () => {} },
+    cas: { call: () => counters.update(counterKey, increment), check: () => {} }
+  }
+}
+
+/** Keeps the workload's calls in flight, from callers of the style that it names. */
+const runner = ({ callers, inFlight, span }: Workload, { call, check }: Operation, keys: number): Driver["run"] => {
+  let next = 0
 
   // `whileLoop` is to Effect what the callbacks are to the peers: its cheapest loop.
-  const caller = (meter: Meter): Call => {
+  const whileLoop = (meter: Meter): Call => {
     let index = 0
     let begun = 0
     return Effect.whileLoop({
       while: () => !meter.isOver,
       body: () => {
         begun = meter.begin()
-        return call((index = next++ % keys.length))
+        return call((index = next++ % keys))
       },
       step: (result) => {
-        if (operation === "get") data.check(index, (result as Option.Some<Value>).value)
-        if (operation === "batch")
-          data.checkBatch(index % batches.length, (key) => (result as Map<string, Value>).get(key))
+        check(index, result)
         meter.end(begun)
       }
     })
   }
 
+  const gen = (meter: Meter): Call =>
+    Effect.gen(function* () {
+      while (!meter.isOver) {
+        const begun = meter.begin()
+        const index = next++ % keys
+        check(index, yield* call(index))
+        meter.end(begun)
+      }
+    })
+
+  if (callers === "runPromise") {
+    const runtime = ManagedRuntime.make(Layer.empty)
+    const caller = async (meter: Meter): Promise<void> => {
+      while (!meter.isOver) {
+        const begun = meter.begin()
+        const index = next++ % keys
+        check(index, await runtime.runPromise(call(index)))
+        meter.end(begun)
+      }
+    }
+    return async (meter) => void (await Promise.all(Array.from({ length: inFlight }, () => caller(meter))))
+  }
+
+  return (meter) => {
+    const caller = Effect.suspend(() => (callers === "gen" ? gen(meter) : whileLoop(meter)))
+    const all = Effect.replicateEffect(caller, inFlight, { concurrency: "unbounded", discard: true })
+    const inSpan = span === undefined ? all : Effect.withSpan(all, "bench")
+    return Effect.runPromise(span === "tracer" ? Effect.withTracer(inSpan, tracer) : inSpan)
+  }
+}
+
+export const connect = Effect.fnUntraced(function* (job: Job, data: Data) {
+  const { kind, workload } = job
+  const { counterKey, keys, values } = data
+  const bytes = yield* open(job)
+  const strings = bytes.withStrings
+  const client = { bytes, strings, records: bytes.withSchema(Product) }[kind] as BaseClient.Client<unknown>
+
+  yield* Effect.forEach(keys, (key, index) =>
+    client.set(key, kind === "records" ? JSON.parse(values[index] as string) : values[index])
+  )
+  yield* strings.set(counterKey, "0")
+
+  const operation = operations(client, data)[workload.operation]
+  const get = (index: number): Call => Effect.map(client.get(keys[index]!), Option.getOrUndefined)
   const driver: Driver = {
-    run: (meter) => {
-      const callers = Effect.replicateEffect(
-        Effect.suspend(() => caller(meter)),
-        workload.inFlight,
-        {
-          concurrency: "unbounded",
-          discard: true
-        }
-      )
-      return Effect.runPromise(variant === "tracing" ? Effect.withSpan(callers, "bench") : callers)
-    },
-    get: (index, done) => void Effect.runFork(Effect.map(get(index), (value) => done(Option.getOrThrow(value)))),
+    run: runner(workload, operation, keys.length),
+    get: (index, done) => void Effect.runFork(Effect.map(get(index), done)),
+    call: operation.call,
     verify: async (calls) => {
-      await Effect.runPromise(checkAll)
+      for (const index of keys.keys()) data.check(index, await Effect.runPromise(get(index)))
       if (workload.operation === "cas")
-        Assert.equal(Option.getOrThrow(await Effect.runPromise(counters.get(data.counterKey))), String(calls))
+        Assert.equal(Option.getOrThrow(await Effect.runPromise(strings.get(counterKey))), String(calls))
+      if (workload.span === "tracer") Assert.equal(endedSpans, calls)
     }
   }
   return driver

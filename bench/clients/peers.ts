@@ -3,8 +3,9 @@ import { MemcacheClient } from "memcache-client"
 import Memcached from "memcached"
 import memjs from "memjs"
 import * as Assert from "node:assert"
+import type { Data } from "../data.ts"
 import type { Driver } from "../meter.ts"
-import type { Data, Job } from "../workloads.ts"
+import type { Job } from "../workloads.ts"
 
 type Done<A> = (result: A) => void
 
@@ -13,6 +14,7 @@ interface Peer {
   get(key: string, done: Done<unknown>): void
   set(key: string, value: string | Buffer, done: Done<unknown>): void
   getMany(keys: Array<string>, done: Done<(key: string) => unknown>): void
+  incr(key: string, done: Done<unknown>): void
   /** One gets and one cas; gives whether the cas stored. */
   tryIncrement?(key: string, done: Done<boolean>): void
 }
@@ -31,11 +33,16 @@ const peers: Record<string, (job: Job) => Peer> = {
     const get: Peer["get"] = (key, done) =>
       client.get(
         key,
-        orThrow<Buffer | null>((value) => done(kind === "strings" ? value?.toString() : value))
+        orThrow<Buffer | null>((value) => done(kind === "bytes" ? value : value?.toString()))
       )
     return {
       get,
       set: (key, value, done) => client.set(key, value, {}, orThrow(done)),
+      incr: (key, done) =>
+        client.increment(key, 1, {}, (error, _, count) => {
+          if (error) throw error
+          done(count)
+        }),
       getMany: (keys, done) => {
         const found = new Map<string, unknown>()
         for (const key of keys)
@@ -49,6 +56,7 @@ const peers: Record<string, (job: Job) => Peer> = {
     return {
       get: (key, done) => client.get(key, orThrow(done)),
       set: (key, value, done) => client.set(key, value, 0, orThrow(done)),
+      incr: (key, done) => client.incr(key, 1, orThrow(done)),
       getMany: (keys, done) =>
         client.getMulti(
           keys,
@@ -74,6 +82,7 @@ const peers: Record<string, (job: Job) => Peer> = {
           .get(key)
           .then((item) => done(item.value)),
       set: (key, value, done) => void pick(key).set(key, value).then(done),
+      incr: (key, done) => void pick(key).incr(key, 1).then(done),
       getMany: (keys, done) =>
         void clients[0]!
           .get<Record<string, { tokens: Array<string>; value: unknown }>>(keys)
@@ -95,6 +104,7 @@ const peers: Record<string, (job: Job) => Peer> = {
     return {
       get: (key, done) => void client.get(key).then(done),
       set: (key, value, done) => void client.set(key, value as string).then(done),
+      incr: (key, done) => void client.incr(key, 1).then(done),
       getMany: (keys, done) => void client.gets(keys).then((found) => done((key) => found.get(key)))
     }
   }
@@ -104,15 +114,25 @@ export const connect = async (job: Job, data: Data): Promise<Driver> => {
   const peer = peers[job.client]!(job)
   const { batches, counterKey, keys, values } = data
   const { inFlight, operation } = job.workload
-  const read = (key: string): Promise<unknown> => new Promise((done) => peer.get(key, done))
+  // A record is only parsed, where this client also checks it against its schema.
+  const get: Peer["get"] =
+    job.kind === "records" ? (key, done) => peer.get(key, (json) => done(JSON.parse(json as string))) : peer.get
+  const read = (key: string): Promise<unknown> => new Promise((done) => get(key, done))
   for (const [index, key] of keys.entries()) await new Promise((done) => peer.set(key, values[index]!, done))
   await new Promise((done) => peer.set(counterKey, "0", done))
 
   const call = (index: number, done: () => void): void => {
     if (operation === "set") return peer.set(keys[index]!, values[index]!, done)
     if (operation === "cas") return peer.tryIncrement!(counterKey, (stored) => (stored ? done() : call(index, done)))
-    if (operation === "get") {
-      return peer.get(keys[index]!, (value) => {
+    if (operation === "incr") {
+      return peer.incr(keys[index]!, (count) => {
+        data.checkIncrement(index, count)
+        done()
+      })
+    }
+    // Cache-aside that hits is one get.
+    if (operation === "get" || operation === "getOrLoad") {
+      return get(keys[index]!, (value) => {
         data.check(index, value)
         done()
       })
@@ -136,7 +156,7 @@ export const connect = async (job: Job, data: Data): Promise<Driver> => {
       }
       await Promise.all(Array.from({ length: inFlight }, () => new Promise(caller)))
     },
-    get: (index, done) => peer.get(keys[index]!, done as Done<unknown>),
+    get: (index, done) => get(keys[index]!, done),
     verify: async (calls) => {
       for (const [index, key] of keys.entries()) data.check(index, await read(key))
       if (operation === "cas") Assert.equal(String(await read(counterKey)), String(calls))

@@ -1,0 +1,86 @@
+import type { Job, Kind } from "./workloads.ts"
+
+/** Nine fields, and about 340 bytes as JSON. */
+const product = (id: number) => ({
+  id,
+  sku: `KETTLE-${String(id).padStart(6, "0")}`,
+  name: "Stovetop kettle, brushed steel",
+  description: "Holds two litres, whistles when the water boils, and works on gas and induction.",
+  price: 39.95,
+  inStock: true,
+  updatedAt: "2026-03-14T09:26:53.589Z",
+  tags: ["kitchen", "steel", "induction"],
+  seller: { id: 4711, name: "Harbour Goods", country: "NL" }
+})
+
+export type Product = ReturnType<typeof product>
+
+/** Far enough apart that a counter's value tells its key, and within the 32 bits that memjs reads. */
+const firstCount = (index: number): number => 1_000_000_000 + index * 1_000_000
+
+/** A job's keys and values. Each value holds its key's number, so that another key's value is noticed. */
+export class Data {
+  readonly keys: ReadonlyArray<string>
+  /** As they are stored: a record is its JSON. */
+  readonly values: ReadonlyArray<string | Buffer>
+  readonly batches: ReadonlyArray<Array<string>>
+  readonly counterKey: string
+  readonly #kind: Kind
+  readonly #batchKeys: number
+  readonly #counts: Array<number> | undefined
+  #checks = 0
+
+  /** Keys carry the process id, because clients mark their values with different flags. */
+  constructor({ kind, workload }: Job, keyPrefix: string) {
+    const { batchKeys, operation, size } = workload
+    const count = size > 1000 ? 16 : 1000
+    const name = `${keyPrefix}bench:${String(process.pid % 1000).padStart(3, "0")}`
+    this.keys = Array.from({ length: count }, (_, index) =>
+      Buffer.from(`${name}:${String(index).padStart(4, "0")}`).toString()
+    )
+    this.values = this.keys.map((_, index) => {
+      if (operation === "incr") return String(firstCount(index))
+      if (kind === "records") return JSON.stringify(product(index))
+      const bytes = Buffer.from(String(index).padStart(4, "0").padEnd(size, "abcdefghij"))
+      return kind === "bytes" ? bytes : bytes.toString()
+    })
+    this.batches = Array.from({ length: count / batchKeys }, (_, index) =>
+      this.keys.slice(index * batchKeys, (index + 1) * batchKeys)
+    )
+    this.counterKey = `${name}:counter`
+    this.#kind = kind
+    this.#batchKeys = batchKeys
+    this.#counts = operation === "incr" ? this.keys.map((_, index) => firstCount(index)) : undefined
+  }
+
+  /** Checks the number of every value and the length of all but records, and one value in 16 in full. */
+  check(index: number, actual: unknown): void {
+    const expected = this.values[index]!
+    const inFull = this.#checks++ % 16 === 0
+    let isRight: boolean
+    if (this.#counts !== undefined) {
+      isRight = Number(actual) === this.#counts[index]
+    } else if (this.#kind === "records") {
+      isRight = (actual as Product | undefined)?.id === index && (!inFull || JSON.stringify(actual) === expected)
+    } else if (typeof expected === "string") {
+      isRight = typeof actual === "string" && actual.length === expected.length && (!inFull || actual === expected)
+      for (let at = 0; isRight && at < 4; at++) isRight = (actual as string).charCodeAt(at) === expected.charCodeAt(at)
+    } else {
+      isRight =
+        actual instanceof Uint8Array && actual.length === expected.length && (!inFull || expected.equals(actual))
+      for (let at = 0; isRight && at < 4; at++) isRight = (actual as Uint8Array)[at] === expected[at]
+    }
+    if (!isRight) throw new Error(`Wrong value for ${this.keys[index]}: ${String(actual).slice(0, 40)}`)
+  }
+
+  /** Checks that the counter has gone up by exactly one. */
+  checkIncrement(index: number, actual: unknown): void {
+    this.#counts![index]!++
+    this.check(index, actual)
+  }
+
+  checkBatch(batch: number, valueOf: (key: string) => unknown): void {
+    for (let index = batch * this.#batchKeys; index < (batch + 1) * this.#batchKeys; index++)
+      this.check(index, valueOf(this.keys[index]!))
+  }
+}
