@@ -1,4 +1,5 @@
-/** `pnpm soak [minutes] [seed]`: the chaos test for longer, with a report. */
+/** `pnpm soak [minutes] [seed]`: the chaos test and then the history check, each for that long, with a report. */
+import { checkHistories } from "../history/run.ts"
 import { provide } from "./binaries.ts"
 import { chaos } from "./chaos.ts"
 
@@ -19,3 +20,7 @@ const sampleHeap = (): void => {
 
 const report = await chaos(seed, minutes * 60_000, sampleHeap)
 console.log({ seed, ...report, heapGrowthMB: (Number(heaps.at(-1)) - Number(heaps[0])).toFixed(1) })
+
+const { violation, ...histories } = await checkHistories({ seed, millis: minutes * 60_000 })
+console.log(histories)
+if (violation !== undefined) throw new Error(violation)

@@ -1,0 +1,148 @@
+import { Backend, BaseClient, Twemcache } from "@effect-memcached/core"
+import { NodeMemcached } from "@effect-memcached/node"
+import { Context, Effect, Layer, Logger } from "effect"
+import { dice, range } from "../../../core/test/dice.ts"
+import { type ServerProcess, startMemcached } from "../support/processes.ts"
+import { startProxy } from "../support/proxy.ts"
+import { callOnce, Key, type Mix, mixes, type Process } from "./calls.ts"
+import { excerpt, isCallInDoubt } from "./history.ts"
+import { linearize } from "./search.ts"
+
+const PROTOCOLS = ["meta", "meta", "text", "binary"] as const
+const CALLERS_EACH = 4
+const KEYS_AT_ONCE = 3
+const TIMEOUT_MILLIS = 100
+const SPELL_MILLIS = 300
+
+// The search grows with a history's length, and much faster with its calls in doubt. So a key is soon replaced.
+const MOST_ENTRIES = 60
+const MOST_DOUBTS = 5
+
+// There is no restart among them: it loses every item, and hands out old tokens again.
+const FAULTS = [
+  "cut",
+  "cut inside a reply",
+  "lag",
+  "lag",
+  "stall",
+  "split",
+  "swallow requests",
+  "swallow replies"
+] as const
+
+type Proxy = Awaited<ReturnType<typeof startProxy>>
+
+export interface Options {
+  /** It decides the calls and the faults. Their timing is the machine's, so no two runs are quite the same. */
+  readonly seed: number
+  readonly millis: number
+  readonly mixes?: ReadonlyArray<Mix>
+  /** Stands between each client and its backend. */
+  readonly filter?: (backend: Backend.Service) => Backend.Service
+}
+
+const breakOnce = Effect.fnUntraced(function* (proxy: Proxy, { below, pick }: ReturnType<typeof dice>) {
+  yield* Effect.sleep(below(300))
+  const fault: (typeof FAULTS)[number] = pick(FAULTS)
+  if (fault === "cut") proxy.cut()
+  if (fault === "lag") proxy.faults.delayMillis = 1 + below(20)
+  if (fault === "stall") proxy.faults.delayMillis = below(2 * TIMEOUT_MILLIS)
+  if (fault === "split") proxy.faults.pieceBytes = 1 + below(20)
+  if (fault === "cut inside a reply")
+    proxy.faults.reply = (chunk, cut) => (cut(), chunk.subarray(0, below(chunk.length)))
+  if (fault === "swallow requests") proxy.faults.request = () => undefined
+  if (fault === "swallow replies") proxy.faults.reply = () => undefined
+  yield* Effect.sleep(below(2 * TIMEOUT_MILLIS))
+  // TCP never delivers what comes after a gap, so a connection that has lost bytes must not go on.
+  if (proxy.faults.request ?? proxy.faults.reply) proxy.cut()
+  proxy.heal()
+})
+
+const owned = <A extends { stop(): Promise<void> }>(start: () => Promise<A>) =>
+  Effect.acquireRelease(Effect.promise(start), (resource) => Effect.promise(resource.stop))
+
+const startProcess = Effect.fnUntraced(function* (server: ServerProcess, index: number, { filter }: Options) {
+  const protocol = PROTOCOLS[index]!
+  const proxy = yield* owned(() => startProxy(server.port))
+  proxy.state.isRecording = false
+  const bare = yield* NodeMemcached.make({
+    servers: proxy.address,
+    protocol,
+    timeout: TIMEOUT_MILLIS,
+    failureThreshold: 10
+  })
+  const backend = filter?.(bare) ?? bare
+  const versions = yield* Layer.build(
+    Layer.provide(Layer.fresh(Twemcache.layer), Layer.succeed(Backend.Backend, backend))
+  )
+  const process: Process = {
+    name: `${protocol}${index}`,
+    hasLeases: protocol === "meta",
+    base: (yield* BaseClient.make(backend)).withStrings,
+    twemcache: Context.get(versions, Twemcache.Twemcache).withStrings
+  }
+  return { process, proxy }
+})
+
+/**
+ * Clients on every protocol, each behind a fault proxy, call a few keys of one real server. The run ends early at the
+ * first history that is not linearizable, and gives it as `violation`.
+ */
+export const checkHistories = (options: Options) => {
+  const { millis, seed } = options
+  const report = {
+    histories: 0,
+    undecided: 0,
+    answered: 0,
+    inDoubt: 0,
+    failed: 0,
+    violation: undefined as string | undefined
+  }
+
+  const judge = ({ history, mix, name }: Key): void => {
+    const verdict = linearize(history)
+    report.histories++
+    for (const { call, outcome } of history)
+      if (!("load" in call)) report["answer" in outcome ? "answered" : "doubt" in outcome ? "inDoubt" : "failed"]++
+    if (verdict._tag === "Undecided") report.undecided++
+    if (verdict._tag === "Impossible")
+      report.violation ??= `No order explains the marked call (seed ${seed}, ${name}, ${mix}):\n${excerpt(history, verdict.culprit)}`
+  }
+
+  const chosen = options.mixes ?? (Object.keys(mixes) as Array<Mix>)
+  let made = 0
+  const newKey = (): Key => new Key(`key:${made}`, chosen[made++ % chosen.length]!)
+  const keys = range(KEYS_AT_ONCE).map(newKey)
+  const isFull = ({ history }: Key): boolean =>
+    history.length >= MOST_ENTRIES || history.filter(isCallInDoubt).length >= MOST_DOUBTS
+
+  const caller = Effect.fnUntraced(function* (process: Process, id: number, endsAt: number) {
+    const chance = dice(seed * 1000 + id)
+    while (performance.now() < endsAt && report.violation === undefined) {
+      // A crowd finds the races between commands. In a lull few calls overlap, so fewer orders can explain a stale answer.
+      const isLull = Math.floor((endsAt - performance.now()) / SPELL_MILLIS) % 3 !== 0
+      if (isLull) yield* Effect.sleep(chance.below(15))
+      const slot = isLull ? 0 : chance.below(keys.length)
+      const key = keys[slot]!
+      key.callers++
+      yield* callOnce(process, key, chance)
+      key.callers--
+      if (keys[slot] === key && isFull(key)) keys[slot] = newKey()
+      if (keys[slot] !== key && key.callers === 0) judge(key)
+    }
+  })
+
+  return Effect.gen(function* () {
+    const server = yield* owned(() => startMemcached())
+    const started = yield* Effect.forEach(PROTOCOLS, (_, index) => startProcess(server, index, options))
+    for (const [index, { proxy }] of started.entries())
+      yield* Effect.forkScoped(Effect.forever(breakOnce(proxy, dice(seed * 100 + index))))
+    const endsAt = performance.now() + millis
+    const callers = range(started.length * CALLERS_EACH).map((id) =>
+      caller(started[id % started.length]!.process, id, endsAt)
+    )
+    yield* Effect.all(callers, { concurrency: "unbounded" })
+    keys.forEach(judge)
+    return report
+  }).pipe(Effect.scoped, Effect.provide(Logger.layer([])), Effect.runPromise)
+}
