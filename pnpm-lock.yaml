@@ -120,6 +120,9 @@ importers:
       '@effect-memcached/core':
         specifier: workspace:*
         version: link:../core
+      php-serialize:
+        specifier: ^5.1.3
+        version: 5.1.3
     devDependencies:
       '@types/node':
         specifier: ^24.19.5
@@ -947,6 +950,10 @@ packages:
   package-manager-detector@1.10.0:
     resolution: {integrity: sha512-FlC7wr4YYRfVyk1E3u3qwi7Vh6qVvPowYkHQSDEoSKCN0o0F7w0TzNfJSBb/1rwEQbU3c96Exx/2vMYiCIx+wQ==}
 
+  php-serialize@5.1.3:
+    resolution: {integrity: sha512-p7zXX8xjGgddgP6byN+KmGKM0x6uoMZBRZteBa9LonqgrDV3LyMxUeGVX7RTFYwWaUAnTEsUWJfHI3N7eKvJgw==}
+    engines: {node: '>= 8'}
+
   picocolors@1.1.1:
     resolution: {integrity: sha512-xceH2snhtb5M9liqDsmEw56le376mTZkEX/jEb/RxNFyegNul7eNslCXP9FDj/Lcu0X8KEyMceP2ntpaHrDEVA==}
 
@@ -1638,6 +1645,8 @@ snapshots:
       '@oxlint/binding-win32-x64-msvc': 1.98.0
 
   package-manager-detector@1.10.0: {}
+
+  php-serialize@5.1.3: {}
 
   picocolors@1.1.1: {}
 

@@ -1,1 +1,2 @@
+export * as ForeignCodec from "./ForeignCodec.ts"
 export * as NodeMemcached from "./NodeMemcached.ts"

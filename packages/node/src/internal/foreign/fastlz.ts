@@ -1,0 +1,48 @@
+const MAX_NEAR_DISTANCE = 8191
+
+const damaged = (): Error => new Error("its FastLZ data is damaged")
+
+/** Expands one FastLZ block, of level 1 or 2, which must give exactly `size` bytes. */
+export const decompress = (block: Uint8Array, size: number): Uint8Array => {
+  const output = new Uint8Array(size)
+  let read = 0
+  let written = 0
+
+  const next = (): number => {
+    if (read >= block.length) throw damaged()
+    return block[read++]!
+  }
+
+  const copyLiterals = (length: number): void => {
+    if (read + length > block.length || written + length > size) throw damaged()
+    for (let i = 0; i < length; i++) output[written++] = block[read++]!
+  }
+
+  const copyMatch = (control: number, level: number): void => {
+    let length = (control >> 5) + 2
+    if (control >> 5 === 7) {
+      let more: number
+      do length += more = next()
+      while (level === 2 && more === 255)
+    }
+    let distance = ((control & 31) << 8) + next()
+    if (level === 2 && distance === MAX_NEAR_DISTANCE) distance += (next() << 8) + next()
+    let from = written - distance - 1
+    if (from < 0 || written + length > size) throw damaged()
+    // Byte by byte, as a match may repeat what it has just written.
+    for (let i = 0; i < length; i++) output[written++] = output[from++]!
+  }
+
+  // The first byte holds the level where others hold a match's length, so a block starts with literals.
+  const first = next()
+  const level = (first >> 5) + 1
+  if (level > 2) throw damaged()
+  copyLiterals((first & 31) + 1)
+  while (read < block.length) {
+    const control = next()
+    if (control < 32) copyLiterals(control + 1)
+    else copyMatch(control, level)
+  }
+  if (written !== size) throw damaged()
+  return output
+}
