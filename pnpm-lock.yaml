@@ -22,6 +22,9 @@ importers:
       '@effect-memcached/testkit':
         specifier: workspace:*
         version: link:packages/testkit
+      php-serialize:
+        specifier: ^5.1.3
+        version: 5.1.3
     devDependencies:
       '@effect/vitest':
         specifier: ^4.2.1

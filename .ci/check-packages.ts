@@ -12,15 +12,19 @@ import { startMemcached, tempFolder } from "../packages/node/test/support/proces
 const NAMES = ["core", "node", "testkit"]
 const PROGRAM = `
 import { BaseClient, type PoolingReadRepair } from "@effect-memcached/core"
+import { ForeignCodec } from "@effect-memcached/node"
 import * as NodeMemcached from "@effect-memcached/node/NodeMemcached"
 import { TestMemcached } from "@effect-memcached/testkit"
-import { Effect, Option } from "effect"
+import { Effect, Option, Schema } from "effect"
 import * as Assert from "node:assert"
 
 const count = BaseClient.BaseClient.use((client) => client.incr("installed", 1, { initial: 41 }).pipe(Effect.repeat({ times: 1 })))
 for (const layer of [NodeMemcached.layerConfig(), TestMemcached.layer()]) {
   Assert.deepEqual(await Effect.runPromise(Effect.provide(count, layer)), Option.some(42n))
 }
+
+// It needs a dependency of the node package, which each route must install.
+Assert.deepEqual(ForeignCodec.php(Schema.Null).encode(null), { value: "N;", flags: 4 })
 
 export const refusedByTheTypes = (replicas: PoolingReadRepair.PoolingReadRepair["Service"]) => [
   // @ts-expect-error Replicas have no CAS.
