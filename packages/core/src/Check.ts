@@ -4,13 +4,11 @@
 import * as Bytes from "effect/Bytes"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
+import { toTest, TypeId } from "./internal/conditions/checks.ts"
 import { invalid } from "./internal/support/arguments.ts"
 import * as Utf8 from "./internal/support/utf8.ts"
 import * as MemcachedError from "./MemcachedError.ts"
-
-const TypeId = "~@effect-memcached/core/Check"
 
 type Verdict = Result.Result<boolean, MemcachedError.MemcachedError>
 
@@ -50,9 +48,6 @@ const toBytes = (operand: Uint8Array | string): Parsed<Uint8Array> =>
 
 const toOrderings = (comparison: Comparison): Parsed<ReadonlyArray<number>> =>
   Result.fromNullishOr(ORDERINGS.get(comparison), () => invalid("comparison", "one of <, <=, =, >= and >", comparison))
-
-const toTest = (check: Check): Check[typeof TypeId] =>
-  Predicate.hasProperty(check, TypeId) ? check[TypeId] : Result.fail(invalid("check", "a Check", check))
 
 const parseInt64 = (text: string): bigint | undefined => {
   // memcached pads a counter that has shrunk with spaces.

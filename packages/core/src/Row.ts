@@ -6,13 +6,16 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
+import * as Result from "effect/Result"
 import type * as Schema from "effect/Schema"
 import type { Client, UpdateOptions } from "./BaseClient.ts"
 import * as Change from "./Change.ts"
-import * as Check from "./Check.ts"
+import type * as Check from "./Check.ts"
 import type { Codec } from "./Codec.ts"
+import { changeAtomically } from "./internal/conditions/atomic.ts"
+import { toTest } from "./internal/conditions/checks.ts"
 import * as Format from "./internal/formats/row.ts"
-import { decode, toDraft } from "./internal/formats/values.ts"
+import { decode, toDraft, toItem } from "./internal/formats/values.ts"
 import { invalid } from "./internal/support/arguments.ts"
 import type { Expiry } from "./internal/support/shapes.ts"
 import * as Utf8 from "./internal/support/utf8.ts"
@@ -78,11 +81,9 @@ const checkName = (field: unknown): Op<void> =>
     ? Effect.void
     : Effect.fail(invalid("field", `well-formed text of at most ${Format.MAX_NAME_BYTES} bytes`, field))
 
-const liveFields = (stored: Option.Option<Uint8Array>, now: number): Op<Fields> => {
+const liveFields = (stored: Option.Option<Uint8Array>, now: number): Fields | MemcachedError => {
   const fields = Option.isSome(stored) ? Format.decode(stored.value) : new Map<string, Format.Field>()
-  return "_tag" in fields
-    ? Effect.fail(fields)
-    : Effect.succeed(new Map(Array.from(fields).filter(([, field]) => field.expiresAt > now)))
+  return "_tag" in fields ? fields : new Map(Array.from(fields).filter(([, field]) => field.expiresAt > now))
 }
 
 /** The item lives as long as its longest-lived field, so no protocol needs to tell its TTL. */
@@ -96,7 +97,10 @@ const toChange = (fields: Fields, now: number): Change.Change<Uint8Array> => {
 const methodsFor = <A>(client: Client<Uint8Array>, codec: Codec<A>): Methods<RowClient<A>> => {
   const read = (key: string): Op<Fields> =>
     Effect.flatMap(client.get(key), (stored) =>
-      Effect.flatMap(Clock.currentTimeMillis, (now) => liveFields(stored, now))
+      Effect.flatMap(Clock.currentTimeMillis, (now) => {
+        const fields = liveFields(stored, now)
+        return "_tag" in fields ? Effect.fail(fields) : Effect.succeed(fields)
+      })
     )
 
   const decodeField = (field: Format.Field | undefined): Op<Option.Option<A>> =>
@@ -119,16 +123,17 @@ const methodsFor = <A>(client: Client<Uint8Array>, codec: Codec<A>): Methods<Row
   const edit = <B>(
     key: string,
     options: FieldOptions | undefined,
-    f: (fields: Fields, now: number) => Op<readonly [result: B, isChanged: boolean]>
+    f: (fields: Fields, now: number) => readonly [result: B, isChanged: boolean] | MemcachedError
   ): Op<B> =>
-    client.modify(
+    changeAtomically(
+      client,
       key,
-      Effect.fnUntraced(function* (stored) {
-        const now = yield* Clock.currentTimeMillis
-        const fields = yield* liveFields(stored, now)
-        const [result, isChanged] = yield* f(fields, now)
-        return [result, isChanged ? toChange(fields, now) : Change.keep] as const
-      }),
+      (stored, now) => {
+        const fields = liveFields(stored, now)
+        if ("_tag" in fields) return fields
+        const edited = f(fields, now)
+        return "_tag" in edited ? edited : [edited[0], edited[1] ? toChange(fields, now) : Change.keep]
+      },
       { retry: options?.retry }
     )
 
@@ -140,7 +145,7 @@ const methodsFor = <A>(client: Client<Uint8Array>, codec: Codec<A>): Methods<Row
       (puts) =>
         edit(key, options, (fields, now) => {
           for (const put of puts) put(fields, now)
-          return Effect.succeed([undefined, puts.length > 0])
+          return [undefined, puts.length > 0]
         })
     )
   }
@@ -163,28 +168,27 @@ const methodsFor = <A>(client: Client<Uint8Array>, codec: Codec<A>): Methods<Row
         checkName(name),
         edit(key, options, (fields) => {
           const wasThere = fields.delete(name)
-          return Effect.succeed([wasThere, wasThere])
+          return [wasThere, wasThere]
         })
       ),
     checkAndSet: Effect.fnUntraced(function* (key, request) {
       yield* checkName(request?.checkField)
       const put = yield* prepare(request.setField ?? request.checkField, request.value, request)
-      return yield* edit(
-        key,
-        request,
-        Effect.fnUntraced(function* (fields, now) {
-          const before = fields.get(request.checkField)
-          const set = yield* Check.test(request.check, Option.fromUndefinedOr(before?.value))
-          // A copy, since the row is still to be written from these bytes.
-          const checkValue = yield* decodeField(
-            request.returnCheckValue === true && before !== undefined
-              ? { ...before, value: before.value.slice() }
-              : undefined
-          )
-          if (set) put(fields, now)
-          return [{ set, checkValue }, set] as const
-        })
-      )
+      const test = yield* Effect.fromResult(toTest(request.check))
+      return yield* edit(key, request, (fields, now) => {
+        const before = fields.get(request.checkField)
+        const verdict = test(before?.value)
+        if (Result.isFailure(verdict)) return verdict.failure
+        // A copy, since the row is still to be written from these bytes.
+        const checked =
+          request.returnCheckValue === true && before !== undefined
+            ? toItem(codec, { ...before, value: before.value.slice() })
+            : undefined
+        if (checked !== undefined && "_tag" in checked) return checked
+        const set = verdict.success
+        if (set) put(fields, now)
+        return [{ set, checkValue: checked === undefined ? Option.none() : Option.some(checked.value) }, set]
+      })
     })
   }
 }

@@ -9,6 +9,7 @@ import type { MemcachedError } from "../../MemcachedError.ts"
 import { invalid } from "../support/arguments.ts"
 import { checkFunction, toKeyList } from "../support/callArguments.ts"
 import type { Keys } from "../support/shapes.ts"
+import { changeAtomically, type Decision } from "./atomic.ts"
 
 type Op<A> = Effect.Effect<A, MemcachedError>
 
@@ -17,13 +18,17 @@ const BATCH_CONCURRENCY = 256
 const notFound = { _tag: "NotFound" } as const
 const notMatched = { _tag: "NotMatched" } as const
 
-const judge = <A>(current: Option.Option<A>, when: Predicate<A>): Op<Outcome<A>> => {
-  if (Option.isNone(current)) return Effect.succeed(notFound)
+const outcomeOf = <A>(current: Option.Option<A>, when: Predicate<A>): Outcome<A> | MemcachedError => {
+  if (Option.isNone(current)) return notFound
   const holds: unknown = when(current.value)
   // A Promise or an Effect is truthy, whatever it would give.
-  if (typeof holds !== "boolean")
-    return Effect.fail(invalid("when", "a predicate whose result is true or false", holds))
-  return Effect.succeed(holds ? { _tag: "Matched", value: current.value } : notMatched)
+  if (typeof holds !== "boolean") return invalid("when", "a predicate whose result is true or false", holds)
+  return holds ? { _tag: "Matched", value: current.value } : notMatched
+}
+
+const judge = <A>(current: Option.Option<A>, when: Predicate<A>): Op<Outcome<A>> => {
+  const outcome = outcomeOf(current, when)
+  return outcome._tag === "MemcachedError" ? Effect.fail(outcome) : Effect.succeed(outcome)
 }
 
 /** Runs the call only if the checks of its arguments found nothing. */
@@ -35,19 +40,21 @@ export const changeIf = <A, B>(
   client: Client<A>,
   key: string,
   when: Predicate<A>,
-  f: (current: A) => readonly [B, Change.Change<A>] | MemcachedError | undefined,
+  f: (current: A) => Decision<A, B> | undefined,
   options: UpdateOptions | undefined
 ): Op<Outcome<B>> =>
   unless(checkFunction("when", when), () =>
-    client.modify(
+    changeAtomically(
+      client,
       key,
-      (current) =>
-        Effect.flatMap(judge(current, when), (verdict): Op<readonly [Outcome<B>, Change.Change<A>]> => {
-          if (verdict._tag !== "Matched") return Effect.succeed([verdict, Change.keep])
-          const step = f(verdict.value)
-          if (step === undefined) return Effect.succeed([notMatched, Change.keep])
-          return "_tag" in step ? Effect.fail(step) : Effect.succeed([{ _tag: "Matched", value: step[0] }, step[1]])
-        }),
+      (current): Decision<A, Outcome<B>> => {
+        const outcome = outcomeOf(current, when)
+        if (outcome._tag === "MemcachedError") return outcome
+        if (outcome._tag !== "Matched") return [outcome, Change.keep]
+        const step = f(outcome.value)
+        if (step === undefined) return [notMatched, Change.keep]
+        return "_tag" in step ? step : [{ _tag: "Matched", value: step[0] }, step[1]]
+      },
       options
     )
   )
