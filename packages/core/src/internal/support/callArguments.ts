@@ -34,14 +34,38 @@ const fromInstant = (instant: unknown): OrError<Lifetime> => {
     : { _tag: "Until", epochMillis }
 }
 
+const TTL_ADVICE = 'Write { ttl: "60 seconds" }.'
+const CONDITION_ADVICE = "A condition is called `when`. See `store`, `checkAndSet` and `Conditional`."
+
+const advising = (advice: string, names: string) => names.split(" ").map((name) => [name, advice] as const)
+
+/** Other clients' names for a TTL or a condition. Only whole names, as an application's own fields must pass. */
+const FOREIGN_NAMES = new Map([
+  ...advising(TTL_ADVICE, "time exp expire expires expiry expiration exptime expireAt expireIn expiresIn lifetime"),
+  ...advising(TTL_ADVICE, "maxAge timeToLive TTL ttlSeconds ttl_seconds ttlMs ttlMillis ex px EX PX EXAT PXAT"),
+  ...advising(CONDITION_ADVICE, "cas casToken cas_token casUnique cas_unique casId casid condition"),
+  ...advising(CONDITION_ADVICE, "nx xx NX XX onlyIf ifAbsent ifPresent ifExists ifNotExists ifMatch")
+])
+
+const noSuchOption = (name: string, advice: string): MemcachedError.MemcachedError =>
+  MemcachedError.make("InvalidArgument", `There is no option \`${name}\`. ${advice}`)
+
+/** Such a name would otherwise be ignored, and the write would last for ever or be unconditional. */
+export const checkForeignNames = (options: Record<string, unknown>): MemcachedError.MemcachedError | undefined => {
+  // Every write with options comes through here, and `for in` allocates nothing.
+  for (const name in options) {
+    const advice = name === "ttl" ? undefined : FOREIGN_NAMES.get(name)
+    if (advice !== undefined && options[name] !== undefined) return noSuchOption(name, advice)
+  }
+  return undefined
+}
+
 const MISTAKEN_FOR_TTL = /^(exp|lifetime|ttl.|TTL|(milli)?seconds|minutes|hours|days|weeks)/
 
-/** Other clients' names for the TTL would otherwise read as "never expires". */
+/** Where no expiry is given, even a name that only resembles one is refused. */
 const checkSpelling = (options: object): MemcachedError.MemcachedError | undefined => {
   const name = Object.keys(options).find((each) => each !== "expiresAt" && MISTAKEN_FOR_TTL.test(each))
-  return name === undefined
-    ? undefined
-    : MemcachedError.make("InvalidArgument", `There is no option \`${name}\`. Write { ttl: "60 seconds" }.`)
+  return name === undefined ? undefined : noSuchOption(name, TTL_ADVICE)
 }
 
 /** Undefined when the options say nothing of expiry. */
@@ -56,6 +80,8 @@ export const toLifetime = (options: Expiry | undefined): OrError<Lifetime> | und
   ) {
     return invalid("options", 'an object such as { ttl: "60 seconds" }', options)
   }
+  const foreign = checkForeignNames(options)
+  if (foreign !== undefined) return foreign
   const { expiresAt, ttl } = options
   if (ttl === undefined) return expiresAt === undefined ? checkSpelling(options) : fromInstant(expiresAt)
   return expiresAt === undefined
