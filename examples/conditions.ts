@@ -1,4 +1,4 @@
-import { BaseClient, Check, Conditional, Row } from "@effect-memcached/core"
+import { BaseClient, Change, Check, Conditional, Row } from "@effect-memcached/core"
 import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
 import { Console, Effect, Schema } from "effect"
 import { CacheLayer } from "./cache.ts"
@@ -18,11 +18,13 @@ const program = Effect.gen(function* () {
 
   const jobs = Row.make(client).withStrings
   for (const worker of ["first", "second"]) {
-    const { set } = yield* jobs.checkAndSet("job:1", {
+    const { set } = yield* jobs.checkAndMutate("job:1", {
       checkField: "owner",
       check: Check.notExist,
-      value: worker,
-      ttl: "30 seconds"
+      changes: [
+        ["owner", Change.write(worker, { ttl: "30 seconds" })],
+        ["lastError", Change.remove]
+      ]
     })
     yield* Console.log(`the ${worker} worker ${set ? "owns the job" : "is too late"}`)
   }

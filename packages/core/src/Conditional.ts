@@ -1,5 +1,5 @@
 /**
- * Reads and writes of a typed record that happen only when a predicate holds, each as one atomic `modify`.
+ * Reads and writes of a typed record that happen only when a predicate holds, each as one atomic step.
  */
 import * as Data from "effect/Data"
 import type * as Effect from "effect/Effect"
@@ -27,10 +27,26 @@ export interface ArrayOptions<A> extends UpdateOptions {
   readonly when?: Predicate<A> | undefined
 }
 
-/** An index, where -1 is the last, or a predicate on the elements. Selecting none is `NotMatched`. */
-export type Selector<T> = number | Predicate<T>
+/** The options of `replace` and `replaceMany`. */
+export interface ReplaceOptions extends UpdateOptions {
+  /** Whether to store the value where there is no record, which is then `Matched`. Default false. */
+  readonly orInsert?: boolean | undefined
+}
 
-/** Atomic changes to one array field of a record. A missing record is `NotFound`; none is created. */
+/** The elements between two indices, with both ends included. -1 is the last. Give at least one of the three. */
+export interface IndexRange<T> {
+  /** Default 0. */
+  readonly from?: number | undefined
+  /** Default -1. */
+  readonly to?: number | undefined
+  /** Selects only those in the range that match. Default: all. */
+  readonly where?: ((element: T, index: number) => boolean) | undefined
+}
+
+/** An index, where -1 is the last; a predicate on the elements; or a range. Selecting none is `NotMatched`. */
+export type Selector<T> = number | ((element: T, index: number) => boolean) | IndexRange<T>
+
+/** Atomic changes to one array: a record's field, or the record itself. A missing record is `NotFound`. */
 export interface ArrayField<A, T> {
   /** Inserts at `index`, by default at the end, and gives the new array. An index outside the array is `NotMatched`. */
   push(
@@ -58,6 +74,12 @@ export interface ArrayField<A, T> {
     end?: number,
     options?: Pick<ArrayOptions<A>, "when">
   ): Effect.Effect<Outcome<ReadonlyArray<T>>, MemcachedError>
+  /** Reads the selected elements, each with its index. */
+  select(
+    key: string,
+    selector: Selector<T>,
+    options?: Pick<ArrayOptions<A>, "when">
+  ): Effect.Effect<Outcome<ReadonlyArray<readonly [index: number, element: T]>>, MemcachedError>
 }
 
 /** The names of a record's fields that are arrays. */
@@ -68,7 +90,12 @@ export interface ConditionalClient<A> {
   /** Gives the record if it matches. */
   get(key: string, when: Predicate<A>): Effect.Effect<Outcome<A>, MemcachedError>
   /** Stores `value` if the record matches, and gives it. */
-  replace(key: string, when: Predicate<A>, value: A, options?: UpdateOptions): Effect.Effect<Outcome<A>, MemcachedError>
+  replace(
+    key: string,
+    when: Predicate<A>,
+    value: A,
+    options?: ReplaceOptions
+  ): Effect.Effect<Outcome<A>, MemcachedError>
   /** Stores `f` of the record if it matches, and gives the new record. */
   update(
     key: string,
@@ -89,7 +116,7 @@ export interface ConditionalClient<A> {
   replaceMany(
     values: ReadonlyMap<string, A>,
     when: Predicate<A>,
-    options?: UpdateOptions
+    options?: ReplaceOptions
   ): Effect.Effect<BatchResult<Outcome<A>>, MemcachedError>
   /** `update` for each key. */
   updateMany(
@@ -105,6 +132,8 @@ export interface ConditionalClient<A> {
     options?: Pick<UpdateOptions, "retry">
   ): Effect.Effect<BatchResult<Outcome<A>>, MemcachedError>
 
+  /** The helpers for a record that is itself an array. */
+  array(): ArrayField<A, A extends ReadonlyArray<infer T> ? T : never>
   /** The helpers for an array field. */
   array<K extends ArrayKeys<A>>(field: K): ArrayField<A, A[K] extends ReadonlyArray<infer T> ? T : never>
 }
@@ -112,5 +141,5 @@ export interface ConditionalClient<A> {
 /** Conditional calls on a typed view, such as `client.withSchema(Player)`. */
 export const make = <A>(client: Client<A>): ConditionalClient<A> => ({
   ...recordMethods(client),
-  array: (field) => arrayField(client, field)
+  array: ((field?: keyof A) => arrayField(client, field)) as ConditionalClient<A>["array"]
 })

@@ -5,48 +5,70 @@ import * as Change from "../../Change.ts"
 import type { ArrayField, ArrayOptions, Outcome, Selector } from "../../Conditional.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import { invalid } from "../support/arguments.ts"
-import { changeIf, getIf, unless } from "./records.ts"
+import { checkOptions, WRITE_OPTIONS } from "./options.ts"
+import { matched, notMatched, type Op, orFail, unless } from "./outcomes.ts"
+import { changeIf, getIf } from "./records.ts"
+import { checkIndex, checkSelector, selectIndices } from "./selectors.ts"
 
-type Edit<T> = (
-  array: ReadonlyArray<T>
-) => { readonly result: ReadonlyArray<T>; readonly next: ReadonlyArray<T> } | undefined
+/** Undefined when the edit does not apply to this array. */
+type Edited<T> = { readonly result: ReadonlyArray<T>; readonly next: ReadonlyArray<T> } | MemcachedError | undefined
 
-const checkIndex = (name: string, index: unknown): MemcachedError | undefined =>
-  Number.isSafeInteger(index) ? undefined : invalid(name, "a whole number", index)
+const READ_OPTIONS = ["when"]
+const EDIT_OPTIONS = [...READ_OPTIONS, ...WRITE_OPTIONS]
+const PUSH_OPTIONS = [...EDIT_OPTIONS, "index"]
 
-const checkSelector = (selector: unknown): MemcachedError | undefined =>
-  typeof selector === "function" ? undefined : checkIndex("selector", selector)
-
-const select = <T>(array: ReadonlyArray<T>, selector: Selector<T>): ReadonlyArray<boolean> =>
-  array.map((element, index) =>
-    typeof selector === "number" ? index === selector || index === array.length + selector : selector(element) === true
-  )
-
-export const arrayField = <A, T>(client: Client<A>, field: keyof A): ArrayField<A, T> => {
-  const arrayOf = (record: A): ReadonlyArray<T> => record[field] as ReadonlyArray<T>
-  const checkField = (record: A): MemcachedError | undefined =>
-    Array.isArray(record?.[field]) ? undefined : invalid("field", "the name of an array in the record", record?.[field])
-  const matches = (options: ArrayOptions<A> | undefined) => options?.when ?? constTrue
-
-  const edit = (key: string, options: ArrayOptions<A> | undefined, f: Edit<T>) => {
-    const step = (record: A) => {
-      const problem = checkField(record)
-      if (problem !== undefined) return problem
-      const edited = f(arrayOf(record))
-      // The prototype stays, because a class schema encodes only its own instances.
-      const copy: A = Object.create(Object.getPrototypeOf(record))
-      return (
-        edited &&
-        ([edited.result, Change.write(Object.assign(copy as object, record, { [field]: edited.next }))] as const)
-      )
-    }
-    return changeIf(client, key, matches(options), step, options)
+/** The array calls on one field of a record, or with no field on the record itself. */
+export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined): ArrayField<A, T> => {
+  const arrayOf = (record: A): ReadonlyArray<T> | MemcachedError => {
+    const array = field === undefined ? record : record?.[field]
+    if (Array.isArray(array)) return array
+    return invalid("field", "the name of an array in the record, or left out for a record that is an array", array)
   }
+  // The prototype stays, because a class schema encodes only its own instances.
+  const withArray = (record: A, array: ReadonlyArray<T>): A =>
+    field === undefined
+      ? (array as A)
+      : Object.assign(Object.create(Object.getPrototypeOf(record)), record, { [field]: array })
+
+  const read = <B>(
+    key: string,
+    options: ArrayOptions<A> | undefined,
+    f: (array: ReadonlyArray<T>) => Outcome<B> | MemcachedError
+  ): Op<Outcome<B>> =>
+    Effect.flatMap(getIf(client, key, options?.when ?? constTrue), (outcome) => {
+      if (outcome._tag !== "Matched") return Effect.succeed(outcome)
+      const array = arrayOf(outcome.value)
+      return orFail("_tag" in array ? array : f(array))
+    })
+
+  const edit = (key: string, options: ArrayOptions<A> | undefined, f: (array: ReadonlyArray<T>) => Edited<T>) => {
+    const step = (record: A) => {
+      const array = arrayOf(record)
+      const edited = "_tag" in array ? array : f(array)
+      if (edited === undefined || "_tag" in edited) return edited
+      return [edited.result, Change.write(withArray(record, edited.next))] as const
+    }
+    return changeIf(client, key, options?.when ?? constTrue, step, options)
+  }
+
+  const editSelected = (
+    key: string,
+    selector: Selector<T>,
+    options: ArrayOptions<A> | undefined,
+    f: (array: ReadonlyArray<T>, selected: ReadonlySet<number>) => Edited<T>
+  ) =>
+    unless(checkSelector(selector) ?? checkOptions(options, EDIT_OPTIONS), () =>
+      edit(key, options, (array) => {
+        const selected = selectIndices(array, selector)
+        if ("_tag" in selected) return selected
+        return selected.size === 0 ? undefined : f(array, selected)
+      })
+    )
 
   return {
     push: (key, element, options) => {
       const { index = -1 } = options ?? {}
-      return unless(checkIndex("index", index), () =>
+      return unless(checkIndex("index", index) ?? checkOptions(options, PUSH_OPTIONS), () =>
         edit(key, options, (array) => {
           const position = index < 0 ? array.length + 1 + index : index
           const next = array.toSpliced(position, 0, element)
@@ -55,32 +77,26 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A): ArrayField<
       )
     },
     pop: (key, selector, options) =>
-      unless(checkSelector(selector), () =>
-        edit(key, options, (array) => {
-          const selected = select(array, selector)
-          const result = array.filter((_, index) => selected[index])
-          return result.length > 0 ? { result, next: array.filter((_, index) => !selected[index]) } : undefined
-        })
-      ),
+      editSelected(key, selector, options, (array, selected) => ({
+        result: array.filter((_, index) => selected.has(index)),
+        next: array.filter((_, index) => !selected.has(index))
+      })),
     set: (key, selector, element, options) =>
-      unless(checkSelector(selector), () =>
-        edit(key, options, (array) => {
-          const selected = select(array, selector)
-          const next = array.map((old, index) => (selected[index] ? element : old))
-          return selected.some(Boolean) ? { result: next, next } : undefined
-        })
-      ),
+      editSelected(key, selector, options, (array, selected) => {
+        const next = array.map((old, index) => (selected.has(index) ? element : old))
+        return { result: next, next }
+      }),
     range: (key, start, end, options) =>
-      unless(checkIndex("start", start) ?? checkIndex("end", end ?? 0), () =>
-        Effect.flatMap(
-          getIf(client, key, matches(options)),
-          (outcome): Effect.Effect<Outcome<ReadonlyArray<T>>, MemcachedError> =>
-            outcome._tag === "Matched"
-              ? unless(checkField(outcome.value), () =>
-                  Effect.succeed({ _tag: "Matched", value: arrayOf(outcome.value).slice(start, end) })
-                )
-              : Effect.succeed(outcome)
-        )
+      unless(checkIndex("start", start) ?? checkIndex("end", end ?? 0) ?? checkOptions(options, READ_OPTIONS), () =>
+        read(key, options, (array) => matched(array.slice(start, end)))
+      ),
+    select: (key, selector, options) =>
+      unless(checkSelector(selector) ?? checkOptions(options, READ_OPTIONS), () =>
+        read(key, options, (array) => {
+          const selected = selectIndices(array, selector)
+          if ("_tag" in selected) return selected
+          return selected.size === 0 ? notMatched : matched(Array.from(selected, (at) => [at, array[at]!] as const))
+        })
       )
   }
 }

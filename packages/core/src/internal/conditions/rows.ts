@@ -1,0 +1,119 @@
+/** The calls of a `Row` that name their fields. */
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import * as Predicate from "effect/Predicate"
+import * as Result from "effect/Result"
+import type { Client } from "../../BaseClient.ts"
+import type { Change } from "../../Change.ts"
+import type { Codec } from "../../Codec.ts"
+import * as MemcachedError from "../../MemcachedError.ts"
+import type { CheckAndMutate, CheckAndSetResult, RowClient } from "../../Row.ts"
+import { decode, toItem } from "../formats/values.ts"
+import { invalid } from "../support/arguments.ts"
+import { toTest } from "./checks.ts"
+import { checkName, editFields, type Mutation, readFields, toPut } from "./fields.ts"
+import { checkOptions, WRITE_OPTIONS } from "./options.ts"
+import { type Op, unless } from "./outcomes.ts"
+
+type Failure = MemcachedError.MemcachedError
+type Methods = "get" | "getAll" | "set" | "setMany" | "delete" | "checkAndSet" | "checkAndMutate"
+
+const CHECK_OPTIONS = ["checkField", "check", "returnCheckValue"]
+const CHECK_AND_SET_OPTIONS = [...CHECK_OPTIONS, "setField", "value", ...WRITE_OPTIONS]
+const CHECK_AND_MUTATE_OPTIONS = [...CHECK_OPTIONS, "changes", "retry"]
+
+/** Prepares each `[field, x]`, so that a bad one is found before any I/O. Undefined stands for no change. */
+const toMutations = <X>(
+  argument: string,
+  pairs: Iterable<readonly [string, X]>,
+  prepare: (name: string, x: X) => Mutation | Failure | undefined
+): ReadonlyArray<Mutation> | Failure => {
+  const list = Predicate.isIterable(pairs) ? Array.from(pairs) : undefined
+  if (!list?.every(Array.isArray)) return invalid(argument, "an iterable of pairs, each with a field first", pairs)
+  const prepared = list.map(([name, x]) => prepare(name, x))
+  return prepared.find(MemcachedError.isMemcachedError) ?? prepared.filter((each) => typeof each === "function")
+}
+
+const checkNoExpiry = (request: object): Failure | undefined =>
+  "ttl" in request || "expiresAt" in request
+    ? MemcachedError.make("InvalidArgument", "Give each field's expiry to its `Change.write`.")
+    : undefined
+
+export const rowMethods = <A>(client: Client<Uint8Array>, codec: Codec<A>): Pick<RowClient<A>, Methods> => {
+  const fromChange = (name: string, change: Change<A>): Mutation | Failure | undefined => {
+    if (change?._tag === "Write")
+      return checkOptions(change.options, WRITE_OPTIONS) ?? toPut(codec, name, change.value, change.options)
+    if (change?._tag === "Remove") return checkName(name) ?? ((fields) => void fields.delete(name))
+    return change?._tag === "Keep" ? checkName(name) : invalid("change", "a Change", change)
+  }
+
+  const setMany: RowClient<A>["setMany"] = (key, entries, options) => {
+    const puts =
+      checkOptions(options, WRITE_OPTIONS) ??
+      toMutations("fields", entries, (name, value) => toPut(codec, name, value, options))
+    if ("_tag" in puts) return Effect.fail(puts)
+    return editFields(client, key, options, (fields, now) => {
+      for (const put of puts) put(fields, now)
+      return [undefined, puts.length > 0]
+    })
+  }
+
+  const mutateIf = (
+    key: string,
+    request: Omit<CheckAndMutate<A>, "changes">,
+    mutations: ReadonlyArray<Mutation> | Failure
+  ): Op<CheckAndSetResult<A>> => {
+    if ("_tag" in mutations) return Effect.fail(mutations)
+    const test = toTest(request.check)
+    if (Result.isFailure(test)) return Effect.fail(test.failure)
+    return editFields(client, key, request, (fields, now) => {
+      const before = fields.get(request.checkField)
+      const verdict = test.success(before?.value)
+      if (Result.isFailure(verdict)) return verdict.failure
+      // A copy, since the row is still to be written from these bytes.
+      const checked =
+        request.returnCheckValue === true && before !== undefined
+          ? toItem(codec, { ...before, value: before.value.slice() })
+          : undefined
+      if (checked !== undefined && "_tag" in checked) return checked
+      const set = verdict.success
+      if (set) for (const mutate of mutations) mutate(fields, now)
+      const checkValue = checked === undefined ? Option.none() : Option.some(checked.value)
+      return [{ set, checkValue }, set && mutations.length > 0]
+    })
+  }
+
+  return {
+    get: (key, name) =>
+      unless(checkName(name), () =>
+        Effect.flatMap(readFields(client, key), (fields) => {
+          const field = fields.get(name)
+          return field === undefined ? Effect.succeedNone : Effect.asSome(decode(codec, field))
+        })
+      ),
+    getAll: Effect.fnUntraced(function* (key) {
+      const values = new Map<string, A>()
+      for (const [name, field] of yield* readFields(client, key)) values.set(name, yield* decode(codec, field))
+      return values
+    }),
+    set: (key, name, value, options) => setMany(key, [[name, value]], options),
+    setMany,
+    delete: (key, name, options) =>
+      unless(checkName(name) ?? checkOptions(options, ["retry"]), () =>
+        editFields(client, key, options, (fields) => {
+          const wasThere = fields.delete(name)
+          return [wasThere, wasThere]
+        })
+      ),
+    checkAndSet: (key, request) =>
+      unless(checkOptions(request, CHECK_AND_SET_OPTIONS) ?? checkName(request?.checkField), () => {
+        const put = toPut(codec, request.setField ?? request.checkField, request.value, request)
+        return mutateIf(key, request, "_tag" in put ? put : [put])
+      }),
+    checkAndMutate: (key, request) =>
+      unless(
+        checkOptions(request, CHECK_AND_MUTATE_OPTIONS) ?? checkName(request?.checkField) ?? checkNoExpiry(request),
+        () => mutateIf(key, request, toMutations("changes", request.changes, fromChange))
+      )
+  }
+}
