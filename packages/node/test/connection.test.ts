@@ -127,7 +127,7 @@ for (const [name, outage] of Object.entries(outages)) {
 live("C1: a trickle of bytes does not put off the timeout", function* () {
   const { client, direct, proxy } = yield* behindProxy({ timeout: "200 millis" })
   yield* direct.set("k", "x".repeat(1_000_000))
-  proxy.faults.pieceBytes = 1
+  proxy.faults.bytesPerSecond = 10_000
   yield* failsWith("Timeout", client.get("k"))
 })
 

@@ -18,6 +18,7 @@ import {
   start,
   tokenOf
 } from "./support/fixtures.ts"
+import { smallItemArgs } from "./support/processes.ts"
 
 describe.each(["meta", "text", "binary"])("on %s", (protocol) => {
   live("D1: a reply that comes after its timeout reaches nobody", function* () {
@@ -126,7 +127,7 @@ describe.each(["meta", "text", "binary"])("on %s", (protocol) => {
   })
 
   live("D7: a server with a lower limit than the client's loses no item", function* () {
-    const { client } = yield* behindProxy({ protocol }, ["-I", "64k", "-o", "slab_chunk_max=32768"])
+    const { client } = yield* behindProxy({ protocol }, smallItemArgs())
     const large = "x".repeat(100_000)
     const calls = [client.add("a", large), client.checkAndSet("a", large, yield* tokenOf(client, "a"))]
     yield* all(calls.map((call) => failsWith("ValueTooLarge", call, /100000 bytes.*-I/)))

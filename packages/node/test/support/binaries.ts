@@ -33,6 +33,12 @@ export const environment = (): NodeJS.ProcessEnv => {
   }
 }
 
+/** What `memcached -h` prints, which tells the version and the optional parts of the build on PATH. */
+export const memcachedHelp = (): string => {
+  const path = find("memcached")
+  return path === undefined ? "" : execFileSync(path, ["-h"], { env: environment(), encoding: "utf8" })
+}
+
 const run = (command: string, args: ReadonlyArray<string>): string =>
   execFileSync(command, args, { cwd: Path.join(CACHE, "debs"), encoding: "utf8", stdio: "pipe", timeout: 240_000 })
 

@@ -5,17 +5,20 @@ import { Effect, Logger, Option, Schedule } from "effect"
 import * as Assert from "node:assert"
 import { setTimeout as sleep } from "node:timers/promises"
 import { dice, range } from "../../../core/test/dice.ts"
-import { startMemcached } from "./processes.ts"
+import { burst } from "./burst.ts"
+import { makeCertificate, startMemcached, tlsArgs } from "./processes.ts"
 import { startProxy } from "./proxy.ts"
 
 const TIMEOUT_MILLIS = 250
-const SLACK_MILLIS = 1000
+/** A large value that is getting through may take several timeouts. */
+const SLACK_MILLIS = { plain: 1000, tls: 3000 }
 const CALLERS = 24
 const FAULTS = [
   "cut",
   "cut inside a reply",
   "delay",
   "split",
+  "throttle",
   "swallow requests",
   "swallow replies",
   "freeze",
@@ -26,9 +29,16 @@ const handles = (): number => process.getActiveResourcesInfo().filter((kind) => 
 
 const valueFor = (key: string, sequence: number, size: number): string => `${key}|${sequence}|`.padEnd(size, key)
 
+interface ChaosOptions {
+  /** Over TLS, values are of any size up to 100 kB. */
+  readonly link?: "plain" | "tls"
+  readonly onTick?: () => void
+}
+
 /** Mixed traffic on three real servers while things break. It throws if the client breaks one of its promises. */
-export const chaos = async (seed: number, millis: number, onTick: () => void = () => {}) => {
-  const servers = await Promise.all(range(3).map(() => startMemcached()))
+export const chaos = async (seed: number, millis: number, { link = "plain", onTick }: ChaosOptions = {}) => {
+  const certificate = link === "tls" ? makeCertificate() : undefined
+  const servers = await Promise.all(range(3).map(() => startMemcached(certificate && tlsArgs(certificate))))
   const proxies = await Promise.all(servers.map(({ port }) => startProxy(port)))
   for (const proxy of proxies) proxy.state.isRecording = false
   const handlesBefore = handles()
@@ -62,6 +72,7 @@ export const chaos = async (seed: number, millis: number, onTick: () => void = (
       if (fault === "cut") proxy.cut()
       if (fault === "delay") proxy.faults.delayMillis = below(400)
       if (fault === "split") proxy.faults.pieceBytes = 1 + below(200)
+      if (fault === "throttle") proxy.faults.bytesPerSecond = 1000 + below(1_000_000)
       if (fault === "freeze") server.freeze()
       if (fault === "kill") await server.stop()
       if (fault === "cut inside a reply")
@@ -74,7 +85,7 @@ export const chaos = async (seed: number, millis: number, onTick: () => void = (
       proxy.heal()
       server.thaw()
       if (fault === "kill") await server.start()
-      onTick()
+      onTick?.()
     }
   }
 
@@ -91,7 +102,8 @@ export const chaos = async (seed: number, millis: number, onTick: () => void = (
     )
     const write = (key: string) => {
       written.set(key, (written.get(key) ?? 0) + 1)
-      return client.set(key, valueFor(key, written.get(key)!, pick([20, 100, 100, 5000])))
+      const size = pick(link === "tls" ? [0, 100, below(20_000), below(100_000)] : [20, 100, 100, 5000])
+      return client.set(key, valueFor(key, written.get(key)!, size))
     }
     const read = (key: string) =>
       Effect.map(
@@ -107,6 +119,7 @@ export const chaos = async (seed: number, millis: number, onTick: () => void = (
       read,
       write,
       write,
+      () => Effect.forEach(range(below(6)), () => write(pick(keys)), { concurrency: "unbounded" }),
       readMany,
       () => increment,
       client.delete,
@@ -125,7 +138,11 @@ export const chaos = async (seed: number, millis: number, onTick: () => void = (
   })
 
   const program = Effect.gen(function* () {
-    const options = { servers: proxies.map(({ address }) => address), timeout: TIMEOUT_MILLIS }
+    const options = {
+      servers: proxies.map(({ address }) => address),
+      timeout: TIMEOUT_MILLIS,
+      tls: certificate && { ca: certificate.cert }
+    }
     const clients = yield* Effect.forEach(["auto", "text", "binary"] as const, (protocol) =>
       Effect.flatMap(NodeMemcached.make({ ...options, protocol }), BaseClient.make)
     )
@@ -135,10 +152,13 @@ export const chaos = async (seed: number, millis: number, onTick: () => void = (
     })
     for (const client of clients)
       yield* Effect.retry(client.getMany(keys), { schedule: Schedule.spaced(50), times: 100 })
+    // Timeouts are allowed above, which would hide a stall of the client's own making.
+    const calm = yield* Effect.flatMap(NodeMemcached.make({ ...options, timeout: "10 seconds" }), BaseClient.make)
+    for (const round of range(10)) yield* burst(calm.withStrings, seed + round)
   })
   await Effect.runPromise(program.pipe(Effect.scoped, Effect.provide(Logger.layer([]))))
 
-  Assert.ok(report.slowestMillis < TIMEOUT_MILLIS + SLACK_MILLIS, `a call took ${report.slowestMillis} ms`)
+  Assert.ok(report.slowestMillis < TIMEOUT_MILLIS + SLACK_MILLIS[link], `a call took ${report.slowestMillis} ms`)
   Assert.deepEqual(
     [...report.failures.keys()].filter((reason) => !["ConnectionFailed", "Timeout", "ServerDown"].includes(reason)),
     []

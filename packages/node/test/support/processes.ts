@@ -5,7 +5,7 @@ import * as Net from "node:net"
 import * as Os from "node:os"
 import * as Path from "node:path"
 import { setTimeout as sleep } from "node:timers/promises"
-import { environment, find, type Program } from "./binaries.ts"
+import { environment, find, memcachedHelp, type Program } from "./binaries.ts"
 
 const running = new Set<ChildProcess>()
 const folders = new Set<string>()
@@ -108,6 +108,26 @@ export const startMemcached = async (
   const listen = typeof at === "string" ? ["-s", at] : ["-l", "127.0.0.1", "-p", String(at)]
   const user = process.getuid?.() === 0 ? ["-u", "root"] : []
   return launch("memcached", [...listen, ...user, "-U", "0", "-t", "1", ...args], at, options.env)
+}
+
+/** An item size of 64 KiB. It needs smaller chunks too, whose size is in bytes before 1.6.24 and in kilobytes since. */
+export const smallItemArgs = (): Array<string> => {
+  const version = /^memcached (\S+)/.exec(memcachedHelp())![1]!
+  const isInBytes = version.localeCompare("1.6.24", "en", { numeric: true }) < 0
+  return ["-I", "64k", "-o", `slab_chunk_max=${isInBytes ? 32_768 : 32}`]
+}
+
+/** Few builds have the proxy. */
+export const hasBuiltInProxy = (): boolean => /proxy_arg/.test(memcachedHelp())
+
+export const startBuiltInProxy = (backends: ReadonlyArray<ServerProcess>): Promise<ServerProcess> => {
+  const file = Path.join(tempFolder(), "routes.lua")
+  const addresses = backends.map(({ address }) => `"${address}"`).join(", ")
+  Fs.writeFileSync(
+    file,
+    `pools{ main = { backends = {${addresses}} } }\nroutes{ default = route_direct{ child = "main" } }\n`
+  )
+  return startMemcached(["-o", `proxy_config=routelib,proxy_arg=${file}`])
 }
 
 export const startTwemproxy = async (backends: ReadonlyArray<ServerProcess>): Promise<ServerProcess> => {

@@ -31,43 +31,75 @@ export const listen = async (onConnection: (socket: Net.Socket) => void, host = 
   }
 }
 
+const sleepUntil = async (dueAt: number): Promise<void> => {
+  const left = dueAt - performance.now()
+  if (left > 0) await sleep(left)
+}
+
+/** A throttled link moves its bytes in this many pieces a second. */
+const PIECES_PER_SECOND = 100
+
+/** One direction of a connection. Its steps run in order. */
+const makeLane = (from: Net.Socket, to: Net.Socket, bytesPerSecond: () => number) => {
+  let steps = Promise.resolve()
+  let freeAt = 0
+  const later = (step: () => unknown): void => void (steps = steps.then(step).then(() => {}))
+  const send = (bytes: Buffer, dueAt = 0, pieceBytes = () => Infinity): void => {
+    // The sender of a slow link must feel it, as its socket fills.
+    if (bytesPerSecond() < Infinity) from.pause()
+    later(async () => {
+      await sleepUntil(dueAt)
+      for (let at = 0; at < bytes.length && !to.destroyed;) {
+        const rate = bytesPerSecond()
+        const piece = bytes.subarray(at, at + Math.min(pieceBytes(), Math.ceil(rate / PIECES_PER_SECOND)))
+        at += piece.length
+        if (rate < Infinity) {
+          // A timer that fires a little late is made up for, but idle time is not saved up.
+          freeAt = Math.max(freeAt, performance.now() - 10) + (piece.length * 1000) / rate
+          await sleepUntil(freeAt)
+        }
+        to.write(piece)
+        if (at < bytes.length) await new Promise(setImmediate)
+      }
+      from.resume()
+    })
+  }
+  return { later, send }
+}
+
+const noFaults = () => ({
+  request: undefined as Tamper | undefined,
+  reply: undefined as Tamper | undefined,
+  /** Holds back replies. */
+  delayMillis: 0,
+  /** Splits replies. */
+  pieceBytes: Infinity,
+  /** Throttles each direction of each connection. */
+  bytesPerSecond: Infinity
+})
+
 /** Stands between a client and a real server. Its settings may be changed at any time, and order is always kept. */
 export const startProxy = async (port: number) => {
-  const faults = {
-    request: undefined as Tamper | undefined,
-    reply: undefined as Tamper | undefined,
-    delayMillis: 0,
-    pieceBytes: Infinity
-  }
+  const faults = noFaults()
   const requests: Array<string> = []
   const state = { isRecording: true }
 
   const server = await listen((client) => {
     const upstream = Net.connect({ host: "127.0.0.1", port, noDelay: true })
-    let replies = Promise.resolve()
-    const later = (step: () => unknown): void => void (replies = replies.then(step).then(() => {}))
-    const cut = (): void => queueMicrotask(() => later(() => client.destroySoon()))
+    const up = makeLane(client, upstream, () => faults.bytesPerSecond)
+    const down = makeLane(upstream, client, () => faults.bytesPerSecond)
+    const cut = (): void => queueMicrotask(() => down.later(() => client.destroySoon()))
     client.on("close", () => upstream.destroy())
     upstream.on("error", () => {}).on("close", cut)
     client.on("data", (chunk: Buffer) => {
       if (state.isRecording) requests.push(chunk.toString("latin1"))
-      const passed = faults.request === undefined ? chunk : faults.request(chunk, cut)
-      if (passed !== undefined) upstream.write(passed)
+      up.send(Buffer.from((faults.request === undefined ? chunk : faults.request(chunk, cut)) ?? ""))
     })
     upstream.on("data", (chunk: Buffer) => {
       const passed = Buffer.from((faults.reply === undefined ? chunk : faults.reply(chunk, cut)) ?? "")
-      const dueAt = performance.now() + faults.delayMillis
-      later(async () => {
-        if (dueAt > performance.now()) await sleep(dueAt - performance.now())
-        for (let at = 0; at < passed.length && !client.destroyed;) {
-          client.write(passed.subarray(at, (at += faults.pieceBytes)))
-          if (at < passed.length) await new Promise(setImmediate)
-        }
-      })
+      down.send(passed, performance.now() + faults.delayMillis, () => faults.pieceBytes)
     })
   })
 
-  const heal = (): void =>
-    void Object.assign(faults, { request: undefined, reply: undefined, delayMillis: 0, pieceBytes: Infinity })
-  return { ...server, faults, requests, state, heal }
+  return { ...server, faults, requests, state, heal: (): void => void Object.assign(faults, noFaults()) }
 }

@@ -1,11 +1,12 @@
-/** `pnpm soak [minutes] [seed]`: the chaos test and then the history check, each for that long, with a report. */
+/** `pnpm soak [minutes] [seed] [tls]`: the chaos test and then the history check, each for that long, with a report. */
 import { checkHistories } from "../history/run.ts"
 import { provide } from "./binaries.ts"
 import { chaos } from "./chaos.ts"
 
-const [minutes = 3, seed = 1] = process.argv.slice(2).map(Number)
+const [minutes = 3, seed = 1] = process.argv.slice(2, 4).map(Number)
+const link = process.argv[4] === "tls" ? "tls" : "plain"
 if (!(minutes > 0 && minutes <= 600)) throw new Error("Give a number of minutes up to 600.")
-const advice = provide(["memcached"])
+const advice = provide(link === "tls" ? ["memcached", "openssl"] : ["memcached"])
 if (advice !== undefined) throw new Error(`To run the soak test, ${advice}.`)
 
 const heaps: Array<string> = []
@@ -18,7 +19,7 @@ const sampleHeap = (): void => {
   console.log(`heap ${heaps.at(-1)} MB`)
 }
 
-const report = await chaos(seed, minutes * 60_000, sampleHeap)
+const report = await chaos(seed, minutes * 60_000, { link, onTick: sampleHeap })
 console.log({ seed, ...report, heapGrowthMB: (Number(heaps.at(-1)) - Number(heaps[0])).toFixed(1) })
 
 const { violation, ...histories } = await checkHistories({ seed, millis: minutes * 60_000 })

@@ -5,16 +5,20 @@ import { describe, it } from "@effect/vitest"
 import { Context, Effect, Layer } from "effect"
 import { beforeAll } from "vitest"
 import { has, observed } from "./fixtures.ts"
-import { startMemcached, startTwemproxy } from "./processes.ts"
+import { makeCertificate, startMemcached, startTwemproxy, tlsArgs } from "./processes.ts"
 
 /** What differs between the targets, as the docs list it. */
 const full = { newTokens: true, ttls: true, leases: true, admin: true }
 const classic = { newTokens: false, ttls: false, leases: false, admin: true }
-const targets = [
-  { name: "testkit", can: full, needs: [] },
+const direct = [
   { name: "meta", can: full, needs: ["memcached"], protocol: "auto" },
   { name: "text", can: classic, needs: ["memcached"], protocol: "text" },
-  { name: "binary", can: { ...classic, newTokens: true }, needs: ["memcached"], protocol: "binary" },
+  { name: "binary", can: { ...classic, newTokens: true }, needs: ["memcached"], protocol: "binary" }
+]
+const targets = [
+  { name: "testkit", can: full, needs: [] },
+  ...direct,
+  ...direct.map((each) => ({ ...each, name: `${each.name} over TLS`, needs: ["memcached", "openssl"] })),
   { name: "twemproxy", can: { ...classic, admin: false }, needs: ["memcached", "nutcracker"], protocol: "auto" }
 ]
 
@@ -23,11 +27,16 @@ export const onEveryTarget = (declare) => {
   for (const { can, name, needs, protocol } of targets) {
     describe.skipIf(!has(...needs))(name, () => {
       let servers
+      let tls
       let tests = 0
       beforeAll(async () => {
         if (name === "twemproxy")
           servers = (await startTwemproxy([await startMemcached(), await startMemcached()])).address
-        else if (name !== "testkit") servers = (await startMemcached()).address
+        else if (name.endsWith("TLS")) {
+          const certificate = makeCertificate()
+          tls = { ca: certificate.cert }
+          servers = (await startMemcached(tlsArgs(certificate))).address
+        } else if (name !== "testkit") servers = (await startMemcached()).address
       })
 
       const test = (title, body, options = {}) =>
@@ -37,7 +46,7 @@ export const onEveryTarget = (declare) => {
             const backend =
               name === "testkit"
                 ? Effect.succeed((yield* TestMemcached.make(settings)).backend)
-                : NodeMemcached.make({ servers, protocol, ...settings })
+                : NodeMemcached.make({ servers, protocol, tls, ...settings })
             const open = Effect.map(Effect.flatMap(backend, BaseClient.make), (client) => client.withStrings)
             const openTwemcache = Effect.flatMap(backend, (each) =>
               Layer.build(Layer.provide(Layer.fresh(Twemcache.layer), Layer.succeed(Backend.Backend, each)))
