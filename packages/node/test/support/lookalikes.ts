@@ -98,3 +98,11 @@ export const lookalike = Effect.fnUntraced(function* (row: ReadonlyArray<Rule>, 
   const server = yield* scripted((socket) => void serve(socket, store.port, rules, lines).catch(() => socket.destroy()))
   return { ...server, lines, rules, store }
 })
+
+/** An ElastiCache configuration endpoint that names one node. */
+export const configEndpoint = ({ port }: { readonly port: number }) => {
+  const nodes = `1\n|127.0.0.1|${port}\n`
+  return scripted((socket) =>
+    socket.on("data", () => socket.write(`CONFIG cluster 0 ${nodes.length}\r\n${nodes}\r\nEND\r\n`))
+  )
+}

@@ -1,6 +1,6 @@
 /**
  * Time for the client's own work. A test runner may swap the global timers for fakes and then throw those away, and
- * the client must outlive that. No runner's usual fakes reach `AbortSignal.timeout`, which also holds no process open.
+ * the client must outlive that. It waits by `AbortSignal.timeout`, which also holds no process open.
  */
 import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
@@ -13,9 +13,12 @@ const LONGEST_TIMER_MILLIS = 2 ** 31 - 1
 
 export const monotonicMillis = (clock: Clock.Clock): number => Number(clock.monotonicTimeNanosUnsafe()) / 1e6
 
+/** Taken now, because Node's own test runner fakes it too. */
+const signalAfter = AbortSignal.timeout.bind(AbortSignal)
+
 /** Gives the function that cancels the timer. */
 const setRealTimer = (task: () => void, millis: number): (() => void) => {
-  const signal = AbortSignal.timeout(Math.min(Math.ceil(millis), LONGEST_TIMER_MILLIS))
+  const signal = signalAfter(Math.min(Math.ceil(millis), LONGEST_TIMER_MILLIS))
   signal.addEventListener("abort", task)
   return () => signal.removeEventListener("abort", task)
 }
