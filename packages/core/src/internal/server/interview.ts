@@ -23,8 +23,11 @@ let interviews = 0
 
 /** Questions for a peer that may hang up on any of them. The next question then gets a new connection. */
 export class Interview {
-  /** Differs each time, so that one stuck backend behind a proxy cannot hold up every handshake. */
-  readonly key = `effect-memcached:probe:${interviews++}`
+  /**
+   * Differs each time, so that one stuck backend behind a proxy cannot hold up every handshake. The number is not at
+   * the end, where twemproxy's hash would hardly notice it.
+   */
+  readonly key = `effect-memcached:${interviews++}:probe`
   readonly #options: ConnectOptions
   #current: { readonly conversation: Conversation; readonly scope: Scope.Closeable } | undefined
   /** A hang-up says something about a question only on a connection that has just answered another. */
