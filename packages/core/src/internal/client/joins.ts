@@ -19,6 +19,12 @@ const tryJoin = (path: Path, command: Command.Store) =>
       : Effect.succeed(reply._tag === "Stored")
   )
 
+/** Some servers have `append` but not `gets`. */
+const readItem = (path: Path, key: string) =>
+  Effect.catchReason(send(path, { _tag: "Gets", key }), "MemcachedError", "Unsupported", () =>
+    send(path, { _tag: "Get", key })
+  )
+
 /** Writes the joined value whole, which either works or fails for the true reason. False if the item has changed. */
 const rewrite = Effect.fnUntraced(function* (
   path: Path,
@@ -47,7 +53,7 @@ export const join = Effect.fnUntraced(function* (path: Path, command: Command.St
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     if (yield* tryJoin(path, command)) return true
     const askedAt = yield* Clock.currentTimeMillis
-    const item = yield* send(path, { _tag: "Gets", key: command.key })
+    const item = yield* readItem(path, command.key)
     if (item._tag === "Miss") return false
     // The item may have been created after the refusal. One that stood there before and after was itself refused.
     const wasRefused = seen !== undefined && seen.token === item.token
