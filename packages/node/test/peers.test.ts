@@ -60,6 +60,21 @@ describe("a passing fault", () => {
     yield* hasMeta(client, server.store)
   })
 
+  live("that cuts the trial of a command does not take that command away", function* () {
+    const proxy = yield* proxyTo(yield* lookalike(lookalikes.mcrouter))
+    const client = yield* open(proxy, { failureThreshold: 100 })
+    const update = Effect.retry(
+      client.update("k", () => "v"),
+      { times: 10, while: (error: any) => error.isRetryable }
+    )
+    // A server that is new to the client gets a second try, and one that it knows gets any number.
+    for (let left of [1, 5]) {
+      proxy.faults.request = (chunk, cut) => (chunk.includes("cas effect-memcached") && left-- > 0 ? void cut() : chunk)
+      proxy.cut()
+      yield* gives(update, "v")
+    }
+  })
+
   live("of a proxy's backend is no sign that meta is missing", function* () {
     for (const name of ["the built-in proxy", "ElastiCache Serverless"]) {
       const server = yield* lookalike(lookalikes[name])

@@ -52,16 +52,17 @@ const toPeer = ({ description, hungUp, lacks: tried, protocol }: Evidence, optio
   }
 }
 
-/** For a text peer that is no memcached. */
-const tryClassic = Effect.fnUntraced(function* (interview: Interview, triesStats: boolean) {
+/** For a text peer that is no memcached. `hangsUp`: it has already hung up on `stats settings`, so that is its way. */
+const tryClassic = Effect.fnUntraced(function* (interview: Interview, hangsUp: boolean, isTrusted: boolean) {
   const trials = trialsFor(interview.key)
   const lacks: Array<Feature> = []
   let hungUp = false
-  for (const [feature, request] of triesStats ? [...trials, ["stats", { _tag: "Stats", args: "" }] as const] : trials) {
-    const { _tag } = yield* interview.ask(tryCommand(request), 1)
-    if (_tag === "Has") continue
+  for (const [feature, request] of hangsUp ? [...trials, ["stats", { _tag: "Stats", args: "" }] as const] : trials) {
+    const verdict = yield* interview.ask(tryCommand(request), hangsUp ? 1 : 2)
+    if (verdict._tag === "Has") continue
+    if (verdict._tag === "HungUp" && isTrusted) return yield* Effect.fail(verdict.fault)
     lacks.push(feature)
-    hungUp ||= _tag === "HungUp"
+    hungUp ||= verdict._tag === "HungUp"
     yield* interview.discard
   }
   return { lacks, hungUp }
@@ -91,7 +92,8 @@ const gatherEvidence = Effect.fnUntraced(function* (
 
   // mcrouter hangs up after its refusal.
   if (meta?._tag === "Lacks") yield* interview.discard
-  const tried = meta?._tag === "Has" ? { lacks: [], hungUp: false } : yield* tryClassic(interview, found.hungUp)
+  const tried =
+    meta?._tag === "Has" ? { lacks: [], hungUp: false } : yield* tryClassic(interview, found.hungUp, isTrusted)
   const hungUp = found.hungUp || meta?._tag === "HungUp" || tried.hungUp
   // A peer that hangs up on what it lacks would not have answered everything since.
   if (hungUp && !tried.hungUp && mayStartOver) return yield* gatherEvidence(interview, options, previous, false)
