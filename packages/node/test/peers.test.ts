@@ -261,11 +261,17 @@ describe("a reply that leaves the stream in step fails its own call only:", () =
     )
   })
 
-  live("a refused gets, which append and getOrLoad do without", function* () {
+  live("a refused gets, which append does without", function* () {
     const server = yield* lookalike([{ on: /^gets /, say: "CLIENT_ERROR bad command line format" }])
     const client = yield* failsAlone(server, { protocol: "text" }, (each) => failsWith("Unsupported", each.gets("k")))
     yield* gives(client.append("none", "v"), false)
-    yield* gives(client.getOrLoad("loaded", Effect.succeed("v")), "v")
+  })
+
+  live("a refused gets, which getOrLoad does without", function* () {
+    const server = yield* lookalike([{ on: /^gets /, say: "CLIENT_ERROR bad command line format" }])
+    yield* failsAlone(server, { protocol: "text" }, (client) =>
+      gives(client.getOrLoad("loaded", Effect.succeed("v")), "v")
+    )
   })
 
   live("an incr without memory", function* () {
