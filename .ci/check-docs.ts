@@ -1,4 +1,4 @@
-/** Type-checks every TypeScript block of the README and the docs, each as a module of its own. */
+/** Type-checks every TypeScript block of the READMEs and the docs, each as a module of its own. */
 import { execFileSync } from "node:child_process"
 import * as Fs from "node:fs"
 import * as Path from "node:path"
@@ -10,12 +10,12 @@ Fs.rmSync(folder, { recursive: true, force: true })
 Fs.mkdirSync(folder, { recursive: true })
 
 let blocks = 0
-for (const page of Fs.globSync(["README.md", "docs/*.md"], { cwd: root })) {
+for (const page of Fs.globSync(["README.md", "packages/*/README.md", "docs/*.md"], { cwd: root })) {
   const text = Fs.readFileSync(Path.join(root, page), "utf8")
   for (const { 1: code, index } of text.matchAll(/^```(?:ts|typescript)\n(.*?)^```/gms)) {
     // Padded, so that an error's line is the page's.
     const padding = "\n".repeat(text.slice(0, index).split("\n").length)
-    Fs.writeFileSync(Path.join(folder, `${Path.basename(page, ".md")}-${++blocks}.ts`), `${padding}${code}export {}\n`)
+    Fs.writeFileSync(Path.join(folder, `${page.replaceAll(/\W/g, "-")}-${++blocks}.ts`), `${padding}${code}export {}\n`)
   }
   for (const [, target] of text.matchAll(/\]\((?!https?:|#)([^)#]+)/g)) {
     if (!Fs.existsSync(Path.join(root, Path.dirname(page), target!)))
