@@ -1,6 +1,7 @@
 /**
- * Installs the packages into an empty folder, then type-checks a program there and runs it against memcached.
- * The route is `tarballs` by default; `git-npm` and `git-pnpm` install the last commit.
+ * Installs the packages into an empty folder, then type-checks a program there and runs it against memcached: on
+ * Node by `import` and by `require`, on Bun and on Deno. The route is `tarballs` by default; `git-npm` and `git-pnpm`
+ * install the last commit.
  */
 import { execFileSync } from "node:child_process"
 import * as Fs from "node:fs"
@@ -10,6 +11,7 @@ import { provide } from "../packages/node/test/support/binaries.ts"
 import { startMemcached, tempFolder } from "../packages/node/test/support/processes.ts"
 
 const NAMES = ["core", "node", "testkit"]
+const DONE = "the program ran to its end"
 const PROGRAM = `
 import { BaseClient, type PoolingReadRepair } from "@effect-memcached/core"
 import { ForeignCodec } from "@effect-memcached/node"
@@ -18,10 +20,16 @@ import { TestMemcached } from "@effect-memcached/testkit"
 import { Effect, Option, Schema } from "effect"
 import * as Assert from "node:assert"
 
-const count = BaseClient.BaseClient.use((client) => client.incr("installed", 1, { initial: 41 }).pipe(Effect.repeat({ times: 1 })))
-for (const layer of [NodeMemcached.layerConfig(), TestMemcached.layer()]) {
-  Assert.deepEqual(await Effect.runPromise(Effect.provide(count, layer)), Option.some(42n))
+const key = \`installed:\${crypto.randomUUID()}\`
+const count = BaseClient.BaseClient.use((client) => client.incr(key, 1, { initial: 41 }).pipe(Effect.repeat({ times: 1 })))
+const main = async () => {
+  for (const layer of [NodeMemcached.layerConfig(), TestMemcached.layer()]) {
+    Assert.deepEqual(await Effect.runPromise(Effect.provide(count, layer)), Option.some(42n))
+  }
+  console.log("${DONE}")
 }
+// CommonJS has no top-level await.
+void main()
 
 // It needs a dependency of the node package, which each route must install.
 Assert.deepEqual(ForeignCodec.php(Schema.Null).encode(null), { value: "N;", flags: 4 })
@@ -38,8 +46,29 @@ export const refusedByTheTypes = (replicas: PoolingReadRepair.PoolingReadRepair[
 
 const root = Path.join(import.meta.dirname, "..")
 const folder = tempFolder()
-const run = (command: string, args: ReadonlyArray<string>, cwd = folder, env = {}): void =>
-  void execFileSync(command, args, { cwd, env: { ...process.env, ...env }, stdio: ["ignore", "inherit", "inherit"] })
+const run = (command: string, args: ReadonlyArray<string>, cwd = folder): void =>
+  void execFileSync(command, args, { cwd, stdio: ["ignore", "inherit", "inherit"] })
+
+/** Each map must lead to a source file that is installed too. */
+const checkMaps = (name: string): void => {
+  const dist = Path.join(folder, "node_modules/@effect-memcached", name, "dist")
+  const files = Fs.globSync(["**/*.js", "**/*.d.ts"], { cwd: dist }).map((file) => Path.join(dist, file))
+  if (files.length === 0) throw new Error(`${dist} is empty`)
+  for (const file of files) {
+    const { sources } = JSON.parse(Fs.readFileSync(`${file}.map`, "utf8")) as { sources: ReadonlyArray<string> }
+    for (const source of sources) Fs.accessSync(Path.join(Path.dirname(file), source))
+  }
+}
+
+/** In a folder of their own, so that every route gets them alike and no other install has to wait for them. */
+const installRuntimes = (): string => {
+  const prefix = tempFolder()
+  // Their install scripts put the platform's binary in place.
+  const manifest = { dependencies: { bun: "1.5", deno: "2.9" }, allowScripts: { bun: true, deno: true } }
+  Fs.writeFileSync(Path.join(prefix, "package.json"), JSON.stringify(manifest))
+  run("npm", ["install"], prefix)
+  return Path.join(prefix, "node_modules/.bin")
+}
 
 const others = ["effect@4.2", "@types/node@24"]
 const url = `git+${pathToFileURL(root)}`
@@ -71,9 +100,26 @@ if (advice !== undefined) throw new Error(`To check the packages, ${advice}.`)
 
 Fs.writeFileSync(Path.join(folder, "package.json"), JSON.stringify({ private: true, type: "module" }))
 Fs.writeFileSync(Path.join(folder, "main.ts"), PROGRAM)
+Fs.writeFileSync(Path.join(folder, "main.cts"), PROGRAM)
 install()
-run("tsc", ["--strict", "--skipLibCheck", "--module", "nodenext", "--types", "node", "main.ts"])
+NAMES.forEach(checkMaps)
+run("tsc", ["--strict", "--skipLibCheck", "--module", "nodenext", "--types", "node", "main.ts", "main.cts"])
+
+const bin = installRuntimes()
 const server = await startMemcached()
-run("node", ["main.js"], folder, { MEMCACHED_SERVERS: server.address })
+// The last two keep Bun and Deno from calling home.
+const env = { ...process.env, MEMCACHED_SERVERS: server.address, DO_NOT_TRACK: "1", DENO_NO_UPDATE_CHECK: "1" }
+const runtimes = {
+  "Node, by import": ["node", "main.js"],
+  "Node, by require": ["node", "main.cjs"],
+  Bun: [Path.join(bin, "bun"), "--no-install", "main.js"],
+  Deno: [Path.join(bin, "deno"), "run", "--cached-only", "--allow-env", `--allow-net=${server.address}`, "main.js"]
+} as const
+for (const [name, [command, ...args]] of Object.entries(runtimes)) {
+  const output = execFileSync(command, args, { cwd: folder, env, encoding: "utf8", timeout: 60_000 })
+  // A runtime that sees nothing left to wait for exits early, and with success.
+  if (!output.includes(DONE)) throw new Error(`${name}: the program stopped before its end.\n${output}`)
+  console.log(`${name}: ${DONE}`)
+}
 await server.stop()
 console.log(`The packages install and work by the route "${route}"`)
