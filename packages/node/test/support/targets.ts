@@ -5,6 +5,7 @@ import { describe, it } from "@effect/vitest"
 import { Context, Effect, Layer } from "effect"
 import { beforeAll } from "vitest"
 import { has, observed } from "./fixtures.ts"
+import { overPlatformSocket } from "./platformSocket.ts"
 import { makeCertificate, startMemcached, startTwemproxy, tlsArgs } from "./processes.ts"
 
 /** What differs between the targets, as the docs list it. */
@@ -19,12 +20,13 @@ const targets = [
   { name: "testkit", can: full, needs: [] },
   ...direct,
   ...direct.map((each) => ({ ...each, name: `${each.name} over TLS`, needs: ["memcached", "openssl"] })),
-  { name: "twemproxy", can: { ...classic, admin: false }, needs: ["memcached", "nutcracker"], protocol: "auto" }
+  { name: "twemproxy", can: { ...classic, admin: false }, needs: ["memcached", "nutcracker"], protocol: "auto" },
+  { name: "NodeSocket", can: full, needs: ["memcached"], protocol: "auto", make: overPlatformSocket }
 ]
 
 /** Declares the same tests on every target. Each test has keys of its own, and can open further clients on them. */
 export const onEveryTarget = (declare) => {
-  for (const { can, name, needs, protocol } of targets) {
+  for (const { can, make = NodeMemcached.make, name, needs, protocol } of targets) {
     describe.skipIf(!has(...needs))(name, () => {
       let servers
       let tls
@@ -46,7 +48,7 @@ export const onEveryTarget = (declare) => {
             const backend =
               name === "testkit"
                 ? Effect.succeed((yield* TestMemcached.make(settings)).backend)
-                : NodeMemcached.make({ servers, protocol, tls, ...settings })
+                : make({ servers, protocol, tls, ...settings })
             const open = Effect.map(Effect.flatMap(backend, BaseClient.make), (client) => client.withStrings)
             const openTwemcache = Effect.flatMap(backend, (each) =>
               Layer.build(Layer.provide(Layer.fresh(Twemcache.layer), Layer.succeed(Backend.Backend, each)))

@@ -1,0 +1,16 @@
+import { Backend, Cluster } from "@effect-memcached/core"
+import * as NodeSocket from "@effect/platform-node/NodeSocket"
+import { Effect } from "effect"
+import { hash } from "node:crypto"
+
+/** Stands in for `NodeMemcached.make` on one server, built as docs/clusters.md shows for a socket of one's own. */
+export const overPlatformSocket = Effect.fnUntraced(function* (options) {
+  const [host, port] = options.servers.split(":")
+  const cluster = yield* Cluster.make({
+    ...options,
+    source: { _tag: "Fixed", servers: [{ host, port: Number(port), weight: 1 }] },
+    distribution: () => () => 0,
+    dial: ({ host, port }) => NodeSocket.makeNet({ host, port, noDelay: true })
+  })
+  return yield* Backend.withFilters(cluster, options, { digest: (key) => hash("sha256", key, "base64url") })
+})
