@@ -5,6 +5,7 @@ import * as Option from "effect/Option"
 import type { Schedule } from "effect/Schedule"
 import type * as Schema from "effect/Schema"
 import type { Scope } from "effect/Scope"
+import type { Stream } from "effect/Stream"
 import * as Backend from "./Backend.ts"
 import type { BatchResult } from "./BatchResult.ts"
 import type { CasResult } from "./CasResult.ts"
@@ -131,6 +132,8 @@ export interface Client<A> extends SimpleClient<A> {
     options?: LoadOptions
   ): Effect.Effect<A, E | MemcachedError, R>
 
+  /** The keys of every server, in no order. No snapshot, and it walks whole servers: not for a request's path. */
+  scan(options?: { readonly prefix?: string | undefined }): Stream<string, MemcachedError>
   /** Each server's statistics; `args` names a group, such as `"slabs"`. */
   stats(args?: string): Effect.Effect<BatchResult<ReadonlyMap<string, string>>, MemcachedError>
   /** Each server's version. */

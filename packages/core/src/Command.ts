@@ -22,6 +22,8 @@ export interface Get {
 export interface Gets {
   readonly _tag: "Gets"
   readonly key: string
+  /** The item is to be written back with the end that it has, so the reply should tell that end exactly. */
+  readonly keepsExpiry?: boolean | undefined
 }
 
 /** Reads an item and gives it a new lifetime. */
@@ -96,14 +98,42 @@ export interface Touch {
   readonly lifetime: Lifetime
 }
 
+/** Keeps the item that has this token readable, gives it a new token, and marks it for a refresh. */
+export interface MarkStale {
+  readonly _tag: "MarkStale"
+  readonly key: string
+  readonly token: CasToken
+  /** Undefined keeps the item's own. */
+  readonly lifetime: Lifetime | undefined
+}
+
 /** Names the server that a key belongs to, with no I/O. */
 export interface Locate {
   readonly _tag: "Locate"
   readonly key: string
 }
 
-/** A command about one key. */
-export type Keyed = Get | Gets | GetAndTouch | Lease | Getv | Store | Upsert | Delete | Count | Touch | Locate
+/** Lists every server's keys that start with `key`. It has that name so that a filter which prefixes keys covers it. */
+export interface Scan {
+  readonly _tag: "Scan"
+  readonly key: string
+}
+
+/** A command with a key. */
+export type Keyed =
+  | Get
+  | Gets
+  | GetAndTouch
+  | Lease
+  | Getv
+  | Store
+  | Upsert
+  | Delete
+  | Count
+  | Touch
+  | MarkStale
+  | Locate
+  | Scan
 
 /** Several commands, each answered by itself. Not a transaction. */
 export interface Batch<C extends Keyed = Keyed> {
@@ -129,6 +159,7 @@ export const isWrite = (command: Keyed | Broadcast): boolean => {
     case "Delete":
     case "Count":
     case "Touch":
+    case "MarkStale":
     case "GetAndTouch":
     case "FlushAll":
       return true
@@ -145,6 +176,7 @@ export const isIdempotent = (command: Keyed | Broadcast): boolean => {
     case "Delete":
       return command.token === undefined
     case "Count":
+    case "MarkStale":
       return false
     default:
       return true

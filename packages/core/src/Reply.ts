@@ -1,6 +1,7 @@
 /**
  * What a `Backend` answers. Later releases may add cases and fields.
  */
+import type { Stream } from "effect/Stream"
 import type { CasToken } from "./CasToken.ts"
 import type * as Command from "./Command.ts"
 import type { MemcachedError } from "./MemcachedError.ts"
@@ -16,6 +17,8 @@ export interface Hit {
   readonly ttl: number | undefined
   /** This caller is the one to refresh the item. */
   readonly leased: boolean
+  /** The item has been marked stale. */
+  readonly isStale?: boolean | undefined
 }
 
 /** The item is not there. */
@@ -78,8 +81,14 @@ export interface Stats {
   readonly entries: ReadonlyMap<string, string>
 }
 
+/** The keys of a `Scan`, each without the start that was asked for. Nothing is sent until the stream runs. */
+export interface Scanned {
+  readonly _tag: "Scanned"
+  readonly endings: Stream<string, MemcachedError>
+}
+
 /** One server's answer to one command. */
-export type Reply = Hit | Miss | Versioned | Stored | Exists | NotFound | Done | Counter | Text | Stats
+export type Reply = Hit | Miss | Versioned | Stored | Exists | NotFound | Done | Counter | Text | Stats | Scanned
 
 interface Replies {
   readonly Get: Hit | Miss
@@ -92,7 +101,9 @@ interface Replies {
   readonly Delete: Done | Exists | NotFound
   readonly Count: Counter | NotFound
   readonly Touch: Done | NotFound
+  readonly MarkStale: Done | Exists | NotFound
   readonly Locate: Text
+  readonly Scan: Scanned
   readonly Stats: ReadonlyMap<string, Stats | MemcachedError>
   readonly Version: ReadonlyMap<string, Text | MemcachedError>
   readonly FlushAll: ReadonlyMap<string, Done | MemcachedError>

@@ -22,6 +22,8 @@ const KINDS: Record<Received["_tag"], true> = {
   Delete: true,
   Count: true,
   Touch: true,
+  MarkStale: true,
+  Scan: true,
   Stats: true,
   Version: true,
   FlushAll: true

@@ -3,6 +3,7 @@ import type * as Command from "@effect-memcached/core/Command"
 import * as MemcachedError from "@effect-memcached/core/MemcachedError"
 import type { Reply } from "@effect-memcached/core/Reply"
 import * as Bytes from "effect/Bytes"
+import * as Stream from "effect/Stream"
 
 export const SERVER = "memory:11211"
 
@@ -19,6 +20,7 @@ export interface Entry {
   readonly version: bigint
   /** Someone holds the lease. On an empty item this makes it a placeholder, as on a real server. */
   readonly isLeased: boolean
+  readonly isStale: boolean
 }
 
 export type Outcome = Reply | MemcachedError.MemcachedError
@@ -32,7 +34,7 @@ const encoder = new TextEncoder()
 const toBytes = (payload: Command.Payload): Uint8Array =>
   typeof payload === "string" ? encoder.encode(payload) : payload
 
-export const isPlaceholder = (entry: Entry): boolean => entry.isLeased && entry.value.length === 0
+export const isPlaceholder = (entry: Entry): boolean => entry.isLeased && !entry.isStale && entry.value.length === 0
 
 const expiryOf = (lifetime: Command.Lifetime, now: number): number => {
   if (lifetime._tag === "Forever") return Infinity
@@ -106,6 +108,15 @@ export class Store {
         return done
       case "Count":
         return this.#count(command, entry)
+      case "MarkStale":
+        return this.#markStale(command, entry)
+      case "Scan": {
+        const matching = () => this.keys.filter((each) => each.startsWith(key))
+        return {
+          _tag: "Scanned",
+          endings: Stream.suspend(() => Stream.fromArray(matching().map((each) => each.slice(key.length))))
+        }
+      }
       case "Locate":
         return { _tag: "Text", text: SERVER }
     }
@@ -136,8 +147,8 @@ export class Store {
   }
 
   /** Every write gives the item a new token and ends its lease. */
-  #put(key: string, entry: Omit<Entry, "token" | "isLeased">): Entry {
-    const written = { ...entry, token: String(++this.#lastToken) as CasToken, isLeased: false }
+  #put(key: string, entry: Omit<Entry, "token" | "isLeased" | "isStale">): Entry {
+    const written = { ...entry, token: String(++this.#lastToken) as CasToken, isLeased: false, isStale: false }
     this.#entries.set(key, written)
     return written
   }
@@ -156,7 +167,8 @@ export class Store {
       flags: entry.flags,
       token,
       ttl: inDetail ? this.#secondsLeft(entry) : undefined,
-      leased
+      leased,
+      ...(entry.isStale && { isStale: true })
     }
   }
 
@@ -166,9 +178,18 @@ export class Store {
 
   #lease({ key, lifetime, refreshSeconds }: Command.Lease, found: Entry | undefined): Reply {
     const entry = found ?? this.#create(key, "", 0, lifetime)
-    const wins = found === undefined || (!entry.isLeased && this.#secondsLeft(entry) < refreshSeconds)
+    const wins =
+      found === undefined || (!entry.isLeased && (entry.isStale || this.#secondsLeft(entry) < refreshSeconds))
     if (wins) this.#entries.set(key, { ...entry, isLeased: true })
     return this.#read(this.#entries.get(key), true, wins)
+  }
+
+  #markStale({ key, lifetime, token }: Command.MarkStale, entry: Entry | undefined): Reply {
+    if (entry === undefined) return notFound
+    if (token !== entry.token) return exists
+    const expiresAt = lifetime === undefined ? entry.expiresAt : expiryOf(lifetime, this.#now())
+    this.#entries.set(key, { ...this.#put(key, entry), expiresAt, isStale: true })
+    return done
   }
 
   #store(command: Command.Store, entry: Entry | undefined): Reply {

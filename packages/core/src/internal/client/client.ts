@@ -15,6 +15,7 @@ import { updateMethods } from "../updates/methods.ts"
 import { Updates } from "../updates/updates.ts"
 import { keyMethods } from "./keyed.ts"
 import { readMethods } from "./reads.ts"
+import { scanMethod } from "./scan.ts"
 import { serverMethods } from "./servers.ts"
 import { writeMethods } from "./writes.ts"
 
@@ -30,7 +31,7 @@ export const makeParts = (bare: Path): Effect.Effect<Parts, never, Scope> =>
     const flights = new Flights()
     const path = flights.watch(bare)
     const updates = new Updates(path)
-    const untyped = { ...keyMethods(path), ...serverMethods(path) }
+    const untyped = { ...keyMethods(path), ...serverMethods(path), scan: scanMethod(path) }
     return {
       path,
       methods: (codec) => ({

@@ -3,6 +3,7 @@
  * when its command is submitted, so a retry picks afresh. One server's trouble fails its own keys only.
  */
 import type * as Command from "../../Command.ts"
+import { make as makeError } from "../../MemcachedError.ts"
 import { type Call, noTrip } from "../backend/call.ts"
 import { gather } from "../backend/gather.ts"
 import type { Path } from "../backend/path.ts"
@@ -15,6 +16,8 @@ const isRead = ({ _tag }: Command.Keyed): boolean => _tag === "Get" || _tag === 
 
 export const dispatch = (members: Members): Path => {
   const submitOne = (command: Command.Keyed, call: Call, lanes?: Map<Server, Lane>): void => {
+    if (command._tag === "Scan")
+      return call.settle(makeError("Unsupported", "These servers cannot be scanned."), noTrip)
     const server = members.route(command.key)
     if (server._tag === "MemcachedError") call.settle(server, noTrip)
     else if (command._tag === "Locate") call.settle({ _tag: "Text", text: server.name }, noTrip)

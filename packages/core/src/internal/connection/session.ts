@@ -21,6 +21,8 @@ const noVersions = refusal(
   "The server has no getv and upsert. Use `Twemcache.layer`, which works on any memcached."
 )
 
+const noStaleItems = refusal("Unsupported", "Only the meta protocol can mark an item stale. Use `delete`.")
+
 const featureOf = (request: Request): Feature | undefined => {
   switch (request._tag) {
     case "Store":
@@ -68,6 +70,8 @@ export const admit = ({ peer, versions }: Session, request: Request): Request | 
     case "Gets":
       if (peer.protocol === "text" && peer.lacks.includes("cas")) return { _tag: "Get", key: request.key }
       return request._tag === "Gets" || peer.hasLeases ? request : { _tag: "Gets", key: request.key }
+    case "MarkStale":
+      return peer.protocol === "meta" ? request : noStaleItems
     case "Getv":
     case "Upsert":
       return versions === "lacking" ? noVersions : request

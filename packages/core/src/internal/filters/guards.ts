@@ -22,6 +22,8 @@ const problemWith = (command: Command.Keyed): MemcachedError.MemcachedError | un
       return checkFlags(command.flags) ?? checkUnsigned64("version", command.version)
     case "Delete":
       return command.token === undefined ? undefined : checkToken(command.token)
+    case "MarkStale":
+      return checkToken(command.token)
     case "Count":
       if (command.direction !== "incr" && command.direction !== "decr")
         return invalid("direction", "incr or decr", command.direction)

@@ -70,6 +70,7 @@ const opcodeOf = (request: Request): number => {
       return WRITES[request.direction]
     case "Getv":
     case "Upsert":
+    case "MarkStale":
       throw new Violation(`The binary protocol has no ${request._tag}.`)
     default:
       return OTHERS[request._tag]

@@ -45,7 +45,12 @@ const encodeStore = (request: Command.Store, output: Output, now: () => number, 
 }
 
 /** Writes a one-line request up to its opaque. */
-const encodeLine = (request: Exclude<MetaRequest, Command.Store>, output: Output, now: () => number): Output => {
+const encodeLine = (
+  request: Exclude<MetaRequest, Command.Store>,
+  output: Output,
+  now: () => number,
+  peer: Forms
+): Output => {
   switch (request._tag) {
     case "Get":
       return output.literal(GET).text(request.key).literal(VALUE_AND_FLAGS)
@@ -61,6 +66,10 @@ const encodeLine = (request: Exclude<MetaRequest, Command.Store>, output: Output
     case "Delete":
       output.text("md ").text(request.key)
       return request.token === undefined ? output : output.text(" C").text(request.token)
+    case "MarkStale":
+      output.text("md ").text(request.key).text(" I")
+      if (request.lifetime !== undefined) output.text(" T").decimal(exptime(request.lifetime, now))
+      return peer.needsClassicDeletes ? output : output.text(" C").text(request.token)
     case "Count":
       output
         .text("ma ")
@@ -142,11 +151,13 @@ const toReply = (
     case "Get":
     case "Gets":
     case "GetAndTouch":
-    case "Lease":
+    case "Lease": {
       if (status === "EN") return Replies.miss
       if (value === undefined || flags === undefined) return undefined
       if (header.isPlaceholder) return { _tag: "Miss", placeholder: token, leased: header.won }
-      return { _tag: "Hit", value, flags, token, ttl: header.ttl, leased: header.won }
+      const hit: Reply.Hit = { _tag: "Hit", value, flags, token, ttl: header.ttl, leased: header.won }
+      return header.stale ? { ...hit, isStale: true } : hit
+    }
     case "Store":
       if (status === "HD") return token === undefined ? Replies.stored : { _tag: "Stored", token }
       if (status === "NS" && request.mode === "set") return notStored
@@ -154,6 +165,7 @@ const toReply = (
       if (request.token === undefined) return undefined
       return status === "EX" ? Replies.exists : status === "NF" ? Replies.notFound : undefined
     case "Delete":
+    case "MarkStale":
       if (status === "EX" && request.token !== undefined) return Replies.exists
       return status === "HD" ? Replies.done : status === "NF" ? Replies.notFound : undefined
     case "Count":
@@ -188,7 +200,7 @@ export class MetaProtocol implements Protocol {
     const isMeta = this.#isMeta(request)
     if (!isMeta) this.#classic.encode(request, output, now)
     else if (request._tag === "Store") encodeStore(request, output, now, ending)
-    else encodeLine(request, output, now).literal(ending)
+    else encodeLine(request, output, now, this.#peer).literal(ending)
     if (isMeta || looks) this.#sent = nextOpaque(this.#sent)
   }
 

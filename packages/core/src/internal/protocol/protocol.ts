@@ -10,7 +10,7 @@ import type { Input } from "./input.ts"
 import type { Output } from "./output.ts"
 
 /** A command that goes to one server. */
-export type Request = Exclude<Command.Keyed | Command.Broadcast, { readonly _tag: "Locate" | "Health" }>
+export type Request = Exclude<Command.Keyed | Command.Broadcast, { readonly _tag: "Locate" | "Scan" | "Health" }>
 
 /** One connection's wire format. It does no I/O, and expects replies in the order of the requests. */
 export interface Protocol {

@@ -62,6 +62,8 @@ const encodeRequest = (request: Request, output: Output, now: () => number): Out
       return output.text(`${request.direction} ${request.key} ${request.delta}`)
     case "Touch":
       return output.text("touch ").text(request.key).text(" ").decimal(exptime(request.lifetime, now))
+    case "MarkStale":
+      throw new Violation("The text protocol has no MarkStale.")
     case "Stats":
       return output.text(request.args === "" ? "stats" : `stats ${request.args}`)
     case "Version":
@@ -88,6 +90,8 @@ const oneLineReply = (
   line: Line
 ): Reply.Reply | Fault | undefined => {
   switch (request._tag) {
+    case "MarkStale":
+      return undefined
     case "Store":
       if (request.token !== undefined) return casOutcome(line, Replies.stored)
       if (line.accept("STORED")) return Replies.stored

@@ -52,7 +52,7 @@ export const compareAndSet = Effect.fnUntraced(function* <B, E, R>(
   let pause: ((input: unknown) => Effect.Effect<unknown, unknown>) | undefined
   for (let attempts = 1; ; attempts++) {
     const askedAt = yield* Clock.currentTimeMillis
-    const reply = yield* send(path, { _tag: "Gets", key })
+    const reply = yield* send(path, { _tag: "Gets", key, keepsExpiry: true })
     if (reply._tag === "Hit" && reply.token === undefined) return yield* failCounted(noCas())
 
     const { next, result } = yield* step(
