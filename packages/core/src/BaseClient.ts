@@ -15,7 +15,7 @@ import type { Codec } from "./Codec.ts"
 import type { GetResult, GetsResult } from "./GetResult.ts"
 import { toPath } from "./internal/backend/adapters.ts"
 import { makeParts } from "./internal/client/client.ts"
-import type { CasItem, Expiry, Item, Keys, StoreOptions, WriteOptions } from "./internal/support/shapes.ts"
+import type { AnyKeys, CasItem, Expiry, Item, StoreOptions, WriteOptions } from "./internal/support/shapes.ts"
 import { withViews } from "./internal/support/views.ts"
 import { isUnreachable, type MemcachedError } from "./MemcachedError.ts"
 
@@ -33,8 +33,10 @@ export interface UpdateOptions extends WriteOptions {
   readonly retry?: Schedule<unknown> | undefined
 }
 
-/** The options of `getOrLoad`. */
-export interface LoadOptions extends WriteOptions {
+/** The options of `getOrLoad` and `getOrLoadMany`. */
+export interface LoadOptions<A = unknown> extends WriteOptions {
+  /** Gives each loaded value's TTL, such as a short one for "not found". Not together with `ttl` or `expiresAt`. */
+  readonly ttlOf?: ((value: A) => Expiry["ttl"]) | undefined
   /** Reload in the background once less than this is left of the TTL. Default: never. Needs the meta protocol. */
   readonly refreshWithin?: Expiry["ttl"]
   /** How long to wait for another process's load before loading too. Default 3 seconds. */
@@ -52,9 +54,9 @@ export interface SimpleClient<A> {
   /** The value with its flags. */
   getWithFlag(key: string): Effect.Effect<Option.Option<Item<A>>, MemcachedError>
   /** The hits. Fails if any key failed; `getResult` keeps the others. */
-  getMany(keys: Keys): Effect.Effect<ReadonlyMap<string, A>, MemcachedError>
+  getMany(keys: AnyKeys): Effect.Effect<ReadonlyMap<string, A>, MemcachedError>
   /** Hits, misses and failures, key by key. */
-  getResult(keys: Keys): Effect.Effect<GetResult<A>, MemcachedError>
+  getResult(keys: AnyKeys): Effect.Effect<GetResult<A>, MemcachedError>
   /** Stores the value, by default with no expiry. It is encoded and copied when this is called. */
   set(key: string, value: A, options?: WriteOptions): Effect.Effect<void, MemcachedError>
   /** True if there was an item. */
@@ -75,13 +77,23 @@ export interface Client<A> extends SimpleClient<A> {
   /** The item with its token. `Unsupported` on a server with CAS disabled. */
   gets(key: string): Effect.Effect<Option.Option<CasItem<A>>, MemcachedError>
   /** The hits with their tokens. Fails if any key failed. */
-  getsMany(keys: Keys): Effect.Effect<ReadonlyMap<string, CasItem<A>>, MemcachedError>
+  getsMany(keys: AnyKeys): Effect.Effect<ReadonlyMap<string, CasItem<A>>, MemcachedError>
   /** Hits with their tokens, misses and failures, key by key. */
-  getsResult(keys: Keys): Effect.Effect<GetsResult<A>, MemcachedError>
+  getsResult(keys: AnyKeys): Effect.Effect<GetsResult<A>, MemcachedError>
 
   /** The general write. `Exists`: `"absent"` or the token did not hold. `NotFound`: there was no item to replace. */
   store(key: string, value: A, options?: StoreOptions): Effect.Effect<CasResult, MemcachedError>
-  /** Several writes, each with its own options and outcome. Not a transaction. */
+  /** Stores all the pairs. Fails if any key failed, and the others have then still been stored. */
+  setMany(
+    entries: Iterable<readonly [key: string, value: A]>,
+    options?: WriteOptions
+  ): Effect.Effect<void, MemcachedError>
+  /** Several writes with the same options. An entry's own expiry, flags or condition comes first. */
+  storeMany(
+    entries: Iterable<{ readonly key: string; readonly value: A } & StoreOptions>,
+    options: Omit<StoreOptions, "token"> | undefined
+  ): Effect.Effect<BatchResult<CasResult>, MemcachedError>
+  /** Several writes, each with its own options and outcome. Not a transaction, and it succeeds even if every key fails. */
   storeMany(
     entries: Iterable<{ readonly key: string; readonly value: A } & StoreOptions>
   ): Effect.Effect<BatchResult<CasResult>, MemcachedError>
@@ -99,13 +111,25 @@ export interface Client<A> extends SimpleClient<A> {
   /** Deletes only if the item still has the token. */
   checkAndDelete(key: string, token: CasToken): Effect.Effect<"Deleted" | "Exists" | "NotFound", MemcachedError>
   /** For each key, whether there was an item. */
-  deleteMany(keys: Keys): Effect.Effect<BatchResult<boolean>, MemcachedError>
+  deleteMany(keys: AnyKeys): Effect.Effect<BatchResult<boolean>, MemcachedError>
+  /** Adds `delta` to a decimal counter, or creates it with `initial`. So there always is a value. */
+  incr(
+    key: string,
+    delta: bigint | number | undefined,
+    options: CounterOptions & { readonly initial: bigint | number }
+  ): Effect.Effect<Option.Some<bigint>, MemcachedError>
   /** Adds `delta`, default 1, to a decimal counter, wrapping at 2^64. `None` on a miss. */
   incr(
     key: string,
     delta?: bigint | number,
     options?: CounterOptions
   ): Effect.Effect<Option.Option<bigint>, MemcachedError>
+  /** Subtracts `delta` from a decimal counter, or creates it with `initial`. So there always is a value. */
+  decr(
+    key: string,
+    delta: bigint | number | undefined,
+    options: CounterOptions & { readonly initial: bigint | number }
+  ): Effect.Effect<Option.Some<bigint>, MemcachedError>
   /** Subtracts `delta`, default 1, stopping at 0. `None` on a miss. */
   decr(
     key: string,
@@ -129,8 +153,19 @@ export interface Client<A> extends SimpleClient<A> {
   getOrLoad<E, R>(
     key: string,
     load: Effect.Effect<A, E, R>,
-    options?: LoadOptions
+    options?: LoadOptions<A>
   ): Effect.Effect<A, E | MemcachedError, R>
+  /** `getOrLoad` for each key. `load` is given those that this caller must fill; one that it leaves out is absent. */
+  getOrLoadMany<E, R>(
+    keys: AnyKeys,
+    load: (missing: ReadonlyArray<string>) => Effect.Effect<ReadonlyMap<string, A>, E, R>,
+    options?: LoadOptions<A>
+  ): Effect.Effect<ReadonlyMap<string, A>, E | MemcachedError, R>
+  /** The item stays readable, by default until its own expiry, and the next `getOrLoad` refreshes it. False on a miss. Needs meta. */
+  markStale(key: string, expiry?: Expiry): Effect.Effect<boolean, MemcachedError>
+
+  /** A client with keys of its own and a default TTL, which is the parent's unless given. Its `flushAll` empties only itself. */
+  namespace(name: string, options?: { readonly ttl?: Expiry["ttl"] }): Client<A>
 
   /** The keys of every server, in no order. No snapshot, and it walks whole servers: not for a request's path. */
   scan(options?: { readonly prefix?: string | undefined }): Stream<string, MemcachedError>
@@ -156,7 +191,7 @@ export class BaseClient extends Context.Service<BaseClient, Client<Uint8Array>>(
   "@effect-memcached/core/BaseClient"
 ) {}
 
-/** A client on a backend. The scope owns its background refreshes. */
+/** A client on a backend. Closing the scope stops its refreshes, and waits up to ten seconds for the calls under way. */
 export const make = (backend: Backend.Service): Effect.Effect<Client<Uint8Array>, never, Scope> =>
   Effect.map(makeParts(toPath(backend)), ({ methods }) => withViews<Client<Uint8Array>>(methods))
 

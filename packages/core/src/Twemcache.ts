@@ -76,7 +76,7 @@ const make = (path: Path): Effect.Effect<TwemcacheClient<Uint8Array>, never, Sco
 /** Works on any memcached by keeping the version in a header, which other clients see as part of the value. */
 export const layer: Layer.Layer<Twemcache, never, Backend.Backend> = Layer.effect(
   Twemcache,
-  Backend.Backend.use((backend) => make(withVersions(toPath(backend))))
+  Backend.Backend.use((backend) => Effect.flatMap(withVersions(toPath(backend)), make))
 )
 
 /** Sends the `getv` and `upsert` verbs as Finagle does. No public server has them; there they are `Unsupported`. */

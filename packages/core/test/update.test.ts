@@ -111,11 +111,12 @@ test("an update loop on a server that is down lets the event loop go on", functi
 })
 
 test("no state is left for an idle key", function* (_, store) {
-  const updates = new Updates(toPath(store.backend))
-  const keep = { result: 0, next: "keep" }
-  const stuck = yield* start(updates.run("k", Schedule.once, () => Effect.never))
+  const updates = new Updates()
+  const place = { name: "", path: toPath(store.backend) }
+  const keep = Effect.succeed({ result: 0, next: "keep" })
+  const stuck = yield* start(updates.takeTurn(place, "k", Schedule.once, () => Effect.never))
   const waiting = yield* start(
-    all(range(20).map((n) => updates.apply(n % 2 ? "k" : "other", Schedule.once, () => keep)))
+    all(range(20).map((n) => updates.share(place, n % 2 ? "k" : "other", Schedule.once, () => keep)))
   )
   assert.isAbove(updates.size, 0)
   yield* Fiber.interrupt(stuck)

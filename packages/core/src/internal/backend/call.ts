@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Effectable from "effect/Effectable"
 import type { Fiber } from "effect/Fiber"
 import { constVoid } from "effect/Function"
+import type { Work } from "../support/work.ts"
 import type { Answer } from "./answers.ts"
 
 /** How an answer came. Answers that arrive together share one. */
@@ -137,6 +138,18 @@ export class Origin extends Call implements Caller {
   crash(cause: Cause<unknown>): void {
     if (!this.isAbandoned) this.resume(Effect.andThen(Effect.uninterruptible(this), Effect.failCause(cause)))
   }
+}
+
+/** The call to submit in place of one that may take several commands, so that closing waits for all of them. */
+export const tracked = (work: Work, call: Call): Call => {
+  let end: (() => void) | undefined = work.begin()
+  const endOnce = (): void => {
+    const pending = end
+    end = undefined
+    pending?.()
+  }
+  call.origin.onAbandon({ abandon: endOnce })
+  return call.observedBy({ observe: endOnce })
 }
 
 /** A call with a caller's context that goes on when the caller leaves. */

@@ -1,8 +1,9 @@
 import * as Effect from "effect/Effect"
+import { identity } from "effect/Function"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { AnswerTo } from "./answers.ts"
-import { type Path, sendEach } from "./path.ts"
+import { ask, type Path, sendEach } from "./path.ts"
 
 export const SLICE_COMMANDS = 1000
 const SLICE_BYTES = 8 * 1024 * 1024
@@ -70,3 +71,18 @@ export const distinct = <C>(toCommand: (key: string) => C): ((key: string) => C 
   const seen = new Set<string>()
   return (key) => (seen.size === seen.add(key).size ? undefined : toCommand(key))
 }
+
+/** Each command's outcome, in order. A failure of the whole call is the outcome of those that have none yet. */
+export const attemptEach = <C extends Command.Keyed>(
+  path: Path,
+  commands: ReadonlyArray<C>
+): Effect.Effect<ReadonlyArray<AnswerTo<C> | Failure>> =>
+  Effect.suspend(() => {
+    const outcomes: Array<AnswerTo<C> | Failure> = []
+    const collect = (_: C, outcome: AnswerTo<C> | Failure): void => void outcomes.push(outcome)
+    if (commands.length === 1) return ask(path, commands[0]!, (outcome) => Effect.succeed([outcome]))
+    return Effect.match(inSlices<C, C>(path, commands, identity, collect), {
+      onSuccess: () => outcomes,
+      onFailure: (error) => commands.map((_, index) => outcomes[index] ?? error)
+    })
+  })

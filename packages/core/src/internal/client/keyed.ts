@@ -1,11 +1,13 @@
 import * as Effect from "effect/Effect"
-import type { Client } from "../../BaseClient.ts"
+import type * as Option from "effect/Option"
+import type { Client, CounterOptions } from "../../BaseClient.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { deleteOf } from "../backend/commands.ts"
-import { ask, orFail, send, type Path } from "../backend/path.ts"
+import { ask, orFail, send } from "../backend/path.ts"
 import { distinct, inSlices } from "../backend/slices.ts"
+import type { Space } from "../backend/space.ts"
 import { checkToken } from "../support/arguments.ts"
-import { forever, toBigInt, toKeyList, toLifetime, toNewLifetime } from "../support/callArguments.ts"
+import { toBigInt, toKeyList, toLifetime, toNewLifetime } from "../support/callArguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import { count } from "./counters.ts"
 
@@ -16,10 +18,10 @@ const doneOrFail = orFail(isDone)
 type Methods = "delete" | "checkAndDelete" | "deleteMany" | "incr" | "decr" | "touch" | "serverFor"
 
 /** The methods on keys that need no codec. */
-export const keyMethods = (path: Path): Pick<Client<unknown>, Methods> => {
+export const keyMethods = ({ defaults, path, work }: Space): Pick<Client<unknown>, Methods> => {
   const counting =
     (direction: "incr" | "decr"): Client<unknown>["incr"] =>
-    (key, delta = 1n, options) => {
+    (key: string, delta: bigint | number = 1n, options?: CounterOptions) => {
       const lifetime = toLifetime(options)
       if (lifetime?._tag === "MemcachedError") return failCounted(lifetime)
       const initial = options?.initial === undefined ? undefined : toBigInt(options.initial)
@@ -31,14 +33,18 @@ export const keyMethods = (path: Path): Pick<Client<unknown>, Methods> => {
           )
         )
       }
-      return count(path, {
+      const counted = count(path, {
         _tag: "Count",
         key,
         direction,
         delta: toBigInt(delta),
         initial,
-        lifetime: lifetime ?? forever
+        lifetime: lifetime ?? defaults.lifetime
       })
+      return (initial === undefined ? counted : work.track(counted)) as Effect.Effect<
+        Option.Some<bigint>,
+        MemcachedError.MemcachedError
+      >
     }
 
   return {
@@ -57,7 +63,7 @@ export const keyMethods = (path: Path): Pick<Client<unknown>, Methods> => {
         const run = inSlices(path, list, distinct(deleteOf), (key, outcome) =>
           outcome._tag === "MemcachedError" ? failures.set(key, outcome) : results.set(key, isDone(outcome))
         )
-        return Effect.as(run, { results, failures })
+        return Effect.as(work.track(run), { results, failures })
       })
     },
     incr: counting("incr"),

@@ -11,10 +11,12 @@ import type { AnswerTo, Found } from "../backend/answers.ts"
 import { ask, type Path } from "../backend/path.ts"
 import { noCas } from "../backend/replies.ts"
 import { distinct, inSlices } from "../backend/slices.ts"
+import type { Space } from "../backend/space.ts"
 import { type Decoder, decoderOf } from "../formats/values.ts"
 import { toKeyList, toNewLifetime } from "../support/callArguments.ts"
 import { failCounted, recordError } from "../support/metrics.ts"
-import type { CasItem, Item, Keys } from "../support/shapes.ts"
+import type { AnyKeys, CasItem, Item } from "../support/shapes.ts"
+import type { Work } from "../support/work.ts"
 
 type Read = Command.Get | Command.Gets | Command.Getv | Command.GetAndTouch
 type Present = Found | Reply.Versioned
@@ -22,8 +24,8 @@ type Present = Found | Reply.Versioned
 /** The three forms of one kind of read: one key, all or nothing, and key by key. */
 export interface Reader<I> {
   readonly one: (key: string) => Effect.Effect<Option.Option<I>, MemcachedError>
-  readonly many: (keys: Keys) => Effect.Effect<ReadonlyMap<string, I>, MemcachedError>
-  readonly result: (keys: Keys) => Effect.Effect<GetResult<unknown, I>, MemcachedError>
+  readonly many: (keys: AnyKeys) => Effect.Effect<ReadonlyMap<string, I>, MemcachedError>
+  readonly result: (keys: AnyKeys) => Effect.Effect<GetResult<unknown, I>, MemcachedError>
 }
 
 /** Runs one read. `shape` makes the result from the decoded item, adding what else the reply holds. */
@@ -45,7 +47,8 @@ export const reader = <A, C extends Read, I>(
   path: Path,
   decoder: Decoder<A>,
   toCommand: (key: string) => C,
-  shape: (item: Item<A>, reply: Exclude<AnswerTo<C>, Reply.Miss>) => I
+  shape: (item: Item<A>, reply: Exclude<AnswerTo<C>, Reply.Miss>) => I,
+  work?: Work
 ): Reader<I> => {
   const toResult = shape as (item: Item<A>, reply: Present) => I
   const call = singleRead(path, decoder, toResult)
@@ -66,7 +69,8 @@ export const reader = <A, C extends Read, I>(
         failures.set(key, item)
         undecoded.push(item)
       }
-      return Effect.flatMap(inSlices<string, Read>(path, list, distinct(toCommand), collect, decoder.acceptsText), () =>
+      const reads = inSlices<string, Read>(path, list, distinct(toCommand), collect, decoder.acceptsText)
+      return Effect.flatMap(work?.track(reads) ?? reads, () =>
         Effect.as(Effect.forEach(undecoded, recordError), { hits, misses, failures })
       )
     })
@@ -85,7 +89,7 @@ const gets = (key: string): Command.Gets => ({ _tag: "Gets", key })
 
 type Methods = "get" | "getWithFlag" | "getMany" | "getResult" | "gets" | "getsMany" | "getsResult" | "getAndTouch"
 
-export const readMethods = <A>(path: Path, codec: Codec<A>): Pick<Client<A>, Methods> => {
+export const readMethods = <A>({ path, work }: Space, codec: Codec<A>): Pick<Client<A>, Methods> => {
   const decoder = decoderOf(codec)
   // A hit without a token comes from a server that has CAS disabled.
   const withToken: Decoder<A> = {
@@ -93,14 +97,20 @@ export const readMethods = <A>(path: Path, codec: Codec<A>): Pick<Client<A>, Met
     decode: (reply) => ((reply as Found).token === undefined ? noCas() : decoder.decode(reply))
   }
   const toValue = (item: Item<A>): A => item.value
-  const values = reader(path, decoder, get, toValue)
-  const items = reader(path, decoder, get, (item) => item)
+  const values = reader(path, decoder, get, toValue, work)
+  const items = reader(path, decoder, get, (item) => item, work)
   const readValue = singleRead(path, decoder, toValue)
-  const casItems = reader(path, withToken, gets, ({ flags, value }, { token }): CasItem<A> => ({
-    value,
-    flags,
-    token: token!
-  }))
+  const casItems = reader(
+    path,
+    withToken,
+    gets,
+    ({ flags, value }, { token }): CasItem<A> => ({
+      value,
+      flags,
+      token: token!
+    }),
+    work
+  )
   return {
     get: values.one,
     getWithFlag: items.one,

@@ -8,8 +8,8 @@ import * as MemcachedError from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
 import { storeOver } from "../backend/commands.ts"
 import { send, type Path } from "../backend/path.ts"
-import { toDraft } from "../formats/values.ts"
-import { invalid } from "../support/arguments.ts"
+import { type Defaults, toDraft } from "../formats/values.ts"
+import { checkToken, invalid } from "../support/arguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import type { StoreOptions } from "../support/shapes.ts"
 
@@ -26,8 +26,28 @@ export const toCasResult = (reply: StoreReply): CasResult.CasResult => {
 
 export const isStored = (reply: StoreReply): boolean => reply._tag === "Stored"
 
+export interface Encoding<A> {
+  readonly codec: Codec<A>
+  readonly defaults: Defaults
+}
+
+/** A token that is none is refused here, since as a `when` it could pass for "absent" or "present". */
+export const toConditionalStore = <A>(
+  encoding: Encoding<A>,
+  key: string,
+  value: A,
+  options: StoreOptions | undefined,
+  returnToken: boolean
+): Command.Store | Failure => {
+  const token = options?.when === undefined ? options?.token : undefined
+  return (
+    (token === undefined ? undefined : checkToken(token)) ??
+    toStore(encoding, key, value, options, token ?? options?.when, returnToken)
+  )
+}
+
 export const toStore = <A>(
-  codec: Codec<A>,
+  { codec, defaults }: Encoding<A>,
   key: string,
   value: A,
   options: StoreOptions | undefined,
@@ -40,7 +60,7 @@ export const toStore = <A>(
   if (options?.when !== undefined && options.when !== when) {
     return MemcachedError.make("InvalidArgument", "`when` is an option of `store` and `storeMany` only.")
   }
-  const draft = toDraft(codec, value, options)
+  const draft = toDraft(codec, value, options, defaults)
   if ("_tag" in draft) return draft
   return {
     _tag: "Store",

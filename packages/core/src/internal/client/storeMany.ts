@@ -1,17 +1,27 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import type { Client } from "../../BaseClient.ts"
+import * as BatchResult from "../../BatchResult.ts"
 import type * as CasResult from "../../CasResult.ts"
-import type { Codec } from "../../Codec.ts"
+import * as Codec from "../../Codec.ts"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
-import { type Path } from "../backend/path.ts"
+import type { Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import { inSlices, SLICE_COMMANDS } from "../backend/slices.ts"
+import type { Space } from "../backend/space.ts"
 import { invalid } from "../support/arguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import type { StoreOptions } from "../support/shapes.ts"
-import { type Failure, overPlaceholder, type StoreReply, toCasResult, toStore } from "./store.ts"
+import {
+  type Encoding,
+  type Failure,
+  overPlaceholder,
+  type StoreReply,
+  toCasResult,
+  toConditionalStore,
+  toStore
+} from "./store.ts"
 
 type Entry<A> = { readonly key: string; readonly value: A } & StoreOptions
 
@@ -22,19 +32,25 @@ interface Slot<A> {
   readonly command: Command.Store | Failure | undefined
 }
 
-const encodeEntry = <A>(codec: Codec<A>, entry: Entry<A>): Command.Store | Failure =>
-  toStore(codec, entry.key, entry.value, entry, entry.when, true)
+/** How one method's batch is read and encoded. */
+interface Form<A> {
+  readonly description: string
+  readonly toEntry: (element: unknown) => Entry<A> | undefined
+  readonly encode: (entry: Entry<A>) => Command.Store | Failure
+}
 
-const toSlots = <A>(codec: Codec<A>, entries: Iterable<Entry<A>>): ReadonlyArray<Slot<A>> | Failure => {
-  const refuse = (): Failure => invalid("entries", "an iterable of { key, value }", entries)
-  if (!Predicate.isIterable(entries)) return refuse()
+const toSlots = <A>(form: Form<A>, elements: Iterable<unknown>): ReadonlyArray<Slot<A>> | Failure => {
+  const refuse = (): Failure => invalid("entries", `an iterable of ${form.description}`, elements)
+  if (!Predicate.isIterable(elements)) return refuse()
   // Encoding all of a very large collection now would hold the event loop. But a generator may reuse what it yields.
-  const encodedNow = Array.isArray(entries) || entries instanceof Set ? SLICE_COMMANDS : Infinity
+  const isCollection = Array.isArray(elements) || elements instanceof Set || elements instanceof Map
+  const encodedNow = isCollection ? SLICE_COMMANDS : Infinity
   const slots: Array<Slot<A>> = []
   try {
-    for (const entry of entries) {
-      if (!Predicate.isObject(entry)) return refuse()
-      slots.push({ key: entry.key, entry, command: slots.length < encodedNow ? encodeEntry(codec, entry) : undefined })
+    for (const element of elements) {
+      const entry = form.toEntry(element)
+      if (entry === undefined) return refuse()
+      slots.push({ key: entry.key, entry, command: slots.length < encodedNow ? form.encode(entry) : undefined })
     }
   } catch (cause) {
     return MemcachedError.make("InvalidArgument", "Reading `entries` threw, and nothing was stored.", { cause })
@@ -42,12 +58,12 @@ const toSlots = <A>(codec: Codec<A>, entries: Iterable<Entry<A>>): ReadonlyArray
   return slots
 }
 
-export const storeMany = <A>(
+const storeAll = <A>(
   path: Path,
-  codec: Codec<A>,
-  entries: Iterable<Entry<A>>
-): ReturnType<Client<A>["storeMany"]> => {
-  const slots = toSlots(codec, entries)
+  form: Form<A>,
+  elements: Iterable<unknown>
+): Effect.Effect<BatchResult.BatchResult<CasResult.CasResult>, Failure> => {
+  const slots = toSlots(form, elements)
   if ("_tag" in slots) return failCounted(slots)
 
   return Effect.gen(function* () {
@@ -66,7 +82,7 @@ export const storeMany = <A>(
       path,
       slots,
       (slot) => {
-        const command = slot.command ?? encodeEntry(codec, slot.entry)
+        const command = slot.command ?? form.encode(slot.entry)
         if (command._tag === "Store" && command.mode === "add") adds.set(slot, command)
         return command
       },
@@ -80,4 +96,48 @@ export const storeMany = <A>(
     yield* Effect.forEach(refused, finish, { concurrency: SLICE_COMMANDS, discard: true })
     return { results, failures }
   })
+}
+
+export const batchWriteMethods = <A>(
+  { path, work }: Space,
+  encoding: Encoding<A>
+): Pick<Client<A>, "storeMany" | "setMany"> => {
+  /** Checks the options of a whole batch, by a write that is never sent. */
+  const sample = (options: StoreOptions | undefined, when: StoreOptions["when"]) =>
+    toStore({ ...encoding, codec: Codec.string }, "", "", options, when, false)
+
+  return {
+    storeMany: (entries, given?: Omit<StoreOptions, "token">) => {
+      // `Effect.forEach(batches, client.storeMany)` passes an index.
+      const options = typeof given === "number" ? undefined : given
+      const common = sample(options, options?.when)
+      if (common._tag === "MemcachedError") return failCounted(common)
+      const withExpiry = { ...encoding, defaults: { flags: 0, lifetime: common.lifetime } }
+      const withOptions = (entry: Entry<A>): Entry<A> =>
+        options === undefined
+          ? entry
+          : {
+              ...entry,
+              flags: entry.flags ?? options.flags,
+              when: entry.when ?? (entry.token === undefined ? options.when : undefined)
+            }
+      const form: Form<A> = {
+        description: "{ key, value }",
+        toEntry: (element) => (Predicate.isObject(element) ? (element as unknown as Entry<A>) : undefined),
+        encode: (entry) => toConditionalStore(withExpiry, entry.key, entry.value, withOptions(entry), true)
+      }
+      return work.track(storeAll(path, form, entries))
+    },
+    setMany: (entries, options) => {
+      const common = sample(options, undefined)
+      if (common._tag === "MemcachedError") return failCounted(common)
+      const form: Form<A> = {
+        description: "[key, value] pairs",
+        toEntry: (element) =>
+          Array.isArray(element) && element.length === 2 ? { key: element[0], value: element[1] } : undefined,
+        encode: ({ key, value }) => toStore(encoding, key, value, options, undefined, false)
+      }
+      return work.track(Effect.asVoid(Effect.flatMap(storeAll(path, form, entries), BatchResult.orFail)))
+    }
+  }
 }

@@ -1,26 +1,29 @@
 import * as Effect from "effect/Effect"
-import * as Predicate from "effect/Predicate"
 import type { Client } from "../../BaseClient.ts"
 import type { Codec } from "../../Codec.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Answer } from "../backend/answers.ts"
-import { ask, type Path } from "../backend/path.ts"
+import { ask } from "../backend/path.ts"
+import type { Space } from "../backend/space.ts"
 import { checkToken } from "../support/arguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import { join } from "./joins.ts"
-import { isStored, store, toCasResult, toStore } from "./store.ts"
-import { storeMany } from "./storeMany.ts"
+import { isStored, store, toCasResult, toConditionalStore, toStore } from "./store.ts"
+import { batchWriteMethods } from "./storeMany.ts"
 
-type Methods = "set" | "store" | "storeMany" | "add" | "replace" | "checkAndSet" | "append" | "prepend"
+type Methods = "set" | "store" | "storeMany" | "setMany" | "add" | "replace" | "checkAndSet" | "append" | "prepend"
 
 const toVoid = (answer: Answer): Effect.Effect<void, MemcachedError.MemcachedError> =>
   answer._tag === "MemcachedError" ? Effect.fail(answer) : Effect.void
 
-export const writeMethods = <A>(path: Path, codec: Codec<A>): Pick<Client<A>, Methods> => {
+export const writeMethods = <A>(space: Space, codec: Codec<A>): Pick<Client<A>, Methods> => {
+  const { defaults, path, work } = space
+  const encoding = { codec, defaults }
+
   const conditional =
     (when: "absent" | "present"): Client<A>["add"] =>
     (key, value, options) =>
-      Effect.map(store(path, toStore(codec, key, value, options, when, false)), isStored)
+      Effect.map(work.track(store(path, toStore(encoding, key, value, options, when, false))), isStored)
 
   const joining =
     (mode: "append" | "prepend"): Client<A>["append"] =>
@@ -33,25 +36,22 @@ export const writeMethods = <A>(path: Path, codec: Codec<A>): Pick<Client<A>, Me
           )
         )
       }
-      const command = toStore(codec, key, value, undefined, undefined, false)
-      return command._tag === "MemcachedError" ? failCounted(command) : join(path, { ...command, mode })
+      const command = toStore(encoding, key, value, undefined, undefined, false)
+      return command._tag === "MemcachedError" ? failCounted(command) : work.track(join(path, { ...command, mode }))
     }
 
   return {
     set: (key, value, options) => {
-      const command = toStore(codec, key, value, options, undefined, false)
+      const command = toStore(encoding, key, value, options, undefined, false)
       return command._tag === "MemcachedError" ? failCounted(command) : ask(path, command, toVoid)
     },
     store: (key, value, options) =>
-      Effect.map(store(path, toStore(codec, key, value, options, options?.when, true)), toCasResult),
-    storeMany: (entries, ...surplus) =>
-      Predicate.isObject(surplus.at(0))
-        ? failCounted(MemcachedError.make("InvalidArgument", "Give the options of `storeMany` on each entry."))
-        : storeMany(path, codec, entries),
+      Effect.map(work.track(store(path, toConditionalStore(encoding, key, value, options, true))), toCasResult),
+    ...batchWriteMethods(space, encoding),
     add: conditional("absent"),
     replace: conditional("present"),
     checkAndSet: (key, value, token, options) =>
-      Effect.map(store(path, checkToken(token) ?? toStore(codec, key, value, options, token, true)), toCasResult),
+      Effect.map(store(path, checkToken(token) ?? toStore(encoding, key, value, options, token, true)), toCasResult),
     append: joining("append"),
     prepend: joining("prepend")
   }

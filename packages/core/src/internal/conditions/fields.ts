@@ -14,6 +14,7 @@ import { toDraft } from "../formats/values.ts"
 import { invalid } from "../support/arguments.ts"
 import type { WriteOptions } from "../support/shapes.ts"
 import * as Utf8 from "../support/utf8.ts"
+import { immutable } from "../updates/values.ts"
 import { changeAtomically } from "./atomic.ts"
 import { type Op, orFail } from "./outcomes.ts"
 
@@ -27,17 +28,26 @@ export const checkName = (field: unknown): MemcachedError | undefined =>
     ? undefined
     : invalid("field", `well-formed text of at most ${Format.MAX_NAME_BYTES} bytes`, field)
 
-const liveFields = (stored: Option.Option<Uint8Array>, now: number): Fields | MemcachedError => {
-  const fields = Option.isSome(stored) ? Format.decode(stored.value) : new Map<string, Format.Field>()
-  return "_tag" in fields ? fields : new Map(Array.from(fields).filter(([, field]) => field.expiresAt > now))
+/** A row as it is stored, or why the item is none. Steps change only copies of it. */
+type Stored = ReadonlyMap<string, Format.Field> | MemcachedError
+
+const rowCodec = immutable<Stored>({ encode: (row) => Format.encode(row as Fields), decode: Format.decode })
+
+const liveFields = (stored: Option.Option<Stored>, now: number): Fields | MemcachedError => {
+  if (Option.isNone(stored)) return new Map()
+  if ("_tag" in stored.value) return stored.value
+  const fields = new Map(stored.value)
+  fields.forEach(({ expiresAt }, name) => expiresAt > now || fields.delete(name))
+  return fields
 }
 
 /** The item lives as long as its longest-lived field, so no protocol needs to tell its TTL. */
-const toChange = (fields: Fields, now: number): Change.Change<Uint8Array> => {
+const toChange = (fields: Fields, now: number): Change.Change<Stored> => {
   if (fields.size === 0) return Change.remove
-  const latest = Array.from(fields.values()).reduce((max, field) => Math.max(max, field.expiresAt), now)
+  let latest = now
+  for (const { expiresAt } of fields.values()) if ((latest = Math.max(latest, expiresAt)) === Infinity) break
   // memcached's clock ticks in seconds, and may drop an item up to one early.
-  return Change.write(Format.encode(fields), { ttl: Duration.millis(latest - now + 1000) })
+  return Change.write(fields, { ttl: Duration.millis(latest - now + 1000) })
 }
 
 const endOf = (lifetime: Lifetime, now: number): number =>
@@ -68,7 +78,7 @@ export const toPut = <A>(
 }
 
 export const readFields = (client: Client<Uint8Array>, key: string): Op<Fields> =>
-  Effect.flatMap(client.get(key), (stored) =>
+  Effect.flatMap(client.adapt(rowCodec).get(key), (stored) =>
     Effect.flatMap(Clock.currentTimeMillis, (now) => orFail(liveFields(stored, now)))
   )
 
@@ -80,7 +90,7 @@ export const editFields = <B>(
   f: (fields: Fields, now: number) => readonly [result: B, isChanged: boolean] | MemcachedError
 ): Op<B> =>
   changeAtomically(
-    client,
+    client.adapt(rowCodec),
     key,
     (stored, now) => {
       const fields = liveFields(stored, now)

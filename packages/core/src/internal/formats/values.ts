@@ -21,6 +21,11 @@ export interface Draft {
   readonly lifetime: Lifetime
 }
 
+/** What a write has unless its options say otherwise. */
+export type Defaults = Pick<Draft, "flags" | "lifetime">
+
+export const noDefaults: Defaults = { flags: 0, lifetime: forever }
+
 const codecError = (action: "encoded" | "decoded", cause: unknown): MemcachedError.MemcachedError =>
   MemcachedError.make(
     "CodecError",
@@ -36,16 +41,16 @@ const own = (payload: unknown): Payload => {
   return payload
 }
 
-/** Encodes a value. Flags and lifetime are those of the options, or else of the item that is being `replaced`. */
+/** Encodes a value. */
 export const toDraft = <A>(
   codec: Codec<A>,
   value: A,
   options: WriteOptions | undefined,
-  replaced?: { readonly flags: number; readonly lifetime: Lifetime | undefined }
+  defaults = noDefaults
 ): Draft | MemcachedError.MemcachedError => {
-  const lifetime = toLifetime(options) ?? replaced?.lifetime ?? forever
+  const lifetime = toLifetime(options) ?? defaults.lifetime
   if (lifetime._tag === "MemcachedError") return lifetime
-  let flags = options?.flags === undefined ? (replaced?.flags ?? 0) : options.flags
+  let flags = options?.flags === undefined ? defaults.flags : options.flags
   let payload: Payload
   try {
     const encoded = codec.encode(value)
@@ -86,6 +91,12 @@ export const decoderOf = <A>(codec: Codec<A>): Decoder<A> => {
 
 export const toItem = <A>(codec: Codec<A>, stored: Item<Payload>): Item<A> | MemcachedError.MemcachedError =>
   decoderOf(codec).decode(stored)
+
+/** For bytes that others use too. A codec may keep what it is given, and its caller may change that. */
+export const ownCopy = ({ flags, value }: Item<Payload>): Item<Payload> => ({
+  flags,
+  value: typeof value === "string" ? value : value.slice()
+})
 
 export const decode = <A>(
   codec: Codec<A>,

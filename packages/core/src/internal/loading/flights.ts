@@ -1,94 +1,112 @@
-import * as Deferred from "effect/Deferred"
-import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
+import type { MemcachedError } from "../../MemcachedError.ts"
+import { commandsOf } from "../backend/answers.ts"
 import type { Path } from "../backend/path.ts"
+import { idOf, type Space } from "../backend/space.ts"
+import type { Draft } from "../formats/values.ts"
+import type { Lease } from "./leases.ts"
+import { Shared } from "./shared.ts"
 
-/** Callers share a result only if they have the same codec and would treat a fault alike. */
-export interface Terms {
-  readonly codec: object
-  readonly isStrict: boolean
-  readonly leaseMillis: number
+/** What a caller has found under a key that needs loading. */
+export interface Vacancy {
+  readonly key: string
+  /** Undefined if the cache has failed, and nothing is to be stored. */
+  readonly storedKey: string | undefined
+  /** Of the placeholder or the unreadable item that the value is to replace. */
+  readonly token: CasToken | undefined
+  /** There is an item, but it cannot be read. */
+  readonly isOccupied: boolean
+  readonly lease: Lease | undefined
 }
 
-/** One load in progress. */
-export interface Flight {
-  readonly terms: Terms
-  readonly landed: Deferred.Deferred<Exit.Exit<unknown, unknown>>
-  /** The token of the placeholder that the load is to replace. */
-  placeholder: CasToken | undefined
-  /** The key has been written or deleted since the load began. */
+/** One key of a flight. */
+export interface Seat extends Vacancy {
+  readonly flight: Flight
+  /** This client has changed the key since the load began. With a token, the server knows better. */
   isOutdated: boolean
 }
 
-const changesValue = (command: Command.Command): boolean =>
-  command._tag === "Store" ||
-  command._tag === "Delete" ||
-  command._tag === "Upsert" ||
-  command._tag === "Count" ||
-  command._tag === "FlushAll"
+/** What became of a key that the loader gave a value for. */
+export interface Landing {
+  /** For the caller whose loader it was. The others decode the draft. */
+  readonly value: unknown
+  readonly draft: Draft | undefined
+  /** Why the value was not stored. */
+  readonly fault: MemcachedError | undefined
+}
 
-/** Lets the callers in one process share a load of a key. */
+export type Landings = ReadonlyMap<string, Landing>
+
+/** One call of a loader, and the storing of its values. */
+export class Flight extends Shared<Landings, unknown> {
+  readonly seats: ReadonlyArray<Seat>
+  /** When its leases run out, on the monotonic clock. */
+  readonly endsAt: number
+  /** The flights that its loader is waiting for. */
+  readonly awaited = new Set<Flight>()
+  /** How many times in a row loaders have asked for a key that they were themselves loading. */
+  recursions = 0
+  hasLeader = true
+
+  constructor(vacancies: ReadonlyArray<Vacancy>, endsAt: number, onEnd: () => void) {
+    super(onEnd)
+    this.seats = vacancies.map((vacancy) => ({ ...vacancy, flight: this, isOutdated: false }))
+    this.endsAt = endsAt
+  }
+
+  /** Whether it cannot end before the other has. */
+  needs(other: Flight): boolean {
+    return this === other || Array.from(this.awaited).some((each) => each.needs(other))
+  }
+}
+
+const CHANGES: ReadonlySet<Command.Command["_tag"]> = new Set(["Store", "Delete", "Upsert", "Count", "MarkStale"])
+
+/** A client's loads in progress. */
 export class Flights {
-  readonly #flights = new Map<string, Flight>()
+  readonly #seats = new Map<string, Set<Seat>>()
 
-  /** A backend whose writes outdate the loads of their keys, so that no later caller is given the older value. */
-  watch(next: Path): Path {
+  /** The space's path, with writes that outdate the loads of their keys. */
+  watch(space: Space): Path {
+    const next = space.path
     return {
       isOpaque: next.isOpaque,
       submit: (command, call) => {
-        if (this.#flights.size > 0 && (command._tag === "Batch" || changesValue(command))) this.#outdate(command)
+        if (this.#seats.size > 0) this.#outdate(space, command)
         next.submit(command, call)
       }
     }
   }
 
-  /** A read that no longer finds a load's placeholder shows that somebody else has deleted the key. */
-  notice(key: string, placeholder: CasToken | undefined): void {
-    const expected = this.#flights.get(key)?.placeholder
-    if (expected !== undefined && expected !== placeholder) this.#outdateKey(key)
+  /** The loads that were begun for the very same vacancy, oldest first. */
+  seatsFor(space: Space, { key, storedKey, token }: Vacancy): ReadonlyArray<Seat> {
+    const seats = Array.from(this.#seats.get(idOf(space, key)) ?? [])
+    return seats.filter((seat) => seat.token === token && seat.storedKey === storedKey)
   }
 
-  /** Runs `lead`, or waits for the caller who already does. If that one is interrupted or takes too long, a waiter takes over. */
-  share<A, E, R>(key: string, terms: Terms, lead: (flight: Flight) => Effect.Effect<A, E, R>): Effect.Effect<A, E, R> {
-    return Effect.uninterruptibleMask((restore) => {
-      const running = this.#flights.get(key)
-      const flight: Flight = { terms, landed: Deferred.makeUnsafe(), placeholder: undefined, isOutdated: false }
-      if (running !== undefined) {
-        const onLanding = (exit: Exit.Exit<unknown, unknown>): Effect.Effect<A, E, R> => {
-          if (Exit.hasInterrupts(exit)) return this.share(key, terms, lead)
-          if (running.terms.codec === terms.codec && running.terms.isStrict === terms.isStrict)
-            return exit as Exit.Exit<A, E>
-          // The value is probably in the cache now. If not, queueing again would run the loads one by one.
-          return lead({ ...flight, isOutdated: true })
-        }
-        const giveUp = (): Effect.Effect<Exit.Exit<unknown, unknown>> => {
-          if (this.#flights.get(key) === running) this.#outdateKey(key)
-          return Effect.succeed(Exit.interrupt())
-        }
-        const landed = Effect.timeoutOrElse(Deferred.await(running.landed), {
-          duration: terms.leaseMillis,
-          orElse: giveUp
-        })
-        return restore(Effect.flatMap(landed, onLanding))
+  open(space: Space, vacancies: ReadonlyArray<Vacancy>, endsAt: number): Flight {
+    const flight: Flight = new Flight(vacancies, endsAt, () => {
+      for (const seat of flight.seats) {
+        const id = idOf(space, seat.key)
+        const seats = this.#seats.get(id)
+        if (seats?.delete(seat) && seats.size === 0) this.#seats.delete(id)
       }
-      this.#flights.set(key, flight)
-      return Effect.onExit(restore(lead(flight)), (exit) => {
-        if (!flight.isOutdated) this.#flights.delete(key)
-        return Deferred.succeed(flight.landed, exit)
-      })
     })
+    for (const seat of flight.seats) {
+      const id = idOf(space, seat.key)
+      this.#seats.set(id, (this.#seats.get(id) ?? new Set<Seat>()).add(seat))
+    }
+    return flight
   }
 
-  #outdate(command: Command.Command): void {
-    if (command._tag === "Batch") return command.commands.filter(changesValue).forEach((each) => this.#outdate(each))
-    for (const key of "key" in command ? [command.key] : this.#flights.keys()) this.#outdateKey(key)
-  }
-
-  #outdateKey(key: string): void {
-    const flight = this.#flights.get(key)
-    if (flight !== undefined) flight.isOutdated = true
-    this.#flights.delete(key)
+  #outdate(space: Space, command: Command.Command): void {
+    const ids =
+      command._tag === "FlushAll"
+        ? Array.from(this.#seats.keys()).filter((id) => id.startsWith(space.name))
+        : commandsOf(command).flatMap(({ _tag, key }) =>
+            CHANGES.has(_tag) && typeof key === "string" ? idOf(space, key) : []
+          )
+    for (const id of ids) for (const seat of this.#seats.get(id) ?? []) seat.isOutdated = seat.token === undefined
   }
 }

@@ -3,8 +3,8 @@ import * as Duration from "effect/Duration"
 import * as Predicate from "effect/Predicate"
 import type { Lifetime } from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
-import { invalid, toMillis } from "./arguments.ts"
-import type { Expiry, Keys } from "./shapes.ts"
+import { describe, invalid, toMillis } from "./arguments.ts"
+import type { AnyKeys, Expiry } from "./shapes.ts"
 
 type OrError<A> = A | MemcachedError.MemcachedError
 
@@ -99,9 +99,21 @@ export const toNewLifetime = (expiry: Expiry): OrError<Lifetime> =>
 export const toBigInt = (value: bigint | number): bigint =>
   Number.isSafeInteger(value) ? BigInt(value) : (value as bigint)
 
-/** A copy, so that the caller may go on changing the collection. */
-export const toKeyList = (keys: Keys): OrError<ReadonlyArray<string>> =>
-  Array.isArray(keys) || keys instanceof Set ? Array.from<string>(keys) : invalid("keys", "an array or a Set", keys)
+/** A copy, so that the caller may go on changing the collection. A string or a Map is a mistake, though iterable. */
+export const toKeyList = (keys: AnyKeys): OrError<ReadonlyArray<string>> => {
+  if (!Predicate.isObjectKeyword(keys) || !Predicate.isIterable(keys) || keys instanceof Map || keys instanceof String)
+    return invalid("keys", "an array, a Set or another iterable of keys", keys)
+  try {
+    return Array.from(keys)
+  } catch (cause) {
+    return MemcachedError.make("InvalidArgument", "Reading `keys` threw, and nothing was sent.", { cause })
+  }
+}
+
+export const checkKeyType = (key: unknown): MemcachedError.MemcachedError | undefined =>
+  typeof key === "string"
+    ? undefined
+    : MemcachedError.make("InvalidKey", `A key must be a string, but is ${describe(key)}.`)
 
 export const checkFunction = (name: string, f: unknown): MemcachedError.MemcachedError | undefined =>
   Predicate.isFunction(f) ? undefined : invalid(name, "a function", f)

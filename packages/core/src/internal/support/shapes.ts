@@ -6,6 +6,9 @@ import type { CasToken } from "../../CasToken.ts"
 /** The keys of a batch. Not any `Iterable`, because a string is one. */
 export type Keys = ReadonlyArray<string> | ReadonlySet<string>
 
+/** What a batch takes: `Keys`, or an iterator such as `map.keys()`. Never a string. */
+export type AnyKeys = Keys | (Iterable<string> & object)
+
 /** A value with the 32 flag bits that were stored beside it. */
 export interface Item<A> {
   readonly value: A
@@ -40,4 +43,6 @@ export interface WriteOptions extends Expiry {
 export interface StoreOptions extends WriteOptions {
   /** Write only if there is no item, any item, or the item with this token. Default: always. */
   readonly when?: "absent" | "present" | CasToken | undefined
+  /** The condition if there is no `when`, so that an item from `gets` can be passed as it is. */
+  readonly token?: CasToken | undefined
 }

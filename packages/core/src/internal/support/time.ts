@@ -36,6 +36,10 @@ export const backgroundClock = (clock: Clock.Clock): Clock.Clock =>
       })
     : clock
 
+/** A sleep that other callers depend on. It cannot be lost either, but it keeps the process alive. */
+export const sleepForOthers = (millis: number): Effect.Effect<void> =>
+  Effect.clockWith((clock) => (isLive(clock) ? holdingProcess(sleepReally(millis), millis) : Effect.sleep(millis)))
+
 /** `setImmediate` where there is one. Unlike a microtask, it also gathers callers that different sockets woke. */
 export const { setImmediate: afterThisTurn } = new MixedScheduler()
 

@@ -1,5 +1,6 @@
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
+import type { Fiber } from "effect/Fiber"
 import type { Scope } from "effect/Scope"
 import { holdingProcess, isLive, sleepReally } from "./time.ts"
 
@@ -38,6 +39,11 @@ export class Work {
       const end = this.begin()
       return Effect.onExitPrimitive(effect, () => void end(), true)
     })
+  }
+
+  /** Starts an effect at once, in a fiber that goes on when the caller leaves. */
+  detach<A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<Fiber<A, E>, never, R> {
+    return Effect.forkDetach(this.track(effect), { startImmediately: true })
   }
 
   #drain(millis: number): Effect.Effect<void> {

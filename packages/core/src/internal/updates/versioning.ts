@@ -1,5 +1,6 @@
 import * as Bytes from "effect/Bytes"
 import * as Effect from "effect/Effect"
+import type { Scope } from "effect/Scope"
 import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
@@ -11,8 +12,10 @@ import { ask, attempt, type Entry, type Path, sendEach } from "../backend/path.t
 import * as Replies from "../backend/replies.ts"
 import { unreadable, unreadableToken } from "../backend/unreadable.ts"
 import { mayFormMarker, unwrap, wrap } from "../formats/versionHeader.ts"
+import { checkKeyType } from "../support/callArguments.ts"
 import * as Utf8 from "../support/utf8.ts"
-import { defaultRetry } from "./loop.ts"
+import { Work } from "../support/work.ts"
+import { type Current, type Decision, defaultRetry } from "./attempt.ts"
 import { Updates } from "./updates.ts"
 
 type Failure = MemcachedError.MemcachedError
@@ -51,12 +54,24 @@ const isRewritten = (command: Command.Keyed): boolean =>
   (command.mode === "prepend" || (command.mode === "append" && mayFormMarker(command.value)))
 
 /** Gives any backend `Getv` and `Upsert`, by keeping the version in a header that no reply shows. */
-export const withVersions = (next: Path): Path => {
-  const updates = new Updates(next)
+export const withVersions = (next: Path): Effect.Effect<Path, never, Scope> =>
+  Effect.map(Work.make, (work) => versioning(next, work))
+
+const versioning = (next: Path, work: Work): Path => {
+  const updates = new Updates()
+  const update = (key: string, step: (current: Current | undefined) => Decision<Reply> | Failure) =>
+    Effect.suspend(() => {
+      const problem = checkKeyType(key)
+      if (problem !== undefined) return Effect.fail(problem)
+      return updates.share({ name: "", path: next }, key, defaultRetry, (current) => {
+        const decision = step(current)
+        return "_tag" in decision ? Effect.fail(decision) : Effect.succeed(decision)
+      })
+    })
 
   const upsert = ({ flags, key, lifetime, value, version }: Command.Upsert): Effect.Effect<Reply, Failure> =>
-    updates.apply<Reply>(key, defaultRetry, (current) => {
-      const item = current === undefined ? { version } : unwrap(current.value)
+    update(key, (current) => {
+      const item = current === undefined ? { version } : unwrap(Utf8.toBytes(current.value))
       if ("_tag" in item) return item
       if (item.version > version) return { result: Replies.exists, next: "keep" }
       return { result: Replies.stored, next: { value: wrap(value, version), flags, lifetime } }
@@ -64,7 +79,7 @@ export const withVersions = (next: Path): Path => {
 
   /** A join that the server would make across the header. */
   const rewrite = ({ key, mode, value }: Command.Store): Effect.Effect<Reply, Failure> =>
-    updates.apply<Reply>(key, defaultRetry, (current) => {
+    update(key, (current) => {
       if (current === undefined) return { result: Replies.notFound, next: "keep" }
       const { flags, lifetime } = current
       if (lifetime === undefined) {
@@ -73,7 +88,7 @@ export const withVersions = (next: Path): Path => {
           `This ${mode} must rewrite the item, and only the meta protocol tells the TTL to keep. Use \`update\`.`
         )
       }
-      const item = unwrap(current.value)
+      const item = unwrap(Utf8.toBytes(current.value))
       if ("_tag" in item) return item
       const parts = mode === "append" ? [item.value, Utf8.toBytes(value)] : [Utf8.toBytes(value), item.value]
       return { result: Replies.stored, next: { value: wrap(Bytes.concat(parts), item.version), flags, lifetime } }
@@ -96,11 +111,11 @@ export const withVersions = (next: Path): Path => {
   return {
     isOpaque: next.isOpaque,
     submit: (command, call) => {
-      if (command._tag === "Batch") return answerWith(call, runBatch(command.commands))
+      if (command._tag === "Batch") return answerWith(call, work.track(runBatch(command.commands)))
       if (!("key" in command)) return next.submit(command, call)
-      if (command._tag === "Upsert") return answerWith(call, upsert(command))
-      if (command._tag === "Store" && isRewritten(command)) return answerWith(call, rewrite(command))
-      if (command._tag === "Store" && isCas(command)) return answerWith(call, compareAndStore(command))
+      if (command._tag === "Upsert") return answerWith(call, work.track(upsert(command)))
+      if (command._tag === "Store" && isRewritten(command)) return answerWith(call, work.track(rewrite(command)))
+      if (command._tag === "Store" && isCas(command)) return answerWith(call, work.track(compareAndStore(command)))
       const relay = new Relay(call.origin, (answer, trip) => call.settle(toBare(command, answer), trip))
       next.submit(toStored(command) as Command.Keyed, relay)
     }
