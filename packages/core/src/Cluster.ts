@@ -15,6 +15,7 @@ import { poll } from "./internal/cluster/discovery.ts"
 import { dispatch } from "./internal/cluster/dispatch.ts"
 import { Members, nameOf } from "./internal/cluster/members.ts"
 import { follow } from "./internal/cluster/membership.ts"
+import { makeScan } from "./internal/cluster/scan.ts"
 import { Server } from "./internal/server/server.ts"
 import * as Arguments from "./internal/support/arguments.ts"
 import { type Bytes, standardBytes } from "./internal/support/bytes.ts"
@@ -129,5 +130,5 @@ export const make = Effect.fnUntraced(function* (
     const interval = yield* Arguments.positiveMillis("discovery.interval", source.interval ?? Duration.minutes(1))
     yield* follow(members, poll(towards(source.endpoint), interval), settings.timeoutMillis)
   }
-  return toService(dispatch(members))
+  return toService(dispatch(members, yield* makeScan(members, towards)))
 })

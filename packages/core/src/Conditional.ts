@@ -4,10 +4,12 @@
 import * as Data from "effect/Data"
 import type * as Effect from "effect/Effect"
 import type { Predicate } from "effect/Predicate"
+import type { Stream } from "effect/Stream"
 import type { Client, UpdateOptions } from "./BaseClient.ts"
 import type { BatchResult } from "./BatchResult.ts"
 import { arrayField } from "./internal/conditions/arrays.ts"
 import { recordMethods } from "./internal/conditions/records.ts"
+import { traversal } from "./internal/conditions/traversal.ts"
 import type { Keys } from "./internal/support/shapes.ts"
 import type { MemcachedError } from "./MemcachedError.ts"
 
@@ -132,6 +134,12 @@ export interface ConditionalClient<A> {
     options?: Pick<UpdateOptions, "retry">
   ): Effect.Effect<BatchResult<Outcome<A>>, MemcachedError>
 
+  /** The matching records among the keys that `Client.scan` lists. It reads each of them, and is no snapshot. */
+  scan(
+    when: Predicate<A>,
+    options?: { readonly prefix?: string | undefined }
+  ): Stream<readonly [key: string, record: A], MemcachedError>
+
   /** The helpers for a record that is itself an array. */
   array(): ArrayField<A, A extends ReadonlyArray<infer T> ? T : never>
   /** The helpers for an array field. */
@@ -141,5 +149,6 @@ export interface ConditionalClient<A> {
 /** Conditional calls on a typed view, such as `client.withSchema(Player)`. */
 export const make = <A>(client: Client<A>): ConditionalClient<A> => ({
   ...recordMethods(client),
+  scan: traversal(client),
   array: ((field?: keyof A) => arrayField(client, field)) as ConditionalClient<A>["array"]
 })

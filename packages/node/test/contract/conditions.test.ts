@@ -63,6 +63,19 @@ onEveryTarget((test) => {
     yield* gives(client.withBytes.getMany(["record", "row"]), new Map())
   })
 
+  test("an array operation keeps the fields that its schema lacks", function* (client) {
+    const Old = Schema.Struct({ tasks: Schema.Array(Schema.Struct({ done: Schema.Boolean })) })
+    const tasks = Conditional.make(client.withSchema(Old)).array("tasks")
+    yield* client.set("k", '{"id":9007199254740993,"tasks":[{"done":true,"by":"a"},{"done":true,"by":"b"}]}', {
+      flags: 7
+    })
+    yield* tasks.push("k", { done: false }, { index: 0 })
+    yield* tasks.pop("k", 1)
+    yield* tasks.set("k", 0, { done: true })
+    const value = '{"id":9007199254740993,"tasks":[{"done":true},{"done":true,"by":"b"}]}'
+    yield* holds(client.getWithFlag("k"), { value, flags: 7 })
+  })
+
   test("update drops the fields that a schema lacks, unless it has a rest", function* (client) {
     const Strict = Schema.Struct({ visits: Schema.Int })
     const Open = Schema.StructWithRest(Strict, [Schema.Record(Schema.String, Schema.Json)])

@@ -1,9 +1,9 @@
 /** One test for each row of the tables in docs/conditions.md that lead from other stores' commands to our calls. */
 import { Change, Check, Conditional, Row } from "@effect-memcached/core"
 import { assert, it } from "@effect/vitest"
-import { Effect, Option, Schema } from "effect"
+import { Effect, Option, Schema, Stream } from "effect"
 import * as Fs from "node:fs"
-import { all, gives, holds, misses } from "../support/fixtures.ts"
+import { all, failsWith, gives, holds, misses } from "../support/fixtures.ts"
 import { onEveryTarget } from "../support/targets.ts"
 
 const Player = Schema.Struct({ level: Schema.Int, ids: Schema.Array(Schema.Int) })
@@ -160,6 +160,17 @@ const commands = {
     const ids = record.ids.filter((id) => id > 20)
     assert.deepStrictEqual(ids, [30, 40])
   },
+  *"Traverse a table"(client, can) {
+    const { records } = yield* withRecords(client)
+    yield* client.withSchema(Player).set("elsewhere", low)
+    const found = Stream.runCollect(records.scan(isLow, { prefix: "l" }))
+    yield* can.admin ? gives(found, [["low", low]]) : failsWith("Unsupported", found)
+  },
+  *"Traverse a list table"(client, can) {
+    const { lists } = yield* withLists(client)
+    const found = Stream.runCollect(lists.scan((list) => list.some(isLow)))
+    yield* can.admin ? gives(found, [["low", [low, high, other]]]) : failsWith("Unsupported", found)
+  },
   *check_and_set(client) {
     const rows = Row.make(client).withStrings
     const request = { checkField: "stock", check: Check.int64(">", 0), setField: "state", value: "on sale" }
@@ -190,8 +201,9 @@ const commands = {
   }
 }
 
-onEveryTarget((test) => {
-  for (const [command, body] of Object.entries(commands)) test(`the documented calls do "${command}"`, body)
+onEveryTarget((test, can) => {
+  for (const [command, body] of Object.entries(commands))
+    test(`the documented calls do "${command}"`, (client) => body(client, can))
 })
 
 it("runs every row of the tables in the docs", () => {

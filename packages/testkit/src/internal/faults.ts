@@ -3,6 +3,7 @@ import * as Command from "@effect-memcached/core/Command"
 import * as MemcachedError from "@effect-memcached/core/MemcachedError"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
 import type { Failure, Received } from "../TestMemcached.ts"
 import { type Rule, take } from "./rules.ts"
 import { type Outcome, SERVER, type Store } from "./store.ts"
@@ -63,18 +64,30 @@ export class Faults {
   #run(command: Command.Keyed | Command.Broadcast, isClosed: boolean): Effect.Effect<Outcome> {
     return Effect.withFiber((fiber) => {
       if (command._tag === "Locate") return Effect.succeed(this.#store.apply(command))
-      if (isClosed)
-        return Effect.succeed(MemcachedError.make("Closed", "The client's scope has closed.", { server: SERVER }))
-      if (this.isDown)
-        return Effect.succeed(
-          MemcachedError.make("ServerDown", "The test has taken the store down.", { server: SERVER })
-        )
+      const refusal = this.#refusal(isClosed)
+      if (refusal !== undefined) return Effect.succeed(refusal)
       if (command._tag === "Health") return Effect.succeed(this.#store.apply(command))
       const interception = fiber.getRef(IsIntercepting) ? undefined : take(this.interceptions, command)
       const before =
         interception === undefined ? Effect.void : Effect.provideService(interception, IsIntercepting, true)
-      return Effect.map(before, () => this.#apply(command))
+      return Effect.map(before, () => this.#watchScan(this.#apply(command)))
     })
+  }
+
+  #refusal(isClosed: boolean): MemcachedError.MemcachedError | undefined {
+    if (isClosed) return MemcachedError.make("Closed", "The client's scope has closed.", { server: SERVER })
+    if (!this.isDown) return undefined
+    return MemcachedError.make("ServerDown", "The test has taken the store down.", { server: SERVER })
+  }
+
+  /** A scan outlasts its reply, so the store may go down between any two keys. */
+  #watchScan(outcome: Outcome): Outcome {
+    if (outcome._tag !== "Scanned") return outcome
+    const endings = Stream.mapEffect(Stream.rechunk(outcome.endings, 1), (ending) => {
+      const refusal = this.#refusal(this.isClosed)
+      return refusal === undefined ? Effect.succeed(ending) : Effect.fail(refusal)
+    })
+    return { _tag: "Scanned", endings }
   }
 
   #apply(command: Received): Outcome {

@@ -3,7 +3,6 @@
  * when its command is submitted, so a retry picks afresh. One server's trouble fails its own keys only.
  */
 import type * as Command from "../../Command.ts"
-import { make as makeError } from "../../MemcachedError.ts"
 import { type Call, noTrip } from "../backend/call.ts"
 import { gather } from "../backend/gather.ts"
 import type { Path } from "../backend/path.ts"
@@ -11,13 +10,13 @@ import * as Replies from "../backend/replies.ts"
 import { FIRST_READS, type Lane } from "../server/lane.ts"
 import type { Server } from "../server/server.ts"
 import type { Members } from "./members.ts"
+import type { Scan } from "./scan.ts"
 
 const isRead = ({ _tag }: Command.Keyed): boolean => _tag === "Get" || _tag === "Gets" || _tag === "Getv"
 
-export const dispatch = (members: Members): Path => {
+export const dispatch = (members: Members, scan: Scan): Path => {
   const submitOne = (command: Command.Keyed, call: Call, lanes?: Map<Server, Lane>): void => {
-    if (command._tag === "Scan")
-      return call.settle(makeError("Unsupported", "These servers cannot be scanned."), noTrip)
+    if (command._tag === "Scan") return call.settle({ _tag: "Scanned", endings: scan(command.key) }, noTrip)
     const server = members.route(command.key)
     if (server._tag === "MemcachedError") call.settle(server, noTrip)
     else if (command._tag === "Locate") call.settle({ _tag: "Text", text: server.name }, noTrip)

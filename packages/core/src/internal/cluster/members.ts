@@ -72,6 +72,10 @@ export class Members {
     this.explainVacancy("The source has given none.")
   }
 
+  get all(): ReadonlyArray<Pick<Member, "address" | "server">> {
+    return this.#members
+  }
+
   get servers(): ReadonlyArray<Server> {
     return this.#members.map((member) => member.server)
   }

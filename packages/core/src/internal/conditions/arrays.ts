@@ -1,17 +1,26 @@
 import * as Effect from "effect/Effect"
-import { constTrue } from "effect/Function"
+import { constTrue, identity } from "effect/Function"
 import type { Client } from "../../BaseClient.ts"
 import * as Change from "../../Change.ts"
 import type { ArrayField, ArrayOptions, Outcome, Selector } from "../../Conditional.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import { invalid } from "../support/arguments.ts"
+import { checkFunction } from "../support/callArguments.ts"
+import { codecOf } from "../support/views.ts"
+import type { Origins } from "./jsonEdits.ts"
+import { type Kept, lossless } from "./lossless.ts"
 import { checkOptions, WRITE_OPTIONS } from "./options.ts"
 import { matched, notMatched, type Op, orFail, unless } from "./outcomes.ts"
 import { changeIf, getIf } from "./records.ts"
 import { checkIndex, checkSelector, selectIndices } from "./selectors.ts"
 
 /** Undefined when the edit does not apply to this array. */
-type Edited<T> = { readonly result: ReadonlyArray<T>; readonly next: ReadonlyArray<T> } | MemcachedError | undefined
+type Edited<T> =
+  | { readonly result: ReadonlyArray<T>; readonly next: ReadonlyArray<T>; readonly origins: Origins }
+  | MemcachedError
+  | undefined
+
+const indicesOf = (array: ReadonlyArray<unknown>): Origins => Array.from(array.keys())
 
 const READ_OPTIONS = ["when"]
 const EDIT_OPTIONS = [...READ_OPTIONS, ...WRITE_OPTIONS]
@@ -42,13 +51,19 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined):
     })
 
   const edit = (key: string, options: ArrayOptions<A> | undefined, f: (array: ReadonlyArray<T>) => Edited<T>) => {
-    const step = (record: A) => {
+    const when = options?.when ?? constTrue
+    const step = <B>(record: A, toValue: (next: A, origins: Origins) => B) => {
       const array = arrayOf(record)
       const edited = "_tag" in array ? array : f(array)
       if (edited === undefined || "_tag" in edited) return edited
-      return [edited.result, Change.write(withArray(record, edited.next))] as const
+      return [edited.result, Change.write(toValue(withArray(record, edited.next), edited.origins))] as const
     }
-    return changeIf(client, key, options?.when ?? constTrue, step, options)
+    const codec = codecOf<A>(client)
+    if (codec === undefined) return changeIf(client, key, when, (record) => step(record, identity), options)
+    const keep = (kept: Kept<A>) => step(kept.record, (record, origins) => ({ ...kept, edit: { record, origins } }))
+    return unless(checkFunction("when", when), () =>
+      changeIf(client.adapt(lossless(codec)), key, (kept) => when(kept.record), keep, options)
+    )
   }
 
   const editSelected = (
@@ -72,19 +87,21 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined):
         edit(key, options, (array) => {
           const position = index < 0 ? array.length + 1 + index : index
           const next = array.toSpliced(position, 0, element)
-          return position >= 0 && position <= array.length ? { result: next, next } : undefined
+          const origins = indicesOf(array).toSpliced(position, 0, undefined)
+          return position >= 0 && position <= array.length ? { result: next, next, origins } : undefined
         })
       )
     },
     pop: (key, selector, options) =>
       editSelected(key, selector, options, (array, selected) => ({
         result: array.filter((_, index) => selected.has(index)),
-        next: array.filter((_, index) => !selected.has(index))
+        next: array.filter((_, index) => !selected.has(index)),
+        origins: indicesOf(array).filter((_, index) => !selected.has(index))
       })),
     set: (key, selector, element, options) =>
       editSelected(key, selector, options, (array, selected) => {
         const next = array.map((old, index) => (selected.has(index) ? element : old))
-        return { result: next, next }
+        return { result: next, next, origins: array.map((_, index) => (selected.has(index) ? undefined : index)) }
       }),
     range: (key, start, end, options) =>
       unless(checkIndex("start", start) ?? checkIndex("end", end ?? 0) ?? checkOptions(options, READ_OPTIONS), () =>

@@ -66,7 +66,7 @@ const forEachKey = Effect.fnUntraced(function* <A>(
   return { results, failures }
 })
 
-export const recordMethods = <A>(client: Client<A>): Omit<ConditionalClient<A>, "array"> => {
+export const recordMethods = <A>(client: Client<A>): Omit<ConditionalClient<A>, "array" | "scan"> => {
   const replace: ConditionalClient<A>["replace"] = (key, when, value, options) =>
     changeIf(client, key, when, () => write(value), options, options?.orInsert === true ? write(value) : undefined)
   const update: ConditionalClient<A>["update"] = (key, when, f, options) =>

@@ -25,6 +25,12 @@ const problemWith = (key: string, room: number): string | undefined => {
   return `has ${size} bytes, over the limit of ${room}${room < MAX_KEY_BYTES ? ` (a key may have ${MAX_KEY_BYTES} with its prefix)` : ""}`
 }
 
+const problemWithScan = (fault: string | undefined, hashesKeys: boolean): MemcachedError.MemcachedError | undefined => {
+  if (hashesKeys)
+    return MemcachedError.make("Unsupported", "A hashed key cannot be listed. Scan with a client without `hashKeys`.")
+  return fault === undefined ? undefined : MemcachedError.make("InvalidKey", `The scan's prefix ${fault}.`)
+}
+
 /** Checks every key, hashes the bad ones if there is a `digest`, and puts the prefix in front. */
 export const keyRewrite = (
   prefix: string,
@@ -41,6 +47,8 @@ export const keyRewrite = (
     if (typeof key !== "string")
       return MemcachedError.make("InvalidKey", `A key must be a string, but is ${describe(key)}.`)
     const fault = problemWith(key, room)
+    if (command._tag === "Scan")
+      return problemWithScan(key === "" ? undefined : fault, digest !== undefined) ?? { ...command, key: prefix + key }
     // A key that looks hashed is hashed too, or it could name another key's item. JSON keeps lone surrogates apart.
     if (digest !== undefined && (fault !== undefined || key.startsWith(HASHED))) {
       return { ...command, key: prefix + HASHED + digest(JSON.stringify(key)) }

@@ -67,7 +67,8 @@ const describeServer = (span: Tracer.Span, name: string): void => {
   if (address[1] !== undefined) span.attribute("server.port", address[1])
 }
 
-const isRead = (command: Command.Keyed): boolean => command._tag === "GetAndTouch" || !Command.isWrite(command)
+const isRead = (command: Command.Keyed): boolean =>
+  command._tag === "GetAndTouch" || (command._tag !== "Scan" && !Command.isWrite(command))
 
 const describeOutcomes = (span: Tracer.Span, command: Command.Command, answer: Answer): void => {
   if (answer._tag === "MemcachedError") return span.attribute("error.type", answer.reason._tag)
@@ -123,7 +124,8 @@ export class CallSpan implements Observer, Abandonable {
     const command = this.#command
     if (command === undefined) return
     this.#command = undefined
-    if (server !== undefined || !("key" in command)) return this.#end(command, answer, server)
+    if (server !== undefined || !("key" in command) || command._tag === "Scan")
+      return this.#end(command, answer, server)
     // The answer does not say where it came from, so ask.
     const end = (located?: Answer): void =>
       this.#end(command, answer, located?._tag === "Text" ? located.text : undefined)

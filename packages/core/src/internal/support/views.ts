@@ -2,6 +2,11 @@ import * as Predicate from "effect/Predicate"
 import type * as Schema from "effect/Schema"
 import * as Codec from "../../Codec.ts"
 
+const codecs = new WeakMap<object, unknown>()
+
+/** The codec of a view that `withViews` made. Undefined for a user's own object, even a copy of such a view. */
+export const codecOf = <A>(view: object): Codec.Codec<A> | undefined => codecs.get(view) as Codec.Codec<A> | undefined
+
 /**
  * Adds `adapt`, `withSchema`, `withStrings` and `withBytes` to the methods that `make` builds for a codec. TypeScript
  * has no way to say "the same interface at another type", so the caller names the result.
@@ -23,7 +28,9 @@ export const withViews = <Face>(make: <A>(codec: Codec.Codec<A>) => object): Fac
       }
     }
     // What is no codec fails each call with a CodecError, and cannot be a WeakMap's key.
-    if (Predicate.isObject(codec)) views.set(codec, view)
+    if (!Predicate.isObject(codec)) return view
+    views.set(codec, view)
+    codecs.set(view, codec)
     return view
   }
   return adapt(Codec.bytes) as Face

@@ -1,0 +1,79 @@
+/** The keys of all servers, one server after another, so that memory does not grow with their number. */
+import * as Arr from "effect/Array"
+import * as Clock from "effect/Clock"
+import * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import type { Scope } from "effect/Scope"
+import * as Stream from "effect/Stream"
+import type { Address } from "../../Cluster.ts"
+import * as MemcachedError from "../../MemcachedError.ts"
+import { ask, type Path } from "../backend/path.ts"
+import { closed } from "../backend/replies.ts"
+import { type Fault, refusal } from "../protocol/fault.ts"
+import type { Request } from "../protocol/protocol.ts"
+import type { ConnectOptions } from "../server/conversation.ts"
+import { scanServer } from "../server/scan.ts"
+import type { Server } from "../server/server.ts"
+import { MAX_KEY_BYTES } from "../support/limits.ts"
+import * as Utf8 from "../support/utf8.ts"
+import type { Members } from "./members.ts"
+
+export type Scan = (prefix: string) => Stream.Stream<string, MemcachedError.MemcachedError>
+
+const CONCURRENT_LOOKUPS = 100
+
+/** A binary client can store a key that would be a second command on text. */
+const canBeSent = (key: string): boolean => !/[ \p{Cc}]/u.test(key) && Utf8.byteLength(key) <= MAX_KEY_BYTES
+
+const holds = (server: Server, key: string): Effect.Effect<boolean> => {
+  const path: Path = { isOpaque: false, submit: (command, call) => server.submit(command as Request, call) }
+  return ask(path, { _tag: "Get", key }, (answer) => Effect.succeed(answer._tag === "Hit"))
+}
+
+/** A change of servers leaves copies behind. Such a copy is listed only if the key's own server will not list it. */
+const withoutCopies =
+  (server: Server, route: Members["route"], prefix: string) =>
+  (endings: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<string>> => {
+    const own: Array<string> = []
+    const strays: Array<readonly [ending: string, owner: Server]> = []
+    for (const ending of endings) {
+      const owner = route(prefix + ending)
+      if (owner === server || owner._tag === "MemcachedError" || !canBeSent(prefix + ending)) own.push(ending)
+      else strays.push([ending, owner])
+    }
+    return Effect.map(
+      Effect.forEach(strays, ([ending, owner]) => holds(owner, prefix + ending), { concurrency: CONCURRENT_LOOKUPS }),
+      (isCopy) => own.concat(strays.filter((_, index) => !isCopy[index]).map(([ending]) => ending))
+    )
+  }
+
+/** Closing the scope hangs up on every scan, and fails it. */
+export const makeScan = Effect.fnUntraced(function* (
+  members: Members,
+  towards: (address: Address) => ConnectOptions & { readonly name: string }
+): Effect.fn.Return<Scan, never, Scope> {
+  const clock = yield* Clock.Clock
+  const closing = yield* Deferred.make<never, Fault>()
+  yield* Effect.addFinalizer(() => Deferred.fail(closing, refusal("Closed", closed().reason.message)))
+  const supervise = (work: Effect.Effect<void, Fault>) =>
+    Effect.raceFirst(Deferred.await(closing), Effect.provideService(work, Clock.Clock, clock))
+  const unlessClosed = Effect.suspend(() => (Deferred.isDoneUnsafe(closing) ? Deferred.await(closing) : Effect.void))
+
+  return (prefix) =>
+    Stream.suspend(() => {
+      const { all, route, vacancy } = members
+      const problem = vacancy ?? all.find(({ server }) => server.refusal !== undefined)?.server.refusal
+      if (problem !== undefined) return Stream.fail(problem)
+      return Stream.flatMap(Stream.fromArray(all), ({ address, server }) =>
+        scanServer(towards(address), prefix, supervise).pipe(
+          Stream.tap(() => unlessClosed),
+          Stream.mapError(({ cause, message, reason }) =>
+            MemcachedError.make(reason, message, { server: server.name, cause })
+          ),
+          Stream.mapEffect(withoutCopies(server, route, prefix)),
+          Stream.filter(Arr.isReadonlyArrayNonEmpty),
+          Stream.flattenArray
+        )
+      )
+    })
+})

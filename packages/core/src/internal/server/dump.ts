@@ -1,0 +1,108 @@
+/** One dump of a server's keys, on a connection of its own. It reads as fast as the server writes: see `scan.ts`. */
+import * as Effect from "effect/Effect"
+import type { Scope } from "effect/Scope"
+import { DUMP_COMMAND, type DumpedItem, DumpParser } from "../protocol/dump.ts"
+import { breakdown, type Fault, refusal } from "../protocol/fault.ts"
+import { failAfter } from "../support/time.ts"
+import { ask, connect, type ConnectOptions, type Conversation, send, withinConnectLimit } from "./conversation.ts"
+
+/** In multiples of `timeout`. A server says nothing while it walks an empty stretch of its table. */
+const SILENCE_LIMIT = 10
+/** In multiples of `timeout`. One crawl runs at a time, and the server starts some by itself. */
+const BUSY_LIMIT = 60
+const LONGEST_PAUSE_MILLIS = 500
+
+/** What `stats` tells before a dump. */
+export interface Status {
+  /** Dumps with the same `order` list their keys in the same order. Undefined if the server does not tell. */
+  readonly order: string | undefined
+  readonly nowSeconds: number
+}
+
+/** Is given each dump's items, and gives false to hang up. */
+export type Receiver = (items: ReadonlyArray<DumpedItem>, status: Status) => boolean
+
+const hungUp = refusal(
+  "Unsupported",
+  "The server hangs up when it is asked for its keys, as proxies and binary-only servers do. Scan the servers directly, on text."
+)
+const isProxy = refusal("Unsupported", "This is memcached's proxy, which cannot list keys. Scan the servers behind it.")
+const needsText = refusal("Unsupported", "A scan needs the text protocol, which a server with SASL refuses.")
+
+const patiently = <A>(answer: Effect.Effect<A, Fault>, { timeoutMillis }: ConnectOptions): Effect.Effect<A, Fault> => {
+  const millis = timeoutMillis * SILENCE_LIMIT
+  return failAfter(answer, millis, () =>
+    breakdown("Timeout", `The server left a scan unanswered for ${millis} ms. Check the server, or raise \`timeout\`.`)
+  )
+}
+
+const blameHangUp = (fault: Fault): Fault => (fault.reason === "ConnectionFailed" && fault.uncertain ? hungUp : fault)
+
+const statsOf = (conversation: Conversation, args: string, options: ConnectOptions) =>
+  Effect.map(patiently(ask(conversation, { _tag: "Stats", args }), options), (answer) =>
+    answer._tag === "Stats" ? answer.entries : new Map<string, string>()
+  )
+
+const statusOf = (conversation: Conversation, options: ConnectOptions): Effect.Effect<Status, Fault> =>
+  Effect.map(statsOf(conversation, "", options), (stats) => ({
+    order: stats.has("hash_power_level") ? `${stats.get("pid")} ${stats.get("hash_power_level")}` : undefined,
+    nowSeconds: Number(stats.get("time") ?? 0)
+  }))
+
+const open = Effect.fnUntraced(function* (options: ConnectOptions): Effect.fn.Return<Conversation, Fault, Scope> {
+  const isBinary = options.protocol === "binary"
+  if (isBinary && options.auth !== undefined) return yield* Effect.fail(needsText)
+  const conversation = yield* withinConnectLimit(connect({ ...options, protocol: "text" }), options)
+  // A hang-up is a refusal only on a connection that has worked. The line is longer than a binary header.
+  const greeting = patiently(ask(conversation, { _tag: "Get", key: "effect-memcached:scan:probe" }), options)
+  yield* isBinary ? Effect.mapError(greeting, blameHangUp) : greeting
+  return conversation
+})
+
+const attempt = Effect.fnUntraced(function* (options: ConnectOptions, receive: Receiver) {
+  const conversation = yield* open(options)
+  const settings = yield* Effect.mapError(statsOf(conversation, "settings", options), blameHangUp)
+  // It would list its own store, which is empty.
+  if (settings.get("proxy_enabled") === "yes") return yield* Effect.fail(isProxy)
+  const status = yield* statusOf(conversation, options)
+  yield* send(conversation, DUMP_COMMAND)
+
+  const parser = new DumpParser()
+  // memcached itself never refuses by hanging up.
+  const mayRefuse = (): boolean => !parser.hasItems && !settings.has("lru_crawler")
+  const pull = Effect.mapError(patiently(conversation.channel.pull, options), (fault) =>
+    mayRefuse() ? blameHangUp(fault) : fault
+  )
+  while (parser.end === undefined) {
+    const items = parser.feed(yield* pull)
+    if (items.length > 0 && !receive(items, status)) return "Left"
+  }
+  return parser.end._tag === "Fault" ? yield* Effect.fail(parser.end) : parser.end._tag
+}, Effect.scoped)
+
+/** Ends when the dump does, or when `receive` has had enough. No item is given before a dump that is tried again. */
+export const dump = Effect.fnUntraced(function* (
+  options: ConnectOptions,
+  receive: Receiver
+): Effect.fn.Return<void, Fault> {
+  const limit = options.timeoutMillis * BUSY_LIMIT
+  // Twice, as a broken link looks like a refusal too.
+  const once = Effect.retry(attempt(options, receive), { times: 1, while: (fault) => fault === hungUp })
+  for (let waited = 0; (yield* once) === "Busy";) {
+    if (waited >= limit) {
+      const message = `The server's crawler was busy with other work for ${limit} ms. Try later, or raise \`timeout\`.`
+      return yield* Effect.fail(refusal("Timeout", message))
+    }
+    const pause = Math.min(waited + 10, LONGEST_PAUSE_MILLIS)
+    yield* Effect.sleep(pause)
+    waited += pause
+  }
+})
+
+/** The order that a dump would have now. */
+export const orderOf = (options: ConnectOptions): Effect.Effect<Status["order"], Fault> =>
+  open(options).pipe(
+    Effect.flatMap((conversation) => statusOf(conversation, options)),
+    Effect.map(({ order }) => order),
+    Effect.scoped
+  )

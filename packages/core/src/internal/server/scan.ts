@@ -1,0 +1,150 @@
+/**
+ * One server's keys, at the pace of whoever reads them.
+ *
+ * A dump must never be left unread. memcached waits for its reader with locks held: up to 1.6.18 that stops every
+ * worker thread which touches certain keys, and in any version one that is asked for a second dump. So a slow caller
+ * gets a backlog of bounded size. When that is full we hang up, and once it is empty we dump again and skip ahead.
+ */
+import type { Done } from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Latch from "effect/Latch"
+import * as Queue from "effect/Queue"
+import * as Stream from "effect/Stream"
+import { decodeKey, type DumpedItem } from "../protocol/dump.ts"
+import { type Fault, refusal } from "../protocol/fault.ts"
+import { Bookmark } from "./bookmark.ts"
+import type { ConnectOptions } from "./conversation.ts"
+import { dump, orderOf, type Receiver, type Status } from "./dump.ts"
+
+const MAX_BACKLOG_LENGTH = 8 * 1024 * 1024
+const KEYS_PER_GROUP = 1000
+
+const lostPlace = refusal(
+  "ServerError",
+  "The scan had paused for its reader, and the server's keys changed too much to go on. Scan again, and read faster or under a longer prefix."
+)
+
+/** The endings that wait for the caller. Each group is one JSON text, which takes a fraction of an array's memory. */
+class Backlog {
+  readonly #queue: Queue.Queue<string, Fault | Done>
+  readonly #prefix: string
+  readonly #isEmpty = Latch.makeUnsafe(true)
+  #length = 0
+  unreadableKeys = 0
+
+  constructor(queue: Queue.Queue<string, Fault | Done>, prefix: string) {
+    this.#queue = queue
+    this.#prefix = prefix
+  }
+
+  get isFull(): boolean {
+    return this.#length >= MAX_BACKLOG_LENGTH
+  }
+
+  get untilEmpty(): Effect.Effect<void> {
+    return this.#isEmpty.await
+  }
+
+  add(items: ReadonlyArray<DumpedItem>, nowSeconds: number): void {
+    const endings: Array<string> = []
+    for (const item of items) {
+      // The dump keeps an item for one second longer than a read does.
+      if (item.expiresAt <= nowSeconds) continue
+      const key = decodeKey(item.key)
+      if (key === undefined) this.unreadableKeys++
+      else if (key.startsWith(this.#prefix)) endings.push(key.slice(this.#prefix.length))
+    }
+    for (let at = 0; at < endings.length; at += KEYS_PER_GROUP) {
+      const group = JSON.stringify(endings.slice(at, at + KEYS_PER_GROUP))
+      this.#length += group.length
+      this.#isEmpty.closeUnsafe()
+      Queue.offerUnsafe(this.#queue, group)
+    }
+  }
+
+  get groups(): Stream.Stream<ReadonlyArray<string>, Fault> {
+    return Stream.fromEffectRepeat(
+      Effect.map(Queue.take(this.#queue), (group) => {
+        this.#length -= group.length
+        if (this.#length === 0) this.#isEmpty.openUnsafe()
+        return JSON.parse(group) as ReadonlyArray<string>
+      })
+    )
+  }
+}
+
+/** The part of one dump that lies after the bookmark `from`, and fits in the backlog. */
+class Stage {
+  readonly #backlog: Backlog
+  readonly #from: Bookmark | undefined
+  /** That of the first stage. */
+  order: Status["order"]
+  nowSeconds = 0
+  /** Until `from` has been found. */
+  isSkipping: boolean
+  /** Begun when the backlog is full. */
+  to: Bookmark | undefined
+
+  constructor(backlog: Backlog, previous: Stage | undefined) {
+    this.#backlog = backlog
+    this.#from = previous?.to
+    this.order = previous?.order
+    this.isSkipping = previous !== undefined
+  }
+
+  readonly receive: Receiver = (items, status) => {
+    const from = this.#from
+    this.nowSeconds = status.nowSeconds
+    if (from === undefined) this.order = status.order
+    else if (status.order === undefined || status.order !== this.order) return false
+    if (this.#backlog.isFull) this.to ??= new Bookmark()
+    const fresh: Array<DumpedItem> = []
+    for (const item of items) {
+      if (this.isSkipping && from!.isAt(item.key)) {
+        this.isSkipping = false
+        this.#backlog.add(from!.items, this.nowSeconds)
+      }
+      if (this.isSkipping || from?.has(item.key)) continue
+      if (this.to === undefined) fresh.push(item)
+      else if (!this.to.isComplete) this.to.add(item)
+    }
+    this.#backlog.add(fresh, this.nowSeconds)
+    return this.to?.isComplete !== true
+  }
+}
+
+const fill = Effect.fnUntraced(function* (backlog: Backlog, options: ConnectOptions): Effect.fn.Return<void, Fault> {
+  let previous: Stage | undefined
+  while (true) {
+    const stage: Stage = new Stage(backlog, previous)
+    yield* dump(options, stage.receive)
+    if (stage.isSkipping) return yield* Effect.fail(lostPlace)
+    if (stage.to?.isComplete !== true) {
+      // The table may have grown between the last `stats` and the start of the dump.
+      if (previous !== undefined && (yield* orderOf(options)) !== stage.order) return yield* Effect.fail(lostPlace)
+      return backlog.add(stage.to?.items ?? [], stage.nowSeconds)
+    }
+    yield* backlog.untilEmpty
+    previous = stage
+  }
+})
+
+/** Groups of the keys that start with `prefix`, without it. `supervise` wraps the work that uses the connection. */
+export const scanServer = (
+  options: ConnectOptions & { readonly name: string },
+  prefix: string,
+  supervise: (work: Effect.Effect<void, Fault>) => Effect.Effect<void, Fault>
+): Stream.Stream<ReadonlyArray<string>, Fault> =>
+  Stream.unwrap(
+    Effect.gen(function* () {
+      const queue = yield* Queue.unbounded<string, Fault | Done>()
+      const backlog = new Backlog(queue, prefix)
+      const warn = Effect.suspend(() =>
+        backlog.unreadableKeys === 0
+          ? Effect.void
+          : Effect.logWarning(`A scan of ${options.name} left out keys that are not UTF-8: ${backlog.unreadableKeys}.`)
+      )
+      yield* supervise(fill(backlog, options)).pipe(Effect.andThen(warn), Queue.into(queue), Effect.forkScoped)
+      return backlog.groups
+    })
+  )
