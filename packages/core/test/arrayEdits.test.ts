@@ -55,7 +55,7 @@ test("the schema still judges the whole record after a push", function* (client)
 })
 
 test("elements that look alike to the schema each keep their own further fields", function* (client) {
-  const roll = dice(12)
+  const roll = dice(12).below
   const list = Conditional.make(client.withSchema(Schema.Array(Schema.Struct({ n: Schema.Int })))).array()
   const noise = () => range(roll(6)).map(() => '"\\[]{},: é'[roll(10)])
   for (const _ of range(100)) {

@@ -33,7 +33,7 @@ const filled = Effect.fnUntraced(function* (count, keyLength, hashPower) {
 const statOf = (client, name) => Effect.map(client.stats(), ({ results }: any) => [...results.values()][0].get(name))
 
 /** Takes the first keys, and waits until the scan has hung up for want of room. */
-const pausedScan = Effect.fnUntraced(function* (client, onKeys = (_) => Effect.void) {
+const pausedScan = Effect.fnUntraced(function* (client, onKeys: any = () => Effect.void) {
   const connections = yield* statOf(client, "curr_connections")
   const next = Effect.flatMap(yield* Stream.toPull(client.scan()), onKeys)
   yield* next
@@ -98,6 +98,6 @@ live("a paused scan fails if it cannot find its place again", function* () {
   yield* failsWith("ServerError", beforeGrowth.rest, /changed too much/)
 
   const beforeFlush = yield* pausedScan(client)
-  yield* client.flushAll()
+  yield* client.flushAll
   yield* failsWith("ServerError", beforeFlush.rest, /changed too much/)
 })

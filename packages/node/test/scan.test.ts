@@ -43,7 +43,7 @@ live("one server that is gone fails the scan, and is named", function* () {
   const client = yield* connect({ servers: servers.map(({ address }) => address), ejectFailedServers: true })
   yield* Effect.promise(servers[1].stop)
   assert.strictEqual((yield* failsWith("ConnectionFailed", keysOf(client))).server, servers[1].address)
-  for (const _ of range(5)) yield* client.version()
+  for (const _ of range(5)) yield* client.version
   yield* failsWith("ServerDown", keysOf(client))
 })
 

@@ -47,7 +47,7 @@ onEveryTarget((test, can) => {
     yield* client.delete("deleted")
     yield* client.set("expired", "v", { ttl: "0 seconds" })
     yield* gives(keysOf(client), ["kept"])
-    yield* client.flushAll()
+    yield* client.flushAll
     yield* gives(keysOf(client), [])
   })
 
