@@ -7,7 +7,7 @@ import { onEveryTarget } from "../support/targets.ts"
 const always = () => true
 const countMatched = (outcomes) => outcomes.filter(({ _tag }) => _tag === "Matched").length
 
-onEveryTarget((test) => {
+onEveryTarget((test, can) => {
   test("of many writers that would insert a record, one does", function* (_, { open }) {
     const writers = (yield* Effect.replicateEffect(open, 4)).map((each) => Conditional.make(each))
     const outcomes = yield* all(range(20).map((n) => writers[n % 4].replace("k", () => false, "v", { orInsert: true })))
@@ -61,6 +61,13 @@ onEveryTarget((test) => {
       changes: [["f", Change.write("w", zero)]]
     })
     yield* gives(client.withBytes.getMany(["record", "row"]), new Map())
+  })
+
+  test("an infinite expiry takes the place of a record's own", function* (client, { backend }) {
+    yield* client.set("k", "v", { ttl: "1 minute" })
+    yield* Conditional.make(client).replace("k", always, "w", { ttl: "Infinity" })
+    const { ttl } = yield* (yield* backend).execute({ _tag: "Gets", key: "k" })
+    assert.strictEqual(ttl, can.ttls ? Infinity : undefined)
   })
 
   test("an array operation keeps the fields that its schema lacks", function* (client) {
