@@ -148,10 +148,11 @@ live("closing the client hangs up on a scan whose reader has paused, and fails i
 })
 
 live("a key is not listed in the second after it has expired", function* () {
-  const client = yield* connect({ servers: (yield* memcached()).address })
-  yield* client.set("k", "v", { ttl: "1 second" })
-  yield* eventually(gives(client.getMany(["k"]), new Map()))
-  yield* gives(keysOf(client), [])
+  const server = yield* lookalike([
+    { on: /^stats$/, say: "STAT time 1000\r\nEND" },
+    { on: DUMP, say: "key=gone exp=1000 la=1\nkey=alive exp=1001 la=1\nEND" }
+  ])
+  yield* gives(keysAt({ servers: server.address }), ["alive"])
 })
 
 live("another client's keys are listed if they are text, and never sent as commands", function* () {
