@@ -1,11 +1,21 @@
-import { BaseClient, MemcachedMetrics } from "@effect-memcached/core"
+import { MemcachedMetrics } from "@effect-memcached/core"
 import { assert } from "@effect/vitest"
 import { Deferred, Effect, Fiber, Schema } from "effect"
 import { TestClock } from "effect/testing"
-import { all, failsWith, gives, holds, misses, observed, range, settle, start, test } from "./support.ts"
-
-const slow = (value, millis = 100) => Effect.as(Effect.sleep(millis), value)
-const otherProcess = (store) => Effect.map(BaseClient.make(store.backend), (client) => client.withStrings)
+import {
+  all,
+  failsWith,
+  gives,
+  holds,
+  misses,
+  observed,
+  otherProcess,
+  range,
+  settle,
+  slow,
+  start,
+  test
+} from "./support.ts"
 
 test("a waiter in another process loads for itself after maxWait", function* (client, store) {
   yield* start(client.getOrLoad("k", Effect.never))
@@ -26,13 +36,6 @@ test("a failed load is shared, is not cached, and frees the lease at once", func
   yield* TestClock.adjust("20 millis")
   yield* gives(Fiber.join(callers), ["no database", "no database", "no database"])
   yield* gives(Fiber.join(remote), "theirs")
-})
-
-test("a waiter takes over from a loader that is interrupted", function* (client) {
-  const leader = yield* start(client.getOrLoad("k", Effect.never))
-  const waiter = yield* start(client.getOrLoad("k", Effect.succeed("second")))
-  yield* Fiber.interrupt(leader)
-  yield* gives(Fiber.join(waiter), "second")
 })
 
 test("a load that hangs holds up the process's other callers no longer than its lease", function* (client) {

@@ -1,7 +1,7 @@
 import { BaseClient } from "@effect-memcached/core"
 import { TestMemcached } from "@effect-memcached/testkit"
 import { assert, it } from "@effect/vitest"
-import { Effect, Logger, Metric, Option } from "effect"
+import { Context, Deferred, Effect, Fiber, Logger, Metric, Option } from "effect"
 
 /** A test on the testkit and its test clock. The body is given a client of strings and the store's controls. */
 export const test = (name, body, options?) =>
@@ -61,3 +61,36 @@ export const observed = (body) => {
     Effect.provide(Logger.layer([Logger.make(({ message }) => void logs.push(String(message)))]))
   )
 }
+
+/** A client on the same items, as another process would have. */
+export const otherProcess = (store) => Effect.map(BaseClient.make(store.backend), (client) => client.withStrings)
+
+export const slow = (value, millis = 100) => Effect.as(Effect.sleep(millis), value)
+
+/** A loader that counts its runs, and takes 100 ms to give `make(run)`. */
+export const counting = (make) => {
+  const loader = { runs: 0, load: Effect.suspend(() => slow(make(++loader.runs))) }
+  return loader
+}
+
+export const Tenant = Context.Reference("Tenant", { defaultValue: () => "" })
+export const asTenant = (tenant, effect) => Effect.provideService(effect, Tenant, tenant)
+
+/** A user's own filter, which puts the caller's tenant before each key. */
+export const perTenant = (backend) => ({
+  execute: (command) =>
+    Tenant.use((tenant) => {
+      const prefixed = (each) => ("key" in each ? { ...each, key: `${tenant}:${each.key}` } : each)
+      return backend.execute(
+        command._tag === "Batch" ? { ...command, commands: command.commands.map(prefixed) } : prefixed(command)
+      )
+    })
+})
+
+/** Starts a load and waits until it runs. The result finishes it. */
+export const pausedLoad = Effect.fnUntraced(function* (client, key) {
+  const [running, gate] = [yield* Deferred.make(), yield* Deferred.make()]
+  const fiber = yield* start(client.getOrLoad(key, Effect.andThen(Deferred.succeed(running, 0), Deferred.await(gate))))
+  yield* Deferred.await(running)
+  return Effect.andThen(Deferred.succeed(gate, "loaded"), gives(Fiber.join(fiber), "loaded"))
+})

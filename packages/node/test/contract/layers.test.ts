@@ -1,21 +1,13 @@
 import { BaseClient, Change, Check, Conditional, MemcachedPersistence, Row } from "@effect-memcached/core"
 import { assert } from "@effect/vitest"
-import { Deferred, Effect, Exit, Fiber, Option, Request, RequestResolver, Schema } from "effect"
+import { Effect, Exit, Option, Request, RequestResolver, Schema } from "effect"
 import { Persistable, PersistedCache, Persistence } from "effect/persistence"
-import { all, dice, eventually, failsWith, gives, holds, misses, range, start } from "../support/fixtures.ts"
+import { all, dice, eventually, failsWith, gives, holds, misses, pausedLoad, range } from "../support/fixtures.ts"
 import { onEveryTarget } from "../support/targets.ts"
 
 const increment = (current) => String(Number(Option.getOrElse(current, () => "0")) + 1)
 const matched = (value) => ({ _tag: "Matched", value })
 const [notMatched, notFound] = [{ _tag: "NotMatched" }, { _tag: "NotFound" }]
-
-/** Starts a load and waits until it runs. The result finishes it. */
-const pausedLoad = Effect.fnUntraced(function* (client, key) {
-  const [running, gate] = [yield* Deferred.make(), yield* Deferred.make()]
-  const fiber = yield* start(client.getOrLoad(key, Effect.andThen(Deferred.succeed(running, 0), Deferred.await(gate))))
-  yield* Deferred.await(running)
-  return Effect.andThen(Deferred.succeed(gate, "loaded"), gives(Fiber.join(fiber), "loaded"))
-})
 
 class User extends Persistable.Class()("User", { primaryKey: ({ name }: any) => name, success: Schema.Number }) {}
 
