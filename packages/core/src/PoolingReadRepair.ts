@@ -1,20 +1,18 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import * as Predicate from "effect/Predicate"
 import type { Scope } from "effect/Scope"
 import * as Struct from "effect/Struct"
 import * as Backend from "./Backend.ts"
 import * as BaseClient from "./BaseClient.ts"
 import type { Codec } from "./Codec.ts"
-import { toPath, toService } from "./internal/backend/adapters.ts"
+import { toService } from "./internal/backend/adapters.ts"
 import { makeParts } from "./internal/client/client.ts"
+import { buildReplicas, toSettings } from "./internal/replication/options.ts"
 import { replicate } from "./internal/replication/replication.ts"
-import * as Arguments from "./internal/support/arguments.ts"
-import { toLifetime } from "./internal/support/callArguments.ts"
 import type { Expiry } from "./internal/support/shapes.ts"
 import { type Methods, withViews } from "./internal/support/views.ts"
-import * as MemcachedError from "./MemcachedError.ts"
+import type * as MemcachedError from "./MemcachedError.ts"
 
 /** Get, set and delete over full replicas. CAS does not compile, since each replica has its own tokens. */
 export class PoolingReadRepair extends Context.Service<PoolingReadRepair, BaseClient.SimpleClient<Uint8Array>>()(
@@ -42,42 +40,7 @@ export interface Options<Replica> {
   readonly maxMissedKeys?: number | undefined
 }
 
-const checkReplicas = (
-  replicas: unknown,
-  kind: string,
-  isReplica: (u: unknown) => boolean
-): Effect.Effect<void, MemcachedError.MemcachedError> =>
-  Array.isArray(replicas) && replicas.length > 0 && replicas.every(isReplica)
-    ? Effect.void
-    : Effect.fail(MemcachedError.make("InvalidArgument", `\`replicas\` must be an array of at least one ${kind}.`))
-
-const toReplicated = Effect.fnUntraced(function* (options: Options<Backend.Service>) {
-  yield* checkReplicas(options?.replicas, "Backend", Predicate.hasProperty("execute"))
-  const { readRepairProbability: probability, replicas } = options
-  if (typeof probability !== "number" || !(probability >= 0 && probability <= 1)) {
-    return yield* Arguments.invalid("readRepairProbability", "a number from 0 to 1", probability)
-  }
-  const repairLifetime = toLifetime({ ttl: options.repairTtl ?? "1 minute" })
-  if (repairLifetime?._tag !== "For" || repairLifetime.millis <= 0) {
-    return yield* Arguments.invalid(
-      "repairTtl",
-      'a positive, finite duration with a unit, such as "1 minute"',
-      options.repairTtl
-    )
-  }
-  const counts = { one: 1, majority: Math.floor(replicas.length / 2) + 1, all: replicas.length }
-  const acks = (name: string, given: Acks) =>
-    Effect.map(Arguments.oneOf(name, given, ["one", "majority", "all"]), (level) => counts[level])
-  return yield* replicate({
-    paths: replicas.map((replica) => toPath(replica)),
-    probability,
-    repairLifetime,
-    repairCount: yield* Arguments.integer("readRepairCount", options.readRepairCount ?? 1, 0),
-    setAcks: yield* acks("setAcks", options.setAcks ?? "one"),
-    deleteAcks: yield* acks("deleteAcks", options.deleteAcks ?? "all"),
-    maxMissedKeys: yield* Arguments.integer("maxMissedKeys", options.maxMissedKeys ?? 100_000, 1)
-  })
-})
+const toReplicated = (options: Options<Backend.Service>) => Effect.flatMap(toSettings(options), replicate)
 
 /** A replicated client over `Backend` values. The scope owns its repairs. */
 export const make = (
@@ -89,27 +52,23 @@ export const make = (
     )
   )
 
-const buildReplicas = Effect.fnUntraced(function* <E, R>(options: Options<Layer.Layer<Backend.Backend, E, R>>) {
-  yield* checkReplicas(options?.replicas, "Layer", Layer.isLayer)
-  // Fresh, or one layer listed twice would be memoised into a single replica.
-  const contexts = yield* Effect.forEach(options.replicas, (replica) => Layer.build(Layer.fresh(replica)))
-  return { ...options, replicas: contexts.map(Context.get(Backend.Backend)) }
-})
-
 /** Builds each replica afresh and provides `PoolingReadRepair`. Fails for bad options. */
 export const layer = <E = never, R = never>(
   options: Options<Layer.Layer<Backend.Backend, E, R>>
 ): Layer.Layer<PoolingReadRepair, E | MemcachedError.MemcachedError, R> =>
   Layer.effect(PoolingReadRepair, Effect.flatMap(buildReplicas(options), make))
 
-/** For code typed against `BaseClient`. Whatever `SimpleClient` lacks fails with `Unsupported` at run time. */
+const makeBackend = <E, R>(options: Options<Layer.Layer<Backend.Backend, E, R>>) =>
+  Effect.map(Effect.flatMap(buildReplicas(options), toReplicated), toService)
+
+/** The replicas as one `Backend`. It has get, set and delete, alone or in batches; other commands are `Unsupported`. */
+export const layerBackend = <E = never, R = never>(
+  options: Options<Layer.Layer<Backend.Backend, E, R>>
+): Layer.Layer<Backend.Backend, E | MemcachedError.MemcachedError, R> =>
+  Layer.effect(Backend.Backend, makeBackend(options))
+
+/** For code typed against `BaseClient`. What needs more than get, set and delete fails with `Unsupported` at run time. */
 export const layerBaseClient = <E = never, R = never>(
   options: Options<Layer.Layer<Backend.Backend, E, R>>
 ): Layer.Layer<BaseClient.BaseClient, E | MemcachedError.MemcachedError, R> =>
-  Layer.effect(
-    BaseClient.BaseClient,
-    buildReplicas(options).pipe(
-      Effect.flatMap(toReplicated),
-      Effect.flatMap((path) => BaseClient.make(toService(path)))
-    )
-  )
+  Layer.effect(BaseClient.BaseClient, Effect.flatMap(makeBackend(options), BaseClient.make))

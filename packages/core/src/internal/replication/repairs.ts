@@ -1,40 +1,39 @@
 import * as Bytes from "effect/Bytes"
-import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Metric from "effect/Metric"
 import * as Semaphore from "effect/Semaphore"
 import type { Lifetime, Payload } from "../../Command.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import type * as Reply from "../../Reply.ts"
-import { remainingLifetime, storeOver } from "../backend/commands.ts"
-import { attempt, send } from "../backend/path.ts"
+import { remainingLifetime } from "../backend/commands.ts"
 import type { RunInBackground } from "../support/background.ts"
 import type { Item } from "../support/shapes.ts"
 import * as Utf8 from "../support/utf8.ts"
 import type { Replica } from "./replica.ts"
 
 const MAX_WAITING = 1024
-const MAX_RUNNING = 16
+export const MAX_RUNNING = 16
 const MAX_GUESSED = 10_000
 
-type Result = "repaired" | "undone" | "dropped"
+export type Result = "repaired" | "undone" | "dropped"
 
-interface Repair {
+export interface Repair {
   readonly key: string
-  readonly source: Replica
-  /** This client has written or deleted the key since the repair was asked for. */
+  /** This client has set or deleted the key since the repair was asked for. */
   isOutdated: boolean
+  /** Called at its end. */
+  next: (() => void) | undefined
 }
+
+type Job = (repair: Repair) => Effect.Effect<unknown>
 
 export const isSameItem = (a: Item<Payload>, b: Item<Payload>): boolean =>
   a.flags === b.flags && Bytes.Equivalence(Utf8.toBytes(a.value), Utf8.toBytes(b.value))
 
-const count = (outcome: Result, times = 1): Effect.Effect<void> =>
+export const count = (outcome: Result, times = 1): Effect.Effect<void> =>
   Metric.update(Metric.withAttributes(MemcachedMetrics.repairs, { outcome }), times)
 
-const read = ({ path }: Replica, key: string) => attempt(path, { _tag: "Gets", key })
-
-/** Copies items to the replicas that lack them, in the background. */
+/** Runs repairs, one for a key at a time, and says how long their copies live. */
 export class Repairs {
   readonly #repairs = new Map<string, Repair>()
   readonly #permits = Semaphore.makeUnsafe(MAX_RUNNING)
@@ -49,68 +48,61 @@ export class Repairs {
     this.#run = run
   }
 
+  /** The key's repair that waits or runs. */
+  of(key: string): Repair | undefined {
+    return this.#repairs.get(key)
+  }
+
   outdate(key: string): void {
     this.#guessed.delete(key)
     const repair = this.#repairs.get(key)
     if (repair !== undefined) repair.isOutdated = true
   }
 
-  request(key: string, source: Replica, targets: ReadonlyArray<Replica>): void {
-    if (this.#repairs.has(key)) return
-    const isSettled = [source, ...targets].every((replica) => replica.isTrusted(key) && !replica.isWriting(key))
-    if (!isSettled || this.#repairs.size >= MAX_WAITING) return void this.#run(count("dropped", targets.length))
-    const repair: Repair = { key, source, isOutdated: false }
-    this.#repairs.set(key, repair)
-    const copies = Effect.forEach(targets, (target) => Effect.flatMap(this.#copy(repair, target), count), {
-      concurrency: "unbounded"
-    })
-    this.#run(
-      Effect.ensuring(
-        this.#permits.withPermit(copies),
-        Effect.sync(() => this.#repairs.delete(key))
-      )
-    )
+  drop(targets: number): void {
+    this.#run(count("dropped", targets))
   }
 
-  #copy(repair: Repair, target: Replica): Effect.Effect<Result> {
-    const { key, source } = repair
-    return Effect.gen({ self: this }, function* () {
-      // Read afresh: this gives the TTL, and the first read may be old by now.
-      const askedAt = yield* Clock.currentTimeMillis
-      const item = yield* read(source, key)
-      if (item._tag !== "Hit" || repair.isOutdated) return "dropped"
-      // Servers tick out of step, so two of them could hand an item's last second back and forth.
-      if (item.ttl === undefined ? this.#guessed.get(key)?.has(source) : item.ttl <= 1) return "dropped"
-      if (item.ttl === undefined) this.#noteGuess(key, target)
-      const lifetime = remainingLifetime(item, askedAt) ?? this.#fallback
-
-      target.unverified.add(key)
-      const added = yield* attempt(target.path, storeOver(key, undefined, { ...item, lifetime }, true))
-      if (added._tag === "MemcachedError" ? !added.mayHaveApplied : added._tag !== "Stored") return "dropped"
-
-      // Another process's write or delete, or the expiry, shows only on the source.
-      const after = yield* read(source, key)
-      const stands = after._tag === "Hit" && after.token === item.token && isSameItem(after, item) && !repair.isOutdated
-      if (stands && added._tag === "Stored") return "repaired"
-      yield* this.#undo(target, key, item, added._tag === "Stored" ? added : undefined)
-      return "undone"
-    }).pipe(Effect.ensuring(Effect.sync(() => target.unverified.delete(key))))
+  /** Runs a job in the background, unless too many wait. The key must have no repair. */
+  start(key: string, targets: number, job: Job): void {
+    if (this.#repairs.size >= MAX_WAITING) this.drop(targets)
+    else this.#run(this.#begin(key, job))
   }
 
-  #noteGuess(key: string, target: Replica): void {
+  /** Runs a job and waits for it, unless the key has a repair. */
+  run(key: string, job: Job): Effect.Effect<unknown> {
+    return Effect.suspend(() => (this.#repairs.has(key) ? Effect.void : this.#begin(key, job)))
+  }
+
+  /** Whether an item may be copied to a replica that has none, which may be because it has expired there. */
+  mayFill(key: string, source: Replica, { ttl }: Reply.Hit): boolean {
+    // Servers tick out of step, so two of them could hand an item's last second back and forth.
+    return ttl === undefined ? this.#guessed.get(key)?.has(source) !== true : ttl > 1
+  }
+
+  /** The lifetime of a copy that is about to be made. */
+  lifetimeOn(target: Replica, key: string, item: Reply.Hit, askedAtMillis: number): Lifetime {
+    const remaining = remainingLifetime(item, askedAtMillis)
+    if (remaining !== undefined) return remaining
     if (this.#guessed.size >= MAX_GUESSED) this.#guessed.clear()
     this.#guessed.set(key, (this.#guessed.get(key) ?? new Set()).add(target))
+    return this.#fallback
   }
 
-  /** Removes the copy, but not a newer write that has replaced it. */
-  #undo(target: Replica, key: string, copy: Reply.Hit, added: Reply.Stored | undefined): Effect.Effect<void> {
-    const remove = (token: Reply.Stored["token"]) => send(target.path, { _tag: "Delete", key, token })
-    const undo =
-      added?.token === undefined
-        ? Effect.flatMap(send(target.path, { _tag: "Gets", key }), (found) =>
-            found._tag === "Hit" && isSameItem(found, copy) ? Effect.asVoid(remove(found.token)) : Effect.void
-          )
-        : Effect.asVoid(remove(added.token))
-    return Effect.catch(undo, () => Effect.sync(() => target.markMissed(key, 0)))
+  /** The replica's item now has the lifetime that its writer chose. */
+  forgetGuess(key: string, replica: Replica): void {
+    this.#guessed.get(key)?.delete(replica)
+  }
+
+  #begin(key: string, job: Job): Effect.Effect<unknown> {
+    const repair: Repair = { key, isOutdated: false, next: undefined }
+    this.#repairs.set(key, repair)
+    return Effect.ensuring(
+      this.#permits.withPermit(Effect.suspend(() => job(repair))),
+      Effect.sync(() => {
+        this.#repairs.delete(key)
+        repair.next?.()
+      })
+    )
   }
 }

@@ -1,4 +1,3 @@
-import * as Arr from "effect/Array"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
@@ -8,41 +7,50 @@ import { deleteOf } from "../backend/commands.ts"
 import { attempt, attemptAll, type Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import type { RunInBackground } from "../support/background.ts"
+import { Backlog, LONGEST_PAUSE_MILLIS } from "./backlog.ts"
 
-const PURGE_SLICE = 500
-const FIRST_PURGE_PAUSE_MILLIS = 50
-const LONGEST_PURGE_PAUSE_MILLIS = 1000
+export type Read = Command.Get | Command.Getv
 
 /** One replica, with what this client knows about the keys that it must not be trusted for. */
 export class Replica {
   readonly path: Path
-  readonly #maxMissedKeys: number
-  readonly #run: RunInBackground
-  /** For each key, the number of the latest write that this replica has not acknowledged. Oldest first. */
-  readonly #missed = new Map<string, number>()
+  /** For each key, the number of the latest set or delete that this replica has not acknowledged. */
+  protected readonly missed: Backlog<number>
   readonly #writing = new Map<string, { count: number; readonly ended: Deferred.Deferred<void> }>()
   /** Keys whose repaired copy has not yet been checked against its source. */
   readonly unverified = new Set<string>()
-  #isPurging = false
-  #hasOverflowed = false
 
   constructor(path: Path, maxMissedKeys: number, run: RunInBackground) {
     this.path = path
-    this.#maxMissedKeys = maxMissedKeys
-    this.#run = run
+    this.missed = new Backlog(maxMissedKeys, run, (keys) => {
+      // A delete sent behind a pending write would remove the fresh value.
+      const idle = keys.filter((key) => this.isIdle(key))
+      return idle.length === 0 ? Effect.void : this.#delete(idle)
+    })
   }
 
   /** False if it is trusted for every key. */
   get hasDoubts(): boolean {
-    return this.#missed.size > 0 || this.unverified.size > 0
+    return this.missed.marks.size > 0 || this.unverified.size > 0
   }
 
   isTrusted(key: string): boolean {
-    return !this.#missed.has(key) && !this.unverified.has(key)
+    return !this.missed.marks.has(key) && !this.unverified.has(key)
   }
 
+  /** For each read, the least version that its answer must have to count. Only versioned replicas have any. */
+  floorsFor(_reads: ReadonlyArray<Read>): ReadonlyArray<bigint | undefined> | undefined {
+    return undefined
+  }
+
+  /** Whether a set or delete of the key is under way. */
   isWriting(key: string): boolean {
     return this.#writing.has(key)
+  }
+
+  /** Whether no write of any kind is under way. */
+  protected isIdle(key: string): boolean {
+    return !this.#writing.has(key)
   }
 
   beginWrite(key: string): void {
@@ -52,44 +60,44 @@ export class Replica {
   }
 
   endWrite(key: string, sequence: number, isAcknowledged: boolean): void {
-    if (isAcknowledged && (this.#missed.get(key) ?? Infinity) <= sequence) this.#missed.delete(key)
+    const { marks } = this.missed
+    if (isAcknowledged && (marks.get(key) ?? Infinity) <= sequence) marks.delete(key)
     const writing = this.#writing.get(key)!
     if (--writing.count > 0) return
     this.#writing.delete(key)
-    if (this.#missed.has(key)) this.#startPurge()
+    if (marks.has(key)) this.missed.startMending()
     Deferred.doneUnsafe(writing.ended, Exit.void)
   }
 
   /** Stops reads of the key here until the write is acknowledged after all, or the key has been deleted here. */
   markMissed(key: string, sequence: number): void {
-    this.#missed.set(key, Math.max(sequence, this.#missed.get(key) ?? 0))
-    if (this.#missed.size > this.#maxMissedKeys) this.#forgetOldest()
-    if (!this.isWriting(key)) this.#startPurge()
+    this.missed.add(key, Math.max(sequence, this.missed.marks.get(key) ?? 0))
+    if (!this.isWriting(key)) this.missed.startMending()
   }
 
   /** Answers for untrusted keys when no other replica can: it waits for their writes, and deletes what stays stale. */
-  readAsLastResort(reads: ReadonlyArray<Command.Get>): Effect.Effect<ReadonlyArray<Outcome>> {
-    const answer = (read: Command.Get): Effect.Effect<Outcome> => {
+  readAsLastResort(reads: ReadonlyArray<Read>): Effect.Effect<ReadonlyArray<Outcome>> {
+    const answer = (read: Read): Effect.Effect<Outcome> => {
       const { key } = read
-      const deleted = this.#missed.has(key) ? this.#delete([key]) : undefined
-      if (deleted !== undefined)
-        return Effect.map(deleted, ([outcome]) => (outcome!._tag === "MemcachedError" ? outcome! : Replies.miss))
+      if (this.missed.marks.has(key))
+        return Effect.map(this.#delete([key]), ([outcome]) =>
+          outcome!._tag === "MemcachedError" ? outcome! : Replies.miss
+        )
       return this.unverified.has(key) ? Effect.succeed(Replies.miss) : attempt(this.path, read)
     }
-    const afterWrites = (read: Command.Get): Effect.Effect<Outcome> => {
+    const afterWrites = (read: Read): Effect.Effect<Outcome> => {
       const writing = this.#writing.get(read.key)
       // Under a steady stream of writes the count never falls to zero.
       const ended =
-        writing === undefined
-          ? Effect.void
-          : Effect.timeoutOption(Deferred.await(writing.ended), LONGEST_PURGE_PAUSE_MILLIS)
+        writing === undefined ? Effect.void : Effect.timeoutOption(Deferred.await(writing.ended), LONGEST_PAUSE_MILLIS)
       return Effect.flatMap(ended, () => answer(read))
     }
     return Effect.forEach(reads, afterWrites, { concurrency: "unbounded" })
   }
 
   #delete(keys: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<Outcome>> {
-    const sequences = keys.map((key) => this.#missed.get(key))
+    const { marks } = this.missed
+    const sequences = keys.map((key) => marks.get(key))
     const deletes = keys.map((key) => deleteOf(key))
     return Effect.tap(attemptAll(this.path, deletes), (outcomes) =>
       Effect.sync(() =>
@@ -97,50 +105,9 @@ export class Replica {
           const outcome = outcomes[index]!
           // A key that this replica refuses cannot be stored on it either.
           const isGone = outcome._tag !== "MemcachedError" || outcome.reason._tag === "InvalidKey"
-          if (isGone && this.#missed.get(key) === sequences[index]) this.#missed.delete(key)
+          if (isGone && marks.get(key) === sequences[index]) marks.delete(key)
         })
       )
     )
-  }
-
-  #forgetOldest(): void {
-    // In bulk, as finding a Map's first key gets slower with every deletion before it.
-    let surplus = Math.ceil(this.#maxMissedKeys / 100)
-    for (const key of this.#missed.keys()) {
-      if (surplus-- === 0) break
-      this.#missed.delete(key)
-    }
-    if (this.#hasOverflowed) return
-    this.#hasOverflowed = true
-    this.#run(
-      Effect.logWarning(
-        `A memcached replica has missed writes to over ${this.#maxMissedKeys} keys and may serve old values. Flush it before it returns, or raise \`maxMissedKeys\`.`
-      )
-    )
-  }
-
-  #startPurge(): void {
-    if (this.#isPurging) return
-    this.#isPurging = true
-    this.#run(this.#purge())
-  }
-
-  /** Deletes the missed keys here, until none is left. */
-  #purge(): Effect.Effect<void> {
-    return Effect.gen({ self: this }, function* () {
-      for (
-        let pause = FIRST_PURGE_PAUSE_MILLIS;
-        this.#missed.size > 0;
-        pause = Math.min(pause * 2, LONGEST_PURGE_PAUSE_MILLIS)
-      ) {
-        yield* Effect.sleep(pause)
-        for (const slice of Arr.chunksOf(this.#missed.keys(), PURGE_SLICE)) {
-          // A delete sent behind a pending write would remove the fresh value.
-          const keys = slice.filter((key) => this.#missed.has(key) && !this.isWriting(key))
-          if (keys.length > 0) yield* Effect.andThen(this.#delete(keys), Effect.yieldNow)
-        }
-      }
-      this.#isPurging = this.#hasOverflowed = false
-    })
   }
 }

@@ -6,62 +6,88 @@ import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
-import { noTrip } from "../backend/call.ts"
-import type { Path } from "../backend/path.ts"
+import type { Answer } from "../backend/answers.ts"
+import { type Call, noTrip } from "../backend/call.ts"
+import { gather } from "../backend/gather.ts"
+import { type Path, spread } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import { makeBackground } from "../support/background.ts"
-import { read } from "./reads.ts"
+import type { Settings } from "./options.ts"
+import { read, readAndCopy, type ReadOptions } from "./reads.ts"
 import { Repairs } from "./repairs.ts"
 import { Replica } from "./replica.ts"
-import { write } from "./writes.ts"
+import { type PlainWrite, write, writeAll, type WriteOptions } from "./writes.ts"
 
-export interface ReplicationOptions {
-  readonly paths: ReadonlyArray<Path>
-  readonly probability: number
-  readonly repairCount: number
-  readonly repairLifetime: Command.Lifetime
-  readonly setAcks: number
-  readonly deleteAcks: number
-  readonly maxMissedKeys: number
+type Pool = ReadOptions & WriteOptions
+
+export const isPlainWrite = (command: Command.Command): command is PlainWrite =>
+  (command._tag === "Delete" || (command._tag === "Store" && command.mode === "set")) && command.token === undefined
+
+export const unsupported = (): MemcachedError.MemcachedError =>
+  MemcachedError.make(
+    "Unsupported",
+    "Replicas offer get, set and delete only. For anything else use one replica's own client."
+  )
+
+/** Refuses calls once the scope has begun to close. */
+export const whileOpen = ({ paths }: Settings, submit: Path["submit"]): Effect.Effect<Path, never, Scope> =>
+  Effect.suspend(() => {
+    let isClosed = false
+    return Effect.as(
+      Effect.addFinalizer(() => Effect.sync(() => (isClosed = true))),
+      {
+        isOpaque: paths.some((path) => path.isOpaque),
+        submit: (command, call) => (isClosed ? call.settle(Replies.closed(), noTrip) : submit(command, call))
+      } satisfies Path
+    )
+  })
+
+/** Neighbours in a batch that are of one kind. Sending the runs in order keeps the order of each key's commands. */
+interface Run {
+  readonly kind: "read" | "write" | "other"
+  readonly commands: Array<Command.Keyed>
 }
 
-const isPlainSet = (command: Command.Store): boolean =>
-  command.mode === "set" && command.token === undefined && !command.returnToken
+const toRuns = (commands: ReadonlyArray<Command.Keyed>): ReadonlyArray<Run> => {
+  const runs: Array<Run> = []
+  for (const command of commands) {
+    const kind = command._tag === "Get" ? "read" : isPlainWrite(command) ? "write" : "other"
+    const last = runs.at(-1)
+    if (last?.kind === kind) last.commands.push(command)
+    else runs.push({ kind, commands: [command] })
+  }
+  return runs
+}
+
+const submitBatch = (pool: Pool, batch: Command.Batch, call: Call): void => {
+  const runs = toRuns(batch.commands)
+  let refusal: MemcachedError.MemcachedError | undefined
+  const submitRun = ({ commands, kind }: Run, part: Call): void => {
+    if (kind === "other") part.settle((refusal ??= unsupported()), noTrip)
+    else if (kind === "write") writeAll(pool, commands as Array<PlainWrite>, part)
+    else
+      read(pool, commands as Array<Command.Get>, part.origin, (outcomes) =>
+        part.settle({ _tag: "Batch", outcomes }, noTrip)
+      )
+  }
+  if (runs.length === 1 && runs[0]!.kind !== "other") return submitRun(runs[0]!, call)
+  gather<Run, Answer>(call.origin, runs, submitRun, (answers) => {
+    const outcomes = answers.flatMap((answer, index) => spread(answer, runs[index]!.commands.length))
+    call.settle({ _tag: "Batch", outcomes }, noTrip)
+  })
+}
 
 /** Several backends as one that has get, set and delete. */
-export const replicate = Effect.fnUntraced(function* (
-  options: ReplicationOptions
-): Effect.fn.Return<Path, never, Scope> {
+export const replicate = Effect.fnUntraced(function* (settings: Settings): Effect.fn.Return<Path, never, Scope> {
   const background = yield* makeBackground
-  let isClosed = false
-  yield* Effect.addFinalizer(() => Effect.sync(() => (isClosed = true)))
+  const repairs = new Repairs(settings.repairLifetime, background)
+  const replicas = settings.paths.map((path) => new Replica(path, settings.maxMissedKeys, background))
+  const pool: Pool = { ...settings, replicas, repairs, readAndRepair: readAndCopy(repairs), sequence: 0 }
 
-  const replicas = options.paths.map((path) => new Replica(path, options.maxMissedKeys, background))
-  const pool = {
-    replicas,
-    repairs: new Repairs(options.repairLifetime, background),
-    probability: options.probability,
-    width: Math.min(options.repairCount + 1, replicas.length)
-  }
-  let writes = 0
-
-  return {
-    isOpaque: options.paths.some((path) => path.isOpaque),
-    submit: (command, call) => {
-      if (isClosed) return call.settle(Replies.closed(), noTrip)
-      if (command._tag === "Get") return read(pool, [command], call.origin, (all) => call.settle(all[0]!, noTrip))
-      if (command._tag === "Batch" && command.commands.every((each) => each._tag === "Get"))
-        return read(pool, command.commands, call.origin, (outcomes) => call.settle({ _tag: "Batch", outcomes }, noTrip))
-      if (command._tag === "Store" && isPlainSet(command)) return write(pool, command, options.setAcks, ++writes, call)
-      if (command._tag === "Delete" && command.token === undefined)
-        return write(pool, command, options.deleteAcks, ++writes, call)
-      call.settle(
-        MemcachedError.make(
-          "Unsupported",
-          "Replicas offer get, set and delete only. For anything else use one replica's own client."
-        ),
-        noTrip
-      )
-    }
-  }
+  return yield* whileOpen(settings, (command, call) => {
+    if (command._tag === "Get") read(pool, [command], call.origin, (all) => call.settle(all[0]!, noTrip))
+    else if (command._tag === "Batch") submitBatch(pool, command, call)
+    else if (isPlainWrite(command)) write(pool, command, call)
+    else call.settle(unsupported(), noTrip)
+  })
 })

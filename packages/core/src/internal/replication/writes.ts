@@ -1,24 +1,33 @@
-import type { Cause } from "effect/Cause"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
-import type { Outcome } from "../backend/answers.ts"
-import { type Call, Detached, noTrip } from "../backend/call.ts"
+import type { Answer, Outcome } from "../backend/answers.ts"
+import { type Call, Detached, noTrip, type Origin } from "../backend/call.ts"
+import { gather } from "../backend/gather.ts"
+import { asOne, spread } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import type { Repairs } from "./repairs.ts"
 import type { Replica } from "./replica.ts"
 
 type Failure = MemcachedError.MemcachedError
 
+/** A set or a delete, with no condition. */
+export type PlainWrite = Command.Store | Command.Delete
+
 export interface WriteOptions {
   readonly replicas: ReadonlyArray<Replica>
   readonly repairs: Repairs
+  readonly setAcks: number
+  readonly deleteAcks: number
+  /** The number of the latest write. */
+  sequence: number
 }
 
 /** Refused for what it is, so unless another replica took it, no replica has fallen behind. */
 const isBadInput = ({ reason }: Failure): boolean =>
   ["InvalidKey", "InvalidArgument", "ValueTooLarge"].includes(reason._tag)
 
-const shortfall = (
+/** The error of a write that too few replicas acknowledged. */
+export const shortfall = (
   errors: ReadonlyArray<Failure>,
   acknowledged: number,
   needed: number,
@@ -32,7 +41,7 @@ const shortfall = (
     {
       server: error.server,
       cause: error,
-      mayHaveApplied: true,
+      mayHaveApplied: hasEffect,
       idempotent: true
     }
   )
@@ -41,7 +50,7 @@ const shortfall = (
 /** One set or delete on its way to every replica. */
 class Write {
   readonly #replicas: ReadonlyArray<Replica>
-  readonly #command: Command.Store | Command.Delete
+  readonly #command: PlainWrite
   readonly #needed: number
   readonly #sequence: number
   readonly #unacknowledged: Set<Replica>
@@ -50,13 +59,7 @@ class Write {
   /** Until it is settled. */
   #call: Call | undefined
 
-  constructor(
-    replicas: ReadonlyArray<Replica>,
-    command: Command.Store | Command.Delete,
-    needed: number,
-    sequence: number,
-    call: Call
-  ) {
+  constructor(replicas: ReadonlyArray<Replica>, command: PlainWrite, needed: number, sequence: number, call: Call) {
     this.#replicas = replicas
     this.#command = command
     this.#needed = needed
@@ -71,7 +74,8 @@ class Write {
     if (outcome._tag === "MemcachedError") this.#errors.push(outcome)
     else {
       this.#unacknowledged.delete(replica)
-      if (outcome._tag !== "NotFound") this.#reply = outcome
+      // Without its token, which means nothing to the other replicas.
+      if (outcome._tag !== "NotFound") this.#reply = outcome._tag === "Stored" ? Replies.stored : outcome
       // A repair never overwrites, so what was just stored is what the replica holds.
       if (outcome._tag === "Stored") replica.unverified.delete(key)
     }
@@ -97,27 +101,41 @@ class Write {
   }
 }
 
-/** Sends a set or delete to every replica. It ends when `needed` have acknowledged it, or else when all have answered. */
-export const write = (
-  { repairs, replicas }: WriteOptions,
-  command: Command.Store | Command.Delete,
-  needed: number,
-  sequence: number,
-  call: Call
-): void => {
-  const { origin } = call
-  const progress = new Write(replicas, command, needed, sequence, call)
-  repairs.outdate(command.key)
-  for (const replica of replicas) replica.beginWrite(command.key)
-  for (const replica of replicas) {
-    const onCrash = (cause: Cause<unknown>): void => {
-      origin.crash(cause)
-      progress.record(
-        replica,
-        MemcachedError.make("ServerError", "A replica's backend died.", { mayHaveApplied: true })
-      )
-    }
-    // Detached, as the slower replicas must get the write after the caller has gone on.
-    replica.path.submit(command, new Detached(origin, (answer) => progress.record(replica, answer as Outcome), onCrash))
+const begin = (pool: WriteOptions, command: PlainWrite, call: Call): Write => {
+  pool.repairs.outdate(command.key)
+  for (const replica of pool.replicas) replica.beginWrite(command.key)
+  const needed = command._tag === "Store" ? pool.setAcks : pool.deleteAcks
+  return new Write(pool.replicas, command, needed, ++pool.sequence, call)
+}
+
+/** The call to one replica. It is detached, as the slower replicas must get a write after the caller has gone on. */
+export const toReplica = (origin: Origin, onAnswer: (answer: Answer) => void): Call =>
+  new Detached(origin, onAnswer, (cause) => {
+    origin.crash(cause)
+    onAnswer(MemcachedError.make("ServerError", "A replica's backend died.", { mayHaveApplied: true }))
+  })
+
+/** Sends a set or delete to every replica. It ends when enough have acknowledged it, or else when all have answered. */
+export const write = (pool: WriteOptions, command: PlainWrite, call: Call): void => {
+  const progress = begin(pool, command, call)
+  for (const replica of pool.replicas) {
+    const onAnswer = (answer: Answer): void => progress.record(replica, answer as Outcome)
+    replica.path.submit(command, toReplica(call.origin, onAnswer))
+  }
+}
+
+/** As `write` for each command, but each replica gets them as one batch. */
+export const writeAll = (pool: WriteOptions, commands: ReadonlyArray<PlainWrite>, call: Call): void => {
+  const writes: Array<Write> = []
+  gather(
+    call.origin,
+    commands,
+    (command, part) => writes.push(begin(pool, command, part)),
+    (outcomes) => call.settle({ _tag: "Batch", outcomes }, noTrip)
+  )
+  for (const replica of pool.replicas) {
+    const onAnswer = (answer: Answer): void =>
+      spread(answer, writes.length).forEach((outcome, index) => writes[index]!.record(replica, outcome))
+    replica.path.submit(asOne(commands), toReplica(call.origin, onAnswer))
   }
 }
