@@ -4,8 +4,9 @@ import * as Layer from "effect/Layer"
 import type * as Option from "effect/Option"
 import type * as Schema from "effect/Schema"
 import type { Scope } from "effect/Scope"
+import * as Struct from "effect/Struct"
 import * as Backend from "./Backend.ts"
-import type { Client } from "./BaseClient.ts"
+import type { Client, SimpleClient } from "./BaseClient.ts"
 import type { Codec } from "./Codec.ts"
 import type * as Command from "./Command.ts"
 import type { GetResult } from "./GetResult.ts"
@@ -14,6 +15,8 @@ import { ask, orFail, type Path } from "./internal/backend/path.ts"
 import { makeParts, type Parts } from "./internal/client/client.ts"
 import { reader } from "./internal/client/reads.ts"
 import { decoderOf, toDraft } from "./internal/formats/values.ts"
+import { buildReplicas, toSettings } from "./internal/replication/options.ts"
+import { replicateVersions } from "./internal/replication/versioned/versioned.ts"
 import { checkUnsigned64 } from "./internal/support/arguments.ts"
 import { toBigInt } from "./internal/support/callArguments.ts"
 import { failCounted } from "./internal/support/metrics.ts"
@@ -21,6 +24,7 @@ import type { Keys, VersionedItem, WriteOptions } from "./internal/support/shape
 import { type Methods, withViews } from "./internal/support/views.ts"
 import { withVersions } from "./internal/updates/versioning.ts"
 import type { MemcachedError } from "./MemcachedError.ts"
+import type * as PoolingReadRepair from "./PoolingReadRepair.ts"
 
 export type { VersionedItem } from "./internal/support/shapes.ts"
 
@@ -49,6 +53,20 @@ export interface TwemcacheClient<A> extends Client<A> {
 /** The service with `getv` and `upsert`. */
 export class Twemcache extends Context.Service<Twemcache, TwemcacheClient<Uint8Array>>()(
   "@effect-memcached/core/Twemcache"
+) {}
+
+/** What is safe on replicas, with versions. CAS does not compile, since each replica has its own tokens. */
+export interface ReplicatedClient<A>
+  extends SimpleClient<A>, Pick<TwemcacheClient<A>, "getv" | "getvMany" | "getvResult" | "upsert"> {
+  adapt<B>(codec: Codec<B>): ReplicatedClient<B>
+  withSchema<B, I>(schema: Schema.Codec<B, I>): ReplicatedClient<B>
+  readonly withStrings: ReplicatedClient<string>
+  readonly withBytes: ReplicatedClient<Uint8Array>
+}
+
+/** The service with `getv` and `upsert` over full replicas, which converge on each key's highest version. */
+export class Replicated extends Context.Service<Replicated, ReplicatedClient<Uint8Array>>()(
+  "@effect-memcached/core/Twemcache/Replicated"
 ) {}
 
 const storedOrFail = orFail(({ _tag }) => _tag === "Stored")
@@ -84,3 +102,23 @@ export const layerNative: Layer.Layer<Twemcache, never, Backend.Backend> = Layer
   Twemcache,
   Backend.Backend.use((backend) => make(toPath(backend)))
 )
+
+const SIMPLE = ["get", "getWithFlag", "getMany", "getResult", "set", "delete"] as const
+
+const makeReplicated = Effect.fnUntraced(function* (options: PoolingReadRepair.Options<Backend.Service>) {
+  const readRepairCount = options.readRepairCount ?? options.replicas.length - 1
+  const settings = yield* toSettings({ ...options, readRepairCount })
+  const parts = yield* makeParts(yield* replicateVersions(settings, (path) => Effect.succeed(withVersions(path))))
+  return withViews<ReplicatedClient<Uint8Array>>(<A>(codec: Codec<A>): Methods<ReplicatedClient<A>> =>
+    Struct.pick(methodsFor(parts, codec), [...SIMPLE, "getv", "getvMany", "getvResult", "upsert"])
+  )
+})
+
+/**
+ * Provides `Replicated`, with the header of `layer` on each replica. `setAcks` holds for upserts too, and
+ * `readRepairCount` defaults to all the other replicas. Fails for bad options.
+ */
+export const layerReplicated = <E = never, R = never>(
+  options: PoolingReadRepair.Options<Layer.Layer<Backend.Backend, E, R>>
+): Layer.Layer<Replicated, E | MemcachedError, R> =>
+  Layer.effect(Replicated, Effect.flatMap(buildReplicas(options), makeReplicated))

@@ -1,0 +1,51 @@
+import type * as Command from "../../../Command.ts"
+import type { MemcachedError } from "../../../MemcachedError.ts"
+import type { Answer } from "../../backend/answers.ts"
+import { type Call, noTrip } from "../../backend/call.ts"
+import * as Replies from "../../backend/replies.ts"
+import { shortfall, toReplica, type WriteOptions } from "../writes.ts"
+import type { VersionedReplica } from "./replica.ts"
+
+export interface UpsertOptions extends WriteOptions {
+  readonly replicas: ReadonlyArray<VersionedReplica>
+}
+
+/** Sends an upsert to every replica, and ends as a set does. It is refused if a replica that answered has a newer one. */
+export const upsert = (pool: UpsertOptions, command: Command.Upsert, call: Call): void => {
+  const { repairs, replicas, setAcks } = pool
+  const { key, version } = command
+  const sequence = ++pool.sequence
+  const errors: Array<MemcachedError> = []
+  let acknowledged = 0
+  let hasEffect = false
+  let isRefused = false
+  let isSettled = false
+
+  const record = (replica: VersionedReplica, answer: Answer): void => {
+    if (answer._tag === "MemcachedError") {
+      errors.push(answer)
+      hasEffect ||= answer.mayHaveApplied
+    } else {
+      if (acknowledged++ === 0)
+        for (const other of replicas) if (other !== replica) other.raiseFloor(key, { version, sequence })
+      const floor = replica.floorOf(key)
+      if (floor !== undefined && floor.version <= version) replica.dropFloor(key, floor)
+      // A replica that is behind takes what the others would refuse. A later upsert's floor says nothing of this one.
+      const isOutdated = floor !== undefined && floor.version > version && floor.sequence < sequence
+      isRefused ||= answer._tag !== "Stored" || isOutdated
+      hasEffect ||= answer._tag === "Stored"
+      if (answer._tag === "Stored") repairs.forgetGuess(key, replica)
+    }
+    if (isSettled || (acknowledged < setAcks && acknowledged + errors.length < replicas.length)) return
+    isSettled = true
+    if (acknowledged < setAcks) call.settle(shortfall(errors, acknowledged, setAcks, hasEffect), noTrip)
+    else call.settle(isRefused ? Replies.exists : Replies.stored, noTrip)
+  }
+
+  for (const replica of replicas)
+    replica.upsert(
+      command,
+      sequence,
+      toReplica(call.origin, (answer) => record(replica, answer))
+    )
+}

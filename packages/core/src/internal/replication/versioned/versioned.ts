@@ -1,0 +1,76 @@
+/**
+ * Replicas whose items have versions. Sets and deletes are replicated as ever. An upsert goes to every replica, each by
+ * its own CAS, and a read of several replicas spreads the highest version, so that they converge.
+ */
+import * as Effect from "effect/Effect"
+import type { Scope } from "effect/Scope"
+import type * as Command from "../../../Command.ts"
+import type { Outcome } from "../../backend/answers.ts"
+import { noTrip } from "../../backend/call.ts"
+import type { Path } from "../../backend/path.ts"
+import { makeBackground } from "../../support/background.ts"
+import { Work } from "../../support/work.ts"
+import type { Settings } from "../options.ts"
+import { read } from "../reads.ts"
+import { type Repair, Repairs } from "../repairs.ts"
+import { isPlainWrite, unsupported, whileOpen } from "../replication.ts"
+import { write } from "../writes.ts"
+import { converge } from "./converge.ts"
+import { readHighest } from "./reads.ts"
+import { VersionedReplica } from "./replica.ts"
+import { upsert } from "./upserts.ts"
+
+const isRead = (command: Command.Command): command is Command.Get | Command.Getv =>
+  command._tag === "Get" || command._tag === "Getv"
+
+const toGetv = ({ key }: Command.Keyed): Command.Getv => ({ _tag: "Getv", key })
+
+/** Every read asks for the version, which a plain get then leaves out. */
+const asAsked = (command: Command.Keyed, outcome: Outcome): Outcome =>
+  command._tag === "Get" && outcome._tag === "Versioned"
+    ? { _tag: "Hit", value: outcome.value, flags: outcome.flags, token: undefined, ttl: undefined, leased: false }
+    : outcome
+
+/** `withVersions` gives one replica `Getv` and `Upsert`, by the header of `formats/versionHeader.ts`. */
+export const replicateVersions = Effect.fnUntraced(function* (
+  settings: Settings,
+  withVersions: (path: Path) => Effect.Effect<Path, never, Scope>
+): Effect.fn.Return<Path, never, Scope> {
+  const versioned = yield* Effect.forEach(settings.paths, (path) => withVersions(path))
+  const run = yield* makeBackground
+  // Closing waits for the slower replicas to get what has been acknowledged.
+  const work = yield* Work.make
+  const repairs = new Repairs(settings.repairLifetime, run)
+  const job = (repair: Repair) => converge(replicas, repairs, repair)
+  const replicas: ReadonlyArray<VersionedReplica> = settings.paths.map(
+    (stored, index) =>
+      new VersionedReplica({
+        stored,
+        versioned: versioned[index]!,
+        maxMissedKeys: settings.maxMissedKeys,
+        run,
+        work,
+        converge: (key) => repairs.run(key, job)
+      })
+  )
+  const requestRepair = (key: string): void => {
+    const earlier = repairs.of(key)
+    // That one may have read the replicas before they came to differ.
+    if (earlier !== undefined) earlier.next = () => requestRepair(key)
+    else repairs.start(key, 1, job)
+  }
+  const pool = { ...settings, replicas, repairs, readAndRepair: readHighest(requestRepair), sequence: 0 }
+
+  return yield* whileOpen(settings, (command, call) => {
+    if (isRead(command))
+      read(pool, [toGetv(command)], call.origin, ([outcome]) => call.settle(asAsked(command, outcome!), noTrip))
+    else if (command._tag === "Batch" && command.commands.every(isRead)) {
+      read(pool, command.commands.map(toGetv), call.origin, (all) => {
+        const outcomes = all.map((outcome, index) => asAsked(command.commands[index]!, outcome))
+        call.settle({ _tag: "Batch", outcomes }, noTrip)
+      })
+    } else if (command._tag === "Upsert") upsert(pool, command, call)
+    else if (isPlainWrite(command)) write(pool, command, call)
+    else call.settle(unsupported(), noTrip)
+  })
+})
