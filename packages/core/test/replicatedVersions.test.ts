@@ -150,7 +150,7 @@ for (const [name, write, expected] of [
     2,
     { deleteAcks: "one" },
     function* (pool, [, b], { own }) {
-      yield* b.before({ command: "Store" }, Effect.sleep("100 millis"))
+      yield* b.before({ command: "Gets" }, Effect.sleep("100 millis"))
       yield* pool.upsert("k", "v", 5)
       yield* write(pool)
       yield* pass("100 millis")
