@@ -22,7 +22,7 @@ export const layer: Layer.Layer<Persistence.Persistence, never, BaseClient> = La
 )
 
 const backingOrMiss = BaseClient.use((client) => {
-  const outages = new OutageLog("Persistence")
+  const outages = new OutageLog("Persistence goes on without the cache.")
   return makeBacking(client.withStrings, (error) => (isUnreachable(error) ? outages.report(error) : Effect.fail(error)))
 })
 

@@ -108,7 +108,7 @@ const SIMPLE = ["get", "getWithFlag", "getMany", "getResult", "set", "delete"] a
 const makeReplicated = Effect.fnUntraced(function* (options: PoolingReadRepair.Options<Backend.Service>) {
   const readRepairCount = options.readRepairCount ?? options.replicas.length - 1
   const settings = yield* toSettings({ ...options, readRepairCount })
-  const parts = yield* makeParts(yield* replicateVersions(settings, (path) => Effect.succeed(withVersions(path))))
+  const parts = yield* makeParts(yield* replicateVersions(settings, withVersions))
   return withViews<ReplicatedClient<Uint8Array>>(<A>(codec: Codec<A>): Methods<ReplicatedClient<A>> =>
     Struct.pick(methodsFor(parts, codec), [...SIMPLE, "getv", "getvMany", "getvResult", "upsert"])
   )

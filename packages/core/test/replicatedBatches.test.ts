@@ -1,10 +1,10 @@
 import { Backend, BaseClient, PoolingReadRepair } from "@effect-memcached/core"
 import { TestMemcached } from "@effect-memcached/testkit"
 import { assert, it } from "@effect/vitest"
-import { Effect, Fiber, Option, Random } from "effect"
+import { Deferred, Effect, Fiber, Option, Random } from "effect"
 import { TestClock } from "effect/testing"
 import { asLayers, serviceOf } from "./replicas.ts"
-import { failsWith, gives, holds, range, settle, start } from "./support.ts"
+import { all, failsWith, gives, holds, misses, range, settle, start } from "./support.ts"
 
 const test = (name, options, body) =>
   it.effect(name, () =>
@@ -109,3 +109,27 @@ for (const [name, write, when] of [
     for (const store of [a, b]) yield* gives(textsOn(store), {})
   })
 }
+
+test("callers share one load, which every replica that is up then holds", {}, function* (client, [a, b]) {
+  let loads = 0
+  const load = (keys) => Effect.as(Effect.sleep("10 millis"), new Map(keys.map((key) => [key, `load ${++loads}`])))
+  yield* b.setDown(true)
+  const callers = yield* start(
+    all(range(20).map(() => client.getOrLoadMany(["x", "y"], load, { onCacheError: "fail" })))
+  )
+  yield* settle
+  yield* TestClock.adjust("10 millis")
+  for (const values of yield* Fiber.join(callers))
+    assert.deepStrictEqual(Object.fromEntries(values), { x: "load 1", y: "load 2" })
+  yield* gives(textsOn(a), { x: "load 1", y: "load 2" })
+})
+
+test("this client's delete during a load wins", {}, function* (client) {
+  const gate = yield* Deferred.make()
+  const loading = yield* start(client.getOrLoad("k", Deferred.await(gate)))
+  yield* settle
+  yield* client.delete("k")
+  yield* Deferred.succeed(gate, "loaded")
+  yield* gives(Fiber.join(loading), "loaded")
+  yield* misses(client.get("k"))
+})

@@ -27,7 +27,7 @@ const sent = (store, tag) =>
   Effect.map(store.commands, (commands: any) => commands.filter((command) => command._tag === tag).length)
 
 test(
-  "R4: a repair keeps flags and remaining TTL, and writes only where there was a miss",
+  "a repair keeps flags and remaining TTL, and writes only where there was a miss",
   2,
   {},
   function* (pool, [a, b], { count }) {
@@ -56,7 +56,7 @@ for (const [name, [race, expected]] of Object.entries<any>(races)) {
     ["reads the source", 0, "Gets"],
     ["writes the copy", 1, "Store"]
   ]) {
-    test(`R4: ${name} wins when it comes just before a repair ${moment}`, 2, {}, function* (pool, stores) {
+    test(`${name} wins when it comes just before a repair ${moment}`, 2, {}, function* (pool, stores) {
       yield* stores[0].seed("k", "old")
       let hasRaced = false
       yield* stores[replica].before(
@@ -71,7 +71,7 @@ for (const [name, [race, expected]] of Object.entries<any>(races)) {
   }
 }
 
-test("R4: an item in its last second is not copied", 2, {}, function* (pool, [a, b]) {
+test("an item in its last second is not copied", 2, {}, function* (pool, [a, b]) {
   yield* a.seed("k", "v", { ttl: "1 second" })
   yield* holds(pool.get("k"), "v")
   yield* settle
@@ -151,7 +151,7 @@ test("a majority is two of three", 3, { setAcks: "majority", deleteAcks: "one" }
 })
 
 test(
-  "R5: a replica that missed a write or delete is not read until the key is gone there",
+  "a replica that missed a write or delete is not read until the key is gone there",
   2,
   { readRepairProbability: 0, deleteAcks: "one" },
   function* (pool, [a, b]) {
@@ -169,7 +169,7 @@ test(
   }
 )
 
-test("R5: a replica that is still writing is not read", 2, { readRepairProbability: 0 }, function* (pool, [, b]) {
+test("a replica that is still writing is not read", 2, { readRepairProbability: 0 }, function* (pool, [, b]) {
   yield* pool.set("k", "old")
   yield* b.before({ command: "Store" }, Effect.sleep("100 millis"))
   yield* pool.set("k", "new")
@@ -214,7 +214,7 @@ it.effect("bad options fail the layer", () =>
   })
 )
 
-it.effect("R3: layerBaseClient refuses what replicas cannot do", () => {
+it.effect("layerBaseClient refuses what replicas cannot do", () => {
   const replica = TestMemcached.layer()
   return Effect.gen(function* () {
     const client = (yield* BaseClient.BaseClient).withStrings
@@ -225,7 +225,6 @@ it.effect("R3: layerBaseClient refuses what replicas cannot do", () => {
       client.add("k", "v"),
       client.incr("k"),
       client.update("k", () => ""),
-      client.getOrLoad("k", Effect.succeed("")),
       client.getsMany(["k"]),
       client.flushAll
     ]

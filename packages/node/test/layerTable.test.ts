@@ -13,7 +13,7 @@ import {
 import { NodeMemcached } from "@effect-memcached/node"
 import { TestMemcached } from "@effect-memcached/testkit"
 import { assert, it } from "@effect/vitest"
-import { Duration, Effect, Exit, Layer, Option, Schema } from "effect"
+import { Duration, Effect, Exit, Layer, Option, Schema, Stream } from "effect"
 import { Persistable, Persistence, RateLimiter } from "effect/persistence"
 import { readFileSync } from "node:fs"
 import { asLayers, serviceOf } from "../../core/test/replicas.ts"
@@ -54,6 +54,12 @@ const stringsOn = (column, layer = BaseClient.layer, service = BaseClient.BaseCl
 
 /** A check on a client of strings. */
 const using = (body) => (column) => Effect.flatMap(stringsOn(column), (client) => Effect.gen(() => body(client)))
+
+const withItem = (call) =>
+  using(function* (client) {
+    yield* Effect.orDie(client.set("k", "1"))
+    yield* call(client)
+  })
 
 const upserts = Effect.fnUntraced(function* (client) {
   yield* gives(Effect.all([client.upsert("k", "new", 2), client.upsert("k", "old", 1)]), [true, false])
@@ -112,12 +118,12 @@ const rows = {
       ),
     (client) => holds(client.incr("k"), 2n),
     (client) => gives(client.touch("k", {}), true)
-  ].map((call) =>
-    using(function* (client) {
-      yield* Effect.orDie(client.set("k", "1"))
-      yield* call(client)
-    })
-  ),
+  ].map(withItem),
+  "BaseClient.layer: namespace, markStale, scan": [
+    (client) => misses(client.namespace("n").get("k")),
+    (client) => gives(client.markStale("k"), true),
+    (client) => gives(Stream.runCollect(client.scan()), ["k"])
+  ].map(withItem),
   "A filter of your own": [(column) => simple(Effect.map(column, filtered))],
   "Twemcache.layer: upsert": [
     (column) => Effect.flatMap(stringsOn(column, Twemcache.layer, Twemcache.Twemcache), upserts)
