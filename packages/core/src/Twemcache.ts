@@ -20,7 +20,7 @@ import { replicateVersions } from "./internal/replication/versioned/versioned.ts
 import { checkUnsigned64 } from "./internal/support/arguments.ts"
 import { toBigInt } from "./internal/support/callArguments.ts"
 import { failCounted } from "./internal/support/metrics.ts"
-import type { Keys, VersionedItem, WriteOptions } from "./internal/support/shapes.ts"
+import type { AnyKeys, VersionedItem, WriteOptions } from "./internal/support/shapes.ts"
 import { type Methods, withViews } from "./internal/support/views.ts"
 import { withVersions } from "./internal/updates/versioning.ts"
 import type { MemcachedError } from "./MemcachedError.ts"
@@ -33,9 +33,9 @@ export interface TwemcacheClient<A> extends Client<A> {
   /** The item with its version, which is 0 for one written without. */
   getv(key: string): Effect.Effect<Option.Option<VersionedItem<A>>, MemcachedError>
   /** The hits with their versions. Fails if any key failed. */
-  getvMany(keys: Keys): Effect.Effect<ReadonlyMap<string, VersionedItem<A>>, MemcachedError>
+  getvMany(keys: AnyKeys): Effect.Effect<ReadonlyMap<string, VersionedItem<A>>, MemcachedError>
   /** Hits with their versions, misses and failures, key by key. */
-  getvResult(keys: Keys): Effect.Effect<GetResult<A, VersionedItem<A>>, MemcachedError>
+  getvResult(keys: AnyKeys): Effect.Effect<GetResult<A, VersionedItem<A>>, MemcachedError>
   /** Stores unless the stored version, a u64, is newer. An equal version stores, and so does any on a miss. */
   upsert(
     key: string,
@@ -71,9 +71,9 @@ export class Replicated extends Context.Service<Replicated, ReplicatedClient<Uin
 
 const storedOrFail = orFail(({ _tag }) => _tag === "Stored")
 
-const methodsFor = <A>({ methods, path }: Parts, codec: Codec<A>): Methods<TwemcacheClient<A>> => {
+const methodsFor = <A>({ methods, path, work }: Parts, codec: Codec<A>): Methods<TwemcacheClient<A>> => {
   const getv = (key: string): Command.Getv => ({ _tag: "Getv", key })
-  const versioned = reader(path, decoderOf(codec), getv, (item, { version }) => ({ ...item, version }))
+  const versioned = reader(path, decoderOf(codec), getv, (item, { version }) => ({ ...item, version }), work)
   return {
     ...methods(codec),
     getv: versioned.one,

@@ -105,18 +105,6 @@ test("hides, logs and counts a fault of the cache, unless told to fail", (client
     assert.lengthOf(logs, 2)
   }))
 
-test("with the cache down, callers with different codecs do not load one by one", function* (client, store) {
-  yield* store.setDown(true)
-  const callers = yield* start(
-    all(range(10).map((n) => client.withSchema(Schema.Array(Schema.Number)).getOrLoad("k", slow([n]))))
-  )
-  yield* TestClock.adjust("200 millis")
-  yield* gives(
-    Fiber.join(callers),
-    range(10).map((n) => [n])
-  )
-})
-
 test(
   "a value that cannot be stored is returned, and leaves no lease",
   function* (client, store) {

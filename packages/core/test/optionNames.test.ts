@@ -26,7 +26,7 @@ test("a spread item and an application's own fields pass", function* (client) {
   const own = { version: 1n, timestamp: 1, experiment: "b", cascade: true, field: "f", index: 2, cas: undefined }
   const options = { ...Option.getOrThrow<object>(yield* client.gets("k")), ...own, ttl: "1 minute" }
   yield* client.set("k", "new", options)
-  yield* client.storeMany([{ ...options, key: "copy" }])
+  yield* client.storeMany([{ ...options, key: "copy", token: undefined }])
   yield* Conditional.make(client).replace("k", always, "newer", options)
   yield* Row.make(client).withStrings.set("row", "f", "v", options)
   yield* holds(client.getWithFlag("k"), { value: "newer", flags: 3 })

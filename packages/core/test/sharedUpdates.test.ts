@@ -1,9 +1,22 @@
 import { Backend, BaseClient, Conditional, Row, Twemcache } from "@effect-memcached/core"
 import { assert } from "@effect/vitest"
-import { Context, Deferred, Effect, Fiber, Layer, Option, Schedule, Schema } from "effect"
+import { Context, Deferred, Effect, Exit, Fiber, Layer, Option, Schedule, Schema, Scope } from "effect"
 import { TestClock } from "effect/testing"
 import { AsyncLocalStorage } from "node:async_hooks"
-import { all, asTenant, failsWith, gives, holds, misses, perTenant, range, settle, start, test } from "./support.ts"
+import {
+  all,
+  asTenant,
+  failsWith,
+  gives,
+  holds,
+  misses,
+  otherProcess,
+  perTenant,
+  range,
+  settle,
+  start,
+  test
+} from "./support.ts"
 
 const add = (suffix) => (current) => Option.getOrElse(current, () => "") + suffix
 const count = (store, tag) => Effect.map(store.commands, (all: any) => all.filter(({ _tag }) => _tag === tag).length)
@@ -137,4 +150,19 @@ test("concurrent changes of a row, or of a record's array, share their writes", 
 test("a key that is no text shares nothing with the key that spells it", function* (client) {
   yield* failsWith("InvalidKey", client.update(5, add("x")))
   yield* failsWith("InvalidKey", client.update(Symbol(), add("x")))
+})
+
+test("closing waits for an update under way, and not for one that was interrupted", function* (client, store) {
+  const scope = yield* Scope.make()
+  const closing = yield* Scope.provide(otherProcess(store), scope)
+  yield* store.setLatency("10 millis")
+  const [quitter] = yield* Effect.forEach(["other", "k"], (key) => start(closing.update(key, add("v"))))
+  yield* Fiber.interrupt(quitter)
+  const closed = yield* start(Scope.close(scope, Exit.void))
+  assert.isUndefined(closed.pollUnsafe())
+  yield* TestClock.adjust("20 millis")
+  yield* settle
+  assert.isDefined(closed.pollUnsafe())
+  yield* store.heal
+  yield* holds(client.get("k"), "v")
 })

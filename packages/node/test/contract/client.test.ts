@@ -189,7 +189,7 @@ onEveryTarget((test, can) => {
       client.modify("k", async () => [0, "v"]),
       client.modify("k", () => Effect.succeed("v")),
       client.set("k", "v", { when: "absent" }),
-      client.storeMany([{ key: "k", value: "v" }], { ttl: "1 minute" })
+      client.storeMany([{ key: "k", value: "v" }], { ttl: 60 })
     ]
     const [intact] = yield* all([client.get("k"), ...calls.map((call) => failsWith("InvalidArgument", call))])
     assert.deepStrictEqual(intact, Option.some("1"))

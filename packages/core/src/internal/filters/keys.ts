@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Rewrite } from "../backend/path.ts"
-import { describe } from "../support/arguments.ts"
+import { notAKey } from "../support/callArguments.ts"
 import { MAX_KEY_BYTES } from "../support/limits.ts"
 import * as Utf8 from "../support/utf8.ts"
 
@@ -43,9 +43,8 @@ export const keyRewrite = (
   const room = MAX_KEY_BYTES - Utf8.byteLength(prefix)
 
   return Effect.succeed((command) => {
-    const key: unknown = command.key
-    if (typeof key !== "string")
-      return MemcachedError.make("InvalidKey", `A key must be a string, but is ${describe(key)}.`)
+    const { key } = command
+    if (typeof key !== "string") return notAKey(key)
     const fault = problemWith(key, room)
     if (command._tag === "Scan")
       return problemWithScan(key === "" ? undefined : fault, digest !== undefined) ?? { ...command, key: prefix + key }

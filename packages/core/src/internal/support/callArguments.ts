@@ -110,10 +110,11 @@ export const toKeyList = (keys: AnyKeys): OrError<ReadonlyArray<string>> => {
   }
 }
 
+export const notAKey = (key: unknown): MemcachedError.MemcachedError =>
+  MemcachedError.make("InvalidKey", `A key must be a string, but is ${describe(key)}.`)
+
 export const checkKeyType = (key: unknown): MemcachedError.MemcachedError | undefined =>
-  typeof key === "string"
-    ? undefined
-    : MemcachedError.make("InvalidKey", `A key must be a string, but is ${describe(key)}.`)
+  typeof key === "string" ? undefined : notAKey(key)
 
 export const checkFunction = (name: string, f: unknown): MemcachedError.MemcachedError | undefined =>
   Predicate.isFunction(f) ? undefined : invalid(name, "a function", f)

@@ -36,8 +36,13 @@ export class Work {
 
   track<A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> {
     return Effect.suspend(() => {
-      const end = this.begin()
-      return Effect.onExitPrimitive(effect, () => void end(), true)
+      // Begun inside, as an interrupt may come between any two steps.
+      let end: (() => void) | undefined
+      const begun = Effect.suspend(() => {
+        end = this.begin()
+        return effect
+      })
+      return Effect.onExitPrimitive(begun, () => void end?.())
     })
   }
 
