@@ -77,7 +77,7 @@ for (const race of races.filter(({ name }) => chosen.includes(name))) {
     const scores = await contest([ours, ...others], rounds ?? (isHeadline ? ROUNDS * 3 : ROUNDS))
     console.log(scoreTable(scores))
     if (rivals.length > 0) outcomes.push({ title, floor: race.floor, scores })
-    if (kind !== "bytes" && ["get", "set", "batch"].includes(race.name))
+    if (kind !== "bytes" && ["application", "get"].includes(race.name))
       panels.push({ title: race.title, scores: scores.filter(({ client }) => client !== BARE) })
   }
 }
@@ -92,7 +92,7 @@ for (const { entries, name, title } of comparisons.filter((each) => chosen.inclu
   const scores = await contest(jobs, rounds ?? ROUNDS * 3)
   const { batchKeys, operation } = jobs[0]!.workload
   const labelled = Object.keys(entries).map((client, index) => ({ ...scores[index]!, client }))
-  console.log(scoreTable(labelled, operation === "batch" ? batchKeys : undefined))
+  console.log(scoreTable(labelled, operation === "batch" || operation === "loadBatch" ? batchKeys : undefined))
 }
 
 if (chosen.includes("growth")) {

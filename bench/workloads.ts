@@ -1,7 +1,7 @@
 export type Kind = "strings" | "bytes" | "records"
 
 export interface Workload {
-  readonly operation: "get" | "getOrLoad" | "set" | "batch" | "incr" | "cas"
+  readonly operation: "get" | "getOrLoad" | "set" | "batch" | "loadBatch" | "incr" | "cas"
   /** How this client is called. A server makes one call for each request, and is loaded from another process. */
   readonly callers: "whileLoop" | "gen" | "runPromise" | "node:http" | "effect/http"
   readonly inFlight: number
@@ -15,6 +15,7 @@ export interface Workload {
   readonly compression?: true
   readonly telemetry?: false
   readonly tls?: true
+  readonly namespace?: true
   /** Makes each server a replica. */
   readonly readRepairProbability?: number
 }
@@ -91,7 +92,20 @@ export const comparisons: ReadonlyArray<Comparison> = [
   {
     name: "costs",
     title: "What options cost: get, 100 bytes, 64 in flight",
-    entries: { defaults: base, "no telemetry": { ...base, telemetry: false }, TLS: { ...base, tls: true } }
+    entries: {
+      defaults: base,
+      "in a namespace": { ...base, namespace: true },
+      "no telemetry": { ...base, telemetry: false },
+      TLS: { ...base, tls: true }
+    }
+  },
+  {
+    name: "loads",
+    title: "A batch of 100 hits, 4 in flight",
+    entries: {
+      getMany: { ...base, operation: "batch", inFlight: 4 },
+      getOrLoadMany: { ...base, operation: "loadBatch", inFlight: 4 }
+    }
   },
   {
     name: "fanout",

@@ -53,6 +53,9 @@ const operations = (client: BaseClient.Client<unknown>, data: Data): Record<Work
   const counters = client.withStrings
   const increment = (current: Option.Option<string>): string => String(Number(Option.getOrThrow(current)) + 1)
   const load = (key: string): Call => Effect.suspend(() => Effect.die(`${key} should have been a hit`))
+  const loadMany = () => Effect.die("They should all have been hits")
+  const checkBatch: Operation["check"] = (index, result) =>
+    data.checkBatch(index % batches.length, (key) => (result as Map<string, unknown>).get(key))
   return {
     get: {
       call: (index) => client.get(keys[index]!),
@@ -62,10 +65,10 @@ const operations = (client: BaseClient.Client<unknown>, data: Data): Record<Work
       call: (index) => client.getOrLoad(keys[index]!, load(keys[index]!), { ttl: "5 minutes" }),
       check: (index, result) => data.check(index, result)
     },
-    batch: {
-      call: (index) => client.getMany(batches[index % batches.length]!),
-      check: (index, result) =>
-        data.checkBatch(index % batches.length, (key) => (result as Map<string, unknown>).get(key))
+    batch: { call: (index) => client.getMany(batches[index % batches.length]!), check: checkBatch },
+    loadBatch: {
+      call: (index) => client.getOrLoadMany(batches[index % batches.length]!, loadMany, { ttl: "5 minutes" }),
+      check: checkBatch
     },
     incr: {
       call: (index) => client.incr(keys[index]!),
@@ -131,7 +134,8 @@ const runner = ({ callers, inFlight, span }: Workload, { call, check }: Operatio
 export const connect = Effect.fnUntraced(function* (job: Job, data: Data) {
   const { kind, workload } = job
   const { counterKey, keys, values } = data
-  const bytes = yield* open(job)
+  const root = yield* open(job)
+  const bytes = workload.namespace ? root.namespace("shop") : root
   const strings = bytes.withStrings
   const client = { bytes, strings, records: bytes.withSchema(Product) }[kind] as BaseClient.Client<unknown>
 

@@ -2,6 +2,7 @@ import { MemcachedMetrics } from "@effect-memcached/core"
 import { assert } from "@effect/vitest"
 import { Effect, Metric, Option, Schema, Tracer } from "effect"
 import { inspect } from "node:util"
+import { vi } from "vitest"
 import { gives } from "../support/fixtures.ts"
 import { onEveryTarget } from "../support/targets.ts"
 
@@ -64,6 +65,34 @@ onEveryTarget((test) => {
     assert.isTrue(min > 0 && sum >= min * 19.99 && sum <= max * 20.01)
     for (const [bound, below] of buckets)
       assert.deepStrictEqual([below > 0, below === 20], [bound >= min, bound >= max])
+  })
+
+  test("durations are kept by operation and error, under OpenTelemetry's name", function* (client, { count }) {
+    yield* Effect.all([
+      client.get("k"),
+      client.get("k"),
+      client.setMany([
+        ["a", "v"],
+        ["b", "v"]
+      ]),
+      Effect.ignore(client.get("bad key"))
+    ])
+    const calls = (operation, more = {}) =>
+      count(MemcachedMetrics.operationDuration, { "db.operation.name": operation, ...more })
+    yield* gives(
+      Effect.all([calls("get"), calls("BATCH set"), calls("get", { "error.type": "InvalidKey" })]),
+      [2, 1, 1]
+    )
+  })
+
+  test("Effect's default tracer, which exports nothing, is given no spans", function* (client) {
+    const span = vi.spyOn(Tracer.nativeTracer, "span")
+    yield* Effect.addFinalizer(() => Effect.sync(() => span.mockRestore()))
+    yield* Effect.withSpan(Effect.withTracer(Effect.withSpan(client.get("k"), "request"), Tracer.nativeTracer), "outer")
+    assert.deepStrictEqual(
+      span.mock.calls.map(([{ name }]) => name),
+      ["outer", "request"]
+    )
   })
 
   for (const telemetry of [true, false]) {

@@ -71,7 +71,9 @@ const startProcess = Effect.fnUntraced(function* (server: ServerProcess, index: 
     timeout: TIMEOUT_MILLIS,
     failureThreshold: 10
   })
-  const backend = filter?.(bare) ?? bare
+  // One process has a filter that changes nothing, as the client shares less behind a user's own backend.
+  const backend: Backend.Service =
+    filter?.(bare) ?? (index === 1 ? { execute: (command) => bare.execute(command) } : bare)
   const versions = yield* Layer.build(
     Layer.provide(Layer.fresh(Twemcache.layer), Layer.succeed(Backend.Backend, backend))
   )

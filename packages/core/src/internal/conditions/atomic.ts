@@ -1,3 +1,7 @@
+/**
+ * The calls of `Conditional` and `Row`. memcached checks no condition but a token, so each is a read, a check here,
+ * and a write under that token. Arguments are checked before any I/O, and a step that fails writes nothing.
+ */
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type * as Option from "effect/Option"

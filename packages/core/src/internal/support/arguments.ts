@@ -1,3 +1,7 @@
+/**
+ * `support/` has what every folder may need: argument checks, time, bytes and limits. Nothing in it knows a command's
+ * path or a connection. This file checks options, and gives an `InvalidArgument` that names the cause and no secret.
+ */
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"

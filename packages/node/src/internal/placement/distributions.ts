@@ -1,7 +1,8 @@
 import type { Address, Distribution } from "@effect-memcached/core/Cluster"
 import type { DistributionName } from "../../NodeMemcached.ts"
-import { md5, memjsHash, oneAtATime, pymemcacheMurmur, twemproxyFnv } from "./hashes.ts"
+import { memjsHash, oneAtATime, pymemcacheMurmur, twemproxyFnv } from "./hashes.ts"
 import { type Ketama, ring } from "./ketama.ts"
+import { md5 } from "./md5.ts"
 
 const withPort = ({ host, port }: Address): string => (port === 0 ? host : `${host}:${port}`)
 const short = (server: Address): string => (server.port === 11211 ? server.host : withPort(server))

@@ -1,21 +1,4 @@
-import { hash } from "node:crypto"
-
-/** The four little-endian words of a text's MD5. Latin-1 output spares the allocation of a Buffer. */
-const wordAt = (digest: string, at: number): number =>
-  (digest.charCodeAt(at) |
-    (digest.charCodeAt(at + 1) << 8) |
-    (digest.charCodeAt(at + 2) << 16) |
-    (digest.charCodeAt(at + 3) << 24)) >>>
-  0
-
-export const md5Words = (text: string): ReadonlyArray<number> => {
-  const digest = hash("md5", text, "binary")
-  return [0, 4, 8, 12].map((at) => wordAt(digest, at))
-}
-
-export const md5 = (key: string): number => wordAt(hash("md5", key, "binary"), 0)
-
-// The hashes below are their clients' own variants, which no library has: C's signed `char`, or text that is not UTF-8.
+// These hashes are their clients' own variants, which no library has: C's signed `char`, or text that is not UTF-8.
 
 const encoder = new TextEncoder()
 const keyBytes = new Uint8Array(256)

@@ -1,5 +1,5 @@
 import type { Address, Distribution } from "@effect-memcached/core/Cluster"
-import { md5Words } from "./hashes.ts"
+import { md5Words } from "./md5.ts"
 
 /** All that the members of the ketama family disagree on. */
 export interface Ketama {
