@@ -15,7 +15,10 @@ for (const page of Fs.globSync(["README.md", "packages/*/README.md", "docs/*.md"
   for (const { 1: code, index } of text.matchAll(/^```(?:ts|typescript)\n(.*?)^```/gms)) {
     // Padded, so that an error's line is the page's.
     const padding = "\n".repeat(text.slice(0, index).split("\n").length)
-    Fs.writeFileSync(Path.join(folder, `${page.replaceAll(/\W/g, "-")}-${++blocks}.ts`), `${padding}${code}export {}\n`)
+    blocks++
+    // A block that starts with a file's name can be imported by the others.
+    const name = /^\/\/ (\w+\.ts)\n/.exec(code!)?.[1] ?? `${page.replaceAll(/\W/g, "-")}-${blocks}.ts`
+    Fs.writeFileSync(Path.join(folder, name), `${padding}${code}export {}\n`)
   }
   for (const [, target] of text.matchAll(/\]\((?!https?:|#)([^)#]+)/g)) {
     if (!Fs.existsSync(Path.join(root, Path.dirname(page), target!)))

@@ -141,7 +141,14 @@ export interface Client<A> extends SimpleClient<A> {
   /** `get` and `touch` in one step. `Unsupported` through twemproxy. */
   getAndTouch(key: string, expiry: Expiry): Effect.Effect<Option.Option<A>, MemcachedError>
 
-  /** Replaces the value atomically, and gives what it stored. `f` may run more than once; if it throws, that is a defect. */
+  /**
+   * Replaces the value atomically, and gives what it stored. `f` may run more than once; if it throws, that is a defect.
+   *
+   * @example
+   * ```ts
+   * const level = stock.update("tea", (current) => Option.getOrElse(current, () => 0) + 10)
+   * ```
+   */
   update(key: string, f: (current: Option.Option<A>) => A, options?: UpdateOptions): Effect.Effect<A, MemcachedError>
   /** The general form of `update`: `f` is an Effect that gives a result and a `Change`. It may run more than once. */
   modify<B, E, R>(
@@ -149,7 +156,21 @@ export interface Client<A> extends SimpleClient<A> {
     f: (current: Option.Option<A>) => Effect.Effect<readonly [result: B, change: Change<A>], E, R>,
     options?: UpdateOptions
   ): Effect.Effect<B, E | MemcachedError, R>
-  /** Cache-aside without a stampede. Concurrent callers share one load's value or error, so use one loader per key. */
+  /** The same, for an `f` whose branches give results of different types. */
+  modify<Step extends Effect.Effect<readonly [result: unknown, change: Change<A>], unknown, unknown>>(
+    key: string,
+    f: (current: Option.Option<A>) => Step,
+    options?: UpdateOptions
+  ): Effect.Effect<Effect.Success<Step>[0], Effect.Error<Step> | MemcachedError, Effect.Services<Step>>
+  /**
+   * The cached value, or else `load`'s, which is then cached. Concurrent callers share one load's value or error, so
+   * use one loader per key.
+   *
+   * @example
+   * ```ts
+   * const user = users.getOrLoad(`user:${id}`, findUser(id), { ttl: "5 minutes" })
+   * ```
+   */
   getOrLoad<E, R>(
     key: string,
     load: Effect.Effect<A, E, R>,
@@ -186,7 +207,18 @@ export interface Client<A> extends SimpleClient<A> {
   readonly withBytes: Client<Uint8Array>
 }
 
-/** The service that applications ask for: a client of bytes, with typed views. */
+/**
+ * The service that applications ask for: a client of bytes, with typed views.
+ *
+ * @example
+ * ```ts
+ * const program = Effect.gen(function* () {
+ *   const users = (yield* BaseClient.BaseClient).withSchema(User)
+ *   yield* users.set("user:1", { name: "guest" }, { ttl: "1 hour" })
+ *   return yield* users.get("user:1")
+ * })
+ * ```
+ */
 export class BaseClient extends Context.Service<BaseClient, Client<Uint8Array>>()(
   "@effect-memcached/core/BaseClient"
 ) {}

@@ -146,7 +146,15 @@ export interface ConditionalClient<A> {
   array<K extends ArrayKeys<A>>(field: K): ArrayField<A, A[K] extends ReadonlyArray<infer T> ? T : never>
 }
 
-/** Conditional calls on a typed view, such as `client.withSchema(Player)`. */
+/**
+ * Conditional calls on a typed view.
+ *
+ * @example
+ * ```ts
+ * const players = Conditional.make(client.withSchema(Player))
+ * const paid = players.update("player:1", ({ gold }) => gold >= 5, (player) => ({ ...player, gold: player.gold - 5 }))
+ * ```
+ */
 export const make = <A>(client: Client<A>): ConditionalClient<A> => ({
   ...recordMethods(client),
   scan: traversal(client),

@@ -175,6 +175,11 @@ const toSettings = (client: unknown, effect: unknown, options: Options) => {
 /**
  * Runs the effect while holding the key as a lock. `Contended` if `maxWait` runs out, or if the lock is lost, which
  * interrupts the effect. It is not re-entrant, and an eviction or a restart of the server can admit a second holder.
+ *
+ * @example
+ * ```ts
+ * const rebuilt = Lock.withLock(client, "lock:index", rebuildIndex, { maxWait: "1 minute" })
+ * ```
  */
 export const withLock = <V, A, E, R>(
   client: Client<V>,

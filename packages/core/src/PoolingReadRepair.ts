@@ -52,7 +52,17 @@ export const make = (
     )
   )
 
-/** Builds each replica afresh and provides `PoolingReadRepair`. Fails for bad options. */
+/**
+ * Builds each replica afresh and provides `PoolingReadRepair`. Fails for bad options.
+ *
+ * @example
+ * ```ts
+ * const Replicas = PoolingReadRepair.layer({
+ *   replicas: ["east:11211", "west:11211"].map((servers) => NodeMemcached.layer({ servers })),
+ *   readRepairProbability: 0.05
+ * })
+ * ```
+ */
 export const layer = <E = never, R = never>(
   options: Options<Layer.Layer<Backend.Backend, E, R>>
 ): Layer.Layer<PoolingReadRepair, E | MemcachedError.MemcachedError, R> =>

@@ -93,6 +93,13 @@ export interface RowClient<A> {
   readonly withBytes: RowClient<Uint8Array>
 }
 
-/** Rows on a client, with fields as bytes. An item that is not a row is a `CodecError` and is never overwritten. */
+/**
+ * Rows on a client, with fields as bytes. An item that is not a row is a `CodecError` and is never overwritten.
+ *
+ * @example
+ * ```ts
+ * const opened = Row.make(client).withStrings.set("order:7", "state", "open")
+ * ```
+ */
 export const make = <A>(client: Client<A>): RowClient<Uint8Array> =>
   withViews((codec) => ({ ...rowMethods(client.withBytes, codec), ...matchingFieldMethods(client.withBytes, codec) }))

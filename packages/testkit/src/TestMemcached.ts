@@ -165,7 +165,14 @@ export const make: (options?: Options) => Effect.Effect<Controls, never, Scope> 
   (effect) => Effect.orDie(effect)
 )
 
-/** Provides `BaseClient` and `Backend` on an empty in-memory store, and `TestMemcached` to control it. */
+/**
+ * Provides `BaseClient` and `Backend` on an empty in-memory store, and `TestMemcached` to control it.
+ *
+ * @example
+ * ```ts
+ * it.effect("caches the user", () => Effect.provide(program, TestMemcached.layer()))
+ * ```
+ */
 export const layer = (options?: Options): Layer.Layer<BaseClient.BaseClient | Backend.Backend | TestMemcached> =>
   Layer.effectContext(
     Effect.gen(function* () {
