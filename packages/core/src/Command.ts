@@ -7,7 +7,12 @@ import type { CasToken } from "./CasToken.ts"
 export type Lifetime =
   | { readonly _tag: "Forever" }
   | { readonly _tag: "For"; readonly millis: number }
-  | { readonly _tag: "Until"; readonly epochMillis: number }
+  | {
+      readonly _tag: "Until"
+      readonly epochMillis: number
+      /** The whole seconds to add to this instant to have it on the server's clock, where that is known. */
+      readonly skewSeconds?: number | undefined
+    }
 
 /** Bytes, or well-formed text that stands for its UTF-8. Nobody changes the bytes once they are in a command. */
 export type Payload = Uint8Array | string

@@ -15,6 +15,8 @@ export interface Hit {
   readonly token: CasToken | undefined
   /** Seconds left, or `Infinity`: for `Gets` and `Lease`, where the protocol tells it. */
   readonly ttl: number | undefined
+  /** For `keepsExpiry`, where the server tells it: the Unix second on its own clock that `ttl` counts from. */
+  readonly serverTime?: number | undefined
   /** This caller is the one to refresh the item. */
   readonly leased: boolean
   /** The item has been marked stale. */
@@ -56,6 +58,8 @@ export interface Exists {
 /** There was no item to act on. */
 export interface NotFound {
   readonly _tag: "NotFound"
+  /** For `append` and `prepend`, which memcached also refuses for other reasons: the item was seen to be absent. */
+  readonly isMiss?: boolean | undefined
 }
 
 /** The delete, touch or flush took effect. */

@@ -122,7 +122,7 @@ export const make = Effect.fnUntraced(function* (
   const { compression = false, tls = false } = options
   const platform: Backend.Platform = {
     digest: (text) => hash("sha256", text, "base64url"),
-    compression: compression === false ? undefined : yield* makeCompression(compression)
+    compression: compression === false ? undefined : yield* makeCompression(compression, options.timeout)
   }
   const lookup = makeLookup(typeof tls === "object" ? { ...tls } : {})
   const cluster = yield* Cluster.make({

@@ -1,21 +1,27 @@
 import type { Compression } from "@effect-memcached/core/Backend"
 import * as MemcachedError from "@effect-memcached/core/MemcachedError"
+import * as Bytes from "effect/Bytes"
+import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
-import * as Semaphore from "effect/Semaphore"
+import type { Transform } from "node:stream"
 import * as Zlib from "node:zlib"
 import type { CompressionOptions } from "../NodeMemcached.ts"
 import { invalid } from "./invalid.ts"
-
-/** Each job holds about 256 kB while it waits for one of Node's four worker threads. */
-const CONCURRENT_JOBS = 8
+import { Jobs } from "./jobs.ts"
 
 const isWithin = (value: number, min: number, max: number): boolean =>
   Number.isInteger(value) && value >= min && value <= max
 
+/** `Cluster.make` refuses a bad `timeout` before any job can run. */
+const toMillis = (timeout: Duration.Input): number =>
+  Option.match(Duration.fromInput(timeout), { onNone: () => NaN, onSome: Duration.toMillis })
+
 /** Bare zlib streams, made and read on Node's worker threads. */
 export const makeCompression = (
-  options: true | CompressionOptions
+  options: true | CompressionOptions,
+  timeout: Duration.Input | undefined
 ): Effect.Effect<Compression, MemcachedError.MemcachedError> => {
   if (options !== true && !Predicate.isObject(options as unknown))
     return Effect.fail(invalid("`compression` must be true, false or an object."))
@@ -36,27 +42,44 @@ export const makeCompression = (
       `The value has ${size} bytes uncompressed, and the limit is ${maxInflatedSize}. Raise \`compression.maxInflatedSize\`.`
     )
 
-  const toError = (cause: NodeJS.ErrnoException): MemcachedError.MemcachedError =>
-    cause.code === "ERR_BUFFER_TOO_LARGE"
-      ? tooLarge(`over ${maxInflatedSize}`)
-      : MemcachedError.make(
-          "CodecError",
-          `zlib failed (${cause.message}). Another client may use the flag bit ${flag} for something else; see \`compression.flag\`.`,
-          { cause }
-        )
-
-  const jobs = Semaphore.makeUnsafe(CONCURRENT_JOBS)
-  const run = (
-    start: (done: Zlib.CompressCallback) => void
-  ): Effect.Effect<Uint8Array, MemcachedError.MemcachedError> =>
-    jobs.withPermit(
-      // A copy, as zlib's result is a view of a larger buffer.
-      Effect.callback((resume) =>
-        start((error, result) =>
-          resume(error === null ? Effect.succeed(new Uint8Array(result)) : Effect.fail(toError(error)))
-        )
-      )
+  const toError = (cause: Error): MemcachedError.MemcachedError =>
+    MemcachedError.make(
+      "CodecError",
+      `zlib failed (${cause.message}). Another client may use the flag bit ${flag} for something else; see \`compression.flag\`.`,
+      { cause }
     )
+
+  const timeoutMillis = toMillis(timeout ?? "1 second")
+  const jobs = new Jobs<Uint8Array, MemcachedError.MemcachedError>(timeoutMillis, () =>
+    MemcachedError.make(
+      "Timeout",
+      `zlib got no further for ${timeoutMillis} ms. Node's thread pool is busy: raise UV_THREADPOOL_SIZE or \`timeout\`.`
+    )
+  )
+
+  // As a stream, since each piece of its output shows that the job gets on.
+  const run = (open: () => Transform, bytes: Uint8Array, limit: number) =>
+    jobs.run((progress, end) => {
+      const pieces: Array<Uint8Array> = []
+      let size = 0
+      let hasEnded = false
+      const stream = open()
+      const finish: typeof end = (result) => {
+        if (hasEnded) return
+        hasEnded = true
+        stream.destroy()
+        end(result)
+      }
+      stream.on("data", (piece: Uint8Array) => {
+        progress()
+        size += piece.length
+        if (size > limit) finish(Effect.fail(tooLarge(`over ${limit}`)))
+        else pieces.push(piece)
+      })
+      stream.on("error", (cause) => finish(Effect.fail(toError(cause))))
+      stream.on("end", () => finish(Effect.succeed(Bytes.concat(pieces))))
+      stream.end(bytes)
+    })
 
   return Effect.succeed({
     threshold,
@@ -65,7 +88,7 @@ export const makeCompression = (
     compress: (bytes) =>
       bytes.length > maxInflatedSize
         ? Effect.fail(tooLarge(String(bytes.length)))
-        : run((done) => Zlib.deflate(bytes, { level }, done)),
-    decompress: (bytes) => run((done) => Zlib.inflate(bytes, { maxOutputLength: maxInflatedSize }, done))
+        : run(() => Zlib.createDeflate({ level }), bytes, Infinity),
+    decompress: (bytes) => run(Zlib.createInflate, bytes, maxInflatedSize)
   })
 }

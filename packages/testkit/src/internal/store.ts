@@ -27,6 +27,7 @@ export type Outcome = Reply | MemcachedError.MemcachedError
 
 const done: Reply = { _tag: "Done" }
 const notFound: Reply = { _tag: "NotFound" }
+const absent: Reply = { _tag: "NotFound", isMiss: true }
 const exists: Reply = { _tag: "Exists", placeholder: undefined }
 const miss: Reply = { _tag: "Miss", placeholder: undefined, leased: false }
 
@@ -38,7 +39,10 @@ export const isPlaceholder = (entry: Entry): boolean => entry.isLeased && !entry
 
 const expiryOf = (lifetime: Command.Lifetime, now: number): number => {
   if (lifetime._tag === "Forever") return Infinity
-  const millis = lifetime._tag === "For" ? Math.ceil(lifetime.millis / 1000) * 1000 : lifetime.epochMillis - now
+  const millis =
+    lifetime._tag === "For"
+      ? Math.ceil(lifetime.millis / 1000) * 1000
+      : lifetime.epochMillis + (lifetime.skewSeconds ?? 0) * 1000 - now
   return millis > LONGEST_RELATIVE_MILLIS ? Math.min(now + millis, LATEST_INSTANT_MILLIS) : now + millis
 }
 
@@ -81,8 +85,12 @@ export class Store {
     const entry = this.find(key)
     switch (command._tag) {
       case "Get":
-      case "Gets":
-        return this.#read(entry, command._tag === "Gets", false)
+        return this.#read(entry, false, false)
+      case "Gets": {
+        const reply = this.#read(entry, true, false)
+        const tellsTime = reply._tag === "Hit" && command.keepsExpiry === true
+        return tellsTime ? { ...reply, serverTime: Math.floor(this.#now() / 1000) } : reply
+      }
       case "Getv":
         return entry === undefined || isPlaceholder(entry)
           ? miss
@@ -91,8 +99,7 @@ export class Store {
         return this.#lease(command, entry)
       case "GetAndTouch":
       case "Touch":
-        if (entry !== undefined)
-          this.#entries.set(key, { ...entry, expiresAt: expiryOf(command.lifetime, this.#now()) })
+        if (entry !== undefined) this.#touch(command, entry)
         if (command._tag === "GetAndTouch") return this.#read(entry, false, false)
         return entry === undefined || isPlaceholder(entry) ? notFound : done
       case "Store":
@@ -184,6 +191,12 @@ export class Store {
     return this.#read(this.#entries.get(key), true, wins)
   }
 
+  /** A placeholder keeps its lifetime, but an expiry in the past ends it as a delete does. */
+  #touch({ key, lifetime }: Command.Touch | Command.GetAndTouch, entry: Entry): void {
+    const expiresAt = expiryOf(lifetime, this.#now())
+    if (!isPlaceholder(entry) || expiresAt <= this.#now()) this.#entries.set(key, { ...entry, expiresAt })
+  }
+
   #markStale({ key, lifetime, token }: Command.MarkStale, entry: Entry | undefined): Reply {
     if (entry === undefined) return notFound
     if (token !== entry.token) return exists
@@ -194,19 +207,20 @@ export class Store {
 
   #store(command: Command.Store, entry: Entry | undefined): Reply {
     const { key, mode, token } = command
-    if (entry === undefined && (token !== undefined || (mode !== "set" && mode !== "add"))) return notFound
+    const joins = mode === "append" || mode === "prepend"
+    if (joins && (entry === undefined || isPlaceholder(entry))) return absent
+    if (entry === undefined && (token !== undefined || mode === "replace")) return notFound
     if (entry !== undefined && mode === "add")
       return { _tag: "Exists", placeholder: isPlaceholder(entry) ? entry.token : undefined }
     if (token !== undefined && token !== entry?.token) return exists
 
     let written: Entry
-    if (entry !== undefined && (mode === "append" || mode === "prepend")) {
+    if (entry !== undefined && joins) {
       const parts = [entry.value, toBytes(command.value)]
       const value = Bytes.concat(mode === "append" ? parts : parts.toReversed())
       // memcached gives the same answer for a result that is too large as for a miss.
       if (value.length + toBytes(key).length + ITEM_OVERHEAD > this.#itemSize) return notFound
       written = this.#put(key, { ...entry, value })
-      if (isPlaceholder(entry)) return { _tag: "Stored", token: undefined, ontoPlaceholder: true }
     } else written = this.#create(key, command.value, command.flags, command.lifetime)
     return { _tag: "Stored", token: command.returnToken ? written.token : undefined }
   }

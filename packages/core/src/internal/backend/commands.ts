@@ -3,23 +3,27 @@ import type * as Command from "../../Command.ts"
 import type * as Reply from "../../Reply.ts"
 import type { Draft } from "../formats/values.ts"
 
-export const carriesValue = (command: Command.Command): command is Command.Store | Command.Upsert =>
+export const carriesValue = (command: { readonly _tag: string }): command is Command.Store | Command.Upsert =>
   command._tag === "Store" || command._tag === "Upsert"
+
+export const isJoin = ({ mode }: Command.Store): boolean => mode === "append" || mode === "prepend"
 
 export const deleteOf = (key: string, token?: CasToken): Command.Delete => ({ _tag: "Delete", key, token })
 
 /**
- * The server tells whole seconds, so a write after its next tick would add one to the item's life, again and again for
- * a busy key. Counting from the start of the second in which the read was sent takes one off just as often.
+ * The lifetime that keeps an item's end. It is exact if the hit tells the server's time. If not, it is an estimate: the
+ * server tells whole seconds, so a write after its next tick would add one to the item's life, again and again for a
+ * busy key. Counting from the start of the second in which the read was sent takes one off just as often.
  */
 export const remainingLifetime = (
-  { ttl }: Pick<Reply.Hit, "ttl">,
+  { serverTime, ttl }: Pick<Reply.Hit, "ttl" | "serverTime">,
   askedAtMillis: number
 ): Command.Lifetime | undefined => {
   if (ttl === undefined) return undefined
-  return ttl === Infinity
-    ? { _tag: "Forever" }
-    : { _tag: "Until", epochMillis: (Math.floor(askedAtMillis / 1000) + ttl) * 1000 }
+  if (ttl === Infinity) return { _tag: "Forever" }
+  const askedAt = Math.floor(askedAtMillis / 1000)
+  const until = { _tag: "Until", epochMillis: (askedAt + ttl) * 1000 } as const
+  return serverTime === undefined ? until : { ...until, skewSeconds: serverTime - askedAt }
 }
 
 /** Writes over the item that has the token, or where there is none. */

@@ -4,26 +4,35 @@ import * as Effect from "effect/Effect"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
-import { remainingLifetime, storeOver } from "../backend/commands.ts"
+import { deleteOf, remainingLifetime, storeOver } from "../backend/commands.ts"
 import { send, type Path } from "../backend/path.ts"
 import { failCounted } from "../support/metrics.ts"
 import * as Utf8 from "../support/utf8.ts"
 
 const ATTEMPTS = 10
 
-/** What was joined to a lease placeholder is a fragment, which must not stay to be read as the value. */
-const tryJoin = (path: Path, command: Command.Store) =>
-  Effect.flatMap(send(path, command), (reply) =>
-    reply._tag === "Stored" && reply.ontoPlaceholder === true
-      ? Effect.as(send(path, { _tag: "Delete", key: command.key, token: reply.token }), false)
-      : Effect.succeed(reply._tag === "Stored")
-  )
-
 /** Some servers have `append` but not `gets`. */
 const readItem = (path: Path, key: string) =>
-  Effect.catchReason(send(path, { _tag: "Gets", key }), "MemcachedError", "Unsupported", () =>
+  Effect.catchReason(send(path, { _tag: "Gets", key, keepsExpiry: true }), "MemcachedError", "Unsupported", () =>
     send(path, { _tag: "Get", key })
   )
+
+const holdsAt = (whole: Uint8Array, part: Uint8Array, start: number): boolean =>
+  part.every((byte, index) => whole[start + index] === byte)
+
+/**
+ * For a join that went unguarded, just after a lease placeholder was seen. The bare fragment must not stay to be read
+ * as the value, and anything else must stay. True if the placeholder had been filled by the time of the join.
+ */
+const takeBack = Effect.fnUntraced(function* (path: Path, { key, mode, value }: Command.Store) {
+  const item = yield* send(path, { _tag: "Gets", key })
+  if (item._tag === "Miss") return false
+  const fragment = Utf8.toBytes(value)
+  const rest = item.value.length - fragment.length
+  if (!holdsAt(item.value, fragment, mode === "append" ? rest : 0)) return false
+  if (rest === 0 && item.token !== undefined) yield* send(path, deleteOf(key, item.token))
+  return rest > 0
+})
 
 /** Writes the joined value whole, which either works or fails for the true reason. False if the item has changed. */
 const rewrite = Effect.fnUntraced(function* (
@@ -51,7 +60,9 @@ const rewrite = Effect.fnUntraced(function* (
 export const join = Effect.fnUntraced(function* (path: Path, command: Command.Store) {
   let seen: Reply.Hit | undefined
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
-    if (yield* tryJoin(path, command)) return true
+    const reply = yield* send(path, command)
+    if (reply._tag === "Stored") return reply.ontoPlaceholder !== true || (yield* takeBack(path, command))
+    if (reply._tag === "NotFound" && reply.isMiss === true) return false
     const askedAt = yield* Clock.currentTimeMillis
     const item = yield* readItem(path, command.key)
     if (item._tag === "Miss") return false

@@ -2,15 +2,14 @@
  * One pipelined socket. Replies come in the order of their commands, and each is checked against the oldest call.
  * Anything unexpected drops the connection with its parser and its queue, so no reply can reach the wrong call.
  */
-import * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Answer, Outcome } from "../backend/answers.ts"
 import { type Call, noTrip, type Trip, type Turn } from "../backend/call.ts"
-import { carriesValue } from "../backend/commands.ts"
 import { type Fault, unaskedReply } from "../protocol/fault.ts"
 import { Output } from "../protocol/output.ts"
-import type { Request } from "../protocol/protocol.ts"
+import { isIdempotent, isWrite, type Request } from "../protocol/protocol.ts"
 import type { Bytes } from "../support/bytes.ts"
+import { Allowance, type Limits, weightOf } from "./allowance.ts"
 import { thrownFault } from "./channel.ts"
 import { errand } from "./errand.ts"
 import { Progress } from "./progress.ts"
@@ -26,11 +25,8 @@ const LARGEST_UNNUDGED_BYTES = 12 * 1024
 /** About what a command weighs on the wire without its value. */
 const COMMAND_BYTES = 32
 
-export interface PipelineOptions {
-  readonly server: string
+export interface PipelineOptions extends Limits {
   readonly bytes: Bytes
-  readonly maxPendingCalls: number
-  readonly maxPendingBytes: number
   readonly timeoutMillis: number
   readonly nowMillis: () => number
   readonly monotonicMillis: () => number
@@ -47,10 +43,10 @@ export class Pipeline {
   readonly #calls = new CallQueue()
   readonly #output: Output
   #turn: Turn | undefined
-  #overloaded: MemcachedError.MemcachedError | undefined
   /** The size of the write that the socket is busy with, if the oldest call is waiting for it. */
   #awaitedBytes = 0
   #isNudgeDue = false
+  readonly allowance: Allowance
   readonly progress = new Progress()
   session: Session | undefined
   /** While true nothing more is sent, so that the connection can be replaced without failing a call. */
@@ -61,6 +57,7 @@ export class Pipeline {
   constructor(options: PipelineOptions) {
     this.#options = options
     this.#output = new Output(options.bytes)
+    this.allowance = new Allowance(options, this.#calls)
   }
 
   /** One timeout after the oldest call began or the connection last got on. Infinite when there is no call yet. */
@@ -83,21 +80,11 @@ export class Pipeline {
     return this.#calls.size
   }
 
-  submit(request: Request, call: Call): void {
-    const { maxPendingBytes, maxPendingCalls } = this.#options
-    const weight = carriesValue(request) ? request.value.length : 0
-    const queued = this.#calls.weight
-    if (this.size >= maxPendingCalls || (weight > 0 && queued > 0 && queued + weight > maxPendingBytes)) {
-      this.#overloaded ??= MemcachedError.make(
-        "Overloaded",
-        `${maxPendingCalls} commands or ${maxPendingBytes} bytes are already waiting. Send less at once, or raise \`maxPendingCalls\` or \`maxPendingBytes\`.`,
-        { server: this.#options.server }
-      )
-      return call.settle(this.#overloaded, noTrip)
-    }
+  /** `allowance` must have been asked first. It never settles a call before it returns. */
+  enqueue(request: Request, call: Call): void {
     call.request = request
     call.turn = this.#turn ?? this.#beginTurn()
-    call.weight = weight
+    call.weight = weightOf(request)
     this.#calls.push(call as Queued)
   }
 
@@ -191,7 +178,7 @@ export class Pipeline {
     const errors = new Map<string, MemcachedError.MemcachedError>()
     const now = this.#options.monotonicMillis()
     const fail = (call: Queued, uncertain: boolean): void => {
-      const kind = uncertain && Command.isWrite(call.request) ? `write ${Command.isIdempotent(call.request)}` : "other"
+      const kind = uncertain && isWrite(call.request) ? `write ${isIdempotent(call.request)}` : "other"
       const error = errors.get(kind) ?? this.#toError(fault, call, uncertain)
       errors.set(kind, error)
       call.settle(error, this.#tripSince(call.turn, now))
@@ -241,8 +228,8 @@ export class Pipeline {
     return MemcachedError.make(fault.reason, fault.message, {
       server: this.#options.server,
       cause: fault.cause,
-      mayHaveApplied: uncertain && Command.isWrite(request),
-      idempotent: Command.isIdempotent(request)
+      mayHaveApplied: uncertain && isWrite(request),
+      idempotent: isIdempotent(request)
     })
   }
 }

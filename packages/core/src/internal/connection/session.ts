@@ -1,3 +1,4 @@
+import { isJoin } from "../backend/commands.ts"
 import { type Fault, refusal } from "../protocol/fault.ts"
 import type { Input } from "../protocol/input.ts"
 import type { Feature, Peer } from "../protocol/peer.ts"
@@ -23,10 +24,17 @@ const noVersions = refusal(
 
 const noStaleItems = refusal("Unsupported", "Only the meta protocol can mark an item stale. Use `delete`.")
 
+const noLook = refusal("Unsupported", "This server cannot be asked that.")
+
+/** Only meta's append takes a token. */
+export const guardsJoins = (peer: Peer): boolean => peer.hasLeases && !peer.needsClassicConditions
+
+export const tellsTime = (peer: Peer): boolean => peer.protocol === "meta" && peer.isStore
+
 const featureOf = (request: Request): Feature | undefined => {
   switch (request._tag) {
     case "Store":
-      if (request.mode === "append" || request.mode === "prepend") return "append"
+      if (isJoin(request)) return "append"
       return request.token === undefined ? undefined : "cas"
     case "Delete":
       return request.token === undefined ? undefined : "cas"
@@ -54,7 +62,8 @@ const checkSize = (itemSize: number, key: string, value: Uint8Array | string): F
 }
 
 /** Gives the request to send, or keeps back one that would cost the connection or the stored item. */
-export const admit = ({ peer, versions }: Session, request: Request): Request | Fault => {
+export const admit = (session: Session, request: Request): Request | Fault => {
+  const { peer, versions } = session
   if (request._tag === "Get") return request
   const feature = featureOf(request)
   if (feature !== undefined && peer.lacks.includes(feature)) {
@@ -63,6 +72,9 @@ export const admit = ({ peer, versions }: Session, request: Request): Request | 
   }
   switch (request._tag) {
     case "Store":
+      // As text, it would go as a `cas` and replace the item.
+      if (request.token !== undefined && isJoin(request) && !guardsJoins(peer))
+        return admit(session, { ...request, token: undefined })
       // memcached deletes the old item when it refuses a write for its size.
       if (peer.itemSize === undefined || surelyFits(peer.itemSize, request.value)) return request
       return checkSize(peer.itemSize, request.key, request.value) ?? request
@@ -70,6 +82,10 @@ export const admit = ({ peer, versions }: Session, request: Request): Request | 
     case "Gets":
       if (peer.protocol === "text" && peer.lacks.includes("cas")) return { _tag: "Get", key: request.key }
       return request._tag === "Gets" || peer.hasLeases ? request : { _tag: "Gets", key: request.key }
+    case "Look":
+      // Only a store's own clock is worth reading. See `server/clock.ts`.
+      if (request.createsUntil !== undefined) return tellsTime(peer) ? request : noLook
+      return peer.hasLeases ? request : noLook
     case "MarkStale":
       return peer.protocol === "meta" ? request : noStaleItems
     case "Getv":

@@ -71,6 +71,7 @@ const opcodeOf = (request: Request): number => {
     case "Getv":
     case "Upsert":
     case "MarkStale":
+    case "Look":
       throw new Violation(`The binary protocol has no ${request._tag}.`)
     default:
       return OTHERS[request._tag]

@@ -2,22 +2,19 @@ import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
 import type * as Reply from "../../Reply.ts"
 import type { Found } from "../backend/answers.ts"
-import * as Replies from "../backend/replies.ts"
-import { MAX_U32 } from "../support/limits.ts"
+import { isJoin } from "../backend/commands.ts"
 import { errorLine } from "./errorLine.ts"
 import { exptime } from "./exptime.ts"
-import { type Fault, notStored, outOfTurn, Violation } from "./fault.ts"
+import { type Fault, Violation } from "./fault.ts"
 import type { Input } from "./input.ts"
-import { Line } from "./line.ts"
+import { Header, type MetaRequest, toReply } from "./metaReplies.ts"
 import { readHit, readStored } from "./metaUsual.ts"
 import { type Literal, literal, type Output } from "./output.ts"
 import type { Peer } from "./peer.ts"
 import type { Protocol, Request } from "./protocol.ts"
 import { TextProtocol } from "./text.ts"
 
-type MetaRequest = Exclude<Request, { readonly _tag: "Getv" | "Upsert" | "Stats" | "Version" | "FlushAll" }>
 type Forms = Pick<Peer, "needsClassicConditions" | "needsClassicDeletes">
-type Status = "VA" | "HD" | "EN" | "NS" | "EX" | "NF"
 
 const MODES = { add: " ME", replace: " MR", append: " MA", prepend: " MP" }
 
@@ -31,7 +28,8 @@ const ENDINGS = Array.from({ length: 1000 }, (_, opaque) => literal(` O${opaque}
 const nextOpaque = (opaque: number): number => (opaque + 1 === ENDINGS.length ? 0 : opaque + 1)
 
 /** The server takes a lease placeholder for an item. A look ahead of these writes tells the two apart, in the same round trip. */
-const needsLook = ({ mode }: Command.Store): boolean => mode !== "set" && mode !== "replace"
+const needsLook = (request: Command.Store): boolean =>
+  request.mode !== "set" && (request.mode === "add" || (isJoin(request) && request.token === undefined))
 
 const encodeStore = (request: Command.Store, output: Output, now: () => number, ending: Literal): void => {
   const size = output.sizeOf(request.value)
@@ -44,7 +42,7 @@ const encodeStore = (request: Command.Store, output: Output, now: () => number, 
   output.literal(ending).payload(request.value, size).literal(CRLF)
 }
 
-/** Writes a one-line request up to its opaque. */
+/** Writes a one-line request up to its opaque. Flags act in order, so a `t` before a `T` tells the old TTL. */
 const encodeLine = (
   request: Exclude<MetaRequest, Command.Store>,
   output: Output,
@@ -57,12 +55,17 @@ const encodeLine = (
     case "Gets":
       return output.literal(GET).text(request.key).text(" v f c t")
     case "GetAndTouch":
-      return output.literal(GET).text(request.key).text(" v f T").decimal(exptime(request.lifetime, now))
+      return output.literal(GET).text(request.key).text(" v f c t T").decimal(exptime(request.lifetime, now))
     case "Lease":
       output.literal(GET).text(request.key).text(" v f c N").decimal(exptime(request.lifetime, now)).text(" t")
       return request.refreshSeconds > 0 ? output.text(" R").decimal(request.refreshSeconds) : output
     case "Touch":
-      return output.literal(GET).text(request.key).text(" s T").decimal(exptime(request.lifetime, now))
+      return output.literal(GET).text(request.key).text(" s c t T").decimal(exptime(request.lifetime, now))
+    case "Look":
+      output.literal(GET).text(request.key)
+      if (request.createsUntil !== undefined) output.text(" N").decimal(request.createsUntil)
+      output.text(" s c u t")
+      return request.lifetime === undefined ? output : output.text(" T").decimal(exptime(request.lifetime, now))
     case "Delete":
       output.text("md ").text(request.key)
       return request.token === undefined ? output : output.text(" C").text(request.token)
@@ -78,102 +81,6 @@ const encodeLine = (
       output.text(request.delta.toString())
       if (request.initial === undefined) return output
       return output.text(" N").decimal(exptime(request.lifetime, now)).text(" J").text(request.initial.toString())
-  }
-}
-
-const toStatus = (line: Line): Status | undefined => {
-  if (line.accept("VA")) return "VA"
-  if (line.accept("HD")) return "HD"
-  if (line.accept("EN")) return "EN"
-  // `OK` is `HD` on a server started with `-o meta_response_old`.
-  return line.accept("OK") ? "HD" : (["NS", "EX", "NF"] as const).find((status) => line.accept(status))
-}
-
-/** The first line of a meta reply. One instance is reused, so that parsing allocates nothing. */
-class Header {
-  status: Status = "EN"
-  size: number | undefined
-  flags: number | undefined
-  token: CasToken | undefined
-  ttl: number | undefined
-  won = false
-  taken = false
-  stale = false
-
-  /** False when the line starts with no meta status. */
-  parse(line: Line, input: Input, opaque: number): boolean {
-    const status = toStatus(line)
-    if (status === undefined) return false
-    this.status = status
-    this.size = this.status === "VA" ? input.checkSize(line.number(Infinity)) : undefined
-    this.flags = this.token = this.ttl = undefined
-    this.won = this.taken = this.stale = false
-    // Older servers echo nothing on a miss.
-    let echoed = this.status === "EN" ? opaque : undefined
-    while (!line.isDone) {
-      const letter = line.letter()
-      if (letter === 0x4f /* O */) echoed = line.number(MAX_U32)
-      else if (letter === 0x66 /* f */) this.flags = line.number(MAX_U32)
-      else if (letter === 0x63 /* c */) this.token = Replies.toToken(line.unsigned64())
-      else if (letter === 0x74 /* t */) this.ttl = line.accept("-1") ? Infinity : line.number(MAX_U32)
-      else if (letter === 0x73 /* s */ && this.status === "HD") this.size = line.number(MAX_U32)
-      else {
-        if (letter === 0x57 /* W */) this.won = true
-        else if (letter === 0x5a /* Z */) this.taken = true
-        else if (letter === 0x58 /* X */) this.stale = true
-        else throw line.unexpected()
-        line.skipWord()
-      }
-    }
-    if (echoed !== opaque) throw outOfTurn()
-    return true
-  }
-
-  get isPlaceholder(): boolean {
-    return this.size === 0 && (this.won || this.taken) && !this.stale
-  }
-}
-
-const toCounter = (digits: Uint8Array): Reply.Counter => {
-  const line = new Line()
-  line.reset(digits, 0, digits.length)
-  return { _tag: "Counter", value: line.unsigned64() }
-}
-
-/** Gives `undefined` for a reply of the wrong kind. */
-const toReply = (
-  request: MetaRequest,
-  header: Header,
-  value: Uint8Array | undefined
-): Reply.Reply | Fault | undefined => {
-  const { flags, status, token } = header
-  switch (request._tag) {
-    case "Get":
-    case "Gets":
-    case "GetAndTouch":
-    case "Lease": {
-      if (status === "EN") return Replies.miss
-      if (value === undefined || flags === undefined) return undefined
-      if (header.isPlaceholder) return { _tag: "Miss", placeholder: token, leased: header.won }
-      const hit: Reply.Hit = { _tag: "Hit", value, flags, token, ttl: header.ttl, leased: header.won }
-      return header.stale ? { ...hit, isStale: true } : hit
-    }
-    case "Store":
-      if (status === "HD") return token === undefined ? Replies.stored : { _tag: "Stored", token }
-      if (status === "NS" && request.mode === "set") return notStored
-      if (status === "NS") return request.mode === "add" ? Replies.exists : Replies.notFound
-      if (request.token === undefined) return undefined
-      return status === "EX" ? Replies.exists : status === "NF" ? Replies.notFound : undefined
-    case "Delete":
-    case "MarkStale":
-      if (status === "EX" && request.token !== undefined) return Replies.exists
-      return status === "HD" ? Replies.done : status === "NF" ? Replies.notFound : undefined
-    case "Count":
-      // `NS`: the counter could not be created. The `add` that follows a `NotFound` finds out why.
-      return status === "NF" || status === "NS" ? Replies.notFound : value && toCounter(value)
-    case "Touch":
-      if (status === "HD") return header.isPlaceholder ? Replies.notFound : Replies.done
-      return status === "EN" ? Replies.notFound : undefined
   }
 }
 

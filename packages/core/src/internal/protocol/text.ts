@@ -63,7 +63,8 @@ const encodeRequest = (request: Request, output: Output, now: () => number): Out
     case "Touch":
       return output.text("touch ").text(request.key).text(" ").decimal(exptime(request.lifetime, now))
     case "MarkStale":
-      throw new Violation("The text protocol has no MarkStale.")
+    case "Look":
+      throw new Violation(`The text protocol has no ${request._tag}.`)
     case "Stats":
       return output.text(request.args === "" ? "stats" : `stats ${request.args}`)
     case "Version":
@@ -91,6 +92,7 @@ const oneLineReply = (
 ): Reply.Reply | Fault | undefined => {
   switch (request._tag) {
     case "MarkStale":
+    case "Look":
       return undefined
     case "Store":
       if (request.token !== undefined) return casOutcome(line, Replies.stored)

@@ -3,6 +3,7 @@ import type { Answer } from "../backend/answers.ts"
 import { type Call, noTrip } from "../backend/call.ts"
 import type { Pipeline } from "../connection/pipeline.ts"
 import type { Request } from "../protocol/protocol.ts"
+import type { Sequencer } from "./sequencer.ts"
 
 /** About the most that a small call should find ahead of it. */
 const SLICE_BYTES = 1024 * 1024
@@ -17,6 +18,8 @@ const FEWEST_READS = 2
 /** What the lanes to one server have in common. */
 export interface Road {
   readonly pipeline: Pipeline
+  /** Takes calls even while the server is closing. */
+  readonly sequencer: Sequencer
   readonly submit: (request: Request, call: Call) => void
   /** The reads that fill a slice, as last measured. */
   readsPerSlice: number
@@ -68,6 +71,7 @@ export class Lane {
     if (answer._tag === "MemcachedError" && (pipeline.session === undefined || MemcachedError.isUnreachable(answer)))
       for (const { call } of this.#held.splice(0)) call.settle(answer, noTrip)
     // Straight into the queue: these were asked for before any closing began.
-    for (const { call, request } of this.#held.splice(0, this.#sliceSize)) pipeline.submit(request, this.#counted(call))
+    for (const { call, request } of this.#held.splice(0, this.#sliceSize))
+      road.sequencer.submit(request, this.#counted(call))
   }
 }

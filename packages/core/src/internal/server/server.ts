@@ -25,6 +25,7 @@ import { handshake } from "./handshake.ts"
 import { Health, isSilence } from "./health.ts"
 import { Knowledge } from "./knowledge.ts"
 import { FIRST_READS, Lane, type Road } from "./lane.ts"
+import { Sequencer } from "./sequencer.ts"
 
 export interface ServerOptions extends ConnectOptions {
   readonly name: string
@@ -44,6 +45,7 @@ export class Server {
   readonly #clock: Clock.Clock
   readonly #run: RunInBackground
   readonly #pipeline: Pipeline
+  readonly #sequencer: Sequencer
   readonly #health: Health
   readonly #road: Road
   readonly #knowledge: Knowledge
@@ -82,8 +84,10 @@ export class Server {
         if (!this.#isWatched) this.#watch()
       }
     })
+    this.#sequencer = new Sequencer(this.#pipeline, options, clock)
     this.#road = {
       pipeline: this.#pipeline,
+      sequencer: this.#sequencer,
       submit: (request, call) => this.submit(request, call),
       readsPerSlice: FIRST_READS
     }
@@ -109,7 +113,7 @@ export class Server {
     if (this.#rejection !== undefined && this.#rejection.until <= monotonicMillis(this.#clock))
       this.#rejection = undefined
     const refusal = this.refusal ?? this.#rejection?.error
-    if (refusal === undefined) this.#pipeline.submit(request, call)
+    if (refusal === undefined) this.#sequencer.submit(request, call)
     else call.settle(refusal, noTrip)
   }
 
@@ -220,12 +224,14 @@ export class Server {
     }
 
     // Unsent calls get the next connection, unless there is no reason to expect better of it.
-    pipeline.reset(fault, !wasOpen || fault.reason === "Timeout" || this.#health.down !== undefined)
+    const unsentToo = !wasOpen || fault.reason === "Timeout" || this.#health.down !== undefined
+    if (unsentToo) this.#sequencer.releaseAll()
+    pipeline.reset(fault, unsentToo)
     this.#advance()
   }
 
   readonly #checkIdle = (): void => {
-    if (this.#onIdle !== undefined && this.#pipeline.size === 0) this.#onIdle()
+    if (this.#onIdle !== undefined && this.#pipeline.size === 0 && this.#sequencer.isIdle) this.#onIdle()
   }
 
   #drain(): Effect.Effect<void> {

@@ -1,0 +1,52 @@
+import * as MemcachedError from "../../MemcachedError.ts"
+import { carriesValue } from "../backend/commands.ts"
+import type { Request } from "../protocol/protocol.ts"
+import type { CallQueue } from "./queue.ts"
+
+export interface Limits {
+  readonly server: string
+  readonly maxPendingCalls: number
+  readonly maxPendingBytes: number
+}
+
+/** A request's share of the limit on waiting bytes. */
+export const weightOf = (request: Request): number => (carriesValue(request) ? request.value.length : 0)
+
+/** The limits on what may wait for one server, in its queue or held back before it. */
+export class Allowance {
+  readonly #limits: Limits
+  readonly #queue: CallQueue
+  #heldCalls = 0
+  #heldBytes = 0
+  #overloaded: MemcachedError.MemcachedError | undefined
+
+  constructor(limits: Limits, queue: CallQueue) {
+    this.#limits = limits
+    this.#queue = queue
+  }
+
+  /** The error for a request that there is no room for. */
+  refusalOf(request: Request): MemcachedError.MemcachedError | undefined {
+    const { maxPendingBytes, maxPendingCalls, server } = this.#limits
+    const weight = weightOf(request)
+    const waiting = this.#queue.weight + this.#heldBytes
+    const fits = weight === 0 || waiting === 0 || waiting + weight <= maxPendingBytes
+    if (fits && this.#queue.size + this.#heldCalls < maxPendingCalls) return undefined
+    return (this.#overloaded ??= MemcachedError.make(
+      "Overloaded",
+      `${maxPendingCalls} commands or ${maxPendingBytes} bytes are already waiting. Send less at once, or raise \`maxPendingCalls\` or \`maxPendingBytes\`.`,
+      { server }
+    ))
+  }
+
+  /** Counts a request that waits outside the queue. */
+  take(request: Request): void {
+    this.#heldCalls++
+    this.#heldBytes += weightOf(request)
+  }
+
+  giveBack(request: Request): void {
+    this.#heldCalls--
+    this.#heldBytes -= weightOf(request)
+  }
+}

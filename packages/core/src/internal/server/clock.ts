@@ -1,0 +1,54 @@
+/**
+ * A read that tells an item's end on the server's own clock. memcached tells only the seconds that are left, and its
+ * clock is neither ours nor ticks with ours, so an end that we work out by our clock drifts with every write.
+ */
+import type * as Command from "../../Command.ts"
+import type { Answer, Found } from "../backend/answers.ts"
+import { type Call, Relay, type Trip } from "../backend/call.ts"
+import type { RunErrand } from "../connection/errand.ts"
+import type { Pipeline } from "../connection/pipeline.ts"
+import { EXPIRED, LATEST_INSTANT } from "../protocol/exptime.ts"
+import { isPlaceholder, type Look } from "../protocol/protocol.ts"
+
+/** Makes an item with a known end, has its TTL told and expires it, all in one step. Nobody can ever read it. */
+const READ_CLOCK: Look = {
+  _tag: "Look",
+  key: "effect-memcached:clock",
+  createsUntil: LATEST_INSTANT,
+  lifetime: { _tag: "For", millis: 0 }
+}
+
+const REREADS = 3
+
+/** A server whose clock was never set would take its own instants for relative times. */
+const toTime = (answer: Answer): number | undefined =>
+  isPlaceholder(answer) && answer.leased && LATEST_INSTANT - answer.ttl > EXPIRED
+    ? LATEST_INSTANT - answer.ttl
+    : undefined
+
+/** Reads the clock before and after the item, in one round trip. If the two agree, the item's TTL counts from then. */
+export const readWithTime = (
+  pipeline: Pipeline,
+  runErrand: RunErrand,
+  request: Command.Gets,
+  call: Call,
+  rereads = REREADS
+): void => {
+  let before: number | undefined
+  let read: { readonly item: Found; readonly trip: Trip } | undefined
+  runErrand(READ_CLOCK, (answer) => void (before = toTime(answer)))
+  pipeline.enqueue(
+    request,
+    new Relay(call.origin, (item, trip) => {
+      if (item._tag === "Hit" && item.ttl !== Infinity && before !== undefined) read = { item, trip }
+      else call.settle(item, trip)
+    })
+  )
+  runErrand(READ_CLOCK, (answer) => {
+    if (read === undefined) return
+    const after = toTime(answer)
+    if (after === before) call.settle({ ...read.item, serverTime: before }, read.trip)
+    else if (after !== undefined && rereads > 0) readWithTime(pipeline, runErrand, request, call, rereads - 1)
+    else call.settle(read.item, read.trip)
+  })
+}

@@ -1,0 +1,51 @@
+/** memcached would append to a lease placeholder. So a join looks first, and is sent with the token that it saw. */
+import * as Bytes from "effect/Bytes"
+import type * as Command from "../../Command.ts"
+import type * as Reply from "../../Reply.ts"
+import type { Answer } from "../backend/answers.ts"
+import type { RunErrand } from "../connection/errand.ts"
+import { guardsJoins } from "../connection/session.ts"
+import type { Peer } from "../protocol/peer.ts"
+import * as Utf8 from "../support/utf8.ts"
+
+const MOST_CONFLICTS = 10
+
+const absent: Reply.NotFound = { _tag: "NotFound", isMiss: true }
+
+/** Joins of one mode to one key, which go as one. */
+export interface Run {
+  readonly key: string
+  /** Those that somebody still waits for, oldest first. */
+  commands(): ReadonlyArray<Command.Store>
+  /** Undefined while there is no connection. */
+  peer(): Peer | undefined
+  isOverdue(): boolean
+}
+
+/** The answer to each of the joins, or how to send them instead: as they are, or one at a time. */
+export type Ending = Answer | "unguarded" | "singly"
+
+const merge = (commands: ReadonlyArray<Command.Store>): Command.Store => {
+  const first = commands[0]!
+  if (commands.length === 1) return first
+  const parts = commands.map(({ value }) => Utf8.toBytes(value))
+  return { ...first, value: Bytes.concat(first.mode === "append" ? parts : parts.toReversed()) }
+}
+
+/** There may be room for some of the joins, though not for all. */
+const lacksRoom = (answer: Answer): boolean =>
+  answer._tag === "NotFound" || (answer._tag === "MemcachedError" && answer.reason._tag === "ValueTooLarge")
+
+export const joinGuarded = (send: RunErrand, run: Run, end: (ending: Ending) => void, conflicts = 0): void =>
+  send({ _tag: "Look", key: run.key }, (found) => {
+    const peer = run.peer()
+    if (found._tag === "Miss") return end(absent)
+    if (found._tag !== "Hit") return end(peer?.hasLeases === false ? "unguarded" : found)
+    const commands = run.commands()
+    if (commands.length === 0 || found.token === undefined || !guardsJoins(peer!)) return end("unguarded")
+    send({ ...merge(commands), token: found.token }, (answer) => {
+      if (answer._tag !== "Exists") end(commands.length > 1 && lacksRoom(answer) ? "singly" : answer)
+      else if (conflicts === MOST_CONFLICTS || run.isOverdue()) end("unguarded")
+      else joinGuarded(send, run, end, conflicts + 1)
+    })
+  })

@@ -1,0 +1,215 @@
+/**
+ * The way into a server's pipeline. Nearly every command goes straight in. Those that must leave a lease placeholder as
+ * it was can take several round trips, and the later commands for their key are held meanwhile, so that order is kept.
+ *
+ * - A key has a line only while one of its errands is in the pipeline, whose deadline thus covers the whole line.
+ * - Held calls count in the pipeline's limits, and fail whenever its unsent calls do.
+ * - A join that has been held for a whole `timeout` goes unguarded, so a long line cannot make the wait longer still.
+ */
+import type { Clock } from "effect/Clock"
+import type * as Command from "../../Command.ts"
+import { type Call, noTrip, Relay } from "../backend/call.ts"
+import { isJoin } from "../backend/commands.ts"
+import * as Replies from "../backend/replies.ts"
+import { weightOf } from "../connection/allowance.ts"
+import { errand, type RunErrand } from "../connection/errand.ts"
+import type { Pipeline } from "../connection/pipeline.ts"
+import { tellsTime } from "../connection/session.ts"
+import { exptime } from "../protocol/exptime.ts"
+import { isPlaceholder, type Request } from "../protocol/protocol.ts"
+import { monotonicMillis } from "../support/time.ts"
+import { readWithTime } from "./clock.ts"
+import { type Ending, joinGuarded, type Run } from "./guardedJoin.ts"
+import { TouchedLeases } from "./touchedLeases.ts"
+
+/** Waiting joins go as one up to this size. Otherwise each would take its own two round trips. */
+const MOST_MERGED_BYTES = 64 * 1024
+
+interface Held<R extends Request = Request> {
+  readonly request: R
+  readonly call: Call
+  readonly since: number
+  goesAlone: boolean
+}
+
+interface Line {
+  readonly key: string
+  held: Array<Held>
+  /** Each answers a touch that met a placeholder, once that has its TTL back. */
+  readonly touches: Array<() => void>
+}
+
+interface Options {
+  readonly name: string
+  readonly timeoutMillis: number
+}
+
+export class Sequencer {
+  readonly #pipeline: Pipeline
+  readonly #options: Options
+  readonly #clock: Clock
+  readonly #leases: TouchedLeases
+  readonly #lines = new Map<string, Line>()
+  /** A flush concerns every key: it waits for all lines, and all that follows waits for it. */
+  readonly #fromFlushOn: Array<Held> = []
+
+  constructor(pipeline: Pipeline, options: Options, clock: Clock) {
+    this.#pipeline = pipeline
+    this.#options = options
+    this.#clock = clock
+    this.#leases = new TouchedLeases(this.#runErrand, () => monotonicMillis(clock))
+  }
+
+  get isIdle(): boolean {
+    return this.#lines.size === 0
+  }
+
+  submit(request: Request, call: Call): void {
+    const { allowance } = this.#pipeline
+    const refusal = allowance.refusalOf(request)
+    if (refusal !== undefined) return call.settle(refusal, noTrip)
+    if (!this.#mustHold(request)) return this.#send(request, call)
+    allowance.take(request)
+    this.#hold({ request, call, since: monotonicMillis(this.#clock), goesAlone: false })
+  }
+
+  /** Puts every held call into the pipeline, which is about to fail them. */
+  releaseAll(): void {
+    for (const { held } of this.#lines.values()) held.splice(0).forEach(this.#release)
+    this.#fromFlushOn.splice(0).forEach(this.#release)
+  }
+
+  #mustHold(request: Request): boolean {
+    if (this.#needsGuard(request)) return true
+    if (this.#lines.size === 0) return false
+    return this.#waitsForAll(request) || ("key" in request && this.#lines.has(request.key))
+  }
+
+  #waitsForAll(request: Request): boolean {
+    return request._tag === "FlushAll" || this.#fromFlushOn.length > 0
+  }
+
+  /** Before there is a connection, any server may turn out to have leases. */
+  #needsGuard(request: Request): request is Command.Store {
+    if (request._tag !== "Store" || !isJoin(request) || request.token !== undefined) return false
+    return this.#pipeline.session?.peer.hasLeases !== false
+  }
+
+  #hold(held: Held): void {
+    const { request } = held
+    if (this.#waitsForAll(request) || !("key" in request)) this.#fromFlushOn.push(held)
+    else this.#addTo(request.key, (line) => line.held.push(held))
+  }
+
+  #addTo(key: string, add: (line: Line) => void): void {
+    const existing = this.#lines.get(key)
+    const line = existing ?? { key, held: [], touches: [] }
+    add(line)
+    if (existing !== undefined) return
+    this.#lines.set(key, line)
+    this.#advance(line)
+  }
+
+  #send(request: Request, call: Call): void {
+    const pipeline = this.#pipeline
+    if (request._tag === "Touch" || request._tag === "GetAndTouch") this.#touch(request, call)
+    else if (request._tag !== "Gets" || request.keepsExpiry !== true) pipeline.enqueue(request, call)
+    else if (pipeline.session === undefined || tellsTime(pipeline.session.peer))
+      readWithTime(pipeline, this.#runErrand, request, call)
+    else pipeline.enqueue(request, call)
+  }
+
+  readonly #release = ({ call, request }: Held): void => {
+    this.#pipeline.allowance.giveBack(request)
+    this.#send(request, call)
+  }
+
+  /** An errand stands in for calls that have been counted already. */
+  readonly #runErrand: RunErrand = (request, onAnswer) => {
+    const pipeline = this.#pipeline
+    pipeline.allowance.giveBack(request)
+    pipeline.enqueue(
+      request,
+      errand((answer) => {
+        pipeline.allowance.take(request)
+        onAnswer(answer)
+      })
+    )
+  }
+
+  /** Starts the line's next errand, or ends the line. It settles no call, so nothing is submitted meanwhile. */
+  #advance(line: Line): void {
+    if (line.touches.length > 0) return this.#restore(line)
+    const next = line.held.findIndex(
+      (held) => this.#needsGuard(held.request) && !held.call.origin.isAbandoned && !this.#isOverdue(held)
+    )
+    line.held.splice(0, next < 0 ? Infinity : next).forEach(this.#release)
+    if (next >= 0) return this.#join(line)
+    this.#lines.delete(line.key)
+    if (this.#lines.size > 0) return
+    for (const held of this.#fromFlushOn.splice(0)) {
+      if (this.#mustHold(held.request)) this.#hold(held)
+      else this.#release(held)
+    }
+  }
+
+  #isOverdue({ since }: Held): boolean {
+    return monotonicMillis(this.#clock) - since > this.#options.timeoutMillis
+  }
+
+  /** Takes the first join of a line, with those behind it that can go in the same write. */
+  #takeJoins({ held }: Line): Array<Held<Command.Store>> {
+    const { mode } = held[0]!.request as Command.Store
+    let bytes = 0
+    const end = held.findIndex(({ goesAlone, request }) => {
+      bytes += weightOf(request)
+      if (goesAlone || bytes > MOST_MERGED_BYTES || !this.#needsGuard(request)) return true
+      return request.mode !== mode || request.returnToken
+    })
+    return held.splice(0, end < 0 ? Infinity : Math.max(1, end)) as Array<Held<Command.Store>>
+  }
+
+  /** Joins that are made after the look was sent wait for the next: this one may be too early for them. */
+  #join(line: Line): void {
+    const joins = this.#takeJoins(line)
+    const run: Run = {
+      key: line.key,
+      commands: () => joins.filter(({ call }) => !call.origin.isAbandoned).map(({ request }) => request),
+      peer: () => this.#pipeline.session?.peer,
+      isOverdue: () => this.#isOverdue(joins[0]!)
+    }
+    joinGuarded(this.#runErrand, run, (ending) => {
+      if (ending === "unguarded") joins.forEach(this.#release)
+      else if (ending === "singly") line.held = [...joins.map((each) => ({ ...each, goesAlone: true })), ...line.held]
+      else this.#answer(joins, ending)
+      this.#advance(line)
+    })
+  }
+
+  #answer(joins: ReadonlyArray<Held>, answer: Exclude<Ending, string>): void {
+    const now = monotonicMillis(this.#clock)
+    for (const { call, request, since } of joins) {
+      this.#pipeline.allowance.giveBack(request)
+      call.settle(answer, { millis: now - since, server: this.#options.name })
+    }
+  }
+
+  #touch(request: Command.Touch | Command.GetAndTouch, call: Call): void {
+    const relay = new Relay(call.origin, (answer, trip) => {
+      if (!isPlaceholder(answer)) return call.settle(answer, trip)
+      const given = exptime(request.lifetime, () => this.#clock.currentTimeMillisUnsafe())
+      this.#leases.note(request.key, answer, given)
+      const miss = request._tag === "Touch" ? Replies.notFound : Replies.miss
+      this.#addTo(request.key, (line) => line.touches.push(() => call.settle(miss, trip)))
+    })
+    this.#pipeline.enqueue(request, relay)
+  }
+
+  /** It serves every touch that is noted by its end, as those were all sent before its look. */
+  #restore(line: Line): void {
+    this.#leases.restore(line.key, () => {
+      for (const answer of line.touches.splice(0)) answer()
+      this.#advance(line)
+    })
+  }
+}

@@ -1,0 +1,53 @@
+/** memcached gives a lease placeholder the TTL of a touch. The touch is told the old one, and that is put back here. */
+import type { CasToken } from "../../CasToken.ts"
+import type { Lifetime } from "../../Command.ts"
+import { deleteOf } from "../backend/commands.ts"
+import type { RunErrand } from "../connection/errand.ts"
+import { LONGEST_RELATIVE } from "../protocol/exptime.ts"
+import { isPlaceholder, type Placeholder } from "../protocol/protocol.ts"
+
+/** For a lease whose own TTL is lost. It is `leaseTtl`'s default. */
+const USUAL_LEASE_SECONDS = 30
+
+const MOST_REMEMBERED = 10_000
+
+const lasting = (seconds: number): Lifetime =>
+  seconds === Infinity ? { _tag: "Forever" } : { _tag: "For", millis: seconds * 1000 }
+
+export class TouchedLeases {
+  readonly #send: RunErrand
+  readonly #monotonicMillis: () => number
+  /** Only the first touch of a placeholder is sure to see its own TTL, and not that of an earlier touch. */
+  readonly #ends = new Map<string, { readonly token: CasToken; readonly at: number }>()
+
+  constructor(send: RunErrand, monotonicMillis: () => number) {
+    this.#send = send
+    this.#monotonicMillis = monotonicMillis
+  }
+
+  /** Notes what a touch has found in giving the key a TTL of `givenSeconds`. */
+  note(key: string, { placeholder: token, ttl }: Placeholder, givenSeconds: number): void {
+    if (this.#ends.get(key)?.token === token) return
+    // Another process may just have made the same touch.
+    const isSuspect = ttl > LONGEST_RELATIVE || Math.abs(ttl - givenSeconds) <= 2
+    const seconds = isSuspect ? Math.min(ttl, USUAL_LEASE_SECONDS) : ttl
+    if (this.#ends.size >= MOST_REMEMBERED) this.#ends.delete(this.#ends.keys().next().value!)
+    this.#ends.set(key, { token, at: this.#monotonicMillis() + seconds * 1000 })
+  }
+
+  /** A touch takes no token. So this looks first, and undoes its own touch if an item came between all the same. */
+  restore(key: string, done: () => void): void {
+    this.#send({ _tag: "Look", key }, (found) => {
+      if (!isPlaceholder(found)) return done()
+      const end = this.#ends.get(key)
+      if (end?.token !== found.placeholder) return done()
+      const seconds = Math.ceil((end.at - this.#monotonicMillis()) / 1000)
+      if (seconds <= 0) return this.#send(deleteOf(key, end.token), done)
+      this.#send({ _tag: "Look", key, lifetime: lasting(seconds) }, (touched) => {
+        const isOther = touched._tag === "Hit" || (isPlaceholder(touched) && touched.placeholder !== end.token)
+        if (!isOther || touched.ttl === undefined) return done()
+        this.#send({ _tag: "Look", key, lifetime: lasting(touched.ttl) }, done)
+      })
+    })
+  }
+}
