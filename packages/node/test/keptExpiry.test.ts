@@ -8,9 +8,10 @@ const DAY = 24 * 60 * 60
 
 /** The Unix second at which the server will drop an item. */
 const endOf = (server, key) =>
-  Effect.map(raw(server, "lru_crawler metadump hash\r\n"), (dump) =>
-    Number(new RegExp(`key=${key} exp=(\\d+)`).exec(dump)![1])
-  )
+  Effect.map(raw(server, `stats\r\nmg ${key} t\r\nstats\r\n`), (answer) => {
+    const [before, after] = Array.from(answer.matchAll(/STAT time (\d+)/g), (match) => Number(match[1]))
+    return before === after ? before + Number(/HD t(\d+)/.exec(answer)![1]) : undefined
+  }).pipe(Effect.repeat({ until: (end) => end !== undefined }))
 
 const increment = (current) => String(Number(Option.getOrThrow(current)) + 1)
 
@@ -53,7 +54,7 @@ live("slow updates, once a second, do not keep an item alive", function* () {
     yield* Effect.sleep(phase * 100)
     yield* client.set(key, "0", { ttl: "4 seconds" })
     const slowly = (current) =>
-      Effect.as(Effect.sleep(500), [undefined, Option.isSome(current) ? Change.set(increment(current)) : Change.keep])
+      Effect.as(Effect.sleep(500), [undefined, Option.isSome(current) ? Change.write(increment(current)) : Change.keep])
     for (const _ of range(6)) yield* all([client.modify(key, slowly), Effect.sleep(1000)])
     return Option.isSome(yield* client.get(key))
   })

@@ -2,6 +2,7 @@
 import { assert } from "@effect/vitest"
 import { Effect } from "effect"
 import { all, failsWith, gives, holds, misses, range, tokenOf } from "../support/fixtures.ts"
+import { isMemcachedBefore } from "../support/processes.ts"
 import { onEveryTarget } from "../support/targets.ts"
 
 const seconds = (count) => ({ _tag: "For", millis: count * 1000 })
@@ -107,14 +108,16 @@ onEveryTarget((test, can) => {
     assert.isUndefined((yield* read).isStale)
   })
 
-  test("marking with an old token leaves a newer item alone", function* (client, { backend }) {
-    const { execute } = yield* backend
-    yield* client.set("k", "old")
-    const token = yield* tokenOf(client, "k")
-    yield* client.set("k", "new")
-    assert.strictEqual((yield* execute(markStale(token)))._tag, "Exists")
-    assert.isUndefined((yield* execute({ _tag: "Gets", key: "k" })).isStale)
-  })
+  // Before 1.6.13 `md` refuses every token, so none is sent.
+  if (!isMemcachedBefore("1.6.13"))
+    test("marking with an old token leaves a newer item alone", function* (client, { backend }) {
+      const { execute } = yield* backend
+      yield* client.set("k", "old")
+      const token = yield* tokenOf(client, "k")
+      yield* client.set("k", "new")
+      assert.strictEqual((yield* execute(markStale(token)))._tag, "Exists")
+      assert.isUndefined((yield* execute({ _tag: "Gets", key: "k" })).isStale)
+    })
 
   test("one lease is given for a stale item, and an empty one is no placeholder", function* (client, { backend }) {
     const { execute } = yield* backend

@@ -110,10 +110,12 @@ export const startMemcached = async (
   return launch("memcached", [...listen, ...user, "-U", "0", "-t", "1", ...args], at, options.env)
 }
 
+export const isMemcachedBefore = (version: string): boolean =>
+  (/^memcached (\S+)/.exec(memcachedHelp())?.[1] ?? version).localeCompare(version, "en", { numeric: true }) < 0
+
 /** An item size of 64 KiB. It needs smaller chunks too, whose size is in bytes before 1.6.24 and in kilobytes since. */
 export const smallItemArgs = (): Array<string> => {
-  const version = /^memcached (\S+)/.exec(memcachedHelp())![1]!
-  const isInBytes = version.localeCompare("1.6.24", "en", { numeric: true }) < 0
+  const isInBytes = isMemcachedBefore("1.6.24")
   return ["-I", "64k", "-o", `slab_chunk_max=${isInBytes ? 32_768 : 32}`]
 }
 
