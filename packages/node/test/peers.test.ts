@@ -229,6 +229,22 @@ for (const [kind, proxyWith] of Object.entries(builtInProxies)) {
       yield* gives(client.checkAndSet("k", "new", token), { _tag: "Stored", token: Option.none() })
     })
 
+    live("joins and touches leave a lease as it is, and an item can be marked stale", function* () {
+      const proxy = yield* proxyWith([])
+      const client = yield* open(proxy)
+      yield* raw(proxy.store, "mg k N20\r\n")
+      yield* gives(all([client.append("k", "!"), client.touch("k", {})]), [false, false])
+      assert.match(yield* raw(proxy.store, "mg k s t\r\n"), /^HD s0 t(1\d|20) Z/)
+      yield* all([
+        client.set("k", "v"),
+        client.append("k", "1"),
+        client.append("k", "2"),
+        holds(client.get("k"), "v12")
+      ])
+      yield* gives(client.markStale("k"), true)
+      assert.match(yield* raw(proxy.store, "mg k\r\n"), / X/)
+    })
+
     live("maxItemSize is not overruled by the proxy's own limit", function* () {
       const client = yield* open(yield* proxyWith(["-I", "4m"]), { maxItemSize: 4 * 1024 * 1024 })
       const large = "x".repeat(2_000_000)

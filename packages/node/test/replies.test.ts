@@ -110,7 +110,8 @@ describe.each(["meta", "text", "binary"])("on %s", (protocol) => {
     ]
     for (const write of writes) {
       yield* client.get("warm")
-      proxy.faults.reply = (_, cut) => void cut()
+      // The look before an append is no write.
+      proxy.faults.reply = (chunk, cut) => (/^mg a .*\r\n$/.test(proxy.requests.at(-1)!) ? chunk : void cut())
       assert.deepInclude(yield* failsWith("ConnectionFailed", write, /may have been applied/), {
         mayHaveApplied: true,
         isRetryable: write === writes.at(-1)
