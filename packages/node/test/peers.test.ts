@@ -242,7 +242,7 @@ for (const [kind, proxyWith] of Object.entries(builtInProxies)) {
         holds(client.get("k"), "v12")
       ])
       yield* gives(client.markStale("k"), true)
-      assert.match(yield* raw(proxy.store, "mg k\r\n"), / X/)
+      assert.match(yield* raw(proxy.store, "mg k s\r\n"), / X/)
     })
 
     live("maxItemSize is not overruled by the proxy's own limit", function* () {
