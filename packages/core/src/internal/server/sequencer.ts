@@ -44,6 +44,10 @@ interface Options {
   readonly timeoutMillis: number
 }
 
+/** The commonest commands, which are spared the other checks. */
+const isPlain = (request: Request): boolean =>
+  request._tag === "Get" || (request._tag === "Store" && request.mode === "set")
+
 export class Sequencer {
   readonly #pipeline: Pipeline
   readonly #options: Options
@@ -65,11 +69,16 @@ export class Sequencer {
   }
 
   submit(request: Request, call: Call): void {
-    const { allowance } = this.#pipeline
-    const refusal = allowance.refusalOf(request)
-    if (refusal !== undefined) return call.settle(refusal, noTrip)
+    const pipeline = this.#pipeline
+    const refusal = pipeline.allowance.refusalOf(request)
+    if (refusal !== undefined) call.settle(refusal, noTrip)
+    else if (this.#lines.size === 0 && isPlain(request)) pipeline.enqueue(request, call)
+    else this.#sendOrHold(request, call)
+  }
+
+  #sendOrHold(request: Request, call: Call): void {
     if (!this.#mustHold(request)) return this.#send(request, call)
-    allowance.take(request)
+    this.#pipeline.allowance.take(request)
     this.#hold({ request, call, since: monotonicMillis(this.#clock), goesAlone: false })
   }
 
