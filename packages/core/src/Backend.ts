@@ -1,13 +1,11 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import { identity } from "effect/Function"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import * as Scope from "effect/Scope"
 import type { Command } from "./Command.ts"
 import { toPath, toService } from "./internal/backend/adapters.ts"
-import { mapCommands } from "./internal/backend/path.ts"
-import { withCompression } from "./internal/filters/compression.ts"
+import { refuseClashes, withCompression } from "./internal/filters/compression.ts"
 import { sizeLimit, withGuards } from "./internal/filters/guards.ts"
 import { keyRewrite } from "./internal/filters/keys.ts"
 import { withTelemetry } from "./internal/filters/telemetry.ts"
@@ -79,8 +77,8 @@ export const withFilters = Effect.fnUntraced(function* (
   else {
     const scope = yield* Effect.serviceOption(Scope.Scope)
     const work = Option.isSome(scope) ? yield* Scope.provide(Work.make, scope.value) : new Work()
-    // The size that counts is the compressed one.
-    path = withGuards(withCompression(mapCommands(path, limitSize), platform.compression, work), rewriteKey, identity)
+    const compressing = withCompression(path, platform.compression, limitSize, work)
+    path = withGuards(compressing, rewriteKey, refuseClashes(platform.compression.flag))
   }
   return toService(hasTelemetry ? withTelemetry(path, yield* Effect.context(), captureKeys) : path)
 })

@@ -227,7 +227,8 @@ describe("the one-pass reading of the usual meta replies", () => {
 
   it.each([
     [get, "VA 2 f10 O0\r\nab\r\n"],
-    [set, "HD O0\r\n"]
+    [set, "HD O0\r\n"],
+    [{ _tag: "Count", key: "k", direction: "incr", delta: 1n }, "VA 2 O0\r\n42\r\n"]
   ])("agrees with the general parser on every small change to reply %#", (request, reply) => {
     let refused = 0
     for (const at of range(reply.length))

@@ -4,53 +4,16 @@ import * as Exit from "effect/Exit"
 import type { Compression } from "../../Backend.ts"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
-import type * as Reply from "../../Reply.ts"
-import { answerWith } from "../backend/adapters.ts"
-import { type Answer, commandsOf, type Found, type Outcome } from "../backend/answers.ts"
-import { type Call, noTrip, Relay } from "../backend/call.ts"
+import { commandsOf } from "../backend/answers.ts"
+import { type Call, noTrip } from "../backend/call.ts"
 import { carriesValue } from "../backend/commands.ts"
 import { type Entry, mapCommands, type Path, type Rewrite, submitEach } from "../backend/path.ts"
 import { toOutcome } from "../backend/replies.ts"
-import { unreadable } from "../backend/unreadable.ts"
 import { DEFAULT_PENDING_BYTES } from "../support/limits.ts"
 import * as Utf8 from "../support/utf8.ts"
 import type { Work } from "../support/work.ts"
+import { CONCURRENCY, Inflation } from "./inflation.ts"
 import { EVERY_KEY, Line, type Place } from "./line.ts"
-
-/** Values of one batch that are worked on at a time. */
-const CONCURRENCY = 4
-
-const inflating = (next: Path, { decompress, flag }: Compression): Path => {
-  const isCompressed = (answer: Answer): answer is Found | Reply.Versioned =>
-    (answer._tag === "Hit" || answer._tag === "Versioned") && (answer.flags & flag) !== 0
-
-  const inflate = (outcome: Outcome): Effect.Effect<Outcome> =>
-    isCompressed(outcome)
-      ? Effect.match(
-          Effect.suspend(() => decompress(Utf8.toBytes(outcome.value))),
-          {
-            onSuccess: (value) => ({ ...outcome, value, flags: (outcome.flags ^ flag) >>> 0 }),
-            onFailure: (error) => unreadable(error, outcome._tag === "Hit" ? outcome.token : undefined)
-          }
-        )
-      : Effect.succeed(outcome)
-
-  const inflateAll = (all: ReadonlyArray<Outcome>): Effect.Effect<Answer> =>
-    Effect.map(Effect.forEach(all, inflate, { concurrency: CONCURRENCY }), (outcomes) => ({ _tag: "Batch", outcomes }))
-
-  return {
-    isOpaque: next.isOpaque,
-    submit: (command, call) => {
-      if (carriesValue(command)) return next.submit(command, call)
-      const relay = new Relay(call.origin, (answer, trip) => {
-        if (isCompressed(answer)) answerWith(call, inflate(answer), trip.millis)
-        else if (answer._tag !== "Batch" || !answer.outcomes.some(isCompressed)) call.settle(answer, trip)
-        else answerWith(call, inflateAll(answer.outcomes), trip.millis)
-      })
-      next.submit(command, relay)
-    }
-  }
-}
 
 const placesOf = (command: Command.Command): ReadonlyArray<Place> =>
   command._tag === "FlushAll" ? [EVERY_KEY] : commandsOf(command).map(({ key }) => key)
@@ -61,7 +24,13 @@ const overloaded = (): MemcachedError.MemcachedError =>
     `Over ${DEFAULT_PENDING_BYTES} bytes are waiting to be compressed. Write less at once.`
   )
 
-const deflating = (next: Path, { compress, flag, threshold }: Compression, work: Work): Path => {
+/**
+ * Compresses large values on the way in and restores them on the way out. Callers never see the flag bit. `limitSize`
+ * is applied last, as the size that counts is the compressed one.
+ */
+export const withCompression = (next: Path, compression: Compression, limitSize: Rewrite, work: Work): Path => {
+  const { compress, flag, threshold } = compression
+  const limited = mapCommands(next, limitSize)
   const line = new Line()
   let waitingBytes = 0
 
@@ -77,11 +46,16 @@ const deflating = (next: Path, { compress, flag, threshold }: Compression, work:
     return toOutcome(Effect.map(compress(bytes), smallest))
   }
 
+  const send = (command: Command.Command, call: Call): void => {
+    if (carriesValue(command)) limited.submit(command, call)
+    else (command._tag === "Batch" ? limited : next).submit(command, new Inflation(call, compression))
+  }
+
   const passOn = (command: Command.Command, entries: ReadonlyArray<Entry>, call: Call): void => {
-    if (command._tag === "Batch") return submitEach(next, entries, call)
+    if (command._tag === "Batch") return submitEach(limited, entries, new Inflation(call, compression))
     const entry = entries[0] ?? command
     if (entry._tag === "MemcachedError") call.settle(entry, noTrip)
-    else next.submit(entry, call)
+    else send(entry, call)
   }
 
   const wait = (command: Command.Command, call: Call): void => {
@@ -113,12 +87,13 @@ const deflating = (next: Path, { compress, flag, threshold }: Compression, work:
       const mustWait =
         needsWork || (!line.isEmpty && command._tag !== "Locate" && line.ahead(placesOf(command)).length > 0)
       if (mustWait) wait(command, call)
-      else next.submit(command, call)
+      else send(command, call)
     }
   }
 }
 
-const refuseClashes =
+/** Refuses the writes that compression would corrupt. */
+export const refuseClashes =
   (flag: number): Rewrite =>
   (command) => {
     if (!carriesValue(command)) return command
@@ -134,7 +109,3 @@ const refuseClashes =
       `\`flags\` has the bit ${flag}, which marks compressed items. Use other flags, or change \`compression.flag\`.`
     )
   }
-
-/** Compresses large values on the way in and restores them on the way out. Callers never see the flag bit. */
-export const withCompression = (next: Path, compression: Compression, work: Work): Path =>
-  mapCommands(deflating(inflating(next, compression), compression, work), refuseClashes(compression.flag))

@@ -55,11 +55,11 @@ export const sizeLimit = (itemSize: number): Rewrite => {
   }
 }
 
-/** One pass checks a command, rewrites its key and limits its size. */
-export const withGuards = (next: Path, rewriteKey: Rewrite, limitSize: Rewrite): Path => {
+/** One pass checks a command, rewrites its key and checks its value. */
+export const withGuards = (next: Path, rewriteKey: Rewrite, checkValue: Rewrite): Path => {
   const keyed = mapCommands(next, (command) => {
     const rewritten = problemWith(command) ?? rewriteKey(command)
-    return rewritten._tag === "MemcachedError" ? rewritten : limitSize(rewritten)
+    return rewritten._tag === "MemcachedError" ? rewritten : checkValue(rewritten)
   })
   return {
     isOpaque: next.isOpaque,

@@ -8,7 +8,7 @@ import { exptime } from "./exptime.ts"
 import { type Fault, Violation } from "./fault.ts"
 import type { Input } from "./input.ts"
 import { Header, type MetaRequest, toReply } from "./metaReplies.ts"
-import { readHit, readStored } from "./metaUsual.ts"
+import { readCounter, readHit, readStored } from "./metaUsual.ts"
 import { type Literal, literal, type Output } from "./output.ts"
 import type { Peer } from "./peer.ts"
 import type { Protocol, Request } from "./protocol.ts"
@@ -21,6 +21,9 @@ const MODES = { add: " ME", replace: " MR", append: " MA", prepend: " MP" }
 const GET = literal("mg ")
 const SET = literal("ms ")
 const VALUE_AND_FLAGS = literal(" v f")
+const COUNT = literal("ma ")
+const UP = literal(" v")
+const DOWN = literal(" v MD")
 const CRLF = literal("\r\n")
 
 /** Each request's line ends in a number that its reply must echo. It wraps early to stay short. */
@@ -75,10 +78,10 @@ const encodeLine = (
       return peer.needsClassicDeletes ? output : output.text(" C").text(request.token)
     case "Count":
       output
-        .text("ma ")
+        .literal(COUNT)
         .text(request.key)
-        .text(request.direction === "incr" ? " v D" : " v MD D")
-      output.text(request.delta.toString())
+        .literal(request.direction === "incr" ? UP : DOWN)
+      if (request.delta !== 1n) output.text(" D").text(request.delta.toString())
       if (request.initial === undefined) return output
       return output.text(" N").decimal(exptime(request.lifetime, now)).text(" J").text(request.initial.toString())
   }
@@ -123,7 +126,7 @@ export class MetaProtocol implements Protocol {
 
   #isMeta(request: Request): request is MetaRequest {
     const tag = request._tag
-    if (tag === "Get") return true
+    if (tag === "Get" || tag === "Count") return true
     if (tag === "Store")
       return !this.#peer.needsClassicConditions || (request.mode === "set" && request.token === undefined)
     if (tag === "Delete") return !this.#peer.needsClassicDeletes || request.token === undefined
@@ -133,6 +136,7 @@ export class MetaProtocol implements Protocol {
   #decodeUsual(request: MetaRequest, input: Input, acceptsText: boolean): Reply.Reply | Found | undefined {
     if (this.#awaitsValue) return undefined
     if (request._tag === "Get") return readHit(input, this.#due, acceptsText)
+    if (request._tag === "Count") return readCounter(input, this.#due)
     return request._tag === "Store" ? readStored(input, this.#due) : undefined
   }
 

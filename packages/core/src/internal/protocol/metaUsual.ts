@@ -1,5 +1,5 @@
 /**
- * The two replies that make up most of a cache's traffic, read in one pass. These functions consume nothing unless the
+ * The replies that make up most of a cache's traffic, read in one pass. These functions consume nothing unless the
  * chunk holds a whole and faultless reply, so every other case, and every error, is the general parser's.
  */
 import type * as Reply from "../../Reply.ts"
@@ -46,6 +46,26 @@ export const readHit = (input: Input, opaque: number, acceptsText: boolean): Fou
   input.skipTo(end + 2)
   const value = (acceptsText ? input.textOf(start, end) : undefined) ?? input.bytesOf(start, end)
   return { _tag: "Hit", value, flags, token: undefined, ttl: undefined, leased: false }
+}
+
+/** A double holds any number of this many digits exactly. */
+const LONGEST_COUNT = 15
+
+/** `VA <size> O<opaque>` and a counter's digits. */
+export const readCounter = (input: Input, opaque: number): Reply.Counter | undefined => {
+  const { chunk } = input
+  let at = input.position
+  if (input.isWithinLine || chunk[at++] !== 0x56 /* V */ || chunk[at++] !== 0x41 /* A */ || chunk[at++] !== SPACE)
+    return undefined
+  let size = 0
+  while (isDigit(chunk[at]!)) size = size * 10 + chunk[at++]! - 0x30
+  const start = afterOpaque(input, at, opaque)
+  if (start < 0 || size === 0 || size > LONGEST_COUNT) return undefined
+  let count = 0
+  for (at = start; isDigit(chunk[at]!);) count = count * 10 + chunk[at++]! - 0x30
+  if (at !== start + size || chunk[at] !== CR || chunk[at + 1] !== LF) return undefined
+  input.skipTo(at + 2)
+  return { _tag: "Counter", value: BigInt(count) }
 }
 
 /** `HD O<opaque>`. */

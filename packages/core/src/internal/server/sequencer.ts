@@ -46,7 +46,7 @@ interface Options {
 
 /** The commonest commands, which are spared the other checks. */
 const isPlain = (request: Request): boolean =>
-  request._tag === "Get" || (request._tag === "Store" && request.mode === "set")
+  request._tag === "Get" || request._tag === "Count" || (request._tag === "Store" && request.mode === "set")
 
 export class Sequencer {
   readonly #pipeline: Pipeline

@@ -1,0 +1,56 @@
+import * as Effect from "effect/Effect"
+import type { Compression } from "../../Backend.ts"
+import type * as Reply from "../../Reply.ts"
+import { answerWith } from "../backend/adapters.ts"
+import type { Answer, Found, Outcome, Outcomes } from "../backend/answers.ts"
+import { Call, type Trip } from "../backend/call.ts"
+import { unreadable } from "../backend/unreadable.ts"
+import * as Utf8 from "../support/utf8.ts"
+
+/** Values of one batch that are worked on at a time. */
+export const CONCURRENCY = 4
+
+const isCompressed = (answer: Answer, flag: number): answer is Found | Reply.Versioned =>
+  (answer._tag === "Hit" || answer._tag === "Versioned") && (answer.flags & flag) !== 0
+
+const inflate = (outcome: Outcome, { decompress, flag }: Compression): Effect.Effect<Outcome> =>
+  isCompressed(outcome, flag)
+    ? Effect.match(
+        Effect.suspend(() => decompress(Utf8.toBytes(outcome.value))),
+        {
+          onSuccess: (value) => ({ ...outcome, value, flags: (outcome.flags ^ flag) >>> 0 }),
+          onFailure: (error) => unreadable(error, outcome._tag === "Hit" ? outcome.token : undefined)
+        }
+      )
+    : Effect.succeed(outcome)
+
+const inflateAll = (all: ReadonlyArray<Outcome>, compression: Compression): Effect.Effect<Answer> =>
+  Effect.map(
+    Effect.forEach(all, (each) => inflate(each, compression), { concurrency: CONCURRENCY }),
+    (outcomes) => ({ _tag: "Batch", outcomes })
+  )
+
+/** Stands in for a call, and restores the compressed values in its answer. */
+export class Inflation extends Call {
+  declare private readonly call: Call
+  declare private readonly compression: Compression
+
+  constructor(call: Call, compression: Compression) {
+    super(call.origin)
+    this.call = call
+    this.compression = compression
+  }
+
+  protected receive(answer: Answer, trip: Trip): void {
+    const { call, compression } = this
+    if (isCompressed(answer, compression.flag)) answerWith(call, inflate(answer, compression), trip.millis)
+    else if (answer._tag === "Batch") this.receiveBatch(answer, trip)
+    else call.settle(answer, trip)
+  }
+
+  private receiveBatch(answer: Outcomes, trip: Trip): void {
+    const { call, compression } = this
+    if (!answer.outcomes.some((each) => isCompressed(each, compression.flag))) call.settle(answer, trip)
+    else answerWith(call, inflateAll(answer.outcomes, compression), trip.millis)
+  }
+}
