@@ -9,11 +9,13 @@ import type { Found } from "../backend/answers.ts"
 import { ownCopy } from "../formats/values.ts"
 import { failCounted } from "../support/metrics.ts"
 import { monotonicMillis } from "../support/time.ts"
-import type { Flight, Flights, Landings, Vacancy } from "./flights.ts"
+import { type Flight, type Landings, Parent, type Vacancy } from "./flight.ts"
+import type { Flights, Visit } from "./flights.ts"
 import { isMistake, type Job, tolerate } from "./job.ts"
 import { fly } from "./landing.ts"
 import { withLeases } from "./leases.ts"
-import { isHeld, toVacancy, withoutCache } from "./vacancies.ts"
+import { makePlan, type Plan } from "./plan.ts"
+import { toVacancy, withoutCache } from "./vacancies.ts"
 import type { Watches } from "./watches.ts"
 
 type Failure = MemcachedError.MemcachedError
@@ -23,18 +25,8 @@ const PATIENCE = 2
 
 const MOST_RECURSIONS = 8
 
-/** The flight whose loader is making this call. */
-const Parent = Context.Reference<Flight | undefined>("@effect-memcached/core/loading/Parent", {
-  defaultValue: () => undefined
-})
-
-/** Who is to load each of a caller's keys. */
-interface Plan {
-  readonly own: Array<Vacancy>
-  readonly joined: Map<Flight, Array<string>>
-  readonly heldElsewhere: Array<Vacancy>
-  isRecursive: boolean
-}
+/** Nested loads start and end each other on one stack, so every so many levels a call yields. */
+const LEVELS_PER_STACK = 100
 
 export interface Sharing {
   readonly flights: Flights
@@ -47,6 +39,7 @@ export class Fill<A, E, R> {
   readonly #sharing: Sharing
   readonly #context: Context.Context<R>
   readonly #parent: Flight | undefined
+  readonly #depth: number
   readonly #values: Map<string, A>
   readonly #onHit: (key: string, found: Found) => void
   /** The keys that have no answer yet, each with the number of loads that have let it down. */
@@ -66,6 +59,7 @@ export class Fill<A, E, R> {
     this.#sharing = sharing
     this.#context = context
     this.#parent = Context.get(context, Parent)
+    this.#depth = this.#parent === undefined ? 0 : this.#parent.departure.depth + 1
     this.#values = values
     this.#onHit = onHit
     this.#waitUntil = this.#now() + job.settings.maxWaitMillis
@@ -76,24 +70,29 @@ export class Fill<A, E, R> {
     return Effect.gen({ self: this }, function* () {
       for (const key of [...misses, ...failures.keys()]) this.#pending.set(key, 0)
       for (const [key, error] of failures) yield* this.#goWithoutCache([key], error)
+      yield* this.#unwindStack()
       while (this.#pending.size > 0) {
         const prefix = yield* this.#prefix()
-        const keys = Array.from(this.#pending.keys()).filter((key) => !this.#uncached.has(key))
-        const storedKeys = keys.map((key) => prefix + key)
-        yield* withLeases(this.#job, storedKeys, (sightings, keep) =>
-          Effect.flatMap(
-            Effect.forEach(keys, (key, at) =>
-              toVacancy(this.#job, key, storedKeys[at]!, sightings[at]!, this.#hit(key))
-            ),
-            (vacancies) =>
-              this.#follow(
-                vacancies.filter((each) => each !== undefined),
-                keep
-              )
-          )
-        )
+        const keys = Array.from(this.#pending.keys())
+        yield* this.#sharing.flights.visit(this.#job.space, keys, (visit) => this.#attempt(visit, prefix, keys))
       }
     })
+  }
+
+  #attempt(visit: Visit, prefix: string, pending: ReadonlyArray<string>): Effect.Effect<void, E | Failure> {
+    const keys = pending.filter((key) => !this.#uncached.has(key))
+    const uncached = pending.filter((key) => this.#uncached.has(key)).map(withoutCache)
+    const storedKeys = keys.map((key) => prefix + key)
+    return withLeases(this.#job, storedKeys, (sightings, keep) =>
+      Effect.flatMap(
+        Effect.forEach(keys, (key, at) => toVacancy(this.#job, key, storedKeys[at]!, sightings[at]!, this.#hit(key))),
+        (vacancies) => this.#follow(visit, [...vacancies.filter((each) => each !== undefined), ...uncached], keep)
+      )
+    )
+  }
+
+  #unwindStack(): Effect.Effect<void> {
+    return (this.#depth + 1) % LEVELS_PER_STACK === 0 ? Effect.yieldNow : Effect.void
   }
 
   #now(): number {
@@ -119,71 +118,60 @@ export class Fill<A, E, R> {
     }
   }
 
-  #plan(vacancies: ReadonlyArray<Vacancy>): Plan {
-    const { space } = this.#job
-    const parent = this.#parent
+  #plan(visit: Visit, vacancies: ReadonlyArray<Vacancy>): Plan {
     const now = this.#now()
-    const plan: Plan = { own: [], joined: new Map(), heldElsewhere: [], isRecursive: false }
-    for (const vacancy of vacancies) {
-      const seats = this.#sharing.flights.seatsFor(space, vacancy)
-      // Behind a user's `Backend`, only an equal token suggests that two callers mean the same item.
-      const mayJoin =
-        this.#pending.get(vacancy.key)! < PATIENCE && !(space.path.isOpaque && vacancy.token === undefined)
-      const seat = seats.findLast(({ flight, isOutdated }) => !isOutdated && now < flight.endsAt)
-      if (vacancy.lease !== undefined) plan.own.push(vacancy)
-      else if (parent !== undefined && seats.some(({ flight }) => flight.needs(parent))) {
-        // That load is waiting for this call, and will do the storing.
-        plan.own.push(space.path.isOpaque && vacancy.token === undefined ? vacancy : withoutCache(vacancy.key))
-        plan.isRecursive = true
-      } else if (seat !== undefined && mayJoin) {
-        const keys = plan.joined.get(seat.flight)
-        if (keys === undefined) plan.joined.set(seat.flight, [vacancy.key])
-        else keys.push(vacancy.key)
-      } else if (seat === undefined && isHeld(vacancy) && now < this.#waitUntil) plan.heldElsewhere.push(vacancy)
-      else plan.own.push(vacancy)
+    const caller = {
+      parent: this.#parent,
+      isOpaque: this.#job.space.path.isOpaque,
+      leaseMillis: this.#job.settings.leaseMillis,
+      now,
+      mayWaitForOthers: now < this.#waitUntil,
+      mayJoin: (key: string) => this.#pending.get(key)! < PATIENCE
     }
-    return plan
+    return makePlan(caller, visit, vacancies)
   }
 
   /** Starts its own load before it waits for any other, which is why overlapping batches cannot deadlock. */
-  #follow(vacancies: ReadonlyArray<Vacancy>, keepLeases: () => void): Effect.Effect<void, E | Failure> {
+  #follow(visit: Visit, vacancies: ReadonlyArray<Vacancy>, keepLeases: () => void): Effect.Effect<void, E | Failure> {
     return Effect.uninterruptibleMask((restore) => {
-      const uncached = Array.from(this.#uncached).filter((key) => this.#pending.has(key))
-      const { heldElsewhere, isRecursive, joined, own } = this.#plan([...vacancies, ...uncached.map(withoutCache)])
-      const recursions = (this.#parent?.recursions ?? 0) + Number(isRecursive)
+      const { heldElsewhere, isRecursive, joined, own } = this.#plan(visit, vacancies)
+      const recursions = (this.#parent?.departure.recursions ?? 0) + Number(isRecursive)
       if (recursions > MOST_RECURSIONS)
         return failCounted(MemcachedError.make("InvalidArgument", "The loader keeps asking for the key that it loads."))
-      if (own.length === 0 && joined.size === 0) return restore(this.#waitForOthers(heldElsewhere[0]))
+      if (own.length === 0 && joined.size === 0) return restore(this.#waitForOthers(visit, heldElsewhere[0]))
 
-      const { settings, space } = this.#job
-      const led =
-        own.length > 0 ? this.#sharing.flights.open(space, own, this.#now() + settings.leaseMillis) : undefined
+      const { detach, settings } = this.#job
+      const departure = { startedAt: this.#now(), leaseMillis: settings.leaseMillis, depth: this.#depth, recursions }
+      const led = own.length > 0 ? visit.open(own, departure) : undefined
       const flights = led === undefined ? [...joined.keys()] : [led, ...joined.keys()]
+      const nestedCall = this.#parent && { parent: this.#parent }
       for (const flight of flights) {
         flight.hold()
-        this.#parent?.awaited.add(flight)
+        if (nestedCall) flight.nestedCalls.add(nestedCall)
       }
       keepLeases()
       if (led !== undefined) {
-        led.recursions = recursions
-        led.start(Context.add(this.#context, Parent, led), fly(this.#job, led.seats))
+        led.runIn(detach(Context.add(this.#context, Parent, led), fly(this.#job, led)))
+        visit.announce(led)
       }
       const collect = Effect.forEach(flights, (flight) =>
         flight === led ? this.#lead(led) : this.#join(flight, joined.get(flight)!)
       )
       return Effect.onExit(Effect.asVoid(restore(collect)), (exit) => {
         if (led !== undefined && Exit.hasInterrupts(exit)) led.hasLeader = false
-        for (const flight of flights) this.#parent?.awaited.delete(flight)
-        return Effect.forEach(flights, (flight) => flight.letGo())
+        if (nestedCall) for (const flight of flights) flight.nestedCalls.delete(nestedCall)
+        // Letting go may interrupt the loads further in, whose end then resumes this fiber.
+        return Effect.all([this.#unwindStack(), ...flights.map((flight) => flight.letGo()), this.#unwindStack()])
       })
     })
   }
 
-  /** A batch needs all of its keys, so it may as well watch the first. */
-  #waitForOthers(held: Vacancy | undefined): Effect.Effect<void> {
+  /** A batch needs all of its keys, so it may as well watch the first. Its holder may turn out to be of this client. */
+  #waitForOthers(visit: Visit, held: Vacancy | undefined): Effect.Effect<void> {
     if (held === undefined) return Effect.void
     const gone = this.#sharing.watches.untilGone(this.#job.root, held.storedKey!, held.token!)
-    return Effect.asVoid(Effect.timeoutOption(gone, this.#waitUntil - this.#now()))
+    const deadline = Effect.sleep(this.#waitUntil - this.#now())
+    return Effect.raceAllFirst([visit.untilAnnounced(held), gone, deadline])
   }
 
   #lead(flight: Flight): Effect.Effect<void, E | Failure> {
@@ -200,7 +188,8 @@ export class Fill<A, E, R> {
   /** Keys that the flight does not settle stay pending. */
   #join(flight: Flight, keys: ReadonlyArray<string>): Effect.Effect<void, E | Failure> {
     return Effect.gen({ self: this }, function* () {
-      const ended = yield* Effect.timeoutOption(flight.exit, Math.max(0, flight.endsAt - this.#now()))
+      const millisLeft = flight.overdueAt(this.#job.settings.leaseMillis) - this.#now()
+      const ended = yield* Effect.timeoutOption(flight.exit, Math.max(0, millisLeft))
       for (const key of keys) this.#pending.set(key, this.#pending.get(key)! + 1)
       // Behind a user's `Backend` the caller has only waited, and now reads for itself.
       if (Option.isNone(ended) || this.#job.space.path.isOpaque) return

@@ -9,6 +9,7 @@ import type { Path } from "../backend/path.ts"
 import type { Space } from "../backend/space.ts"
 import { type Decoder, type Draft, toDraft } from "../formats/values.ts"
 import type { OutageLog } from "../support/outageLog.ts"
+import type { Detach } from "../support/work.ts"
 import type { Settings } from "./settings.ts"
 
 /** One call that has something to load. */
@@ -16,6 +17,7 @@ export interface Job<A, E = unknown, R = never> {
   readonly space: Space
   /** Takes keys with the space's prefix. Its writes outdate no load. */
   readonly root: Path
+  readonly detach: Detach
   readonly log: OutageLog
   readonly codec: Codec<A>
   readonly decoder: Decoder<A>

@@ -1,13 +1,12 @@
 /** The work of a flight: load, store what may be stored, and free the leases of the rest. */
 import * as Effect from "effect/Effect"
-import * as Fiber from "effect/Fiber"
 import type * as Command from "../../Command.ts"
-import type { MemcachedError } from "../../MemcachedError.ts"
+import * as MemcachedError from "../../MemcachedError.ts"
 import { storeOver } from "../backend/commands.ts"
-import type { Path } from "../backend/path.ts"
+import { mapCommands, type Path } from "../backend/path.ts"
 import { attemptEach } from "../backend/slices.ts"
 import type { Draft } from "../formats/values.ts"
-import type { Landing, Landings, Seat } from "./flights.ts"
+import type { Flight, Landing, Landings, Seat } from "./flight.ts"
 import { draftOf, type Job } from "./job.ts"
 import { isUnsupported, release } from "./leases.ts"
 
@@ -24,9 +23,18 @@ const toWrite = (seat: Seat, draft: Draft): ReadonlyArray<Write> => {
   return [{ seat, command: seat.isOccupied ? asSet(command) : command }]
 }
 
+/** Holds back the commands of outdated seats. A change may come until the last moment, as between two slices. */
+const unlessOutdated = (path: Path, writes: ReadonlyArray<Write>): Path => {
+  const seats = new Map(writes.map(({ command, seat }) => [command.key, seat]))
+  return mapCommands(path, (command) =>
+    seats.get(command.key)!.isOutdated ? MemcachedError.make("Contended", "The key has changed.") : command
+  )
+}
+
 /** Gives the keys that failed. */
-const storeAll = Effect.fnUntraced(function* (path: Path, writes: ReadonlyArray<Write>) {
-  const faults = new Map<string, MemcachedError>()
+const storeAll = Effect.fnUntraced(function* (root: Path, writes: ReadonlyArray<Write>) {
+  const path = unlessOutdated(root, writes)
+  const faults = new Map<string, MemcachedError.MemcachedError>()
   const send = (some: ReadonlyArray<Write>) =>
     Effect.map(
       attemptEach(
@@ -36,6 +44,7 @@ const storeAll = Effect.fnUntraced(function* (path: Path, writes: ReadonlyArray<
       (outcomes) =>
         some.filter((write, index) => {
           const outcome = outcomes[index]!
+          if (write.seat.isOutdated) return false
           if (isUnsupported(outcome) && write.command.mode === "add") return true
           if (outcome._tag === "MemcachedError") faults.set(write.seat.key, outcome)
           return false
@@ -49,8 +58,9 @@ const storeAll = Effect.fnUntraced(function* (path: Path, writes: ReadonlyArray<
   )
   const sets = refused.flatMap(({ command, seat }, index) => {
     const look = looks[index]!
+    if (seat.isOutdated) return []
     if (look._tag === "MemcachedError") faults.set(seat.key, look)
-    return look._tag === "Miss" && !seat.isOutdated ? { seat, command: asSet(command) } : []
+    return look._tag === "Miss" ? { seat, command: asSet(command) } : []
   })
   yield* send(sets)
   return faults
@@ -79,18 +89,21 @@ const land = Effect.fnUntraced(function* <A, E, R>(
   return landings
 })
 
-/** Once there are values they are stored, even if nobody waits any more. */
-export const fly = <A, E, R>(job: Job<A, E, R>, seats: ReadonlyArray<Seat>): Effect.Effect<Landings, unknown, R> => {
-  const orRelease = Effect.onError(() =>
-    release(
-      job,
-      seats.map(({ lease }) => lease)
-    )
-  )
-  return Effect.uninterruptibleMask((restore) =>
-    orRelease(restore(Effect.suspend(() => job.load(seats.map(({ key }) => key))))).pipe(
-      Effect.flatMap((values) => job.space.work.detach(orRelease(land(job, seats, values)))),
-      Effect.flatMap((landing) => restore(Fiber.join(landing)))
+/** Must be started uninterruptibly. Once there are values they are stored, even if nobody waits any more. */
+export const fly = <A, E, R>(job: Job<A, E, R>, flight: Flight): Effect.Effect<Landings, unknown, R> => {
+  const { seats } = flight
+  const load = Effect.suspend(() => job.load(seats.map(({ key }) => key)))
+  return Effect.map(load, (values) => {
+    flight.finish()
+    return values
+  }).pipe(
+    Effect.interruptible,
+    Effect.flatMap((values) => land(job, seats, values)),
+    Effect.onError(() =>
+      release(
+        job,
+        seats.map(({ lease }) => lease)
+      )
     )
   )
 }

@@ -13,7 +13,7 @@ import type { Job } from "./job.ts"
 
 export type Sighting = Found | Reply.Miss | MemcachedError
 
-type Holder = Pick<Job<unknown>, "root" | "settings" | "space">
+type Holder = Pick<Job<unknown>, "detach" | "root" | "settings">
 
 export interface Lease {
   readonly storedKey: string
@@ -28,10 +28,13 @@ export const leaseIn = (storedKey: string, sighting: Sighting): Lease | undefine
     ? { storedKey, token: sighting.placeholder }
     : undefined
 
+const detached = <A>(detach: Holder["detach"], effect: Effect.Effect<A>): Effect.Effect<Fiber.Fiber<A>> =>
+  Effect.withFiber(({ context }) => Effect.succeed(detach(context, effect)))
+
 /** Does not wait for the deletes, which are ahead of whatever the caller sends next. */
-export const release = ({ root, space }: Holder, leases: Iterable<Lease | undefined>): Effect.Effect<void> => {
+export const release = ({ detach, root }: Holder, leases: Iterable<Lease | undefined>): Effect.Effect<void> => {
   const deletes = Array.from(leases).flatMap((lease) => (lease ? deleteOf(lease.storedKey, lease.token) : []))
-  return deletes.length === 0 ? Effect.void : Effect.asVoid(space.work.detach(attemptEach(root, deletes)))
+  return deletes.length === 0 ? Effect.void : Effect.asVoid(detached(detach, attemptEach(root, deletes)))
 }
 
 /** Replicas and some servers know neither leases nor tokens. A plain read will do there. */
@@ -57,7 +60,7 @@ export const withLeases = <A, E, R>(
   use: (sightings: ReadonlyArray<Sighting>, keep: () => void) => Effect.Effect<A, E, R>
 ): Effect.Effect<A, E, R> =>
   Effect.suspend(() => {
-    const { work } = holder.space
+    const { detach } = holder
     let isKept = false
     const releaseWon = (sightings: ReadonlyArray<Sighting>) =>
       release(
@@ -65,8 +68,8 @@ export const withLeases = <A, E, R>(
         sightings.map((sighting, index) => leaseIn(storedKeys[index]!, sighting))
       )
     return Effect.acquireUseRelease(
-      work.detach(askForLeases(holder, storedKeys)),
+      detached(detach, askForLeases(holder, storedKeys)),
       (asking) => Effect.flatMap(Fiber.join(asking), (sightings) => use(sightings, () => (isKept = true))),
-      (asking) => (isKept ? Effect.void : work.detach(Effect.flatMap(Fiber.join(asking), releaseWon)))
+      (asking) => (isKept ? Effect.void : detached(detach, Effect.flatMap(Fiber.join(asking), releaseWon)))
     )
   })

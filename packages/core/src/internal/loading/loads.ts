@@ -3,8 +3,8 @@
  * for another process's. `getOrLoad` is the case of one key.
  *
  * - A load belongs to the client. It goes on while anyone waits, and stops when nobody does.
- * - A caller joins only a load for the placeholder that it has itself seen, so no change lies between. Without leases,
- *   this client's own writes are the only changes that are known.
+ * - A caller joins only a load for the placeholder that it has itself seen, so no change lies between. That load
+ *   may have ended while the reply was on its way. Without leases, only this client's own changes are known.
  * - Behind a user's `Backend` a key may name many items, so callers wait for each other but share no result.
  * - A caller that joins decodes a value of its own, with its own codec, and judges faults by its own options.
  */
@@ -115,7 +115,18 @@ export const loadMethods = <A>(
     options: LoadOptions<A> | undefined,
     mayLeaveOut: boolean,
     load: Job<A, E, R>["load"]
-  ): Job<A, E, R> => ({ space, root, log, codec, decoder, settings, options, mayLeaveOut, load })
+  ): Job<A, E, R> => ({
+    space,
+    root,
+    detach: space.work.detacher(),
+    log,
+    codec,
+    decoder,
+    settings,
+    options,
+    mayLeaveOut,
+    load
+  })
 
   return {
     getOrLoad: <E, R>(key: string, load: Effect.Effect<A, E, R>, options?: LoadOptions<A>) => {
@@ -139,6 +150,7 @@ export const loadMethods = <A>(
       const list = toKeyList(keys)
       if ("_tag" in list) return failCounted(list)
       return Effect.suspend(() => {
+        const job = toJob(settings, options, true, checked(load))
         const findings = new Findings<A>()
         const reads = inSlices(
           path,
@@ -154,9 +166,7 @@ export const loadMethods = <A>(
             for (const key of list) if (!seen.has(key)) findings.failures.set(key, error)
           })
         )
-        return Effect.flatMap(space.work.track(orFailures), () =>
-          complete(loads, toJob(settings, options, true, checked(load)), findings)
-        )
+        return space.work.track(Effect.flatMap(orFailures, () => complete(loads, job, findings)))
       })
     }
   }

@@ -110,7 +110,7 @@ export class Refreshes {
 
   /** Starts on the keys that have no refresh yet. */
   request<A, E, R>(job: Job<A, E, R>, due: ReadonlyMap<string, Found>): Effect.Effect<void, never, R> {
-    return Effect.withFiber(({ context }) => {
+    const start = Effect.withFiber(({ context }) => {
       const { isOpaque } = job.root
       const asker = { job, context } as Asker
       const fresh: Array<Slot> = []
@@ -123,6 +123,8 @@ export class Refreshes {
       }
       return fresh.length === 0 ? Effect.void : Effect.asVoid(FiberSet.run(this.#fibers, this.#persist(fresh)))
     })
+    // A slot without a fiber would keep its key from ever being refreshed.
+    return Effect.uninterruptible(start)
   }
 
   #persist(first: ReadonlyArray<Slot>): Effect.Effect<void> {

@@ -1,4 +1,3 @@
-import type { Context } from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
@@ -10,6 +9,7 @@ export class Shared<A, E> {
   readonly #onEnd: () => void
   #fiber: Fiber.Fiber<A, E> | undefined
   #holders = 0
+  #mustFinish = false
 
   /** `onEnd` is called as soon as nobody should join any more, and perhaps again. */
   constructor(onEnd: () => void) {
@@ -20,12 +20,17 @@ export class Shared<A, E> {
     return Deferred.await(this.#exit)
   }
 
-  start<R>(context: Context<R>, work: Effect.Effect<A, E, R>): void {
-    this.#fiber = Effect.runForkWith(context)(work)
+  runIn(fiber: Fiber.Fiber<A, E>): void {
+    this.#fiber = fiber
     this.#fiber.addObserver((exit) => {
       this.#onEnd()
       Deferred.doneUnsafe(this.#exit, Effect.succeed(exit))
     })
+  }
+
+  /** From now on the work goes on even if all let go. */
+  finish(): void {
+    this.#mustFinish = true
   }
 
   hold(): void {
@@ -35,7 +40,8 @@ export class Shared<A, E> {
   /** The last holder waits for the work's finalizers, as it would have done alone. */
   letGo(): Effect.Effect<void> {
     return Effect.suspend(() => {
-      if (--this.#holders > 0 || this.#fiber === undefined || this.#fiber.pollUnsafe() !== undefined) return Effect.void
+      if (--this.#holders > 0 || this.#mustFinish) return Effect.void
+      if (this.#fiber === undefined || this.#fiber.pollUnsafe() !== undefined) return Effect.void
       this.#onEnd()
       return Fiber.interrupt(this.#fiber)
     })

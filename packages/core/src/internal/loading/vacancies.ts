@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type { Found } from "../backend/answers.ts"
 import { unreadableToken } from "../backend/unreadable.ts"
-import type { Vacancy } from "./flights.ts"
+import type { Vacancy } from "./flight.ts"
 import { type Job, tolerate } from "./job.ts"
 import { leaseIn, type Sighting } from "./leases.ts"
 

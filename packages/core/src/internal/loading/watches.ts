@@ -29,7 +29,7 @@ export class Watches {
         known ?? new Shared(() => this.#watches.get(id) === watch && this.#watches.delete(id))
       watch.hold()
       this.#watches.set(id, watch)
-      if (known === undefined) watch.start(context, poll(path, key, placeholder))
+      if (known === undefined) watch.runIn(Effect.runForkWith(context)(poll(path, key, placeholder)))
       return Effect.succeed(watch)
     })
     return Effect.acquireUseRelease(
