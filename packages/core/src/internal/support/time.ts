@@ -56,14 +56,14 @@ export const backgroundScheduler: MixedScheduler = new MixedScheduler("async", (
 
 /** Keeps the process alive while an effect runs that takes at most about `millis`. */
 export const holdingProcess = <A, E>(effect: Effect.Effect<A, E>, millis: number): Effect.Effect<A, E> =>
-  Effect.suspend(() => {
-    const clear = clearTimeout
-    const timer = setTimeout(constVoid, Math.min(millis + 1000, LONGEST_TIMER_MILLIS))
-    return Effect.ensuring(
-      effect,
-      Effect.sync(() => clear(timer))
-    )
-  })
+  Effect.acquireUseRelease(
+    Effect.sync(() => ({
+      clear: clearTimeout,
+      timer: setTimeout(constVoid, Math.min(millis + 1000, LONGEST_TIMER_MILLIS))
+    })),
+    () => effect,
+    ({ clear, timer }) => Effect.sync(() => clear(timer))
+  )
 
 const STEPS = 10
 
