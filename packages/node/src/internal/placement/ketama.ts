@@ -12,6 +12,22 @@ export interface Ketama {
   readonly hash: (key: string) => number
 }
 
+/** Gives the index of the first point at or after a position, going round. A table of starts beats a binary search. */
+const searchIn = (points: Uint32Array): ((position: number) => number) => {
+  // Two to four slots for each point.
+  const shift = Math.max(8, Math.clz32(points.length) - 1)
+  let next = 0
+  const starts = Uint32Array.from({ length: 2 ** (32 - shift) }, (_, slot) => {
+    while (next < points.length && points[next]! >>> shift < slot) next++
+    return next
+  })
+  return (position) => {
+    let index = starts[position >>> shift]!
+    while (index < points.length && points[index]! < position) index++
+    return index === points.length ? 0 : index
+  }
+}
+
 export const ring =
   ({ digests, hash, label, tie }: Ketama): Distribution =>
   (servers) => {
@@ -30,14 +46,6 @@ export const ring =
     const points = Uint32Array.from(entries, (entry) => entry.point)
     const owners = Uint32Array.from(entries, (entry) => entry.owner)
 
-    return (key) => {
-      const position = hash(key)
-      let low = 0
-      for (let high = points.length; low < high;) {
-        const middle = (low + high) >>> 1
-        if (points[middle]! < position) low = middle + 1
-        else high = middle
-      }
-      return owners[low === points.length ? 0 : low]!
-    }
+    const find = searchIn(points)
+    return (key) => owners[find(hash(key))]!
   }

@@ -9,39 +9,51 @@ const LONGEST_IN_ONE_BLOCK = BLOCK_BYTES - 9
 const SINES = Int32Array.from({ length: 64 }, (_, step) => Math.abs(Math.sin(step + 1)) * 2 ** 32)
 const block = new Int32Array(BLOCK_BYTES / 4)
 
-const turn = (sum: number, step: number, word: number, bits: number, previous: number): number => {
-  const mixed = (sum + SINES[step]! + block[word & 15]!) | 0
-  return (((mixed << bits) | (mixed >>> (32 - bits))) + previous) | 0
-}
-
+/** The steps are spelt out, because V8 does not inline sixteen calls of a helper. */
 const firstWordOfBlock = (): number => {
   let a = 0x67452301
   let b = 0xefcdab89 | 0
   let c = 0x98badcfe | 0
   let d = 0x10325476
   for (let i = 0; i < 16; i += 4) {
-    a = turn(a + (d ^ (b & (c ^ d))), i, i, 7, b)
-    d = turn(d + (c ^ (a & (b ^ c))), i + 1, i + 1, 12, a)
-    c = turn(c + (b ^ (d & (a ^ b))), i + 2, i + 2, 17, d)
-    b = turn(b + (a ^ (c & (d ^ a))), i + 3, i + 3, 22, c)
+    a = (a + SINES[i]! + block[i]! + (d ^ (b & (c ^ d)))) | 0
+    a = (((a << 7) | (a >>> 25)) + b) | 0
+    d = (d + SINES[i + 1]! + block[i + 1]! + (c ^ (a & (b ^ c)))) | 0
+    d = (((d << 12) | (d >>> 20)) + a) | 0
+    c = (c + SINES[i + 2]! + block[i + 2]! + (b ^ (d & (a ^ b)))) | 0
+    c = (((c << 17) | (c >>> 15)) + d) | 0
+    b = (b + SINES[i + 3]! + block[i + 3]! + (a ^ (c & (d ^ a)))) | 0
+    b = (((b << 22) | (b >>> 10)) + c) | 0
   }
   for (let i = 16; i < 32; i += 4) {
-    a = turn(a + (c ^ (d & (b ^ c))), i, 5 * i + 1, 5, b)
-    d = turn(d + (b ^ (c & (a ^ b))), i + 1, 5 * i + 6, 9, a)
-    c = turn(c + (a ^ (b & (d ^ a))), i + 2, 5 * i + 11, 14, d)
-    b = turn(b + (d ^ (a & (c ^ d))), i + 3, 5 * i, 20, c)
+    a = (a + SINES[i]! + block[(5 * i + 1) & 15]! + (c ^ (d & (b ^ c)))) | 0
+    a = (((a << 5) | (a >>> 27)) + b) | 0
+    d = (d + SINES[i + 1]! + block[(5 * i + 6) & 15]! + (b ^ (c & (a ^ b)))) | 0
+    d = (((d << 9) | (d >>> 23)) + a) | 0
+    c = (c + SINES[i + 2]! + block[(5 * i + 11) & 15]! + (a ^ (b & (d ^ a)))) | 0
+    c = (((c << 14) | (c >>> 18)) + d) | 0
+    b = (b + SINES[i + 3]! + block[(5 * i) & 15]! + (d ^ (a & (c ^ d)))) | 0
+    b = (((b << 20) | (b >>> 12)) + c) | 0
   }
   for (let i = 32; i < 48; i += 4) {
-    a = turn(a + (b ^ c ^ d), i, 3 * i + 5, 4, b)
-    d = turn(d + (a ^ b ^ c), i + 1, 3 * i + 8, 11, a)
-    c = turn(c + (d ^ a ^ b), i + 2, 3 * i + 11, 16, d)
-    b = turn(b + (c ^ d ^ a), i + 3, 3 * i + 14, 23, c)
+    a = (a + SINES[i]! + block[(3 * i + 5) & 15]! + (b ^ c ^ d)) | 0
+    a = (((a << 4) | (a >>> 28)) + b) | 0
+    d = (d + SINES[i + 1]! + block[(3 * i + 8) & 15]! + (a ^ b ^ c)) | 0
+    d = (((d << 11) | (d >>> 21)) + a) | 0
+    c = (c + SINES[i + 2]! + block[(3 * i + 11) & 15]! + (d ^ a ^ b)) | 0
+    c = (((c << 16) | (c >>> 16)) + d) | 0
+    b = (b + SINES[i + 3]! + block[(3 * i + 14) & 15]! + (c ^ d ^ a)) | 0
+    b = (((b << 23) | (b >>> 9)) + c) | 0
   }
   for (let i = 48; i < 64; i += 4) {
-    a = turn(a + (c ^ (b | ~d)), i, 7 * i, 6, b)
-    d = turn(d + (b ^ (a | ~c)), i + 1, 7 * i + 7, 10, a)
-    c = turn(c + (a ^ (d | ~b)), i + 2, 7 * i + 14, 15, d)
-    b = turn(b + (d ^ (c | ~a)), i + 3, 7 * i + 5, 21, c)
+    a = (a + SINES[i]! + block[(7 * i) & 15]! + (c ^ (b | ~d))) | 0
+    a = (((a << 6) | (a >>> 26)) + b) | 0
+    d = (d + SINES[i + 1]! + block[(7 * i + 7) & 15]! + (b ^ (a | ~c))) | 0
+    d = (((d << 10) | (d >>> 22)) + a) | 0
+    c = (c + SINES[i + 2]! + block[(7 * i + 14) & 15]! + (a ^ (d | ~b))) | 0
+    c = (((c << 15) | (c >>> 17)) + d) | 0
+    b = (b + SINES[i + 3]! + block[(7 * i + 5) & 15]! + (d ^ (c | ~a))) | 0
+    b = (((b << 21) | (b >>> 11)) + c) | 0
   }
   return (a + 0x67452301) >>> 0
 }
