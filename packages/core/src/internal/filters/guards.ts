@@ -5,7 +5,7 @@
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { noTrip } from "../backend/call.ts"
-import { mapCommands, type Path, type Rewrite } from "../backend/path.ts"
+import { type Path, type Rewrite, submitEach } from "../backend/path.ts"
 import { checkFlags, checkToken, checkUnsigned64, invalid } from "../support/arguments.ts"
 import { largestValue, surelyFits } from "../support/limits.ts"
 import * as Utf8 from "../support/utf8.ts"
@@ -41,6 +41,11 @@ const problemWith = (command: Command.Keyed): MemcachedError.MemcachedError | un
 const isStatsArgs = (args: unknown): boolean =>
   typeof args === "string" && args.length <= 100 && /^(\w+( \w+)*)?$/.test(args) && !/^sizes_|\bnoreply$/.test(args)
 
+const guardBroadcast = (command: Command.Broadcast): Command.Broadcast | MemcachedError.MemcachedError =>
+  command._tag === "Stats" && !isStatsArgs(command.args)
+    ? invalid("args", 'words that name a group of statistics, such as "slabs"', command.args)
+    : command
+
 /** Refuses a large value before it is sent, because memcached deletes the old item when it refuses one. */
 export const sizeLimit = (itemSize: number): Rewrite => {
   return (command) => {
@@ -57,15 +62,17 @@ export const sizeLimit = (itemSize: number): Rewrite => {
 
 /** One pass checks a command, rewrites its key and checks its value. */
 export const withGuards = (next: Path, rewriteKey: Rewrite, checkValue: Rewrite): Path => {
-  const keyed = mapCommands(next, (command) => {
+  const guard: Rewrite = (command) => {
     const rewritten = problemWith(command) ?? rewriteKey(command)
     return rewritten._tag === "MemcachedError" ? rewritten : checkValue(rewritten)
-  })
+  }
   return {
     isOpaque: next.isOpaque,
-    submit: (command, call) =>
-      command._tag === "Stats" && !isStatsArgs(command.args)
-        ? call.settle(invalid("args", 'words that name a group of statistics, such as "slabs"', command.args), noTrip)
-        : keyed.submit(command, call)
+    submit: (command, call) => {
+      if (command._tag === "Batch") return submitEach(next, command.commands.map(guard), call)
+      const guarded = "key" in command ? guard(command) : guardBroadcast(command)
+      if (guarded._tag === "MemcachedError") call.settle(guarded, noTrip)
+      else next.submit(guarded, call)
+    }
   }
 }
