@@ -3,6 +3,7 @@ import { assert } from "@effect/vitest"
 import { Cause, Deferred, Duration, Effect, Fiber, Option, Schedule } from "effect"
 import { TestClock } from "effect/testing"
 import { toPath } from "../src/internal/backend/adapters.ts"
+import { Work } from "../src/internal/support/work.ts"
 import { Updates } from "../src/internal/updates/updates.ts"
 import { all, failsWith, gives, holds, misses, range, settle, start, test } from "./support.ts"
 
@@ -112,8 +113,8 @@ test("an update loop on a server that is down lets the event loop go on", functi
 
 test("no state is left for an idle key", function* (_, store) {
   const updates = new Updates()
-  const place = { name: "", path: toPath(store.backend) }
-  const keep = Effect.succeed({ result: 0, next: "keep" })
+  const place = { name: "", path: toPath(store.backend), work: new Work() }
+  const keep = { result: 0, next: "keep" }
   const stuck = yield* start(updates.takeTurn(place, "k", Schedule.once, () => Effect.never))
   const waiting = yield* start(
     all(range(20).map((n) => updates.share(place, n % 2 ? "k" : "other", Schedule.once, () => keep)))

@@ -9,7 +9,7 @@ import type { Client, UpdateOptions } from "../../BaseClient.ts"
 import type { Change } from "../../Change.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import { failCounted } from "../support/metrics.ts"
-import { purely } from "../updates/methods.ts"
+import { pureFormOf } from "../updates/methods.ts"
 
 /** What a step decides: the caller's result and what becomes of the item. An error leaves the item as it is. */
 export type Decision<A, B> = readonly [result: B, change: Change<A>] | MemcachedError
@@ -21,7 +21,8 @@ export const changeAtomically = <A, B>(
   step: (current: Option.Option<A>, nowMillis: number) => Decision<A, B>,
   options: UpdateOptions | undefined
 ): Effect.Effect<B, MemcachedError> =>
-  purely(client)(
+  pureFormOf(client)?.(key, step, options) ??
+  client.modify(
     key,
     (current) =>
       Effect.flatMap(Clock.currentTimeMillis, (now) => {

@@ -8,8 +8,21 @@ import { type Current, type Decision, pausesOf, type Retry } from "./attempt.ts"
 export type Stepped = Exit.Exit<Decision<unknown>, MemcachedError>
 export type Answer = Exit.Exit<unknown, MemcachedError>
 
-/** A step that does no I/O and does not wait, so that others can follow it within one attempt. */
-export type PureStep<B> = (current: Current | undefined) => Effect.Effect<Decision<B>, MemcachedError>
+/** A step that does not wait, so that others can follow it within one attempt. */
+export type PureStep<B> = (current: Current | undefined, nowMillis: number) => Decision<B> | MemcachedError
+
+export const runStep = <B>(
+  step: PureStep<B>,
+  current: Current | undefined,
+  now: number
+): Exit.Exit<Decision<B>, MemcachedError> => {
+  try {
+    const decision = step(current, now)
+    return "_tag" in decision ? Exit.fail(decision) : Exit.succeed(decision)
+  } catch (defect) {
+    return Exit.die(defect)
+  }
+}
 
 /** One caller of a shared update. Its fiber waits to be woken: to run its own step, or with its answer. */
 export class Member {
@@ -47,12 +60,11 @@ export class Member {
   }
 
   /** Runs the step in the caller's fiber, and so in its async context. Undefined if the caller has left. */
-  step(current: Current | undefined): Effect.Effect<Stepped | undefined> {
+  step(current: Current | undefined, now: number): Effect.Effect<Stepped | undefined> {
     return Effect.callback((resume) => {
       if (this.hasLeft) return resume(Effect.undefined)
       const onStepped = (this.#onStepped = (stepped) => resume(Effect.succeed(stepped)))
-      const step = Effect.exit(Effect.suspend(() => this.#step(current)))
-      this.#wake(Effect.flatMap(step, (stepped) => this.wait(() => onStepped(stepped))))
+      this.#wake(this.wait(() => onStepped(runStep(this.#step, current, now))))
     })
   }
 

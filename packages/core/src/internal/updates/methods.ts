@@ -13,21 +13,21 @@ import { type Current, type Decision, defaultRetry } from "./attempt.ts"
 import type { Updates } from "./updates.ts"
 import { draftOver, valueOf } from "./values.ts"
 
-type Modifier<A, B, E, R> = (current: Option.Option<A>) => Effect.Effect<readonly [B, Change.Change<A>], E, R>
+type Pair<A, B> = readonly [result: B, change: Change.Change<A>]
 
-/** `modify` for a function that does no I/O and does not wait. */
+/** `modify` for a synchronous function. An error that it gives leaves the item as it is. */
 export type ModifyPurely<A> = <B>(
   key: string,
-  f: Modifier<A, B, MemcachedError, never>,
+  f: (current: Option.Option<A>, nowMillis: number) => Pair<A, B> | MemcachedError,
   options: UpdateOptions | undefined
 ) => Effect.Effect<B, MemcachedError>
 
 // By function, so that a client whose `modify` a user has replaced is not bypassed.
 const pureForms = new WeakMap<object, unknown>()
 
-/** The form of a client's `modify` that shares its attempts as `update` does. */
-export const purely = <A>(client: Client<A>): ModifyPurely<A> =>
-  (pureForms.get(client.modify) as ModifyPurely<A> | undefined) ?? ((key, f, options) => client.modify(key, f, options))
+/** The form of a client's `modify` that shares its attempts as `update` does, if it is one of ours. */
+export const pureFormOf = <A>(client: Client<A>): ModifyPurely<A> | undefined =>
+  pureForms.get(client.modify) as ModifyPurely<A> | undefined
 
 const problemWith = (key: string, f: unknown, options: UpdateOptions | undefined): MemcachedError | undefined => {
   const lifetime = toLifetime(options)
@@ -43,7 +43,7 @@ export const updateMethods = <A>(
   codec: Codec<A>
 ): Pick<Client<A>, "update" | "modify"> => {
   const toDecision = <B>(
-    pair: readonly [B, Change.Change<A>],
+    pair: Pair<A, B>,
     options: UpdateOptions | undefined,
     current: Current | undefined
   ): Decision<B> | MemcachedError => {
@@ -56,28 +56,35 @@ export const updateMethods = <A>(
     return "_tag" in next ? next : { result, next }
   }
 
-  const stepOf =
-    <B, E, R>(f: Modifier<A, B, E, R>, options: UpdateOptions | undefined) =>
-    (current: Current | undefined): Effect.Effect<Decision<B>, E | MemcachedError, R> => {
-      const value = valueOf(codec, current)
-      if (value._tag === "MemcachedError") return failCounted(value)
-      const effect = f(value)
-      return Effect.flatMap(Effect.isEffect(effect) ? effect : Effect.succeed(undefined!), (pair) => {
-        const decision = toDecision(pair, options, current)
-        return "_tag" in decision ? failCounted(decision) : Effect.succeed(decision)
-      })
-    }
-
-  const modify = <B, E, R>(key: string, f: Modifier<A, B, E, R>, options?: UpdateOptions) => {
+  const modify = <B, E, R>(
+    key: string,
+    f: (current: Option.Option<A>) => Effect.Effect<Pair<A, B>, E, R>,
+    options?: UpdateOptions
+  ): Effect.Effect<B, E | MemcachedError, R> => {
     const problem = problemWith(key, f, options)
     if (problem !== undefined) return failCounted(problem)
-    return space.work.track(updates.takeTurn(space, key, options?.retry ?? defaultRetry, stepOf(f, options)))
+    const step = Effect.fnUntraced(function* (current: Current | undefined) {
+      const value = valueOf(codec, current)
+      if (value._tag === "MemcachedError") return yield* failCounted(value)
+      const effect = f(value)
+      const decision = toDecision(Effect.isEffect(effect) ? yield* effect : undefined!, options, current)
+      return "_tag" in decision ? yield* failCounted(decision) : decision
+    })
+    return updates.takeTurn(space, key, options?.retry ?? defaultRetry, step)
   }
 
   const modifyPurely: ModifyPurely<A> = (key, f, options) => {
     const problem = problemWith(key, f, options)
     if (problem !== undefined) return failCounted(problem)
-    return space.work.track(updates.share(space, key, options?.retry ?? defaultRetry, stepOf(f, options)))
+    let refusal: MemcachedError | undefined
+    const shared = updates.share(space, key, options?.retry ?? defaultRetry, (current, now) => {
+      const value = valueOf(codec, current)
+      const pair = value._tag === "MemcachedError" ? value : f(value, now)
+      const decision = "_tag" in pair ? pair : toDecision(pair, options, current)
+      return "_tag" in decision ? (refusal = decision) : decision
+    })
+    // A step may run again, so its error is counted only once it is the answer.
+    return Effect.catch(shared, (error) => (error === refusal ? failCounted(error) : Effect.fail(error)))
   }
   pureForms.set(modify, modifyPurely)
 
@@ -86,9 +93,9 @@ export const updateMethods = <A>(
     update: (key, f, options) => {
       const problem = checkFunction("f", f)
       if (problem !== undefined) return failCounted(problem)
-      const replace: Modifier<A, A, never, never> = (current) => {
+      const replace = (current: Option.Option<A>): Pair<A, A> => {
         const value = f(current)
-        return Effect.succeed([value, Change.write(value)])
+        return [value, Change.write(value)]
       }
       return modifyPurely(key, replace, options)
     }

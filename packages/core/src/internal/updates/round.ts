@@ -48,7 +48,7 @@ export const runRound = Effect.fnUntraced(function* (
   const dependents: Array<Dependent> = []
   let next: Next = "keep"
   for (const member of members()) {
-    const stepped: Stepped | undefined = yield* member.step(itemAfter(read.value, next, now))
+    const stepped: Stepped | undefined = yield* member.step(itemAfter(read.value, next, now), now)
     if (stepped === undefined) continue
     const change: Next = Exit.isSuccess(stepped) ? stepped.value.next : "keep"
     const writes: boolean = next === "keep" ? !changesNothing(read.value, change) : change !== "keep"

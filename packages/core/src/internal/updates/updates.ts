@@ -7,16 +7,17 @@
  * - Nobody is answered from a read that began before their call, unless a write has shown that it still held.
  * - Each step runs in its caller's fiber, on a value of its own, with its own retries. One that fails leaves no trace.
  */
+import * as Clock from "effect/Clock"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import { idOf, type Space } from "../backend/space.ts"
 import { compareAndSet, type Current, type Decision, type Retry } from "./attempt.ts"
-import { Member, type PureStep } from "./member.ts"
+import { Member, type PureStep, runStep } from "./member.ts"
 import { KeyQueue, type Turn } from "./queue.ts"
 
-type Place = Pick<Space, "name" | "path">
+type Place = Pick<Space, "name" | "path" | "work">
 
 export class Updates {
   readonly #queues = new Map<string, KeyQueue>()
@@ -27,14 +28,24 @@ export class Updates {
   }
 
   share<B>(place: Place, key: string, retry: Retry, step: PureStep<B>): Effect.Effect<B, MemcachedError> {
-    if (place.path.isOpaque) return this.takeTurn(place, key, retry, step)
+    if (place.path.isOpaque) {
+      const alone = (current: Current | undefined) =>
+        Effect.flatMap(Clock.currentTimeMillis, (now) => runStep(step, current, now))
+      return this.takeTurn(place, key, retry, alone)
+    }
     return Effect.withFiber((fiber) => {
       const member = new Member(fiber.context, retry, step)
       let queue: KeyQueue | undefined
-      const answer = member.wait(() => (queue = this.#queueOf(place, key)).add(member))
+      let endWork: (() => void) | undefined
+      const answer = member.wait(() => {
+        endWork = place.work.begin()
+        queue = this.#queueOf(place, key)
+        queue.add(member)
+      })
       return Effect.onExitPrimitive(answer as Effect.Effect<B, MemcachedError>, (exit) => {
         queue?.remove(member, Exit.hasInterrupts(exit))
-        return void member.leave()
+        member.leave()
+        return void endWork?.()
       })
     })
   }
@@ -46,7 +57,7 @@ export class Updates {
     retry: Retry,
     step: (current: Current | undefined) => Effect.Effect<Decision<B>, E, R>
   ): Effect.Effect<B, E | MemcachedError, R> {
-    return Effect.acquireUseRelease(
+    const inTurn = Effect.acquireUseRelease(
       Effect.withFiber(({ context }) => {
         const turn: Turn = { _tag: "Turn", context, granted: Deferred.makeUnsafe(), finished: Deferred.makeUnsafe() }
         const queue = this.#queueOf(place, key)
@@ -59,6 +70,7 @@ export class Updates {
         return Deferred.done(turn.finished, Exit.void)
       }
     )
+    return place.work.track(inTurn)
   }
 
   #queueOf(place: Place, key: string): KeyQueue {

@@ -12,10 +12,11 @@ import { ask, attempt, type Entry, type Path, sendEach } from "../backend/path.t
 import * as Replies from "../backend/replies.ts"
 import { unreadable, unreadableToken } from "../backend/unreadable.ts"
 import { mayFormMarker, unwrap, wrap } from "../formats/versionHeader.ts"
-import { checkKeyType } from "../support/callArguments.ts"
+import { notAKey } from "../support/callArguments.ts"
 import * as Utf8 from "../support/utf8.ts"
 import { Work } from "../support/work.ts"
-import { type Current, type Decision, defaultRetry } from "./attempt.ts"
+import { defaultRetry } from "./attempt.ts"
+import type { PureStep } from "./member.ts"
 import { Updates } from "./updates.ts"
 
 type Failure = MemcachedError.MemcachedError
@@ -59,15 +60,10 @@ export const withVersions = (next: Path): Effect.Effect<Path, never, Scope> =>
 
 const versioning = (next: Path, work: Work): Path => {
   const updates = new Updates()
-  const update = (key: string, step: (current: Current | undefined) => Decision<Reply> | Failure) =>
-    Effect.suspend(() => {
-      const problem = checkKeyType(key)
-      if (problem !== undefined) return Effect.fail(problem)
-      return updates.share({ name: "", path: next }, key, defaultRetry, (current) => {
-        const decision = step(current)
-        return "_tag" in decision ? Effect.fail(decision) : Effect.succeed(decision)
-      })
-    })
+  const update = (key: string, step: PureStep<Reply>): Effect.Effect<Reply, Failure> =>
+    typeof key === "string"
+      ? updates.share({ name: "", path: next, work }, key, defaultRetry, step)
+      : Effect.fail(notAKey(key))
 
   const upsert = ({ flags, key, lifetime, value, version }: Command.Upsert): Effect.Effect<Reply, Failure> =>
     update(key, (current) => {
@@ -113,8 +109,8 @@ const versioning = (next: Path, work: Work): Path => {
     submit: (command, call) => {
       if (command._tag === "Batch") return answerWith(call, work.track(runBatch(command.commands)))
       if (!("key" in command)) return next.submit(command, call)
-      if (command._tag === "Upsert") return answerWith(call, work.track(upsert(command)))
-      if (command._tag === "Store" && isRewritten(command)) return answerWith(call, work.track(rewrite(command)))
+      if (command._tag === "Upsert") return answerWith(call, upsert(command))
+      if (command._tag === "Store" && isRewritten(command)) return answerWith(call, rewrite(command))
       if (command._tag === "Store" && isCas(command)) return answerWith(call, work.track(compareAndStore(command)))
       const relay = new Relay(call.origin, (answer, trip) => call.settle(toBare(command, answer), trip))
       next.submit(toStored(command) as Command.Keyed, relay)
