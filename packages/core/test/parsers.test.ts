@@ -278,14 +278,14 @@ describe("expiry on the wire", () => {
   const NOW = 1_800_000_000_000
   const DAY = 86_400_000
   it.each([
-    ["A4: under a second", { _tag: "For", millis: 0.001 }, 1],
-    ["A4: a fraction", { _tag: "For", millis: 1001 }, 2],
-    ["A5: 30 days", { _tag: "For", millis: 30 * DAY }, 2_592_000],
-    ["A5: over 30 days", { _tag: "For", millis: 30 * DAY + 1000 }, 1_802_592_001],
-    ["A5: past 2038", { _tag: "Until", epochMillis: Date.UTC(2100, 0) }, 2 ** 31 - 1],
-    ["A5: no expiry", lifetime, 0],
-    ["A6: zero", { _tag: "For", millis: 0 }, 2_592_001],
-    ["A6: 1970", { _tag: "Until", epochMillis: 5000 }, 2_592_001],
+    ["under a second", { _tag: "For", millis: 0.001 }, 1],
+    ["a fraction", { _tag: "For", millis: 1001 }, 2],
+    ["30 days", { _tag: "For", millis: 30 * DAY }, 2_592_000],
+    ["over 30 days", { _tag: "For", millis: 30 * DAY + 1000 }, 1_802_592_001],
+    ["past 2038", { _tag: "Until", epochMillis: Date.UTC(2100, 0) }, 2 ** 31 - 1],
+    ["no expiry", lifetime, 0],
+    ["zero", { _tag: "For", millis: 0 }, 2_592_001],
+    ["1970", { _tag: "Until", epochMillis: 5000 }, 2_592_001],
     ["a near instant", { _tag: "Until", epochMillis: NOW + 5000 }, 5]
   ])("%s", (_, given, expected) =>
     assert.strictEqual(

@@ -36,7 +36,7 @@ const members = (client, servers) =>
     )
   )
 
-live("R1: a server that is down fails its own keys, and holds up no other", function* () {
+live("a server that is down fails its own keys, and holds up no other", function* () {
   const servers = yield* three
   const client = yield* connect({ servers: addresses(servers), timeout: "500 millis" })
   yield* client.storeMany(keys.slice(0, 60).map((key) => ({ key, value: key })))
@@ -58,7 +58,7 @@ live("R1: a server that is down fails its own keys, and holds up no other", func
   yield* misses(client.get(healthy[0]))
 })
 
-live("R2: a down server keeps its keys, is logged once, and is back within 2.5 seconds", function* () {
+live("a down server keeps its keys, is logged once, and is back within 2.5 seconds", function* () {
   yield* observed(function* ({ count, logs }) {
     const servers = yield* three
     const client = yield* connect({ servers: addresses(servers) })
@@ -207,7 +207,7 @@ for (const [protocol, ttl] of [
   ["meta", /t(9[0-9]|100)\b/],
   ["text", /t(2[0-9]|30)\b/]
 ]) {
-  live(`R4: on ${protocol} a real repair keeps the flags and has a finite TTL`, function* () {
+  live(`on ${protocol} a real repair keeps the flags and has a finite TTL`, function* () {
     const [a, b] = [yield* memcached(), yield* memcached()]
     yield* raw(a, "set k 5 100 1\r\nv\r\n")
     const pool = yield* replicate([a, b], { protocol })
@@ -221,7 +221,7 @@ for (const [protocol, ttl] of [
   })
 }
 
-live("R5: a real replica that was cut off does not serve the old value", function* () {
+live("a real replica that was cut off does not serve the old value", function* () {
   const [a, b] = [yield* memcached(), yield* proxyTo(yield* memcached())]
   const pool = yield* replicate([a, b], { timeout: "200 millis" })
   yield* pool.set("k", "old")

@@ -111,7 +111,7 @@ const outages = {
   "is cut off by a firewall": ({ proxy }) => [() => (proxy.faults.request = () => undefined), proxy.heal]
 }
 for (const [name, outage] of Object.entries(outages)) {
-  live(`C1: when the server ${name}, every call ends in time and service resumes`, function* () {
+  live(`when the server ${name}, every call ends in time and service resumes`, function* () {
     const setup = yield* behindProxy({ timeout: "200 millis" })
     const [begin, end] = outage(setup)
     yield* step(async () => begin())
@@ -124,7 +124,7 @@ for (const [name, outage] of Object.entries(outages)) {
   })
 }
 
-live("C1: a trickle of bytes does not put off the timeout", function* () {
+live("a trickle of bytes does not put off the timeout", function* () {
   const { client, direct, proxy } = yield* behindProxy({ timeout: "200 millis" })
   yield* direct.set("k", "x".repeat(1_000_000))
   proxy.faults.bytesPerSecond = 10_000
@@ -137,7 +137,7 @@ live("a handshake that needs longer than the timeout still comes about", functio
   yield* eventually(misses((yield* connect({ servers: proxy.address, timeout: "200 millis" })).get("k")))
 })
 
-live("C2: the layer builds while the server is down", function* () {
+live("the layer builds while the server is down", function* () {
   const server = yield* memcached()
   yield* step(server.stop)
   const client = yield* connect({ servers: server.address })
@@ -150,7 +150,7 @@ live("C2: the layer builds while the server is down", function* () {
   yield* misses(client.get("k"))
 })
 
-live("C3: an idle connection that the server closes counts for nothing", function* () {
+live("an idle connection that the server closes counts for nothing", function* () {
   const { client, proxy } = yield* behindProxy({ failureThreshold: 1 })
   for (const _ of range(4)) {
     proxy.cut()
@@ -159,7 +159,7 @@ live("C3: an idle connection that the server closes counts for nothing", functio
   }
 })
 
-live("C4: a blocked event loop times nothing out", function* () {
+live("a blocked event loop times nothing out", function* () {
   const server = yield* memcached()
   const client = yield* connect({ servers: server.address, timeout: "200 millis" })
   const large = "x".repeat(900_000)
@@ -176,7 +176,7 @@ live("C4: a blocked event loop times nothing out", function* () {
   }
 })
 
-live("C5: a stalled server's queue is bounded in calls and in bytes", function* () {
+live("a stalled server's queue is bounded in calls and in bytes", function* () {
   const { client, proxy, server } = yield* behindProxy({
     maxPendingCalls: 100,
     maxPendingBytes: 1_000_000,
@@ -196,7 +196,7 @@ live("C5: a stalled server's queue is bounded in calls and in bytes", function* 
   assert.strictEqual(proxy.accepted(), 1)
 })
 
-live("C6: a cold client takes a burst of 50,000 calls, or a batch of 200,000 keys, on one socket", function* () {
+live("a cold client takes a burst of 50,000 calls, or a batch of 200,000 keys, on one socket", function* () {
   const server = yield* memcached(["-m", "256"])
   const keys = range(200_000).map((n) => `key:${n}`)
   const cold = Effect.fnUntraced(function* (use) {
@@ -232,7 +232,7 @@ live("a frozen server costs a large batch one timeout, not one for each slice", 
   )
 })
 
-live("C7: closing lets calls in flight end, and refuses later ones", function* () {
+live("closing lets calls in flight end, and refuses later ones", function* () {
   const server = yield* memcached()
   const proxy = yield* proxyTo(server)
   for (const isFrozen of [false, true]) {
@@ -250,7 +250,7 @@ live("C7: closing lets calls in flight end, and refuses later ones", function* (
   }
 })
 
-live("C7: nothing keeps the process alive afterwards", function* () {
+live("nothing keeps the process alive afterwards", function* () {
   const [up, down] = [yield* memcached(), yield* memcached()]
   yield* step(down.stop)
   const program = `
@@ -266,7 +266,7 @@ live("C7: nothing keeps the process alive afterwards", function* () {
   )
 })
 
-live("C8: a name is resolved at every connect, and both families are tried", function* () {
+live("a name is resolved at every connect, and both families are tried", function* () {
   const server = yield* memcached()
   const proxy = yield* proxyTo(server)
   let answer = [{ address: "127.0.0.2", family: 4 }]

@@ -28,7 +28,7 @@ for (const [typed, expected] of [
   ["memcached://a:1/, MEMCACHED://[::1]", "a:1 [::1]:11211"],
   ["/run/my cache.sock,unix:///run/m@1.sock", "/run/my cache.sock /run/m@1.sock"]
 ]) {
-  it.effect(`A7: ${JSON.stringify(typed)}`, () =>
+  it.effect(`reads the server list ${JSON.stringify(typed)}`, () =>
     Effect.forEach([fromOption, fromVariable], (read) => gives(read(typed), expected))
   )
 }
@@ -60,16 +60,16 @@ for (const [typed, expected] of [
   it.effect(`reads the servers and weights in ${JSON.stringify(typed)}`, () => gives(weighted(typed), expected))
 }
 
-it.effect("A7: objects and text mix in an array", () =>
+it.effect("objects and text mix in an array", () =>
   gives(
     fromOption(["a:1, b", { host: "c", port: 2, weight: 3 }, { host: "[::1]", port: 4 }, { host: "/s" }]),
     "a:1 b:11211 c:2 [::1]:4 /s"
   )
 )
 
-it.effect("A7: a URL object is its text", () => gives(fromOption(new URL("memcached://a:1")), "a:1"))
+it.effect("a URL object is its text", () => gives(fromOption(new URL("memcached://a:1")), "a:1"))
 
-it.effect("A7: a bad entry is named with its cause, and no password is", () =>
+it.effect("a bad entry is named with its cause, and no password is", () =>
   Effect.gen(function* () {
     const cases = [
       ["a:1,b:70000", /"b:70000".*port/],

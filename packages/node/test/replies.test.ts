@@ -21,7 +21,7 @@ import {
 import { smallItemArgs } from "./support/processes.ts"
 
 describe.each(["meta", "text", "binary"])("on %s", (protocol) => {
-  live("D1: a reply that comes after its timeout reaches nobody", function* () {
+  live("a reply that comes after its timeout reaches nobody", function* () {
     const { client, proxy } = yield* behindProxy({ protocol, timeout: "300 millis" })
     proxy.faults.delayMillis = 450
     yield* failsWith("Timeout", client.get("a"), /300 ms.*timeout/)
@@ -29,7 +29,7 @@ describe.each(["meta", "text", "binary"])("on %s", (protocol) => {
     for (const _ of range(25)) yield* Effect.delay(holds(client.get("b"), "value of b"), 10)
   })
 
-  live("D1: an interrupted call's reply is dropped, and an unsent one is never sent", function* () {
+  live("an interrupted call's reply is dropped, and an unsent one is never sent", function* () {
     const { client, direct, proxy } = yield* behindProxy({ protocol })
     proxy.faults.delayMillis = 100
     const sent = yield* start(client.get("a"))
@@ -42,7 +42,7 @@ describe.each(["meta", "text", "binary"])("on %s", (protocol) => {
     assert.strictEqual(proxy.accepted(), 1)
   })
 
-  live("D2: a connection cut inside a value fails that call and leaves nothing behind", function* () {
+  live("a connection cut inside a value fails that call and leaves nothing behind", function* () {
     const { client, proxy } = yield* behindProxy({ protocol })
     proxy.faults.reply = (chunk, cut) => (cut(), chunk.subarray(0, chunk.indexOf("of a")))
     assert.deepInclude(yield* failsWith("ConnectionFailed", client.get("a")), {
@@ -63,7 +63,7 @@ describe.each(["meta", "text", "binary"])("on %s", (protocol) => {
     ])
   })
 
-  live("D3: another command's reply, junk or a surplus reply closes the socket and is never a value", function* () {
+  live("another command's reply, junk or a surplus reply closes the socket and is never a value", function* () {
     const { client, proxy } = yield* behindProxy({ protocol })
     const seen = []
     proxy.faults.reply = (chunk) => (seen.push(chunk), chunk)
@@ -82,7 +82,7 @@ describe.each(["meta", "text", "binary"])("on %s", (protocol) => {
     yield* holds(client.get("b"), "value of b")
   })
 
-  live("D3: an HTTP or Redis port is a ProtocolError", function* () {
+  live("an HTTP or Redis port is a ProtocolError", function* () {
     for (const greeting of [
       "HTTP/1.1 400 Bad Request\r\nConnection: close\r\n\r\n",
       "-ERR unknown command 'mg', with args\r\n"
@@ -92,13 +92,13 @@ describe.each(["meta", "text", "binary"])("on %s", (protocol) => {
     }
   })
 
-  live("D4: other clients read what this one stores", function* () {
+  live("other clients read what this one stores", function* () {
     const { client, server } = yield* behindProxy({ protocol })
     yield* client.withBytes.set("k", Uint8Array.from(range(256)), { flags: 2 ** 32 - 1 })
     yield* gives(raw(server, "get k\r\n"), `VALUE k 4294967295 256\r\n${String.fromCharCode(...range(256))}\r\nEND\r\n`)
   })
 
-  live("D6: a write whose reply is lost may have applied, and is not sent again", function* () {
+  live("a write whose reply is lost may have applied, and is not sent again", function* () {
     const { client, direct, proxy } = yield* behindProxy({ protocol, failureThreshold: 100 })
     yield* direct.set("n", "0")
     const writes = [
@@ -127,7 +127,7 @@ describe.each(["meta", "text", "binary"])("on %s", (protocol) => {
     )
   })
 
-  live("D7: a server with a lower limit than the client's loses no item", function* () {
+  live("a server with a lower limit than the client's loses no item", function* () {
     const { client } = yield* behindProxy({ protocol }, smallItemArgs())
     const large = "x".repeat(100_000)
     const calls = [client.add("a", large), client.checkAndSet("a", large, yield* tokenOf(client, "a"))]
@@ -135,14 +135,14 @@ describe.each(["meta", "text", "binary"])("on %s", (protocol) => {
     yield* holds(client.get("a"), "value of a")
   })
 
-  live("D7: a higher limit is used when the option says so, and read in any case", function* () {
+  live("a higher limit is used when the option says so, and read in any case", function* () {
     const { client, server } = yield* behindProxy({ protocol }, ["-I", "4m"])
     const large = "x".repeat(3_000_000)
     yield* (yield* connect({ servers: server.address, protocol, maxItemSize: 4 * 1024 * 1024 })).set("k", large)
     yield* holds(client.get("k"), large)
   })
 
-  live("D10: without CAS, whatever needs a token is Unsupported at once", function* () {
+  live("without CAS, whatever needs a token is Unsupported at once", function* () {
     const { client, proxy } = yield* behindProxy({ protocol }, ["-C"])
     const calls = [
       client.gets("a"),
@@ -164,7 +164,7 @@ describe.each(["meta", "text", "binary"])("on %s", (protocol) => {
   })
 })
 
-live("D7: on a full server that does not evict, a refused add or CAS leaves the old item", function* () {
+live("on a full server that does not evict, a refused add or CAS leaves the old item", function* () {
   const client = yield* connect({ servers: (yield* memcached(["-M", "-m", "2"])).address })
   const filler = "x".repeat(10_000)
   yield* client.set("k", "old")
@@ -192,7 +192,7 @@ live("a join that finds no memory is an error, not a miss", function* () {
   }
 })
 
-live("D8: transferring a value's buffer empties no other value", function* () {
+live("transferring a value's buffer empties no other value", function* () {
   const { client } = yield* behindProxy()
   const value = new Uint8Array(100).fill(7)
   yield* client.withBytes.set("k", value)

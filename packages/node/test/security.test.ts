@@ -39,7 +39,7 @@ const refuses = (options, reason, message) =>
 
 const withTls = needing("memcached", "openssl")
 
-withTls("C9: TLS verifies the server by default", function* () {
+withTls("TLS verifies the server by default", function* () {
   const certificate = makeCertificate("DNS:localhost")
   const { address, port } = yield* memcached(tlsArgs(certificate))
   const tls = { ca: certificate.cert }
@@ -49,7 +49,7 @@ withTls("C9: TLS verifies the server by default", function* () {
   yield* refuses({ servers: address, tls }, "ConnectionFailed", /tls\.servername/)
 })
 
-withTls("C9: TLS on one side only says so", function* () {
+withTls("TLS on one side only says so", function* () {
   yield* refuses(
     { servers: (yield* memcached(tlsArgs(makeCertificate()))).address },
     "ConnectionFailed",
@@ -74,7 +74,7 @@ withTls("the host name is sent as SNI", function* () {
   assert.strictEqual(socket.servername, "localhost")
 })
 
-live("C9: text authentication", function* () {
+live("text authentication", function* () {
   const file = Path.join(tempFolder(), "users")
   Fs.writeFileSync(file, "app:s3cret\n")
   const proxy = yield* proxyTo(yield* memcached(["-Y", file]))
@@ -89,14 +89,14 @@ live("C9: text authentication", function* () {
   assert.isBelow(proxy.accepted() - before, 50)
 })
 
-live("C9: credentials that the server did not want are not left in it", function* () {
+live("credentials that the server did not want are not left in it", function* () {
   const server = yield* memcached()
   yield* works({ servers: server.address, auth })
   assert.strictEqual(yield* raw(server, "get effect-memcached:auth\r\n"), "END\r\n")
   yield* refuses({ servers: server.address, auth, protocol: "binary" }, "AuthFailed", /does not use SASL/)
 })
 
-needing("memcached", "saslpasswd2")("C9: SASL PLAIN", function* () {
+needing("memcached", "saslpasswd2")("SASL PLAIN", function* () {
   const folder = tempFolder()
   const database = Path.join(folder, "users.db")
   Fs.writeFileSync(Path.join(folder, "memcached.conf"), `mech_list: plain\nsasldb_path: ${database}\n`)
@@ -109,7 +109,7 @@ needing("memcached", "saslpasswd2")("C9: SASL PLAIN", function* () {
     yield* refuses({ servers, ...options }, "ConnectionFailed", /protocol: "binary"/)
 })
 
-live("C9: too many connections", function* () {
+live("too many connections", function* () {
   const server = yield* memcached(["-c", "40"])
   for (const _ of range(40)) {
     const socket = yield* Effect.acquireRelease(

@@ -73,7 +73,7 @@ onEveryTarget((test, can) => {
     yield* gives(tokenOf(client, "k"), results.get("k").token.value)
   })
 
-  test("A1, D9: a batch keeps hits, misses and failures apart", function* (client) {
+  test("a batch keeps hits, misses and failures apart", function* (client) {
     const entries = [
       { key: "a", value: "1" },
       { key: "b", value: "2", when: "present" },
@@ -110,7 +110,7 @@ onEveryTarget((test, can) => {
   })
 
   test(
-    "A3: odd keys are ordinary, repeated keys are answered once, and no keys are fine",
+    "odd keys are ordinary, repeated keys are answered once, and no keys are fine",
     function* (client) {
       const keys = ["__proto__", "constructor", "noreply", "END", "\ufeffid", "ключ😀", "é".repeat(125)]
       for (const key of keys) yield* client.set(key, key)
@@ -121,7 +121,7 @@ onEveryTarget((test, can) => {
     { keyPrefix: "" }
   )
 
-  test("A1: a bad key is refused, counted in bytes with its prefix", function* (client) {
+  test("a bad key is refused, counted in bytes with its prefix", function* (client) {
     yield* client.set("k".repeat(246), "fits")
     for (const key of [
       "",
@@ -152,7 +152,7 @@ onEveryTarget((test, can) => {
     { hashKeys: true }
   )
 
-  test("A2: nothing that a caller passes becomes a second command", function* (client) {
+  test("nothing that a caller passes becomes a second command", function* (client) {
     yield* client.set("k", "1")
     const calls = [
       ...["1\r\nflush_all", NaN, 1.5, -1, null, {}, 2 ** 64].flatMap((bad) => [
@@ -196,7 +196,7 @@ onEveryTarget((test, can) => {
     yield* holds(client.get("k"), "1")
   })
 
-  test("D4: any value comes back as it went in", function* (client) {
+  test("any value comes back as it went in", function* (client) {
     for (const value of ["", "\ufeffhé😀\ufffd", "END\r\n", "\r\nVA 1\r\nx\r\nSTORED\r\n", "ü".repeat(100_000)]) {
       yield* client.set("k", value)
       yield* holds(client.get("k"), value)
@@ -206,7 +206,7 @@ onEveryTarget((test, can) => {
     yield* holds(client.withBytes.get("k"), Uint8Array.from(range(256)))
   })
 
-  test("D5: counters and flags are exact over their whole range", function* (client) {
+  test("counters and flags are exact over their whole range", function* (client) {
     yield* misses(client.incr("n"))
     yield* holds(client.incr("n", 5, { initial: MAX - 1n }), MAX - 1n)
     yield* holds(client.incr("n"), MAX)
@@ -230,7 +230,7 @@ onEveryTarget((test, can) => {
     yield* holds(client.incr("n", 0), 100n)
   })
 
-  test("D7: too large a value fails alone and leaves the old item", function* (client) {
+  test("too large a value fails alone and leaves the old item", function* (client) {
     const largest = "x".repeat(1024 * 1024 - 63 - 5)
     yield* client.set("k", largest, { flags: 1 })
     const token = yield* tokenOf(client, "k")
@@ -244,7 +244,7 @@ onEveryTarget((test, can) => {
     yield* holds(client.get("k"), largest)
   })
 
-  test("D8: stored and kept bytes are the client's own copies", function* ({ withBytes: client }) {
+  test("stored and kept bytes are the client's own copies", function* ({ withBytes: client }) {
     const buffer = Buffer.alloc(100, 1)
     const write = yield* start(client.set("k", buffer))
     buffer.fill(2)
@@ -258,7 +258,7 @@ onEveryTarget((test, can) => {
     assert.isAtMost(kept.buffer.byteLength, 4096)
   })
 
-  test("D8: a generator may reuse what it gives storeMany, and one that throws stores nothing", function* (client) {
+  test("a generator may reuse what it gives storeMany, and one that throws stores nothing", function* (client) {
     const keys = range(1010).map((n) => String(n).padStart(4, "0"))
     const entry = { key: "", value: Buffer.alloc(4) }
     const entries = function* (thrown?) {
@@ -274,7 +274,7 @@ onEveryTarget((test, can) => {
     yield* gives(client.getMany(keys), new Map(keys.map((key) => [key, key])))
   })
 
-  test("D9: typed views round-trip, and refuse what they cannot read or write", function* (client) {
+  test("typed views round-trip, and refuse what they cannot read or write", function* (client) {
     const users = client.withSchema(Schema.Struct({ name: Schema.String, joined: Schema.Date }))
     yield* users.set("k", { name: "a", joined: new Date(0) })
     yield* holds(client.get("k"), '{"name":"a","joined":"1970-01-01T00:00:00.000Z"}')
@@ -301,7 +301,7 @@ onEveryTarget((test, can) => {
     yield* failsWith("InvalidArgument", tagged.set("k", 7, { flags: 2 }))
   })
 
-  test("A5: long lifetimes keep the item", function* (client) {
+  test("long lifetimes keep the item", function* (client) {
     for (const expiry of [
       { ttl: "31 days" },
       { ttl: "9999 weeks" },
@@ -314,7 +314,7 @@ onEveryTarget((test, can) => {
     }
   })
 
-  test("A6: a lifetime that is over removes the item at once", function* (client) {
+  test("a lifetime that is over removes the item at once", function* (client) {
     for (const expiry of [
       { ttl: "0 seconds" },
       { ttl: "-5 seconds" },
@@ -329,7 +329,7 @@ onEveryTarget((test, can) => {
     }
   })
 
-  test("A4: a TTL under a second ends, and touch lifts one", function* (client) {
+  test("a TTL under a second ends, and touch lifts one", function* (client) {
     yield* client.set("brief", "v", { ttl: "100 millis" })
     for (const key of ["touched", "read"]) yield* client.set(key, "v", { ttl: "2 seconds" })
     yield* client.touch("touched", {})
