@@ -6,7 +6,7 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { RateLimiterError, RateLimiterStore, RateLimitStoreError } from "effect/persistence/RateLimiter"
 import { BaseClient, type Client } from "./BaseClient.ts"
-import { Adaptive, admit, noteRefusal, REMEMBERED_MILLIS, toWait } from "./internal/rateLimits/adaptive.ts"
+import { Adaptive, admit, noteRefusal, toWait } from "./internal/rateLimits/adaptive.ts"
 import { Bucket, takeFromBucket, takeFromWindow, Window } from "./internal/rateLimits/counters.ts"
 import { itemsOf } from "./internal/rateLimits/items.ts"
 import { invalid } from "./internal/support/arguments.ts"
@@ -41,23 +41,23 @@ const makeStore = (client: Client<Uint8Array>): RateLimiterStore["Service"] => {
   return {
     fixedWindow: ({ key, limit, refillRate, tokens }) => {
       const millis = millisOf(refillRate)
-      const call = windows(key, millis * (limit ?? tokens), takeFromWindow(tokens, millis, limit))
+      const call = windows(key, takeFromWindow(tokens, millis, limit))
       return checked(key, { tokens, limit: limit ?? 0, refillRate: millis }, call)
     },
     tokenBucket: ({ allowOverflow, key, limit, refillRate, tokens }) => {
       const millis = millisOf(refillRate)
-      const call = buckets(key, millis * limit, takeFromBucket(tokens, millis, limit, allowOverflow))
+      const call = buckets(key, takeFromBucket(tokens, millis, limit, allowOverflow))
       return checked(key, { tokens, limit, refillRate: millis }, call)
     },
     adaptiveConsume: ({ fallbackWindow, key, tokens }) => {
       const millis = millisOf(fallbackWindow)
-      const call = adaptives(key, millis + REMEMBERED_MILLIS, admit(tokens, millis))
+      const call = adaptives(key, admit(tokens, millis))
       return checked(key, { tokens, fallbackWindow: millis }, call)
     },
     adaptiveFeedback: ({ epoch, key, retryAfter, status, tokens }) => {
       if (status !== TOO_MANY_REQUESTS || retryAfter === undefined) return Effect.void
       const millis = Duration.isDuration(retryAfter) ? toWait(Duration.toMillis(retryAfter)) : NaN
-      const call = adaptives(key, millis + REMEMBERED_MILLIS, noteRefusal(epoch, tokens, millis))
+      const call = adaptives(key, noteRefusal(epoch, tokens, millis))
       return checked(key, { epoch, tokens, retryAfter: millis }, call)
     }
   }

@@ -72,7 +72,10 @@ onEveryTarget((test) => {
     const live = yield* Clock.Clock
     let now = Date.now()
     // Only the date is moved: timeouts and pauses stay real.
-    const clock = Object.assign(Object.create(live), { currentTimeMillisUnsafe: () => now })
+    const clock = Object.assign(Object.create(live), {
+      currentTimeMillisUnsafe: () => now,
+      currentTimeMillis: Effect.sync(() => now)
+    })
     const run = compareWithMemory(client, 1, 400, (millis) => Effect.sync(() => (now += millis)))
     assert.strictEqual((yield* Effect.provideService(run, Clock.Clock, clock)).size, 4)
   })

@@ -14,8 +14,8 @@ import { toDraft } from "../formats/values.ts"
 import { invalid } from "../support/arguments.ts"
 import type { WriteOptions } from "../support/shapes.ts"
 import * as Utf8 from "../support/utf8.ts"
+import { changeAtomically } from "../updates/atomic.ts"
 import { immutable } from "../updates/values.ts"
-import { changeAtomically } from "./atomic.ts"
 import { type Op, orFail } from "./outcomes.ts"
 
 export type Fields = Map<string, Format.Field>

@@ -1,3 +1,8 @@
+/**
+ * The calls of `Conditional` here, and of `Row` in `rows.ts`. memcached checks no condition but a token, so each is a
+ * read, a check here, and a write under that token. Arguments are checked before any I/O, and a step that fails writes
+ * nothing.
+ */
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type { Predicate } from "effect/Predicate"
@@ -9,7 +14,7 @@ import type { MemcachedError } from "../../MemcachedError.ts"
 import { invalid } from "../support/arguments.ts"
 import { checkFunction, toKeyList } from "../support/callArguments.ts"
 import type { Keys } from "../support/shapes.ts"
-import { changeAtomically, type Decision } from "./atomic.ts"
+import { changeAtomically, type Decision } from "../updates/atomic.ts"
 import { checkOptions, WRITE_OPTIONS } from "./options.ts"
 import { judge, matched, notMatched, type Op, orFail, unless } from "./outcomes.ts"
 

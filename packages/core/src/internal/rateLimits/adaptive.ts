@@ -26,7 +26,7 @@ export const Adaptive = Schema.Union([
 type Adaptive = typeof Adaptive.Type
 
 // These two are those of Effect's own stores.
-export const REMEMBERED_MILLIS = 60_000
+const REMEMBERED_MILLIS = 60_000
 const LONGEST_WAIT_MILLIS = 3_600_000
 
 export const toWait = (millis: number): number => (millis > 0 ? Math.min(millis, LONGEST_WAIT_MILLIS) : 1)

@@ -1,7 +1,3 @@
-/**
- * The calls of `Conditional` and `Row`. memcached checks no condition but a token, so each is a read, a check here,
- * and a write under that token. Arguments are checked before any I/O, and a step that fails writes nothing.
- */
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type * as Option from "effect/Option"
@@ -9,12 +5,12 @@ import type { Client, UpdateOptions } from "../../BaseClient.ts"
 import type { Change } from "../../Change.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import { failCounted } from "../support/metrics.ts"
-import { pureFormOf } from "../updates/methods.ts"
+import { pureFormOf } from "./methods.ts"
 
 /** What a step decides: the caller's result and what becomes of the item. An error leaves the item as it is. */
 export type Decision<A, B> = readonly [result: B, change: Change<A>] | MemcachedError
 
-/** Every write of `Row` and `Conditional` goes through here. The step is pure, and may run more than once. */
+/** `modify` for a pure step, which may run more than once. Concurrent steps on a key share a read and a write. */
 export const changeAtomically = <A, B>(
   client: Client<A>,
   key: string,
