@@ -1,4 +1,8 @@
-/** The stores of Effect's `BackingPersistence`. Their keys and entries are a stored format. */
+/**
+ * The stores of Effect's `BackingPersistence`. Their keys and entries are a stored format.
+ *
+ * They use only get, set and delete where `add` is missing, so that they work on replicas too.
+ */
 import * as Arr from "effect/Array"
 import * as Cache from "effect/Cache"
 import type * as Duration from "effect/Duration"

@@ -1,3 +1,7 @@
+/**
+ * Opens a socket to a server, plain or with TLS. The name is resolved at each connect, and TLS checks the name, not
+ * the address that it led to.
+ */
 import type { Address } from "@effect-memcached/core/Cluster"
 import type { MemcachedError } from "@effect-memcached/core/MemcachedError"
 import * as Arr from "effect/Array"

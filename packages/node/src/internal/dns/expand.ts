@@ -1,3 +1,7 @@
+/**
+ * DNS discovery: `dns+` and `dnssrv+` entries become servers. A failed or empty answer keeps the last ones, and the
+ * order of the records moves no key.
+ */
 import type { Address } from "@effect-memcached/core/Cluster"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"

@@ -1,3 +1,7 @@
+/**
+ * The options, read from environment variables. A value that cannot be read is an error and never the default, and no
+ * message quotes a value.
+ */
 import * as Config from "effect/Config"
 import * as Record from "effect/Record"
 import type { DistributionName, Options } from "../../NodeMemcached.ts"

@@ -1,3 +1,7 @@
+/**
+ * Values as other languages' clients store them. A dialect turns bytes and flags into a plain value, which the schema
+ * then checks. Nothing that is read is ever evaluated.
+ */
 import type { Codec } from "@effect-memcached/core/Codec"
 import * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"

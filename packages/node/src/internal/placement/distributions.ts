@@ -1,3 +1,7 @@
+/**
+ * Which server has a key, as each of several other clients decides it. Stored items are found by this, so no placement
+ * may ever change.
+ */
 import type { Address, Distribution } from "@effect-memcached/core/Cluster"
 import type { DistributionName } from "../../NodeMemcached.ts"
 import { memjsHash, oneAtATime, pymemcacheMurmur, twemproxyFnv } from "./hashes.ts"

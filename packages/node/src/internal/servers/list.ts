@@ -1,3 +1,7 @@
+/**
+ * Server lists as people type them. An entry that could mean two things is refused with its cause, and no message
+ * shows a password.
+ */
 import type { Address } from "@effect-memcached/core/Cluster"
 import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
