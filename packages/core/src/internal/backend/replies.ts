@@ -19,5 +19,11 @@ export const closed = (server?: string): MemcachedError =>
 
 export const noCas = (): MemcachedError => makeError("Unsupported", CAS_DISABLED)
 
+/** The failure of a step that came first, restated for a command that was therefore never sent. */
+export const asUnsent = (error: MemcachedError): MemcachedError =>
+  error.mayHaveApplied
+    ? makeError(error.reason._tag, error.reason.message, { server: error.server, cause: error.reason.cause })
+    : error
+
 export const toOutcome = <A>(call: Effect.Effect<A, MemcachedError>): Effect.Effect<A | MemcachedError> =>
   Effect.catch(call, Effect.succeed)

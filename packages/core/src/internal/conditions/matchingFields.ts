@@ -6,15 +6,10 @@ import type { Outcome } from "../../Conditional.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type { RowClient } from "../../Row.ts"
 import { toItem } from "../formats/values.ts"
-import { checkFunction, toLifetime } from "../support/callArguments.ts"
+import { checkExpiry, checkFunction } from "../support/callArguments.ts"
 import { editFields, type Fields, readFields, toPut } from "./fields.ts"
 import { checkOptions, WRITE_OPTIONS } from "./options.ts"
 import { matched, notFound, notMatched, orFail, toVerdict, unless } from "./outcomes.ts"
-
-const checkExpiry = (options: Parameters<typeof toLifetime>[0]): MemcachedError | undefined => {
-  const lifetime = toLifetime(options)
-  return lifetime?._tag === "MemcachedError" ? lifetime : undefined
-}
 
 export const matchingFieldMethods = <A>(
   client: Client<Uint8Array>,

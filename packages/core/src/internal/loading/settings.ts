@@ -2,7 +2,7 @@ import * as Predicate from "effect/Predicate"
 import type { LoadOptions } from "../../BaseClient.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { checkFlags, invalid } from "../support/arguments.ts"
-import { checkFunction, toLifetime } from "../support/callArguments.ts"
+import { checkExpiry, checkFunction, toFiniteMillis } from "../support/callArguments.ts"
 
 type Failure = MemcachedError.MemcachedError
 
@@ -15,19 +15,11 @@ export interface Settings {
 
 const usual: Settings = { leaseMillis: 30_000, maxWaitMillis: 3000, refreshSeconds: 0, isStrict: false }
 
-const millisOf = (name: string, input: LoadOptions["ttl"], least: number, otherwise: number): number | Failure => {
-  if (input === undefined) return otherwise
-  const given = toLifetime({ ttl: input })
-  return given?._tag === "For" && given.millis >= least
-    ? given.millis
-    : invalid(name, 'a finite duration with a unit, such as "5 seconds"', input)
-}
+const millisOf = (name: string, input: unknown, least: number, otherwise: number): number | Failure =>
+  input === undefined ? otherwise : toFiniteMillis(name, input, least)
 
-const checkExpiry = <A>(options: LoadOptions<A>): Failure | undefined => {
-  if (!Predicate.hasProperty(options as unknown, "ttlOf")) {
-    const lifetime = toLifetime(options)
-    return lifetime?._tag === "MemcachedError" ? lifetime : undefined
-  }
+const checkLoadExpiry = <A>(options: LoadOptions<A>): Failure | undefined => {
+  if (!Predicate.hasProperty(options as unknown, "ttlOf")) return checkExpiry(options)
   const { ttlOf, ...others } = options
   if (ttlOf === undefined) return checkExpiry(others)
   if (others.ttl !== undefined || others.expiresAt !== undefined)
@@ -38,7 +30,7 @@ const checkExpiry = <A>(options: LoadOptions<A>): Failure | undefined => {
 /** Runs for every hit, and so builds nothing unless a setting is unusual. */
 export const toSettings = <A>(options: LoadOptions<A> | undefined): Settings | Failure => {
   if (options === undefined) return usual
-  const problem = checkExpiry(options) ?? (options.flags === undefined ? undefined : checkFlags(options.flags))
+  const problem = checkLoadExpiry(options) ?? (options.flags === undefined ? undefined : checkFlags(options.flags))
   if (problem !== undefined) return problem
   const { leaseTtl, maxWait, onCacheError = "load", refreshWithin } = options
   if (leaseTtl === undefined && maxWait === undefined && refreshWithin === undefined && onCacheError === "load")

@@ -111,7 +111,7 @@ export class Namespaces {
   #findAndSubmit(name: string, command: OnKeys, call: Call): void {
     const answer = Effect.matchEffect(this.#generations.find(name), {
       onSuccess: (address) => ask(this.#root.path, at(address, command), Effect.succeed<Answer>),
-      onFailure: (error) => Effect.succeed(failingEach(command, withoutDoubt(error)))
+      onFailure: (error) => Effect.succeed(failingEach(command, Replies.asUnsent(error)))
     })
     answerWith(call, answer)
   }
@@ -136,12 +136,6 @@ export class Namespaces {
     )
   }
 }
-
-/** Creating the generation may have applied, but the caller's own command was never sent. */
-const withoutDoubt = (error: Failure): Failure =>
-  error.mayHaveApplied
-    ? MemcachedError.make(error.reason._tag, error.reason.message, { server: error.server, cause: error.reason.cause })
-    : error
 
 const checkName = (name: unknown): Failure | undefined =>
   typeof name === "string" && name !== "" && name.isWellFormed()

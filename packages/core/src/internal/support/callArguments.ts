@@ -89,11 +89,24 @@ export const toLifetime = (options: Expiry | undefined): OrError<Lifetime> | und
     : MemcachedError.make("InvalidArgument", "Give `ttl` or `expiresAt`, not both.")
 }
 
+export const checkExpiry = (options: Expiry | undefined): MemcachedError.MemcachedError | undefined => {
+  const lifetime = toLifetime(options)
+  return lifetime?._tag === "MemcachedError" ? lifetime : undefined
+}
+
 /** For a touch, where removing the expiry has to be asked for with `{}`. */
 export const toNewLifetime = (expiry: Expiry): OrError<Lifetime> =>
   expiry === undefined
     ? invalid("expiry", 'an object such as { ttl: "60 seconds" }', expiry)
     : (toLifetime(expiry) ?? forever)
+
+/** For a pause or a lease. As with a TTL, a bare number is refused. */
+export const toFiniteMillis = (name: string, input: unknown, least: number): OrError<number> => {
+  const given = fromTtl(input)
+  return given._tag === "For" && given.millis >= least
+    ? given.millis
+    : invalid(name, `a ${least > 0 ? "positive, " : ""}finite duration with a unit, such as "5 seconds"`, input)
+}
 
 /** Leaves what is not an exact whole number as it is, for the backend's checks to refuse. */
 export const toBigInt = (value: bigint | number): bigint =>

@@ -7,7 +7,7 @@ import type { Codec } from "../../Codec.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type { Space } from "../backend/space.ts"
 import { invalid } from "../support/arguments.ts"
-import { checkFunction, checkKeyType, toLifetime } from "../support/callArguments.ts"
+import { checkExpiry, checkFunction, checkKeyType } from "../support/callArguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import { type Current, type Decision, defaultRetry } from "./attempt.ts"
 import type { Updates } from "./updates.ts"
@@ -30,8 +30,8 @@ export const pureFormOf = <A>(client: Client<A>): ModifyPurely<A> | undefined =>
   pureForms.get(client.modify) as ModifyPurely<A> | undefined
 
 const problemWith = (key: string, f: unknown, options: UpdateOptions | undefined): MemcachedError | undefined => {
-  const lifetime = toLifetime(options)
-  if (lifetime?._tag === "MemcachedError") return lifetime
+  const problem = checkExpiry(options)
+  if (problem !== undefined) return problem
   if (options?.retry !== undefined && !Schedule.isSchedule(options.retry))
     return invalid("retry", "a Schedule", options.retry)
   return checkFunction("f", f) ?? checkKeyType(key)

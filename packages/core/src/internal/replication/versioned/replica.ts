@@ -1,9 +1,9 @@
 import * as Effect from "effect/Effect"
 import type * as Command from "../../../Command.ts"
-import * as MemcachedError from "../../../MemcachedError.ts"
 import { type Call, noTrip, Relay } from "../../backend/call.ts"
 import { deleteOf } from "../../backend/commands.ts"
 import { attemptAll, type Path } from "../../backend/path.ts"
+import { asUnsent } from "../../backend/replies.ts"
 import type { RunInBackground } from "../../support/background.ts"
 import type { Work } from "../../support/work.ts"
 import { Backlog } from "../backlog.ts"
@@ -89,11 +89,7 @@ export class VersionedReplica extends Replica {
       const missed = marks.get(key)
       if (missed === undefined || missed > sequence) return this.#versioned.submit(command, turn)
       const deleted = new Relay(turn.origin, (answer) => {
-        if (answer._tag === "MemcachedError") {
-          // Whatever became of the delete, the upsert has not been sent.
-          const { reason, server } = answer
-          return turn.settle(MemcachedError.make(reason._tag, reason.message, { server, cause: reason.cause }), noTrip)
-        }
+        if (answer._tag === "MemcachedError") return turn.settle(asUnsent(answer), noTrip)
         if (marks.get(key) === missed) marks.delete(key)
         this.#versioned.submit(command, turn)
       })
