@@ -8,7 +8,7 @@ import * as Fiber from "effect/Fiber"
 import * as Predicate from "effect/Predicate"
 import type { Client, Expiry } from "./BaseClient.ts"
 import { Claim, lost, OVERDUE, TAKEN } from "./internal/locks/claim.ts"
-import { invalid } from "./internal/support/arguments.ts"
+import { invalid, noSuchOption } from "./internal/support/arguments.ts"
 import { toFiniteMillis } from "./internal/support/callArguments.ts"
 import { failCounted } from "./internal/support/metrics.ts"
 import { monotonicMillis } from "./internal/support/time.ts"
@@ -18,11 +18,13 @@ import * as MemcachedError from "./MemcachedError.ts"
 export interface Options {
   /** How long the lock lasts without a renewal, default 30 seconds. After a crash, others wait this and 3 seconds at most. */
   readonly ttl?: Expiry["ttl"]
-  /** How long to wait for another holder, default 10 seconds. Zero tries once. */
+  /** How long to wait for another holder, default 10 seconds. `"0 seconds"` tries once. */
   readonly maxWait?: Expiry["ttl"]
 }
 
 type Failure = MemcachedError.MemcachedError
+
+const OPTIONS = ["ttl", "maxWait"]
 
 const FIRST_POLL_MILLIS = 5
 const LONGEST_POLL_MILLIS = 100
@@ -30,8 +32,9 @@ const LONGEST_POLL_MILLIS = 100
 const toSettings = (client: unknown, effect: unknown, options: Options) => {
   if (!Predicate.hasProperty(client, "checkAndSet")) return invalid("client", "a Client", client)
   if (!Effect.isEffect(effect)) return invalid("effect", "an Effect", effect)
-  if (!Predicate.isObject(options) || Object.keys(options).some((name) => name !== "ttl" && name !== "maxWait"))
-    return invalid("options", "an object with no more than `ttl` and `maxWait`", options)
+  if (!Predicate.isObject(options)) return invalid("options", "an object", options)
+  const unknown = Object.keys(options).find((name) => !OPTIONS.includes(name))
+  if (unknown !== undefined) return noSuchOption(unknown, OPTIONS)
   const { maxWait = "10 seconds", ttl = "30 seconds" } = options as Options
   const ttlMillis = toFiniteMillis("ttl", ttl, 1)
   const maxWaitMillis = toFiniteMillis("maxWait", maxWait, 0)

@@ -130,7 +130,12 @@ onEveryTarget((test, can) => {
     assert.isEmpty(calls)
     for (const bad of [Effect.succeed(new Map()), () => new Map(), () => Effect.succeed({ k: "v" })])
       yield* failsWith("InvalidArgument", client.getOrLoadMany(["k"], bad), /`load`/)
-    yield* failsWith("InvalidArgument", client.getOrLoad("k", Effect.succeed("v"), { ttlOf: () => 60 }))
+    yield* failsWith("InvalidArgument", client.getOrLoad("k", Effect.succeed("v"), { ttlOf: () => 60 }), /`ttlOf`/)
+    yield* failsWith(
+      "InvalidArgument",
+      client.getOrLoadMany(["k"], () => Effect.succeed([])),
+      /an array/
+    )
     yield* failsWith("InvalidArgument", client.set("k", "v", { ttlOf }))
     yield* gives(client.delete("k"), false)
   })

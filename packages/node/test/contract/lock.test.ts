@@ -187,10 +187,14 @@ describe("a lock", () => {
       { ttl: "0 seconds" },
       { ttl: Duration.infinity },
       { maxWait: 5 },
-      { maxWait: "-1 seconds" },
-      { timeout: "1 second" }
+      { maxWait: "-1 seconds" }
     ])
       yield* failsWith("InvalidArgument", Lock.withLock(client, "job", Effect.void, options as any))
+    yield* failsWith(
+      "InvalidArgument",
+      Lock.withLock(client, "job", Effect.void, { wait: "1 second" } as any),
+      /`wait`/
+    )
     yield* failsWith("InvalidArgument", Lock.withLock(undefined as any, "job", Effect.void))
     yield* failsWith("InvalidArgument", Lock.withLock(client, "job", (() => 1) as any))
     yield* failsWith("InvalidKey", Lock.withLock(client, "a job", Effect.void))

@@ -2,13 +2,9 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
 import type { Client } from "../../BaseClient.ts"
-import * as MemcachedError from "../../MemcachedError.ts"
 import { type Path, send } from "../backend/path.ts"
-import { invalid } from "../support/arguments.ts"
+import { invalid, noSuchOption } from "../support/arguments.ts"
 import { failCounted, recordError } from "../support/metrics.ts"
-
-const noSuchOption = (name: string): MemcachedError.MemcachedError =>
-  MemcachedError.make("InvalidArgument", `There is no option \`${name}\` here. A scan takes only \`prefix\`.`)
 
 export const scanMethod =
   (path: Path): Client<unknown>["scan"] =>
@@ -17,7 +13,8 @@ export const scanMethod =
       return Stream.unwrap(failCounted(invalid("options", 'an object such as { prefix: "user:" }', options)))
     // A misspelt prefix would list every key, perhaps to a caller that deletes them.
     const unknown = Object.keys(options).find((name) => name !== "prefix")
-    if (unknown !== undefined && options.prefix === undefined) return Stream.unwrap(failCounted(noSuchOption(unknown)))
+    if (unknown !== undefined && options.prefix === undefined)
+      return Stream.unwrap(failCounted(noSuchOption(unknown, ["prefix"])))
     const { prefix = "" } = options
     if (typeof prefix !== "string") return Stream.unwrap(failCounted(invalid("prefix", "a string", prefix)))
     return Stream.unwrap(

@@ -1,6 +1,6 @@
 import * as Predicate from "effect/Predicate"
-import * as MemcachedError from "../../MemcachedError.ts"
-import { invalid } from "../support/arguments.ts"
+import type * as MemcachedError from "../../MemcachedError.ts"
+import { invalid, noSuchOption } from "../support/arguments.ts"
 import { checkForeignNames } from "../support/callArguments.ts"
 
 /** The option names that every write takes. */
@@ -48,6 +48,3 @@ export const checkOptions = (
   )
   return ignored === undefined ? checkForeignNames(options) : noSuchOption(ignored, known)
 }
-
-export const noSuchOption = (name: string, known: ReadonlyArray<string>): MemcachedError.MemcachedError =>
-  MemcachedError.make("InvalidArgument", `There is no option \`${name}\` here. The options are: ${known.join(", ")}.`)

@@ -1,9 +1,8 @@
 import * as Predicate from "effect/Predicate"
 import type { IndexRange, Selector } from "../../Conditional.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import { invalid } from "../support/arguments.ts"
+import { invalid, noSuchOption } from "../support/arguments.ts"
 import { checkFunction } from "../support/callArguments.ts"
-import { noSuchOption } from "./options.ts"
 import { toVerdict } from "./outcomes.ts"
 
 const RANGE_OPTIONS = ["from", "to", "where"]

@@ -8,6 +8,8 @@ import type { Found } from "../backend/answers.ts"
 import type { Path } from "../backend/path.ts"
 import type { Space } from "../backend/space.ts"
 import { type Decoder, type Draft, toDraft } from "../formats/values.ts"
+import { invalid } from "../support/arguments.ts"
+import { checkExpiry } from "../support/callArguments.ts"
 import type { OutageLog } from "../support/outageLog.ts"
 import type { Detach } from "../support/work.ts"
 import type { Settings } from "./settings.ts"
@@ -44,11 +46,19 @@ export const tolerate = (
         log.report(error)
       )
 
-export const draftOf = <A, E, R>({ codec, options, space }: Job<A, E, R>, value: A): Draft | MemcachedError =>
-  toDraft(codec, value, { ...expiryOf(options, value), flags: options?.flags }, space.defaults)
-
-const expiryOf = <A>(options: LoadOptions<A> | undefined, value: A) =>
-  options?.ttlOf === undefined ? { ttl: options?.ttl, expiresAt: options?.expiresAt } : { ttl: options.ttlOf(value) }
+export const draftOf = <A, E, R>({ codec, options, space }: Job<A, E, R>, value: A): Draft | MemcachedError => {
+  if (options?.ttlOf === undefined)
+    return toDraft(
+      codec,
+      value,
+      { ttl: options?.ttl, expiresAt: options?.expiresAt, flags: options?.flags },
+      space.defaults
+    )
+  const ttl = options.ttlOf(value)
+  return checkExpiry({ ttl }) === undefined
+    ? toDraft(codec, value, { ttl, flags: options.flags }, space.defaults)
+    : invalid("ttlOf", 'a function that gives a duration with its unit, such as "60 seconds"', ttl)
+}
 
 /** Whether an item should be loaded again in the background. */
 export const isDue = ({ refreshSeconds }: Settings, { isStale, ttl }: Found): boolean =>

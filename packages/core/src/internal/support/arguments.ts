@@ -15,6 +15,7 @@ export const describe = (value: unknown): string => {
   if (value === null || value === undefined || ["number", "bigint", "boolean"].includes(typeof value)) {
     return String(value)
   }
+  if (Array.isArray(value)) return "an array"
   return typeof value === "object" ? "an object" : `a ${typeof value}`
 }
 
@@ -23,6 +24,9 @@ export const invalid = (name: string, expected: string, actual: unknown): Memcac
     "InvalidArgument",
     `\`${name}\` must be ${expected}, ${typeof actual === "string" ? "which the text given is not" : `but is ${describe(actual)}`}.`
   )
+
+export const noSuchOption = (name: string, known: ReadonlyArray<string>): MemcachedError.MemcachedError =>
+  MemcachedError.make("InvalidArgument", `There is no option \`${name}\` here. The options are: ${known.join(", ")}.`)
 
 const UNITS = new Set(["weeks", "days", "hours", "minutes", "seconds", "milliseconds", "microseconds", "nanoseconds"])
 
