@@ -24,20 +24,22 @@ const fill = Effect.fnUntraced(function* (server, from, to, keyLength) {
   }
 })
 
+const statOf = (client, name) => Effect.map(client.stats(), ({ results }: any) => [...results.values()][0].get(name))
+
 const filled = Effect.fnUntraced(function* (count, keyLength, hashPower) {
   const server = yield* memcached(["-m", "256", "-o", `hashpower=${hashPower}`])
   yield* fill(server, 0, count, keyLength)
-  return { server, client: yield* connect({ servers: server.address, timeout: "3 seconds" }) }
+  const client = yield* connect({ servers: server.address, timeout: "3 seconds" })
+  // Counted before any scan, as the server is slow to forget a scan's connection.
+  const connections = yield* statOf(client, "curr_connections")
+  return { server, client, untilNoScan: eventually(gives(statOf(client, "curr_connections"), connections), 30_000) }
 })
 
-const statOf = (client, name) => Effect.map(client.stats(), ({ results }: any) => [...results.values()][0].get(name))
-
 /** Takes the first keys, and waits until the scan has hung up for want of room. */
-const pausedScan = Effect.fnUntraced(function* (client, onKeys: any = () => Effect.void) {
-  const connections = yield* statOf(client, "curr_connections")
+const pausedScan = Effect.fnUntraced(function* ({ client, untilNoScan }, onKeys: any = () => Effect.void) {
   const next = Effect.flatMap(yield* Stream.toPull(client.scan()), onKeys)
   yield* next
-  yield* eventually(gives(statOf(client, "curr_connections"), connections), 30_000)
+  yield* untilNoScan
   return { rest: Pull.catchDone(Effect.forever(next), () => Effect.void) }
 })
 
@@ -50,12 +52,13 @@ const tally = (count) => {
 }
 
 live("a million keys pass in bounded memory, and a paused reader holds up no other call", function* () {
-  const { client } = yield* filled(1_000_000, 40, 20)
+  const setup = yield* filled(1_000_000, 40, 20)
+  const { client } = setup
   const { add, check } = tally(1_000_000)
   const before = usedMegabytes()
   const growth: Array<number> = []
   let groups = 0
-  const { rest } = yield* pausedScan(client, (keys) =>
+  const { rest } = yield* pausedScan(setup, (keys) =>
     Effect.map(add(keys), () => void (++groups % 200 === 0 && growth.push(usedMegabytes() - before)))
   )
   growth.push(usedMegabytes() - before)
@@ -68,18 +71,20 @@ live("a million keys pass in bounded memory, and a paused reader holds up no oth
 })
 
 live("a slow reader that deletes every key that it is given misses none", function* () {
-  const { client } = yield* filled(100_000, 240, 17)
+  const setup = yield* filled(100_000, 240, 17)
+  const { client } = setup
   const { add, check } = tally(100_000)
-  const { rest } = yield* pausedScan(client, (keys) => Effect.andThen(add(keys), client.deleteMany(keys)))
+  const { rest } = yield* pausedScan(setup, (keys) => Effect.andThen(add(keys), client.deleteMany(keys)))
   yield* rest
   check()
   yield* gives(statOf(client, "curr_items"), "0")
 })
 
 live("keys that are rewritten during a pause are still listed once", function* () {
-  const { client, server } = yield* filled(50_000, 240, 16)
+  const setup = yield* filled(50_000, 240, 16)
+  const { server } = setup
   const { add, check } = tally(50_000)
-  const { rest } = yield* pausedScan(client, add)
+  const { rest } = yield* pausedScan(setup, add)
   yield* fill(server, 0, 50_000, 240)
   yield* rest
   check()
@@ -91,13 +96,14 @@ live("scans of one server take turns", function* () {
 })
 
 live("a paused scan fails if it cannot find its place again", function* () {
-  const { client, server } = yield* filled(50_000, 240, 16)
-  const beforeGrowth = yield* pausedScan(client)
+  const setup = yield* filled(50_000, 240, 16)
+  const { client, server } = setup
+  const beforeGrowth = yield* pausedScan(setup)
   yield* fill(server, 50_000, 150_000, 10)
   yield* eventually(gives(statOf(client, "hash_power_level"), "17"))
   yield* failsWith("ServerError", beforeGrowth.rest, /changed too much/)
 
-  const beforeFlush = yield* pausedScan(client)
+  const beforeFlush = yield* pausedScan(setup)
   yield* client.flushAll
   yield* failsWith("ServerError", beforeFlush.rest, /changed too much/)
 })
