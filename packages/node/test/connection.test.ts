@@ -21,6 +21,7 @@ import {
   proxyTo,
   range,
   start,
+  statOf,
   step,
   timed,
   twemproxy
@@ -201,11 +202,8 @@ live("a cold client takes a burst of 50,000 calls, or a batch of 200,000 keys, o
   const keys = range(200_000).map((n) => `key:${n}`)
   const cold = Effect.fnUntraced(function* (use) {
     const client = yield* connect({ servers: server.address })
-    const connections = Effect.map(client.stats(), ({ results }: any) =>
-      Number(results.get(server.address).get("total_connections"))
-    )
     yield* use(client)
-    return yield* connections
+    return Number(yield* statOf(client, "total_connections"))
   })
   const before = yield* cold((client) =>
     Effect.map(client.storeMany(keys.map((key) => ({ key, value: key }))), ({ results }: any) =>

@@ -3,7 +3,7 @@ import { assert } from "@effect/vitest"
 import { Effect, Pull, Stream } from "effect"
 import * as V8 from "node:v8"
 import * as Vm from "node:vm"
-import { all, connect, eventually, failsWith, gives, live, memcached, range, raw } from "./support/fixtures.ts"
+import { all, connect, eventually, failsWith, gives, live, memcached, range, raw, statOf } from "./support/fixtures.ts"
 
 V8.setFlagsFromString("--expose-gc")
 const collectGarbage = Vm.runInNewContext("gc")
@@ -23,8 +23,6 @@ const fill = Effect.fnUntraced(function* (server, from, to, keyLength) {
     yield* raw(server, sets.join(""))
   }
 })
-
-const statOf = (client, name) => Effect.map(client.stats(), ({ results }: any) => [...results.values()][0].get(name))
 
 const filled = Effect.fnUntraced(function* (count, keyLength, hashPower) {
   const server = yield* memcached(["-m", "256", "-o", `hashpower=${hashPower}`])

@@ -17,6 +17,7 @@ import {
   proxyTo,
   range,
   raw,
+  statOf,
   step,
   tokenOf,
   twemproxy
@@ -318,9 +319,7 @@ live("a join to an item that extstore has moved to disk is made, or fails for th
   const value = "x".repeat(5000)
   const keys = ["append", "prepend", "text", "binary"]
   yield* client.storeMany(keys.map((key) => ({ key, value, flags: 7, ttl: "1000 seconds" })))
-  const onDisk = Effect.map(client.stats(), ({ results }: any) =>
-    results.get(server.address).get("extstore_objects_written")
-  )
+  const onDisk = statOf(client, "extstore_objects_written")
   yield* eventually(gives(onDisk, String(keys.length)), 30_000)
 
   yield* gives(all([client.append("append", "!"), client.prepend("prepend", "!")]), [true, true])

@@ -59,4 +59,8 @@ export const raw = (server, commands) =>
     return answer
   })
 
+/** One statistic, as text, of a client's only server. */
+export const statOf = (client, name) =>
+  Effect.map(client.stats(), ({ results }: any) => [...results.values()][0].get(name))
+
 export const timed = (effect) => Effect.map(Effect.timed(effect), ([duration]) => Duration.toMillis(duration))
