@@ -1,6 +1,6 @@
 import { BaseClient, Conditional, MemcachedMetrics } from "@effect-memcached/core"
 import { assert } from "@effect/vitest"
-import { Deferred, Effect, Exit, Schema, Stream } from "effect"
+import { Deferred, Effect, Exit, Fiber, Schema, Stream } from "effect"
 import { failsWith, gives, range, start } from "../support/fixtures.ts"
 import { onEveryTarget } from "../support/targets.ts"
 
@@ -63,7 +63,9 @@ onEveryTarget((test, can) => {
     yield* view.storeMany(range(350).map((n) => ({ key: `n:${n}`, value: n })))
     yield* client.set("text", "no number")
     const began = yield* Deferred.make()
-    yield* start(view.getOrLoad("n:loading", Effect.andThen(Deferred.done(began, Exit.void), Effect.never)))
+    const load = yield* start(
+      view.getOrLoad("n:loading", Effect.andThen(Deferred.done(began, Exit.void), Effect.never))
+    )
     yield* Deferred.await(began)
     assert.lengthOf(yield* keysOf(client, { prefix: "n:loading" }), can.leases ? 1 : 0)
     const records = Conditional.make(view)
@@ -73,5 +75,7 @@ onEveryTarget((test, can) => {
     )
     yield* failsWith("CodecError", Stream.runDrain(records.scan(() => true)))
     yield* failsWith("InvalidArgument", Stream.runDrain(records.scan((n) => n, { prefix: "n:" })))
+    // Closing the client would wait ten seconds for it.
+    yield* Fiber.interrupt(load)
   })
 })
