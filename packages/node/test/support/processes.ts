@@ -22,10 +22,15 @@ export const tempFolder = (): string => {
   return folder
 }
 
+/** Each test worker counts through ports of its own, so that servers which start at once never pick the same. */
+const PORTS_PER_WORKER = 1000
+const FIRST_PORT = 12_000 + (Number(process.env.VITEST_POOL_ID ?? 0) % 20) * PORTS_PER_WORKER
+let nextPort = Math.floor(Math.random() * PORTS_PER_WORKER)
+
 /** Below the range that the system hands out by itself, so that nobody takes the port while its server is down. */
 export const freePort = async (): Promise<number> => {
   while (true) {
-    const port = 12_000 + Math.floor(Math.random() * 20_000)
+    const port = FIRST_PORT + (nextPort++ % PORTS_PER_WORKER)
     const server = Net.createServer().listen(port, "127.0.0.1")
     const isFree = await once(server, "listening").then(
       () => true,
