@@ -5,6 +5,8 @@ it("small values are read where markAsUntransferable is a stub that throws", asy
   const stub = vi.spyOn(process.getBuiltinModule("worker_threads"), "markAsUntransferable").mockImplementation(() => {
     throw new Error("not implemented")
   })
+  // Another test file may have loaded the module already.
+  vi.resetModules()
   const { allocate } = (await import("../../src/internal/bytes.ts")).nodeBytes
   for (let count = 0; count < 100; count++) assert.lengthOf(allocate(100), 100)
   assert.lengthOf(stub.mock.calls, 1)
