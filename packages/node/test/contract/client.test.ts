@@ -2,7 +2,7 @@ import { CasResult } from "@effect-memcached/core"
 import { assert } from "@effect/vitest"
 import { DateTime, Duration, Effect, Fiber, Option, Schema } from "effect"
 import { all, bytes, failsWith, gives, holds, misses, range, start, tokenOf } from "../support/fixtures.ts"
-import { onEveryTarget } from "../support/targets.ts"
+import { onEveryTarget, onEveryTargetConcurrently } from "../support/targets.ts"
 
 const MAX = 2n ** 64n - 1n
 
@@ -329,18 +329,6 @@ onEveryTarget((test, can) => {
     }
   })
 
-  test("a TTL under a second ends, and touch lifts one", function* (client) {
-    yield* client.set("brief", "v", { ttl: "100 millis" })
-    for (const key of ["touched", "read"]) yield* client.set(key, "v", { ttl: "2 seconds" })
-    yield* client.touch("touched", {})
-    if (can.admin) yield* holds(client.getAndTouch("read", { ttl: "1 minute" }), "v")
-    yield* Effect.sleep("3100 millis")
-    assert.deepStrictEqual(
-      [...(yield* client.getMany(["brief", "touched", "read"])).keys()],
-      can.admin ? ["touched", "read"] : ["touched"]
-    )
-  })
-
   test("server commands work, or are refused without disturbing other calls", function* (client) {
     const server = yield* client.serverFor("k")
     yield* client.set("k", "v")
@@ -357,5 +345,19 @@ onEveryTarget((test, can) => {
       failsWith("Unsupported", client.getAndTouch("k", {})),
       holds(client.get("k"), "v")
     ])
+  })
+})
+
+onEveryTargetConcurrently((test, can) => {
+  test("a TTL under a second ends, and touch lifts one", function* (client) {
+    yield* client.set("brief", "v", { ttl: "100 millis" })
+    for (const key of ["touched", "read"]) yield* client.set(key, "v", { ttl: "2 seconds" })
+    yield* client.touch("touched", {})
+    if (can.admin) yield* holds(client.getAndTouch("read", { ttl: "1 minute" }), "v")
+    yield* Effect.sleep("3100 millis")
+    assert.deepStrictEqual(
+      [...(yield* client.getMany(["brief", "touched", "read"])).keys()],
+      can.admin ? ["touched", "read"] : ["touched"]
+    )
   })
 })

@@ -17,7 +17,7 @@ import {
   start,
   test
 } from "../support/fixtures.ts"
-import { onEveryTarget } from "../support/targets.ts"
+import { onEveryTargetConcurrently } from "../support/targets.ts"
 
 const once = { maxWait: "0 seconds" } as const
 
@@ -33,7 +33,7 @@ const holding = Effect.fnUntraced(function* (client, options?) {
   return { fiber, state, finish: Effect.andThen(Deferred.succeed(gate, "done"), Fiber.join(fiber)) }
 })
 
-onEveryTarget((test) => {
+onEveryTargetConcurrently((test) => {
   test("a lock lets one caller of several clients in at a time", function* (client, { open }) {
     const clients = yield* Effect.replicateEffect(open, 3)
     let count = 0

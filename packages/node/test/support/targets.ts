@@ -24,10 +24,13 @@ const targets = [
   { name: "NodeSocket", can: full, needs: ["memcached"], protocol: "auto", make: overPlatformSocket }
 ]
 
+/** One target's tests never overlap, as some flush its server. */
+const sequential = (title, body) => it.live(title, body, { concurrent: false })
+
 /** Declares the same tests on every target. Each test has keys of its own, and can open further clients on them. */
-export const onEveryTarget = (declare) => {
+export const onEveryTarget = (declare, { concurrent = false } = {}) => {
   for (const { can, make = NodeMemcached.make, name, needs, protocol } of targets) {
-    describe.skipIf(!has(...needs))(name, () => {
+    describe.skipIf(!has(...needs))(name, { concurrent }, () => {
       let servers
       let tls
       let tests = 0
@@ -42,7 +45,7 @@ export const onEveryTarget = (declare) => {
       })
 
       const test = (title, body, options = {}) =>
-        it.live(title, () =>
+        sequential(title, () =>
           observed(function* (observer) {
             const settings = { keyPrefix: `${String(tests++).padStart(3, "0")}:`, ...options }
             const backend =
@@ -60,3 +63,6 @@ export const onEveryTarget = (declare) => {
     })
   }
 }
+
+/** Runs the targets side by side, for tests that mostly wait. Busy tests would use up each other's timeouts. */
+export const onEveryTargetConcurrently = (declare) => onEveryTarget(declare, { concurrent: true })
