@@ -39,7 +39,7 @@ export interface LoadOptions<A = unknown> extends WriteOptions {
   readonly ttlOf?: ((value: A) => Expiry["ttl"]) | undefined
   /** Reload in the background once less than this is left of the TTL. Default: never. Needs the meta protocol. */
   readonly refreshWithin?: Expiry["ttl"]
-  /** How long to wait for another process's load before loading too. Default 3 seconds. */
+  /** How long to wait for another process's load before loading too, from when the client first saw it. Default 3 seconds. */
   readonly maxWait?: Expiry["ttl"]
   /** How long a load holds its key, default 30 seconds. One that takes longer is returned but not stored, or waited for. */
   readonly leaseTtl?: Expiry["ttl"]
@@ -223,7 +223,7 @@ export class BaseClient extends Context.Service<BaseClient, Client<Uint8Array>>(
   "@effect-memcached/core/BaseClient"
 ) {}
 
-/** A client on a backend. Closing the scope stops its refreshes, and waits up to ten seconds for the calls under way. */
+/** A client on a backend. Closing the scope waits up to ten seconds for the calls and refreshes under way. */
 export const make = (backend: Backend.Service): Effect.Effect<Client<Uint8Array>, never, Scope> =>
   Effect.map(makeParts(toPath(backend)), ({ methods }) => withViews<Client<Uint8Array>>(methods))
 

@@ -1,4 +1,4 @@
-import { MemcachedMetrics } from "@effect-memcached/core"
+import { BaseClient, MemcachedMetrics } from "@effect-memcached/core"
 import { assert } from "@effect/vitest"
 import { Deferred, Effect, Fiber, Schema } from "effect"
 import { TestClock } from "effect/testing"
@@ -10,6 +10,7 @@ import {
   misses,
   observed,
   otherProcess,
+  perTenant,
   range,
   settle,
   slow,
@@ -28,6 +29,38 @@ test("a waiter in another process loads for itself after maxWait", function* (cl
   yield* gives(Fiber.join(waiter), "mine")
   yield* holds(client.get("k"), "mine")
 })
+
+test("after an orphaned lease, callers with a short timeout are served again at maxWait", function* (client, store) {
+  yield* store.backend.execute({
+    _tag: "Lease",
+    key: "k",
+    lifetime: { _tag: "For", millis: 30_000 },
+    refreshSeconds: 0
+  })
+  const call = Effect.timeoutOption(client.getOrLoad("k", Effect.succeed("v")), "2 seconds")
+  const first = yield* start(call)
+  yield* TestClock.adjust("2500 millis")
+  yield* misses(Fiber.join(first))
+  const second = yield* start(call)
+  yield* TestClock.adjust("500 millis")
+  yield* holds(second.pollUnsafe(), "v")
+  yield* holds(client.get("k"), "v")
+})
+
+for (const [what, call] of [
+  ["fails", (client) => Effect.flip(client.getOrLoad("k", Effect.delay(Effect.fail("not found"), 50)))],
+  ["finds nothing", (client) => client.getOrLoadMany(["k"], () => slow(new Map(), 50))]
+]) {
+  for (const where of ["plain", "behind a user's filter"]) {
+    test(`a load that ${what} costs each of many processes two load times, ${where}`, function* (_, store) {
+      const backend = where === "plain" ? store.backend : perTenant(store.backend)
+      const clients = yield* Effect.replicateEffect(BaseClient.make(backend), 12)
+      const callers = yield* start(all(range(60).map((n) => call(clients[n % 12].withStrings))))
+      for (const _ of range(22)) yield* Effect.andThen(TestClock.adjust(5), settle)
+      assert.isDefined(callers.pollUnsafe())
+    })
+  }
+}
 
 test("a failed load is shared, is not cached, and frees the lease at once", function* (client, store) {
   const failing = Effect.andThen(Effect.sleep(10), Effect.fail("no database"))

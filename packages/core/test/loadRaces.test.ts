@@ -3,7 +3,20 @@ import { Backend, BaseClient } from "@effect-memcached/core"
 import { assert } from "@effect/vitest"
 import { Deferred, Effect, Exit, Fiber, Scheduler, Schema, Scope } from "effect"
 import { TestClock } from "effect/testing"
-import { all, gives, holds, misses, observed, otherProcess, range, settle, slow, start, test } from "./support.ts"
+import {
+  all,
+  gives,
+  holds,
+  misses,
+  observed,
+  otherProcess,
+  pausedLoad,
+  range,
+  settle,
+  slow,
+  start,
+  test
+} from "./support.ts"
 
 const yieldingEvery = (steps, effect) => Effect.provideService(effect, Scheduler.MaxOpsBeforeYield, steps)
 const turns = (count) => Effect.replicateEffect(Effect.yieldNow, count, { discard: true })
@@ -116,6 +129,20 @@ test("without leases, a delete wins over a batch that is still being stored", fu
     yield* holds(client.get(keys[999]), keys[999])
     yield* misses(client.get(keys[1000]))
   }
+})
+
+test("without leases, a load is outdated by a write that was under way when it began", function* (_, store) {
+  const client = yield* clientOn(withoutLeases(store))
+  const gate = yield* Deferred.make()
+  yield* store.before({ command: "Store" }, Deferred.await(gate))
+  const write = yield* start(client.set("k", "written"))
+  const finish = yield* pausedLoad(client, "k")
+  yield* Effect.andThen(Deferred.succeed(gate, 0), Fiber.join(write))
+  yield* store.direct.delete("k")
+  const later = yield* start(Effect.flip(client.getOrLoad("k", Effect.fail("its own load"))))
+  yield* Effect.andThen(settle, finish)
+  yield* gives(Fiber.join(later), "its own load")
+  yield* misses(client.get("k"))
 })
 
 test("closing waits for a batch that has only begun to read", function* (client, store) {

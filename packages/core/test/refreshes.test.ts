@@ -1,6 +1,6 @@
 import { BaseClient } from "@effect-memcached/core"
 import { assert } from "@effect/vitest"
-import { Duration, Effect, Exit, Scope } from "effect"
+import { Duration, Effect, Exit, Fiber, Scope } from "effect"
 import { TestClock } from "effect/testing"
 import {
   all,
@@ -15,6 +15,7 @@ import {
   range,
   settle,
   slow,
+  start,
   test
 } from "./support.ts"
 
@@ -22,47 +23,91 @@ const pass = (millis) => Effect.andThen(Effect.andThen(settle, TestClock.adjust(
 
 const stale = (client, key, expiry?) => Effect.andThen(client.set(key, "old"), client.markStale(key, expiry))
 
-test("a refresh that fails is tried again, ever more slowly, until the database is back", (client) =>
+test("a refresh that fails is tried again by later callers, ever more slowly, until the database is back", (client) =>
   observed(function* ({ logs }) {
     let [attempts, isUp] = [0, false]
     const load = Effect.suspend(() => (attempts++, isUp ? Effect.succeed("new") : Effect.fail("no database")))
     yield* stale(client, "k")
-    for (const _ of range(60)) yield* Effect.andThen(gives(client.getOrLoad("k", load), "old"), pass(1000))
+    for (const _ of range(600)) yield* Effect.andThen(gives(client.getOrLoad("k", load), "old"), pass(100))
     assert.strictEqual(attempts, 10)
     assert.lengthOf(logs, 2)
     isUp = true
     yield* pass(30_000)
+    assert.strictEqual(attempts, 10)
+    yield* Effect.andThen(gives(client.getOrLoad("k", load), "old"), settle)
     yield* holds(client.get("k"), "new")
   }))
 
-test("retries end with the item, or when nobody has asked for ten minutes", (client) =>
-  observed(function* () {
-    for (const [key, expiry, millis] of [
-      ["brief", { ttl: "2 seconds" }, 4000],
-      ["lasting", undefined, 600_000]
-    ]) {
-      let attempts = 0
-      yield* stale(client, key, expiry)
-      yield* client.getOrLoad(
-        key,
-        Effect.failSync(() => attempts++)
-      )
-      yield* pass(millis)
-      const before = attempts
-      assert.isAbove(before, 1)
-      yield* pass(120_000)
-      assert.strictEqual(attempts, before)
-    }
-  }))
-
-test("a retry uses the latest caller's loader", (client) =>
+test("a retry uses the loader of the caller who asks for it", (client) =>
   observed(function* () {
     yield* stale(client, "k")
     yield* client.getOrLoad("k", Effect.fail("this request has ended"))
-    yield* client.getOrLoad("k", Effect.succeed("new"))
     yield* pass(100)
+    yield* Effect.andThen(client.getOrLoad("k", Effect.succeed("new")), settle)
     yield* holds(client.get("k"), "new")
   }))
+
+test("closing waits for a refresh that was asked for", function* (client, store) {
+  const loader = counting(() => "new")
+  yield* stale(client, "k")
+  const invocation = Effect.scoped(Effect.flatMap(otherProcess(store), (own) => own.getOrLoad("k", loader.load)))
+  const first = yield* start(invocation)
+  yield* TestClock.adjust(100)
+  yield* gives(Fiber.join(first), "old")
+  yield* gives(invocation, "new")
+  assert.strictEqual(loader.runs, 1)
+})
+
+test("a hundred refreshes run at once, and the other keys are left to later calls", function* (client) {
+  const keys = range(250).map(String)
+  const loader = counting(() => "new")
+  const readAll = Effect.forEach(keys, (key) => client.getOrLoad(key, loader.load))
+  yield* Effect.forEach(keys, (key) => stale(client, key))
+  for (const runs of [100, 200, 250]) {
+    yield* Effect.andThen(readAll, settle)
+    assert.strictEqual(loader.runs, runs)
+    yield* pass(100)
+  }
+  assert.deepStrictEqual(new Set(yield* readAll), new Set(["new"]))
+})
+
+test("a refresh that was overtaken does not back off", function* (client) {
+  let version = 0
+  const read = client.getOrLoad(
+    "k",
+    Effect.suspend(() => slow(`v${version}`, 400))
+  )
+  yield* stale(client, "k")
+  for (const _ of range(100)) yield* Effect.all([Effect.sync(() => version++), client.markStale("k"), read, pass(100)])
+  for (const _ of range(8)) yield* Effect.andThen(read, pass(100))
+  yield* holds(client.get("k"), "v100")
+})
+
+test("an item that is marked again and again still expires", function* (client) {
+  yield* client.set("k", "old")
+  for (const _ of range(20)) yield* Effect.andThen(gives(client.markStale("k", { ttl: "2 seconds" }), true), pass(100))
+  yield* misses(client.get("k"))
+})
+
+test(
+  "a batch's refresh stores what it can, and deletes the old values of the rest",
+  (client) =>
+    observed(function* ({ logs }) {
+      const values = new Map<string, any>([
+        ["unencodable", 1],
+        ["fine", "new"],
+        ["large", "x".repeat(2000)]
+      ])
+      yield* Effect.forEach(values.keys(), (key) => stale(client, key))
+      yield* Effect.andThen(
+        client.getOrLoadMany(values.keys(), () => Effect.succeed(values)),
+        settle
+      )
+      yield* gives(client.getMany(values.keys()), new Map([["fine", "new"]]))
+      assert.lengthOf(logs, 1)
+    }),
+  { maxItemSize: 1024 }
+)
 
 test("an item that is marked again during its refresh is refreshed again", function* (client) {
   const loader = counting((run) => `v${run}`)
@@ -86,6 +131,7 @@ test("another process takes over a refresh that closing has stopped", function* 
   yield* holds(client.get("k"), "old")
   yield* Scope.close(scope, Exit.void)
   yield* pass(50)
+  yield* Effect.andThen(client.getOrLoad("k", Effect.succeed("new")), settle)
   yield* holds(client.get("k"), "new")
 })
 
@@ -118,6 +164,19 @@ test("tenants behind a user's filter each refresh their own item", function* (_,
   yield* gives(
     each(() => client.getOrLoad("k", Effect.die("a hit"))),
     ["a", "b"]
+  )
+})
+
+test("a refresh and a lease have the keys that older releases use", function* (client, store) {
+  yield* Effect.andThen(stale(client, "user:1"), store.clearCommands)
+  yield* Effect.andThen(client.getOrLoad("user:1", Effect.succeed("new")), settle)
+  yield* client.getOrLoad("user:2", Effect.succeed("new"))
+  assert.deepStrictEqual(
+    (yield* store.commands).filter(({ _tag }) => _tag === "Lease").map(({ key, lifetime }) => [key, lifetime.millis]),
+    [
+      ["effect-memcached:refresh:1qoap9b:2", 30_000],
+      ["user:2", 30_000]
+    ]
   )
 })
 

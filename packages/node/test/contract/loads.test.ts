@@ -1,3 +1,4 @@
+import { Change } from "@effect-memcached/core"
 import { assert } from "@effect/vitest"
 import { Effect, Fiber, Option, Schema } from "effect"
 import {
@@ -32,6 +33,33 @@ onEveryTarget((test, can) => {
     yield* gives(client.getOrLoadMany(valuesOf(["a", "b", "c"]).keys(), load), valuesOf(["a", "b", "c"]))
     yield* gives(client.getOrLoadMany([], load), new Map())
     assert.deepStrictEqual(calls, [["b", "c"]])
+  })
+
+  test("getOrLoadMany keeps the order of its keys, and refuses a map whose keys are not strings", function* (client) {
+    yield* client.setMany(valuesOf(["b"]))
+    assert.deepStrictEqual(
+      [...(yield* client.getOrLoadMany(["a", "b", "c"], recording().load)).keys()],
+      ["a", "b", "c"]
+    )
+    const byNumber = () => Effect.succeed(new Map([[1, "v"]]))
+    yield* failsWith("InvalidArgument", client.getOrLoadMany(["1"], byNumber), /strings as keys/)
+  })
+
+  test("every call that would have changed the item keeps a load out of the cache", function* (client, { open }) {
+    const writer = can.leases ? yield* open : client
+    const deciding = (change) => (key) => writer.modify(key, () => Effect.succeed([0, change]))
+    for (const [key, write] of Object.entries({
+      incr: (key) => misses(writer.incr(key)),
+      decr: (key) => misses(writer.decr(key)),
+      append: (key) => gives(writer.append(key, "!"), false),
+      prepend: (key) => gives(writer.prepend(key, "!"), false),
+      remove: deciding(Change.remove),
+      keep: deciding(Change.keep)
+    })) {
+      const finish = yield* pausedLoad(client, key)
+      yield* Effect.andThen(write(key), finish)
+      assert.isTrue(Option.isNone(yield* client.get(key)), key)
+    }
   })
 
   test("getOrLoadMany fills more keys than one slice holds", function* (client) {
@@ -164,6 +192,49 @@ onEveryTarget((test, can) => {
   })
 
   if (can.leases) {
+    const itemOf = (backend, key) => backend.execute({ _tag: "Gets", key })
+
+    test("marks that are made at once all succeed, and none lengthens the item's life", function* (client, {
+      backend
+    }) {
+      yield* client.set("k", "v")
+      yield* all(range(20).map(() => gives(client.markStale("k", { ttl: "100 seconds" }), true)))
+      for (const expiry of [{ ttl: "1 hour" }, { ttl: "Infinity" }, { expiresAt: new Date(Date.now() + 600_000) }])
+        yield* client.markStale("k", expiry)
+      assert.approximately(yield* ttlOf(yield* backend, "k"), 100, 5)
+      yield* all([client.markStale("k"), client.markStale("k", { ttl: "20 seconds" })])
+      assert.approximately(yield* ttlOf(yield* backend, "k"), 20, 5)
+    })
+
+    test("a value that is built on a stale one stays stale", function* (client, { backend, openTwemcache }) {
+      const twemcache = yield* openTwemcache
+      const read = (key) => Effect.map(client.gets(key), Option.getOrThrow)
+      for (const [key, isStale, write] of [
+        ["update", true, (key) => all(range(3).map(() => client.update(key, () => "11")))],
+        ["modify", true, (key) => client.modify(key, () => Effect.succeed([0, Change.write("11")]))],
+        [
+          "checkAndSet",
+          true,
+          (key) => Effect.flatMap(read(key), ({ token }: any) => client.checkAndSet(key, "11", token))
+        ],
+        [
+          "storeMany",
+          true,
+          (key) => Effect.flatMap(read(key), ({ token }: any) => client.storeMany([{ key, value: "11", token }]))
+        ],
+        ["append", true, (key) => client.append(key, "0")],
+        ["versioned-prepend", true, (key) => twemcache.prepend(key, "1")],
+        ["incr", true, (key) => client.incr(key)],
+        ["growing-incr", false, (key) => client.incr(key, 90)],
+        ["set", false, (key) => client.set(key, "11")],
+        ["upsert", false, (key) => twemcache.upsert(key, "11", 1)]
+      ] as const) {
+        yield* Effect.all([client.set(key, "10"), client.markStale(key), Effect.suspend(() => write(key))])
+        assert.notStrictEqual(Option.getOrThrow(yield* twemcache.get(key)), "10")
+        assert.strictEqual((yield* itemOf(yield* backend, key)).isStale === true, isStale, key)
+      }
+    })
+
     test("markStale during a first load keeps that load out of the cache", function* (client, { open }) {
       const finish = yield* pausedLoad(client, "k")
       yield* gives((yield* open).markStale("k"), false)

@@ -34,9 +34,7 @@ onEveryTarget((test, can) => {
     return
   }
 
-  test("a join during a load is a miss that nobody sees, and the load is still stored", function* (client, {
-    backend
-  }) {
+  test("a join during a load is a miss that nobody sees, and ends the lease", function* (client, { backend }) {
     const { execute } = yield* backend
     const { placeholder } = yield* execute(lease("k"))
     yield* all([
@@ -45,7 +43,7 @@ onEveryTarget((test, can) => {
       gives(client.prepend("k", "fragment"), false),
       misses(client.get("k"))
     ])
-    assert.strictEqual((yield* client.checkAndSet("k", "loaded", placeholder))._tag, "Stored")
+    assert.strictEqual((yield* client.checkAndSet("k", "loaded", placeholder))._tag, "NotFound")
   })
 
   test("a set that follows a join during a load stays as it was written", function* (client, { backend }) {

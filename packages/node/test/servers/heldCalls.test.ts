@@ -28,7 +28,7 @@ const before = (proxy, pattern: RegExp, commands: string, times = 1) => {
 
 const ttlOf = (server, key) => Effect.map(raw(server, `mg ${key} t\r\n`), (line) => Number(/t(-?\d+)/.exec(line)![1]))
 
-live("a join whose item gives way to a lease after the look is a miss", function* () {
+live("a join whose item gives way to a lease after the look is a miss, and ends the lease", function* () {
   const { client, proxy, server } = yield* behindProxy()
   proxy.faults.delayMillis = 300
   const joining = yield* start(client.append("a", "fragment"))
@@ -36,7 +36,7 @@ live("a join whose item gives way to a lease after the look is a miss", function
   yield* Effect.sleep(50)
   yield* raw(server, "delete a\r\nmg a N30\r\n")
   yield* gives(Fiber.join(joining), false)
-  assert.match(yield* raw(server, "mg a s\r\n"), /^HD s0 Z/)
+  yield* gives(raw(server, "mg a s\r\n"), "EN\r\n")
 })
 
 live("a join that other writers keep overtaking is made all the same, once", function* () {
@@ -51,7 +51,7 @@ live("an unguarded join takes back its fragment, and nothing else", function* ()
   const client = yield* connect({ servers: proxy.address })
   yield* raw(proxy.store, "mg k N30\r\n")
   yield* gives(client.append("k", "fragment"), false)
-  assert.match(yield* raw(proxy.store, "mg k s\r\n"), /^HD s0 Z/)
+  yield* gives(raw(proxy.store, "mg k s\r\nmg k N30\r\n"), "EN\r\nHD W\r\n")
 
   // The first look is told of an item, as if the lease had come only just after it.
   const joinsBlindly = () => {

@@ -230,12 +230,14 @@ for (const [kind, proxyWith] of Object.entries(builtInProxies)) {
       yield* gives(client.checkAndSet("k", "new", token), { _tag: "Stored", token: Option.none() })
     })
 
-    live("joins and touches leave a lease as it is, and an item can be marked stale", function* () {
+    live("a touch leaves a lease as it is, an append ends it, and an item can be marked stale", function* () {
       const proxy = yield* proxyWith([])
       const client = yield* open(proxy)
       yield* raw(proxy.store, "mg k N20\r\n")
-      yield* gives(all([client.append("k", "!"), client.touch("k", {})]), [false, false])
+      yield* gives(client.touch("k", {}), false)
       assert.match(yield* raw(proxy.store, "mg k s t\r\n"), /^HD s0 t(1\d|20) Z/)
+      yield* gives(client.append("k", "!"), false)
+      yield* gives(raw(proxy.store, "mg k s\r\n"), "EN\r\n")
       yield* all([
         client.set("k", "v"),
         client.append("k", "1"),

@@ -154,8 +154,8 @@ export class Store {
   }
 
   /** Every write gives the item a new token and ends its lease. */
-  #put(key: string, entry: Omit<Entry, "token" | "isLeased" | "isStale">): Entry {
-    const written = { ...entry, token: String(++this.#lastToken) as CasToken, isLeased: false, isStale: false }
+  #put(key: string, entry: Omit<Entry, "token" | "isLeased" | "isStale">, isStale = false): Entry {
+    const written = { ...entry, token: String(++this.#lastToken) as CasToken, isLeased: false, isStale }
     this.#entries.set(key, written)
     return written
   }
@@ -201,14 +201,18 @@ export class Store {
     if (entry === undefined) return notFound
     if (token !== entry.token) return exists
     const expiresAt = lifetime === undefined ? entry.expiresAt : expiryOf(lifetime, this.#now())
-    this.#entries.set(key, { ...this.#put(key, entry), expiresAt, isStale: true })
+    this.#put(key, { ...entry, expiresAt }, true)
     return done
   }
 
   #store(command: Command.Store, entry: Entry | undefined): Reply {
     const { key, mode, token } = command
     const joins = mode === "append" || mode === "prepend"
-    if (joins && (entry === undefined || isPlaceholder(entry))) return absent
+    if (joins && (entry === undefined || isPlaceholder(entry))) {
+      // On a real server too the client ends the lease, since the value being loaded may lack this part.
+      this.#entries.delete(key)
+      return absent
+    }
     if (entry === undefined && (token !== undefined || mode === "replace")) return notFound
     if (entry !== undefined && mode === "add")
       return { _tag: "Exists", placeholder: isPlaceholder(entry) ? entry.token : undefined }
@@ -220,7 +224,7 @@ export class Store {
       const value = Bytes.concat(mode === "append" ? parts : parts.toReversed())
       // memcached gives the same answer for a result that is too large as for a miss.
       if (value.length + toBytes(key).length + ITEM_OVERHEAD > this.#itemSize) return notFound
-      written = this.#put(key, { ...entry, value })
+      written = this.#put(key, { ...entry, value }, entry.isStale)
     } else written = this.#create(key, command.value, command.flags, command.lifetime)
     return { _tag: "Stored", token: command.returnToken ? written.token : undefined }
   }
@@ -237,8 +241,9 @@ export class Store {
         server: SERVER
       })
     const value = direction === "incr" ? BigInt.asUintN(64, before + delta) : before > delta ? before - delta : 0n
-    // memcached overwrites a number in place when it fits, and pads it with spaces.
-    this.#put(key, { ...entry, value: toBytes(value.toString().padEnd(entry.value.length)) })
+    // memcached overwrites a number in place when it fits, and pads it with spaces. Only then does a stale mark stay.
+    const digits = toBytes(value.toString().padEnd(entry.value.length))
+    this.#put(key, { ...entry, value: digits }, entry.isStale && digits.length === entry.value.length)
     return { _tag: "Counter", value }
   }
 }

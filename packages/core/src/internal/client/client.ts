@@ -8,11 +8,17 @@ import type { Client } from "../../BaseClient.ts"
 import type { Codec } from "../../Codec.ts"
 import type { Path } from "../backend/path.ts"
 import type { Space } from "../backend/space.ts"
+import { keepingStaleMarks, rememberedStaleItems } from "../backend/staleMarks.ts"
 import { noDefaults } from "../formats/values.ts"
-import { loadMethods, makeLoads } from "../loading/loads.ts"
-import { markStaleMethod } from "../loading/stale.ts"
+import { LeaseWaits } from "../loading/leaseWaits.ts"
+import { Loads } from "../loading/load.ts"
+import { loadMethods } from "../loading/methods.ts"
+import { Refreshes } from "../loading/refreshes.ts"
+import type { LoadingState } from "../loading/request.ts"
+import { outdatingLoads } from "../loading/writes.ts"
 import { Namespaces } from "../namespaces/namespaces.ts"
-import { type Methods, withViews } from "../support/views.ts"
+import { OutageLog } from "../support/outageLog.ts"
+import { type Adapt, adapterOf, type Methods } from "../support/views.ts"
 import { Work } from "../support/work.ts"
 import { updateMethods } from "../updates/methods.ts"
 import { Updates } from "../updates/updates.ts"
@@ -31,33 +37,43 @@ export interface Parts {
 
 /** The state that all views and namespaces of one client share, and the methods for each codec. */
 export const makeParts = Effect.fnUntraced(function* (bare: Path): Effect.fn.Return<Parts, never, Scope> {
-  // First, so that closing waits for it last: a refresh that is stopped still has a lease to give back.
+  // In this order, so that closing first waits for the work under way, and then stops the refreshes that are left.
+  const refreshes = yield* Refreshes.make
   const work = yield* Work.make
-  const loads = yield* makeLoads(bare)
+  const loading: LoadingState = {
+    root: bare,
+    loads: new Loads(),
+    leaseWaits: new LeaseWaits(bare),
+    refreshes,
+    log: new OutageLog("getOrLoad goes on without the cache.")
+  }
   const updates = new Updates()
+  const staleItems = rememberedStaleItems()
   const root: Space = { path: bare, name: "", defaults: noDefaults, prefix: Effect.succeed(""), work }
   const namespaces = new Namespaces(root)
+  const adapters = new WeakMap<Space, Adapt>()
+
+  const viewOf = <A>(space: Space, codec: Codec<A>): Client<A> => {
+    let adapt = adapters.get(space)
+    if (adapt === undefined) adapters.set(space, (adapt = adapterOf(partsOf(space).methods)))
+    return adapt(codec) as Client<A>
+  }
 
   const partsOf = (space: Space): Parts => {
-    const path = loads.flights.watch(space)
+    const tokenPath = keepingStaleMarks(space.path, staleItems)
+    const path = outdatingLoads(loading.loads, { ...space, path: tokenPath })
     const writing: Space = { ...space, path }
-    const untyped = {
-      ...keyMethods(writing),
-      ...serverMethods(path),
-      markStale: markStaleMethod(writing),
-      scan: scanMethod(path)
-    }
+    const untyped = { ...keyMethods(writing), ...serverMethods(path), scan: scanMethod(path) }
     return {
       path,
       work,
       methods: (codec) => ({
         ...untyped,
-        ...readMethods(space, codec),
+        ...readMethods(space, tokenPath, codec),
         ...writeMethods(writing, codec),
         ...updateMethods(updates, writing, codec),
-        ...loadMethods(loads, space, codec),
-        namespace: (name, options) =>
-          withViews<Client<Uint8Array>>(partsOf(namespaces.within(space, name, options)).methods).adapt(codec)
+        ...loadMethods(loading, space, codec),
+        namespace: (name, options) => viewOf(namespaces.within(space, name, options), codec)
       })
     }
   }

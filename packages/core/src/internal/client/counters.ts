@@ -3,8 +3,8 @@ import type * as Option from "effect/Option"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
-import { storeOver } from "../backend/commands.ts"
-import { ask, attempt, type Path } from "../backend/path.ts"
+import { deleteOf, storeOver } from "../backend/commands.ts"
+import { ask, attempt, type Path, send } from "../backend/path.ts"
 import { failCounted } from "../support/metrics.ts"
 import { store } from "./store.ts"
 
@@ -36,7 +36,13 @@ const afterRefusal = (
   seen?: Reply.Hit
 ): Counted =>
   Effect.flatMap(attempt(path, { _tag: "Gets", key: command.key }), (item): Counted => {
-    if (item._tag === "Miss") return create(path, command, attempts)
+    if (item._tag === "Miss") {
+      if (item.placeholder === undefined || command.initial !== undefined) return create(path, command, attempts)
+      // The load may have read the number from before the change that this call stands for.
+      return Effect.flatMap(send(path, deleteOf(command.key, item.placeholder)), ({ _tag }) =>
+        _tag !== "Exists" ? Effect.succeedNone : attempts === 0 ? contended() : count(path, command, attempts - 1)
+      )
+    }
     // An item that stood there before and after a refusal was itself refused.
     if (item._tag === "MemcachedError" || (seen !== undefined && seen.token === item.token)) return Effect.fail(error)
     return attempts === 0 ? contended() : count(path, command, attempts - 1, item)

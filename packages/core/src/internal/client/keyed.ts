@@ -6,6 +6,7 @@ import { deleteOf } from "../backend/commands.ts"
 import { ask, orFail, send } from "../backend/path.ts"
 import { distinct, inSlices } from "../backend/slices.ts"
 import type { Space } from "../backend/space.ts"
+import { markStale } from "../backend/staleMarks.ts"
 import { checkToken } from "../support/arguments.ts"
 import { toBigInt, toKeyList, toLifetime, toNewLifetime } from "../support/callArguments.ts"
 import { failCounted } from "../support/metrics.ts"
@@ -15,7 +16,7 @@ const isDone = (reply: { readonly _tag: string }): boolean => reply._tag === "Do
 
 const doneOrFail = orFail(isDone)
 
-type Methods = "delete" | "checkAndDelete" | "deleteMany" | "incr" | "decr" | "touch" | "serverFor"
+type Methods = "delete" | "checkAndDelete" | "deleteMany" | "incr" | "decr" | "touch" | "markStale" | "serverFor"
 
 /** The methods on keys that need no codec. */
 export const keyMethods = ({ defaults, path, work }: Space): Pick<Client<unknown>, Methods> => {
@@ -73,6 +74,10 @@ export const keyMethods = ({ defaults, path, work }: Space): Pick<Client<unknown
       return lifetime._tag === "MemcachedError"
         ? failCounted(lifetime)
         : ask(path, { _tag: "Touch", key, lifetime }, doneOrFail)
+    },
+    markStale: (key, expiry) => {
+      const lifetime = toLifetime(expiry)
+      return lifetime?._tag === "MemcachedError" ? failCounted(lifetime) : work.track(markStale(path, key, lifetime))
     },
     serverFor: (key) => Effect.map(send(path, { _tag: "Locate", key }), ({ text }) => text)
   }

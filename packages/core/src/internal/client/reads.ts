@@ -89,7 +89,8 @@ const gets = (key: string): Command.Gets => ({ _tag: "Gets", key })
 
 type Methods = "get" | "getWithFlag" | "getMany" | "getResult" | "gets" | "getsMany" | "getsResult" | "getAndTouch"
 
-export const readMethods = <A>({ path, work }: Space, codec: Codec<A>): Pick<Client<A>, Methods> => {
+/** `tokenPath` is for the reads whose tokens may come back in a write. */
+export const readMethods = <A>({ path, work }: Space, tokenPath: Path, codec: Codec<A>): Pick<Client<A>, Methods> => {
   const decoder = decoderOf(codec)
   // A hit without a token comes from a server that has CAS disabled.
   const withToken: Decoder<A> = {
@@ -101,7 +102,7 @@ export const readMethods = <A>({ path, work }: Space, codec: Codec<A>): Pick<Cli
   const items = reader(path, decoder, get, (item) => item, work)
   const readValue = singleRead(path, decoder, toValue)
   const casItems = reader(
-    path,
+    tokenPath,
     withToken,
     gets,
     ({ flags, value }, { token }): CasItem<A> => ({

@@ -1,75 +1,129 @@
 /** Taking leases and giving them back. Both go on when the caller leaves, so that no lease is orphaned. */
+import type { Cause } from "effect/Cause"
 import * as Effect from "effect/Effect"
-import * as Fiber from "effect/Fiber"
+import { constVoid } from "effect/Function"
 import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import type * as Reply from "../../Reply.ts"
-import type { Found } from "../backend/answers.ts"
+import type { Outcome } from "../backend/answers.ts"
+import { type Caller, Detached } from "../backend/call.ts"
 import { deleteOf } from "../backend/commands.ts"
-import { attemptEach } from "../backend/slices.ts"
+import { asOne, type Path, spread } from "../backend/path.ts"
+import { attemptEach, SLICE_COMMANDS } from "../backend/slices.ts"
 import { unreadableToken } from "../backend/unreadable.ts"
-import type { Job } from "./job.ts"
-
-export type Sighting = Found | Reply.Miss | MemcachedError
-
-type Holder = Pick<Job<unknown>, "detach" | "root" | "settings">
+import type { LoadRequest, ReadResult } from "./request.ts"
 
 export interface Lease {
   readonly storedKey: string
   readonly token: CasToken
 }
 
+/** Deletes leases, and calls `onGone` when the server has answered. */
+export type Release = (leases: ReadonlyArray<Lease>, onGone: () => void) => void
+
 export const isUnsupported = (outcome: { readonly _tag: string }): boolean =>
   outcome._tag === "MemcachedError" && (outcome as MemcachedError).reason._tag === "Unsupported"
 
-export const leaseIn = (storedKey: string, sighting: Sighting): Lease | undefined =>
-  sighting._tag === "Miss" && sighting.leased && sighting.placeholder !== undefined
-    ? { storedKey, token: sighting.placeholder }
-    : undefined
+/** Replicas and some servers know neither leases nor tokens. */
+const lacksLeases = (read: ReadResult): boolean =>
+  isUnsupported(read) && unreadableToken(read as MemcachedError) === undefined
 
-const detached = <A>(detach: Holder["detach"], effect: Effect.Effect<A>): Effect.Effect<Fiber.Fiber<A>> =>
-  Effect.withFiber(({ context }) => Effect.succeed(detach(context, effect)))
+/** The leases of one call. Closing the client waits until the call has ended and each lease is filled or given back. */
+export class Leases {
+  readonly #root: Path
+  readonly #caller: Caller
+  readonly #lifetime: Command.Lifetime
+  readonly #endWork: () => void
+  /** The call itself, its commands under way, and its loads. */
+  #users = 1
+  /** Won, and not yet handed to a load. */
+  #held: Array<Lease> = []
+  #isClosed = false
 
-/** Does not wait for the deletes, which are ahead of whatever the caller sends next. */
-export const release = ({ detach, root }: Holder, leases: Iterable<Lease | undefined>): Effect.Effect<void> => {
-  const deletes = Array.from(leases).flatMap((lease) => (lease ? deleteOf(lease.storedKey, lease.token) : []))
-  return deletes.length === 0 ? Effect.void : Effect.asVoid(detached(detach, attemptEach(root, deletes)))
+  constructor({ client, settings, space }: LoadRequest, { cache, context }: Caller) {
+    this.#root = client.root
+    this.#caller = { cache, context }
+    this.#lifetime = { _tag: "For", millis: settings.leaseMillis }
+    this.#endWork = space.work.begin()
+  }
+
+  /** Reads each key, and asks for its lease if it has no item. */
+  ask(storedKeys: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<ReadResult>> {
+    const lifetime = this.#lifetime
+    const commands = storedKeys.map((key): Command.Lease => ({ _tag: "Lease", key, lifetime, refreshSeconds: 0 }))
+    return Effect.callback((resume) =>
+      this.#send(commands, [], (outcomes, crash) => {
+        const reads = outcomes as ReadonlyArray<ReadResult>
+        reads.forEach((read, index) => {
+          if (read._tag === "Miss" && read.leased && read.placeholder !== undefined)
+            this.#held.push({ storedKey: storedKeys[index]!, token: read.placeholder })
+        })
+        if (this.#isClosed) this.#release(this.#held.splice(0), constVoid)
+        else if (crash !== undefined) resume(Effect.failCause(crash as Cause<never>))
+        else resume(reads.some(lacksLeases) ? readInstead(this.#root, storedKeys, reads) : Effect.succeed(reads))
+      })
+    )
+  }
+
+  /** Makes the leases won so far the business of a load, which must call the result once. */
+  handOver(): Release {
+    this.#held = []
+    this.#users++
+    return (unfilled, onGone) => {
+      this.#release(unfilled, onGone)
+      this.#endUse()
+    }
+  }
+
+  /** The call has ended. What it still holds, or wins later, is given back. */
+  close(): void {
+    this.#isClosed = true
+    this.#release(this.#held.splice(0), constVoid)
+    this.#endUse()
+  }
+
+  #release(leases: ReadonlyArray<Lease>, onGone: () => void): void {
+    if (leases.length === 0) return
+    const deletes = leases.map(({ storedKey, token }) => deleteOf(storedKey, token))
+    this.#send(deletes, [], onGone)
+  }
+
+  /** Sends the commands that have no outcome yet, a slice at a time. `crash` is a defect of a user's `Backend`. */
+  #send(
+    commands: ReadonlyArray<Command.Keyed>,
+    outcomes: Array<Outcome>,
+    done: (outcomes: ReadonlyArray<Outcome>, crash?: Cause<unknown>) => void
+  ): void {
+    const slice = commands.slice(outcomes.length, outcomes.length + SLICE_COMMANDS)
+    const call = new Detached(
+      this.#caller,
+      (answer) => {
+        if (outcomes.push(...spread(answer, slice.length)) < commands.length) this.#send(commands, outcomes, done)
+        else done(outcomes)
+        this.#endUse()
+      },
+      (crash) => {
+        done(outcomes, crash)
+        this.#endUse()
+      }
+    )
+    this.#users++
+    this.#root.submit(asOne(slice), call)
+  }
+
+  #endUse(): void {
+    if (--this.#users === 0) this.#endWork()
+  }
 }
 
-/** Replicas and some servers know neither leases nor tokens. A plain read will do there. */
-const askForLeases = Effect.fnUntraced(function* ({ root, settings }: Holder, storedKeys: ReadonlyArray<string>) {
-  const lifetime: Command.Lifetime = { _tag: "For", millis: settings.leaseMillis }
-  const asks = storedKeys.map((key): Command.Lease => ({ _tag: "Lease", key, lifetime, refreshSeconds: 0 }))
-  const sightings: ReadonlyArray<Sighting> = yield* attemptEach(root, asks)
-  const isRefused = (sighting: Sighting) =>
-    isUnsupported(sighting) && unreadableToken(sighting as MemcachedError) === undefined
-  const refused = storedKeys.filter((_, index) => isRefused(sightings[index]!))
-  if (refused.length === 0) return sightings
-  const reads = (yield* attemptEach(
-    root,
-    refused.map((key): Command.Get => ({ _tag: "Get", key }))
-  )).values()
-  return sightings.map((sighting): Sighting => (isRefused(sighting) ? reads.next().value! : sighting))
-})
-
-/** Asks for each key's lease. Those that were won are released when `use` ends, unless it has called `keep`. */
-export const withLeases = <A, E, R>(
-  holder: Holder,
+const readInstead = (
+  path: Path,
   storedKeys: ReadonlyArray<string>,
-  use: (sightings: ReadonlyArray<Sighting>, keep: () => void) => Effect.Effect<A, E, R>
-): Effect.Effect<A, E, R> =>
-  Effect.suspend(() => {
-    const { detach } = holder
-    let isKept = false
-    const releaseWon = (sightings: ReadonlyArray<Sighting>) =>
-      release(
-        holder,
-        sightings.map((sighting, index) => leaseIn(storedKeys[index]!, sighting))
-      )
-    return Effect.acquireUseRelease(
-      detached(detach, askForLeases(holder, storedKeys)),
-      (asking) => Effect.flatMap(Fiber.join(asking), (sightings) => use(sightings, () => (isKept = true))),
-      (asking) => (isKept ? Effect.void : detached(detach, Effect.flatMap(Fiber.join(asking), releaseWon)))
-    )
+  reads: ReadonlyArray<ReadResult>
+): Effect.Effect<ReadonlyArray<ReadResult>> => {
+  const gets = storedKeys.flatMap((key, index) => (lacksLeases(reads[index]!) ? ({ _tag: "Get", key } as const) : []))
+  return Effect.map(attemptEach(path, gets), (plain) => {
+    let next = 0
+    return reads.map((read) => (lacksLeases(read) ? plain[next++]! : read))
   })
+}

@@ -1,43 +1,44 @@
-/** Loading an item again while callers are given the old value. */
+/** Loading an item again while callers are given the old value. Callers start each refresh, and each retry. */
+import * as Cause from "effect/Cause"
 import * as Clock from "effect/Clock"
-import type { Context } from "effect/Context"
-import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
+import type * as Fiber from "effect/Fiber"
 import * as FiberSet from "effect/FiberSet"
+import { constVoid } from "effect/Function"
 import * as Hash from "effect/Hash"
 import type { Scope } from "effect/Scope"
 import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
-import type { Found } from "../backend/answers.ts"
+import type { MemcachedError } from "../../MemcachedError.ts"
 import { deleteOf, storeOver } from "../backend/commands.ts"
 import { attemptEach } from "../backend/slices.ts"
 import { idOf } from "../backend/space.ts"
+import { BoundedMap } from "../support/boundedMap.ts"
 import { OutageLog } from "../support/outageLog.ts"
-import { backgroundClock } from "../support/time.ts"
-import { draftOf, isDue, type Job } from "./job.ts"
-import { type Sighting, withLeases } from "./leases.ts"
+import { monotonicMillis } from "../support/time.ts"
+import { Leases } from "./leases.ts"
+import { isDue } from "./options.ts"
+import { encode, type LoadRequest, type ReadResult } from "./request.ts"
 
-const FIRST_PAUSE_MILLIS = 100
-const LONGEST_PAUSE_MILLIS = 30_000
+/** Loaders that refresh at once. A batch has one for all of its keys. */
+const MOST_RUNNING = 100
 
-/** An item that never expires would otherwise be retried for ever. The next call starts again. */
-const UNWANTED_MILLIS = 10 * 60_000
+const FIRST_BACKOFF_MILLIS = 100
+const LONGEST_BACKOFF_MILLIS = 30_000
 
-interface Asker {
-  readonly job: Job<unknown>
-  readonly context: Context<never>
-}
+/** Forgetting a key's backoff costs one early attempt. */
+const MOST_REMEMBERED = 20_000
 
-interface Slot {
+/** The refresh of one key. */
+interface Refresh {
   readonly id: string
   readonly key: string
-  /** The latest, since the loader of a request that has long ended may never work again. */
-  asker: Asker
-  unwantedMillis: number
+  /** "overtaken": the item changed during the load. "taken": another process is refreshing it. */
+  outcome: "done" | "overtaken" | "taken" | "failed"
 }
 
-interface Due {
-  readonly slot: Slot
+interface DueItem {
+  readonly refresh: Refresh
   readonly storedKey: string
   readonly token: CasToken
 }
@@ -46,112 +47,130 @@ interface Due {
  * The server gives its own right to refresh an item only once, and to any read. So processes agree by a lease on
  * another key, which names this very item and can be given back.
  */
-const claimKeyOf = ({ storedKey, token }: Due): string =>
+const leaseKeyOf = ({ storedKey, token }: DueItem): string =>
   `effect-memcached:refresh:${(Hash.string(storedKey) >>> 0).toString(36)}:${token}`
 
-/** If the claim's key is of no use here, a second load is better than none. */
-const isGranted = (claim: Sighting): boolean => claim._tag !== "Miss" || claim.leased || claim.placeholder === undefined
+/** If the lease's key is of no use here, a second load is better than none. */
+const isGranted = (read: ReadResult): boolean => read._tag !== "Miss" || read.leased || read.placeholder === undefined
 
-const findDue = Effect.fnUntraced(function* ({ root, settings, space }: Job<unknown>, slots: ReadonlyArray<Slot>) {
+const findDue = Effect.fnUntraced(function* ({ client, settings, space }: LoadRequest, all: ReadonlyArray<Refresh>) {
   const prefix = yield* space.prefix
-  const reads = slots.map(({ key }): Command.Gets => ({ _tag: "Gets", key: prefix + key }))
-  const due: Array<Due> = []
-  for (const [index, found] of (yield* attemptEach(root, reads)).entries()) {
-    if (found._tag === "MemcachedError" && found.isRetryable) return yield* found
-    if (found._tag === "Hit" && found.token !== undefined && isDue(settings, found))
-      due.push({ slot: slots[index]!, storedKey: reads[index]!.key, token: found.token })
+  const reads = all.map(({ key }): Command.Gets => ({ _tag: "Gets", key: prefix + key }))
+  const due: Array<DueItem> = []
+  for (const [index, read] of (yield* attemptEach(client.root, reads)).entries()) {
+    if (read._tag === "MemcachedError" && read.isRetryable) return yield* read
+    if (read._tag === "Hit" && read.token !== undefined && isDue(settings, read))
+      due.push({ refresh: all[index]!, storedKey: reads[index]!.key, token: read.token })
+    else all[index]!.outcome = "done"
   }
   return due
 })
 
-/** Gives the slots whose item has changed meanwhile, perhaps by being marked stale again. */
-const reload = Effect.fnUntraced(function* (job: Job<unknown>, due: ReadonlyArray<Due>) {
-  const values = yield* Effect.timeout(job.load(due.map(({ slot }) => slot.key)), job.settings.leaseMillis)
-  const writes: Array<Command.Store | Command.Delete> = []
-  for (const { slot, storedKey, token } of due) {
-    const draft = values.has(slot.key) ? draftOf(job, values.get(slot.key)) : undefined
-    if (draft !== undefined && "_tag" in draft) return yield* draft
-    writes.push(draft === undefined ? deleteOf(storedKey, token) : storeOver(storedKey, token, draft))
-  }
-  const outcomes = yield* Effect.uninterruptible(attemptEach(job.root, writes))
-  for (const outcome of outcomes) if (outcome._tag === "MemcachedError") return yield* outcome
-  return due.filter((_, index) => outcomes[index]!._tag === "Exists").map(({ slot }) => slot)
-})
-
-/** Gives the slots that are to be looked at again. */
-const refresh = Effect.fnUntraced(function* (job: Job<unknown>, slots: ReadonlyArray<Slot>) {
-  const due = yield* findDue(job, slots)
-  return yield* withLeases(job, due.map(claimKeyOf), (claims, keep) => {
-    const won = due.filter((_, index) => isGranted(claims[index]!))
-    const lost = due.filter((_, index) => !isGranted(claims[index]!)).map(({ slot }) => slot)
-    if (won.length === 0) return Effect.succeed(lost)
-    return Effect.map(reload(job, won), (changed) => {
-      // The claims stay until they expire, for those who read the old item and ask late.
-      keep()
-      return [...lost, ...changed]
-    })
+/** An old value that has no successor, or one that cannot be stored, is deleted. Fails after the others are stored. */
+const replaceAll = Effect.fnUntraced(function* (
+  request: LoadRequest,
+  due: ReadonlyArray<DueItem>,
+  values: ReadonlyMap<string, unknown>
+) {
+  let fault: MemcachedError | undefined
+  const writes = due.map(({ refresh: { key }, storedKey, token }) => {
+    const encoded = values.has(key) ? encode(request, values.get(key)) : undefined
+    if (encoded !== undefined && !("_tag" in encoded)) return storeOver(storedKey, token, encoded)
+    fault ??= encoded
+    return deleteOf(storedKey, token)
   })
+  const unstorable: Array<Command.Delete> = []
+  for (const [index, outcome] of (yield* attemptEach(request.client.root, writes)).entries()) {
+    const { refresh, storedKey, token } = due[index]!
+    if (outcome._tag !== "MemcachedError") refresh.outcome = outcome._tag === "Exists" ? "overtaken" : "done"
+    else {
+      fault ??= outcome
+      if (!outcome.isRetryable) unstorable.push(deleteOf(storedKey, token))
+    }
+  }
+  yield* attemptEach(request.client.root, unstorable)
+  if (fault !== undefined) return yield* fault
+}, Effect.uninterruptible)
+
+/** Sets the outcome of each refresh that does not fail. */
+const attempt = Effect.fnUntraced(function* (request: LoadRequest, leases: Leases, all: ReadonlyArray<Refresh>) {
+  const due = yield* findDue(request, all)
+  if (due.length === 0) return
+  const reads = yield* leases.ask(due.map(leaseKeyOf))
+  const granted = due.filter((_, index) => isGranted(reads[index]!))
+  for (const [index, { refresh }] of due.entries()) refresh.outcome = isGranted(reads[index]!) ? "failed" : "taken"
+  if (granted.length === 0) return
+  const loader = request.load(granted.map(({ refresh }) => refresh.key))
+  yield* replaceAll(request, granted, yield* Effect.timeout(loader, request.settings.leaseMillis))
+  // The leases stay until they expire, for those who have read the old item and ask late.
+  leases.handOver()([], constVoid)
 })
 
-/** A client's refreshes, at most one for each key. Closing the scope stops them. */
+/** A client's refreshes, at most one for each key. Closing the scope stops those that are left. */
 export class Refreshes {
-  readonly #slots = new Map<string, Slot>()
   readonly #fibers: FiberSet.FiberSet
-  readonly #log = new OutageLog("getOrLoad could not refresh an item, and will try again.")
+  readonly #runningIds = new Set<string>()
+  readonly #backoffs = new BoundedMap<string, { readonly notBefore: number; readonly nextMillis: number }>(
+    MOST_REMEMBERED
+  )
+  readonly #log = new OutageLog("getOrLoad could not refresh an item. A later call will try again.")
+  #running = 0
 
   static readonly make: Effect.Effect<Refreshes, never, Scope> = Effect.map(
     FiberSet.make(),
-    (all) => new Refreshes(all)
+    (fibers) => new Refreshes(fibers)
   )
 
   private constructor(fibers: FiberSet.FiberSet) {
     this.#fibers = fibers
   }
 
-  /** Starts on the keys that have no refresh yet. */
-  request<A, E, R>(job: Job<A, E, R>, due: ReadonlyMap<string, Found>): Effect.Effect<void, never, R> {
-    const start = Effect.withFiber(({ context }) => {
-      const { isOpaque } = job.root
-      const asker = { job, context } as Asker
-      const fresh: Array<Slot> = []
-      for (const [key, { token }] of due) {
-        // Behind a user's `Backend` one key may be many items, and another caller's loader may be for another.
-        const id = idOf(job.space, isOpaque ? `${token} ${key}` : key)
-        const slot = this.#slots.get(id) ?? { id, key, asker, unwantedMillis: 0 }
-        if (!this.#slots.has(id)) fresh.push(slot)
-        this.#slots.set(id, Object.assign(slot, { asker: isOpaque ? slot.asker : asker, unwantedMillis: 0 }))
-      }
-      return fresh.length === 0 ? Effect.void : Effect.asVoid(FiberSet.run(this.#fibers, this.#persist(fresh)))
-    })
-    // A slot without a fiber would keep its key from ever being refreshed.
-    return Effect.uninterruptible(start)
-  }
-
-  #persist(first: ReadonlyArray<Slot>): Effect.Effect<void> {
-    let slots = first
-    const keepOnly = (kept: ReadonlyArray<Slot>): void => {
-      const staying = new Set(kept)
-      for (const slot of slots) if (!staying.has(slot)) this.#slots.delete(slot.id)
-      slots = kept
+  /** Starts on those of the due keys that are neither being refreshed nor backing off, if there is room. */
+  start(
+    request: LoadRequest,
+    caller: Fiber.Fiber<unknown, unknown>,
+    due: ReadonlyMap<string, CasToken | undefined>
+  ): void {
+    if (this.#running === MOST_RUNNING || this.#fibers.state._tag === "Closed") return
+    const { space } = request
+    const clock = caller.getRef(Clock.Clock)
+    const all: Array<Refresh> = []
+    for (const [key, token] of due) {
+      // Behind a user's `Backend` one key may be many items.
+      const id = idOf(space, space.path.isOpaque ? `${token} ${key}` : key)
+      const backoff = this.#backoffs.get(id)
+      if (this.#runningIds.has(id) || (backoff !== undefined && monotonicMillis(clock) < backoff.notBefore)) continue
+      this.#runningIds.add(id)
+      all.push({ id, key, outcome: "failed" })
     }
-    return Effect.gen({ self: this }, function* () {
-      const clock = backgroundClock(yield* Clock.Clock)
-      for (let pause = FIRST_PAUSE_MILLIS; ; pause = Math.min(pause * 2, LONGEST_PAUSE_MILLIS)) {
-        keepOnly((yield* this.#attempt(slots)).filter((slot) => (slot.unwantedMillis += pause) < UNWANTED_MILLIS))
-        if (slots.length === 0) return
-        yield* clock.sleep(Duration.millis(pause))
-      }
-    }).pipe(Effect.ensuring(Effect.sync(() => keepOnly([]))))
+    if (all.length === 0) return
+
+    this.#running++
+    const leases = new Leases(request, caller)
+    // One that was overtaken, as by another `markStale`, is repeated once. After that it is left to the next caller.
+    const repeat = Effect.suspend(() => {
+      const overtaken = all.filter(({ outcome }) => outcome === "overtaken")
+      return overtaken.length === 0 ? Effect.void : attempt(request, leases, overtaken)
+    })
+    const refresh = Effect.catchCause(Effect.andThen(attempt(request, leases, all), repeat), (cause) =>
+      Cause.hasInterruptsOnly(cause) ? Effect.void : this.#log.reportAs("refresh", cause)
+    )
+    const fiber = Effect.runForkWith(caller.context)(refresh)
+    fiber.addObserver(() => {
+      this.#running--
+      const now = monotonicMillis(clock)
+      for (const each of all) this.#end(each, now)
+      leases.close()
+    })
+    FiberSet.addUnsafe(this.#fibers, fiber)
   }
 
-  #attempt(slots: ReadonlyArray<Slot>): Effect.Effect<ReadonlyArray<Slot>> {
-    const groups = new Map<Asker, Array<Slot>>()
-    for (const slot of slots) (groups.get(slot.asker) ?? groups.set(slot.asker, []).get(slot.asker)!).push(slot)
-    const each = ([{ context, job }, group]: readonly [Asker, ReadonlyArray<Slot>]) =>
-      refresh(job, group).pipe(
-        Effect.catchCause((cause) => Effect.as(this.#log.reportAs("refresh", cause), group)),
-        Effect.setContext(context)
-      )
-    return Effect.map(Effect.forEach(groups, each, { concurrency: "unbounded" }), (left) => left.flat())
+  #end({ id, outcome }: Refresh, now: number): void {
+    this.#runningIds.delete(id)
+    if (outcome === "done" || outcome === "overtaken") return this.#backoffs.delete(id)
+    const millis = this.#backoffs.get(id)?.nextMillis ?? FIRST_BACKOFF_MILLIS
+    // Another process's refresh is no failure. The short pause only spares the server a question at every hit.
+    if (outcome === "taken") this.#backoffs.set(id, { notBefore: now + FIRST_BACKOFF_MILLIS, nextMillis: millis })
+    else this.#backoffs.set(id, { notBefore: now + millis, nextMillis: Math.min(millis * 2, LONGEST_BACKOFF_MILLIS) })
   }
 }

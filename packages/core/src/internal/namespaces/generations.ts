@@ -5,6 +5,7 @@ import { storeOver } from "../backend/commands.ts"
 import { type Path, send } from "../backend/path.ts"
 import * as Keys from "../formats/namespaceKeys.ts"
 import { noDefaults } from "../formats/values.ts"
+import { BoundedMap } from "../support/boundedMap.ts"
 import { failCounted } from "../support/metrics.ts"
 
 type Failure = MemcachedError.MemcachedError
@@ -12,7 +13,7 @@ type Failure = MemcachedError.MemcachedError
 const ATTEMPTS = 10
 
 /** Forgetting a namespace costs its next call one more round trip. */
-const MOST_REMEMBERED = 10_000
+const MOST_REMEMBERED = 20_000
 
 /** A generation as it was read. */
 export interface Level {
@@ -57,7 +58,7 @@ const stemAfter = (levels: ReadonlyArray<Level>): Keys.Stem => {
 /** Reads and renews the generations of one client's namespaces, and remembers the last that it has seen. */
 export class Generations {
   readonly #path: Path
-  readonly #lastSeen = new Map<string, Address>()
+  readonly #lastSeen = new BoundedMap<string, Address>(MOST_REMEMBERED)
 
   constructor(path: Path) {
     this.#path = path
@@ -72,8 +73,6 @@ export class Generations {
   find(name: string): Effect.Effect<Address, Failure> {
     return Effect.map(this.#levels(namesIn(name)), (levels) => {
       const address = { levels, prefix: Keys.itemPrefix(stemAfter(levels)!) }
-      this.#lastSeen.delete(name)
-      if (this.#lastSeen.size === MOST_REMEMBERED) this.#lastSeen.delete(this.#lastSeen.keys().next().value!)
       this.#lastSeen.set(name, address)
       return address
     })

@@ -17,12 +17,19 @@ import { ask, type Entry, mapCommands, type Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import type { Space } from "../backend/space.ts"
 import { invalid } from "../support/arguments.ts"
+import { BoundedMap } from "../support/boundedMap.ts"
 import { checkKeyType, toLifetime } from "../support/callArguments.ts"
 import type { Expiry } from "../support/shapes.ts"
 import { type Address, generationIn, Generations, nameWithin } from "./generations.ts"
 
 type Failure = MemcachedError.MemcachedError
 type OnKeys = Command.Keyed | Command.Batch
+
+/** Each keeps its views alive, which take some kilobytes. */
+const MOST_KEPT_SPACES = 1000
+
+const isSameTtl = (one: Command.Lifetime, other: Command.Lifetime): boolean =>
+  one === other || (one._tag === "For" && other._tag === "For" && one.millis === other.millis)
 
 /** Behind the prefix, the checks further down would let these pass. */
 const checkKey = (command: Command.Keyed): Entry =>
@@ -66,6 +73,8 @@ export class Namespaces {
   readonly #generations: Generations
   /** Why a space with a bad name or option fails every call. Those nested in it fail alike. */
   readonly #refused = new WeakSet<Space>()
+  /** By their parent's name and their own. Applications ask for a namespace at every request. */
+  readonly #recent = new BoundedMap<string, { readonly parent: Space; readonly space: Space }>(MOST_KEPT_SPACES)
 
   constructor(root: Space) {
     this.#root = root
@@ -73,17 +82,24 @@ export class Namespaces {
   }
 
   within(parent: Space, ownName: string, options: Pick<Expiry, "ttl"> | undefined): Space {
-    if (this.#refused.has(parent)) return parent
+    if (parent !== this.#root && this.#refused.has(parent)) return parent
     const lifetime = checkName(ownName) ?? checkOptions(options) ?? toLifetime(options) ?? parent.defaults.lifetime
     if (lifetime._tag === "MemcachedError") {
       const space = refusing(parent, lifetime)
       this.#refused.add(space)
       return space
     }
-    const name = nameWithin(parent.name, ownName)
+    const known = this.#recent.get(parent.name + ownName)
+    if (known?.parent === parent && isSameTtl(known.space.defaults.lifetime, lifetime)) return known.space
+    const space = this.#make(nameWithin(parent.name, ownName), lifetime)
+    this.#recent.set(parent.name + ownName, { parent, space })
+    return space
+  }
+
+  #make(name: string, lifetime: Command.Lifetime): Space {
     return {
       name,
-      work: parent.work,
+      work: this.#root.work,
       defaults: { flags: 0, lifetime },
       prefix: Effect.map(
         Effect.suspend(() => this.#generations.find(name)),

@@ -119,6 +119,14 @@ export const toReply = (
     case "Look":
       if (status !== "HD") return status === "EN" ? Replies.miss : undefined
       if (header.isPlaceholder) return toPlaceholder(header) ?? Replies.miss
-      return { _tag: "Hit", value: NO_BYTES, flags: 0, token, ttl: header.ttl, leased: header.won }
+      return {
+        _tag: "Hit",
+        value: NO_BYTES,
+        flags: 0,
+        token,
+        ttl: header.ttl,
+        leased: header.won,
+        isStale: header.stale
+      }
   }
 }

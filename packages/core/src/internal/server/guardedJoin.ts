@@ -3,6 +3,7 @@ import * as Bytes from "effect/Bytes"
 import type * as Command from "../../Command.ts"
 import type * as Reply from "../../Reply.ts"
 import type { Answer } from "../backend/answers.ts"
+import { deleteOf } from "../backend/commands.ts"
 import type { RunErrand } from "../connection/errand.ts"
 import { guardsJoins } from "../connection/session.ts"
 import type { Peer } from "../protocol/peer.ts"
@@ -36,16 +37,36 @@ const merge = (commands: ReadonlyArray<Command.Store>): Command.Store => {
 const lacksRoom = (answer: Answer): boolean =>
   answer._tag === "NotFound" || (answer._tag === "MemcachedError" && answer.reason._tag === "ValueTooLarge")
 
-export const joinGuarded = (send: RunErrand, run: Run, end: (ending: Ending) => void, conflicts = 0): void =>
-  send({ _tag: "Look", key: run.key }, (found) => {
+/** memcached clears an item's stale mark when it appends. A later look shows whatever stands there by then. */
+const markStaleAgain = (send: RunErrand, key: string, done: () => void, conflicts = 0): void =>
+  send({ _tag: "Look", key }, (found) => {
+    if (found._tag !== "Hit" || found.token === undefined || found.isStale === true) return done()
+    send({ _tag: "MarkStale", key, token: found.token, lifetime: undefined }, ({ _tag }) =>
+      _tag === "Exists" && conflicts < MOST_CONFLICTS ? markStaleAgain(send, key, done, conflicts + 1) : done()
+    )
+  })
+
+export const joinGuarded = (send: RunErrand, run: Run, end: (ending: Ending) => void, conflicts = 0): void => {
+  const { key } = run
+  const retry = (): void =>
+    conflicts === MOST_CONFLICTS || run.isOverdue() ? end("unguarded") : joinGuarded(send, run, end, conflicts + 1)
+
+  send({ _tag: "Look", key }, (found) => {
     const peer = run.peer()
-    if (found._tag === "Miss") return end(absent)
+    if (found._tag === "Miss") {
+      if (found.placeholder === undefined) return end(absent)
+      // The value that is being loaded may lack this part, so it must not be stored.
+      return send(deleteOf(key, found.placeholder), (answer) =>
+        answer._tag === "Exists" ? retry() : end(answer._tag === "MemcachedError" ? answer : absent)
+      )
+    }
     if (found._tag !== "Hit") return end(peer?.hasLeases === false ? "unguarded" : found)
     const commands = run.commands()
     if (commands.length === 0 || found.token === undefined || !guardsJoins(peer!)) return end("unguarded")
     send({ ...merge(commands), token: found.token }, (answer) => {
-      if (answer._tag !== "Exists") end(commands.length > 1 && lacksRoom(answer) ? "singly" : answer)
-      else if (conflicts === MOST_CONFLICTS || run.isOverdue()) end("unguarded")
-      else joinGuarded(send, run, end, conflicts + 1)
+      if (answer._tag === "Exists") retry()
+      else if (answer._tag === "Stored" && found.isStale === true) markStaleAgain(send, key, () => end(answer))
+      else end(commands.length > 1 && lacksRoom(answer) ? "singly" : answer)
     })
   })
+}

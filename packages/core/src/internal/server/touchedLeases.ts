@@ -5,11 +5,12 @@ import { deleteOf } from "../backend/commands.ts"
 import type { RunErrand } from "../connection/errand.ts"
 import { LONGEST_RELATIVE } from "../protocol/exptime.ts"
 import { isPlaceholder, type Placeholder } from "../protocol/protocol.ts"
+import { BoundedMap } from "../support/boundedMap.ts"
 
 /** For a lease whose own TTL is lost. It is `leaseTtl`'s default. */
 const USUAL_LEASE_SECONDS = 30
 
-const MOST_REMEMBERED = 10_000
+const MOST_REMEMBERED = 20_000
 
 const lasting = (seconds: number): Lifetime =>
   seconds === Infinity ? { _tag: "Forever" } : { _tag: "For", millis: seconds * 1000 }
@@ -18,7 +19,7 @@ export class TouchedLeases {
   readonly #send: RunErrand
   readonly #monotonicMillis: () => number
   /** Only the first touch of a placeholder is sure to see its own TTL, and not that of an earlier touch. */
-  readonly #ends = new Map<string, { readonly token: CasToken; readonly at: number }>()
+  readonly #ends = new BoundedMap<string, { readonly token: CasToken; readonly at: number }>(MOST_REMEMBERED)
 
   constructor(send: RunErrand, monotonicMillis: () => number) {
     this.#send = send
@@ -31,7 +32,6 @@ export class TouchedLeases {
     // Another process may just have made the same touch.
     const isSuspect = ttl > LONGEST_RELATIVE || Math.abs(ttl - givenSeconds) <= 2
     const seconds = isSuspect ? Math.min(ttl, USUAL_LEASE_SECONDS) : ttl
-    if (this.#ends.size >= MOST_REMEMBERED) this.#ends.delete(this.#ends.keys().next().value!)
     this.#ends.set(key, { token, at: this.#monotonicMillis() + seconds * 1000 })
   }
 

@@ -7,11 +7,11 @@ const codecs = new WeakMap<object, unknown>()
 /** The codec of a view that `withViews` made. Undefined for a user's own object, even a copy of such a view. */
 export const codecOf = <A>(view: object): Codec.Codec<A> | undefined => codecs.get(view) as Codec.Codec<A> | undefined
 
-/**
- * Adds `adapt`, `withSchema`, `withStrings` and `withBytes` to the methods that `make` builds for a codec. TypeScript
- * has no way to say "the same interface at another type", so the caller names the result.
- */
-export const withViews = <Face>(make: <A>(codec: Codec.Codec<A>) => object): Face => {
+/** Gives the view for a codec. */
+export type Adapt = <A>(codec: Codec.Codec<A>) => object
+
+/** Adds `adapt`, `withSchema`, `withStrings` and `withBytes` to the methods that `make` builds, once for each codec. */
+export const adapterOf = (make: Adapt): Adapt => {
   const views = new WeakMap<object, object>()
   const adapt = <A>(codec: Codec.Codec<A>): object => {
     const known = views.get(codec)
@@ -33,8 +33,11 @@ export const withViews = <Face>(make: <A>(codec: Codec.Codec<A>) => object): Fac
     codecs.set(view, codec)
     return view
   }
-  return adapt(Codec.bytes) as Face
+  return adapt
 }
+
+/** The view of bytes. TypeScript has no way to say "the same interface at another type", so the caller names it. */
+export const withViews = <View>(make: Adapt): View => adapterOf(make)(Codec.bytes) as View
 
 /** The methods of a face, without its views. */
 export type Methods<Face> = Omit<Face, "adapt" | "withSchema" | "withStrings" | "withBytes">

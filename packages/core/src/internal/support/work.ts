@@ -1,7 +1,5 @@
 import * as Clock from "effect/Clock"
-import type { Context } from "effect/Context"
 import * as Effect from "effect/Effect"
-import type { Fiber } from "effect/Fiber"
 import type { Scope } from "effect/Scope"
 import { holdingProcess, isLive, sleepReally } from "./time.ts"
 
@@ -10,9 +8,6 @@ const CLOSING_MILLIS = 10_000
 
 /** On a `TestClock` that stands still, work that waits for it would use up the whole limit. */
 const TEST_CLOSING_MILLIS = 50
-
-/** Starts an effect at once, in a fiber that goes on when the caller leaves. It is uninterruptible unless it says otherwise. */
-export type Detach = <A, E, R>(context: Context<R>, effect: Effect.Effect<A, E, R>) => Fiber<A, E>
 
 /** Work that takes several steps. Closing the scope waits for what was begun before, and interrupts none of it. */
 export class Work {
@@ -29,7 +24,13 @@ export class Work {
 
   /** Gives the function to call, once, at the work's end. */
   begin(): () => void {
-    return this.#beginAs(++this.#begun)
+    const number = ++this.#begun
+    this.#open++
+    return () => {
+      this.#open--
+      const closing = this.#closing
+      if (closing !== undefined && number <= closing.last && --closing.open === 0) closing.resume()
+    }
   }
 
   track<A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> {
@@ -42,27 +43,6 @@ export class Work {
       })
       return Effect.onExitPrimitive(begun, () => void end?.())
     })
-  }
-
-  /** For a call that begins now. Closing waits for its fibers too, even for those that it starts during the wait. */
-  detacher(): Detach {
-    const number = ++this.#begun
-    return (context, effect) => {
-      const end = this.#beginAs(number)
-      const fiber = Effect.runForkWith(context)(effect, { uninterruptible: true })
-      fiber.addObserver(end)
-      return fiber
-    }
-  }
-
-  #beginAs(number: number): () => void {
-    this.#open++
-    if (this.#closing !== undefined && number <= this.#closing.last) this.#closing.open++
-    return () => {
-      this.#open--
-      const closing = this.#closing
-      if (closing !== undefined && number <= closing.last && --closing.open === 0) closing.resume()
-    }
   }
 
   #drain(millis: number): Effect.Effect<void> {

@@ -43,8 +43,9 @@ export const readItem = Effect.fnUntraced(function* (path: Path, key: string): E
   return { current: { value, flags, lifetime: remainingLifetime(reply, askedAt) }, token }
 })
 
-export const changesNothing = ({ token }: Read, next: Next): boolean =>
-  next === "keep" || (next === "remove" && token === undefined)
+/** An update that meets a lease ends it, whatever it decides: it might have changed the value that is being loaded. */
+export const changesNothing = ({ current, token }: Read, next: Next): boolean =>
+  typeof next === "string" && (token === undefined || (next === "keep" && current !== undefined))
 
 /** Adding this stores nothing, and is refused if there is an item. */
 const nothing: Draft = { value: "", flags: 0, lifetime: { _tag: "For", millis: 0 } }

@@ -52,7 +52,7 @@ export const runRound = Effect.fnUntraced(function* (
     if (stepped === undefined) continue
     const change: Next = Exit.isSuccess(stepped) ? stepped.value.next : "keep"
     const writes: boolean = next === "keep" ? !changesNothing(read.value, change) : change !== "keep"
-    if (writes) next = change
+    if (writes) next = change === "keep" ? "remove" : change
     const answer = Exit.map(stepped, ({ result }) => result)
     if (next === "keep" && early.has(member)) member.answer(answer)
     else dependents.push({ member, answer, writes })

@@ -10,6 +10,7 @@ import type { Answer, Outcome } from "../backend/answers.ts"
 import { Relay } from "../backend/call.ts"
 import { ask, attempt, type Entry, type Path, sendEach } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
+import { keepingStaleMarks, rememberedStaleItems } from "../backend/staleMarks.ts"
 import { unreadable, unreadableToken } from "../backend/unreadable.ts"
 import { mayFormMarker, unwrap, wrap } from "../formats/versionHeader.ts"
 import { notAKey } from "../support/callArguments.ts"
@@ -60,13 +61,14 @@ export const withVersions = (next: Path): Effect.Effect<Path, never, Scope> =>
 
 const versioning = (next: Path, work: Work): Path => {
   const updates = new Updates()
-  const update = (key: string, step: PureStep<Reply>): Effect.Effect<Reply, Failure> =>
-    typeof key === "string"
-      ? updates.share({ name: "", path: next, work }, key, defaultRetry, step)
-      : Effect.fail(notAKey(key))
+  // An upsert replaces the value, while a rewrite builds on it and so leaves a stale item stale.
+  const upserts = { name: "", path: next, work }
+  const rewrites = { name: "rewrites", path: keepingStaleMarks(next, rememberedStaleItems()), work }
+  const update = (place: typeof upserts, key: string, step: PureStep<Reply>): Effect.Effect<Reply, Failure> =>
+    typeof key === "string" ? updates.share(place, key, defaultRetry, step) : Effect.fail(notAKey(key))
 
   const upsert = ({ flags, key, lifetime, value, version }: Command.Upsert): Effect.Effect<Reply, Failure> =>
-    update(key, (current) => {
+    update(upserts, key, (current) => {
       const item = current === undefined ? { version } : unwrap(Utf8.toBytes(current.value))
       if ("_tag" in item) return item
       if (item.version > version) return { result: Replies.exists, next: "keep" }
@@ -75,7 +77,7 @@ const versioning = (next: Path, work: Work): Path => {
 
   /** A join that the server would make across the header. */
   const rewrite = ({ key, mode, value }: Command.Store): Effect.Effect<Reply, Failure> =>
-    update(key, (current) => {
+    update(rewrites, key, (current) => {
       if (current === undefined) return { result: Replies.notFound, next: "keep" }
       const { flags, lifetime } = current
       if (lifetime === undefined) {

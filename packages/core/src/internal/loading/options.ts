@@ -1,11 +1,13 @@
 import * as Predicate from "effect/Predicate"
 import type { LoadOptions } from "../../BaseClient.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
+import type { Found } from "../backend/answers.ts"
 import { checkFlags, invalid } from "../support/arguments.ts"
 import { checkExpiry, checkFunction, toFiniteMillis } from "../support/callArguments.ts"
 
 type Failure = MemcachedError.MemcachedError
 
+/** The options of a load, checked and with their defaults. */
 export interface Settings {
   readonly leaseMillis: number
   readonly maxWaitMillis: number
@@ -51,3 +53,7 @@ export const toSettings = <A>(options: LoadOptions<A> | undefined): Settings | F
     isStrict: onCacheError === "fail"
   }
 }
+
+/** Whether an item should be loaded again in the background. */
+export const isDue = ({ refreshSeconds }: Settings, { isStale, ttl }: Found): boolean =>
+  isStale === true || (ttl !== undefined && ttl < refreshSeconds)

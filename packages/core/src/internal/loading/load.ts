@@ -1,0 +1,230 @@
+/** A load in progress: one call of a loader in a fiber of its own, and the storing of its values. */
+import * as Context from "effect/Context"
+import * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
+import type { CasToken } from "../../CasToken.ts"
+import type * as Command from "../../Command.ts"
+import * as MemcachedError from "../../MemcachedError.ts"
+import { storeOver } from "../backend/commands.ts"
+import { mapCommands, type Path } from "../backend/path.ts"
+import { attemptEach } from "../backend/slices.ts"
+import type { Draft } from "../formats/values.ts"
+import { isUnsupported, type Lease, type Release } from "./leases.ts"
+import type { Settings } from "./options.ts"
+import { type LoadRequest, encode } from "./request.ts"
+
+/** A key that needs loading, as one caller found it. */
+export interface Miss {
+  /** Names the key among those of all namespaces. */
+  readonly id: string
+  readonly key: string
+  /** With the namespace's prefix. Undefined if the cache has failed, and nothing is to be stored. */
+  readonly storedKey: string | undefined
+  /** What stands under the key. An item is unusable if it cannot be decoded, or is a lease without a token. */
+  readonly found: "own lease" | "other lease" | "unusable item" | "nothing"
+  /** The token of what was found, where the server tells it. */
+  readonly token: CasToken | undefined
+  /** Set once the caller has begun to load it. */
+  load: Load | undefined
+  /** This client has written the key since the load began. Only set without a token, as the server checks those. */
+  isOutdated: boolean
+  /** Set once the loader has given a value. */
+  loaded: Loaded | undefined
+}
+
+interface Loaded {
+  /** For the caller whose loader it was. The others decode `encoded`. */
+  readonly value: unknown
+  readonly encoded: Draft | undefined
+  /** Why the value was not stored. */
+  fault: MemcachedError.MemcachedError | undefined
+}
+
+/** The load whose loader is running. */
+export const CurrentLoad: Context.Reference<Load | undefined> = Context.Reference<Load | undefined>(
+  "@effect-memcached/core/loading/CurrentLoad",
+  { defaultValue: () => undefined }
+)
+
+export class Load {
+  readonly misses: ReadonlyArray<Miss>
+  /** 1 for a load that the application asked for, 2 for one that its loader asked for, and so on. */
+  readonly depth: number
+  /** How many of the loaders around it have asked for a key that they were themselves loading. */
+  readonly recursions: number
+  /** The caller that started it was interrupted. */
+  hasLostStarter = false
+  readonly #request: LoadRequest
+  readonly #startedAt: number
+  readonly #result = Deferred.makeUnsafe<void, unknown>()
+  /** For each waiting call, the load whose loader made it, if any. */
+  readonly #waiters: Array<Load | undefined> = []
+  #fiber: Fiber.Fiber<void, unknown> | undefined
+  /** Once there are values they are stored, even if nobody waits any more. */
+  #isLoaderRunning = true
+
+  constructor(
+    request: LoadRequest,
+    misses: ReadonlyArray<Miss>,
+    { parent, recursions, startedAt }: { startedAt: number; parent: Load | undefined; recursions: number }
+  ) {
+    this.#request = request
+    this.misses = misses
+    this.depth = (parent?.depth ?? 0) + 1
+    this.recursions = recursions
+    this.#startedAt = startedAt
+  }
+
+  /** Ends when each miss has its `loaded`, or with the loader's failure. */
+  get result(): Effect.Effect<void, unknown> {
+    return Deferred.await(this.#result)
+  }
+
+  /** `release` is called once, with the leases that were not filled. */
+  start(context: Context.Context<never>, release: Release): void {
+    const { client, load } = this.#request
+    const { misses } = this
+    for (const miss of misses) client.loads.add(miss, this)
+    const loadAndStore = Effect.flatMap(load(misses.map(({ key }) => key)), (values) => {
+      this.#isLoaderRunning = false
+      return this.#store(values)
+    })
+    this.#fiber = Effect.runForkWith(Context.add(context, CurrentLoad, this))(loadAndStore as Effect.Effect<void>)
+    // Callers may have taken this load's lease for another process's, if their replies came first.
+    for (const miss of misses) client.leaseWaits.wake(miss)
+
+    this.#fiber.addObserver((exit) => {
+      this.#isLoaderRunning = false
+      const unfilled: Array<Miss> = []
+      for (const miss of misses) {
+        const isFilled = exit._tag === "Success" && miss.loaded !== undefined && miss.loaded.fault === undefined
+        if (isFilled || miss.found !== "own lease") client.loads.remove(miss)
+        else unfilled.push(miss)
+      }
+      // Replies that show a lease can come until it is gone, and their callers are to share this result.
+      release(unfilled as ReadonlyArray<Lease>, () => unfilled.forEach((miss) => client.loads.remove(miss)))
+      Deferred.doneUnsafe(this.#result, exit)
+    })
+  }
+
+  /** When a caller stops waiting for it: at the end of its lease, or of the caller's own if that is shorter. */
+  overdueAt({ leaseMillis }: Settings): number {
+    return this.#startedAt + Math.min(this.#request.settings.leaseMillis, leaseMillis)
+  }
+
+  /** This load, and those that cannot end before it has. */
+  blocked(): ReadonlySet<Load> {
+    const loads = new Set<Load>([this])
+    for (const load of loads) for (const parent of load.#waiters) if (parent !== undefined) loads.add(parent)
+    return loads
+  }
+
+  addWaiter(parent: Load | undefined): void {
+    this.#waiters.push(parent)
+  }
+
+  /** The last waiter is given the effect that stops the loader, and so waits for its finalizers as it would alone. */
+  removeWaiter(parent: Load | undefined): Effect.Effect<void> | undefined {
+    this.#waiters.splice(this.#waiters.lastIndexOf(parent), 1)
+    if (this.#waiters.length > 0 || !this.#isLoaderRunning) return undefined
+    for (const miss of this.misses) this.#request.client.loads.remove(miss)
+    return Fiber.interrupt(this.#fiber!)
+  }
+
+  #store(values: ReadonlyMap<string, unknown>): Effect.Effect<void> {
+    const writes: Array<Write> = []
+    for (const miss of this.misses) {
+      if (!values.has(miss.key)) continue
+      const value = values.get(miss.key)
+      const encoded = encode(this.#request, value)
+      miss.loaded =
+        "_tag" in encoded ? { value, encoded: undefined, fault: encoded } : { value, encoded, fault: undefined }
+      if ("_tag" in encoded || miss.storedKey === undefined) continue
+      const command = storeOver(miss.storedKey, miss.token, encoded)
+      writes.push({ miss, command: miss.found === "unusable item" ? asSet(command) : command })
+    }
+    const { root } = this.#request.client
+    const path = writes.every(({ miss }) => miss.token !== undefined) ? root : unlessOutdated(root, writes)
+    return Effect.flatMap(sendWrites(path, writes), (refused) =>
+      refused.length === 0 ? Effect.void : setIfMissing(path, refused)
+    )
+  }
+}
+
+interface Write {
+  readonly miss: Miss
+  readonly command: Command.Store
+}
+
+const asSet = (command: Command.Store): Command.Store => ({ ...command, mode: "set" })
+
+/** Holds back the commands of outdated misses. A write may come until the last moment, as between two slices. */
+const unlessOutdated = (path: Path, writes: ReadonlyArray<Write>): Path => {
+  const misses = new Map(writes.map(({ command, miss }) => [command.key, miss]))
+  return mapCommands(path, (command) =>
+    misses.get(command.key)!.isOutdated ? MemcachedError.make("Contended", "The key has changed.") : command
+  )
+}
+
+const noteFault = ({ isOutdated, loaded }: Miss, fault: MemcachedError.MemcachedError): void => {
+  if (!isOutdated) loaded!.fault = fault
+}
+
+/** Gives the writes that were refused because the backend has no `add`. */
+const sendWrites = (path: Path, writes: ReadonlyArray<Write>): Effect.Effect<ReadonlyArray<Write>> => {
+  const commands = writes.map(({ command }) => command)
+  return Effect.map(attemptEach(path, commands), (outcomes) =>
+    writes.filter(({ command, miss }, index) => {
+      const outcome = outcomes[index]!
+      if (command.mode === "add" && isUnsupported(outcome)) return true
+      if (outcome._tag === "MemcachedError") noteFault(miss, outcome)
+      return false
+    })
+  )
+}
+
+/** Where there is no `add`, as on replicas, a read and a `set` come closest. */
+const setIfMissing = Effect.fnUntraced(function* (path: Path, writes: ReadonlyArray<Write>) {
+  const gets = writes.map(({ command }): Command.Get => ({ _tag: "Get", key: command.key }))
+  const reads = yield* attemptEach(path, gets)
+  const sets = writes.flatMap(({ command, miss }, index) => {
+    const read = reads[index]!
+    if (read._tag === "MemcachedError") noteFault(miss, read)
+    return read._tag === "Miss" ? { miss, command: asSet(command) } : []
+  })
+  yield* sendWrites(path, sets)
+})
+
+/** A client's loads in progress, by key. A key has several when its callers have found different things under it. */
+export class Loads {
+  readonly #misses = new Map<string, Array<Miss>>()
+
+  get isEmpty(): boolean {
+    return this.#misses.size === 0
+  }
+
+  add(miss: Miss, load: Load): void {
+    miss.load = load
+    if (this.#misses.get(miss.id)?.push(miss) === undefined) this.#misses.set(miss.id, [miss])
+  }
+
+  remove(miss: Miss): void {
+    const others = this.#misses.get(miss.id)?.filter((each) => each !== miss) ?? []
+    if (others.length === 0) this.#misses.delete(miss.id)
+    else this.#misses.set(miss.id, others)
+  }
+
+  /** The misses being loaded for which the very same thing was found, oldest first. */
+  find({ id, storedKey, token }: Miss): ReadonlyArray<Miss> {
+    return this.#misses.get(id)?.filter((each) => each.token === token && each.storedKey === storedKey) ?? []
+  }
+
+  outdate(id: string): void {
+    for (const miss of this.#misses.get(id) ?? []) miss.isOutdated = miss.token === undefined
+  }
+
+  outdateAll(idPrefix: string): void {
+    for (const id of this.#misses.keys()) if (id.startsWith(idPrefix)) this.outdate(id)
+  }
+}
