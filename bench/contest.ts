@@ -2,6 +2,7 @@ import { type ChildProcess, fork } from "node:child_process"
 import { once } from "node:events"
 import * as Fs from "node:fs"
 import * as Net from "node:net"
+import * as Path from "node:path"
 import { median, Meter, type Round } from "./meter.ts"
 import type { Job } from "./workloads.ts"
 
@@ -62,7 +63,8 @@ const TOLERATED_TICKS = 2
 export const contest = async (jobs: ReadonlyArray<Job>, rounds = ROUNDS): Promise<ReadonlyArray<Score>> => {
   const ready = await Promise.all(
     jobs.map(async (job) => {
-      const worker = fork(new URL("worker.ts", import.meta.url), [JSON.stringify(job)])
+      const folder = job.checkout === undefined ? import.meta.dirname : Path.join(job.checkout, "bench")
+      const worker = fork(Path.join(folder, "worker.ts"), [JSON.stringify(job)])
       return { job, worker, port: await answer<number>(worker) }
     })
   )
@@ -104,7 +106,7 @@ export const contest = async (jobs: ReadonlyArray<Job>, rounds = ROUNDS): Promis
     const played = calmest.map(({ round }) => all[round]!)
     const rates = played.map((round) => round.callsPerSecond)
     return {
-      client: job.client,
+      client: job.checkout ?? job.client,
       callsPerSecond: median(rates),
       rates,
       cpuMicrosPerCall: median(played.map((round) => round.cpuMicrosPerCall)),

@@ -23,12 +23,16 @@ export class Data {
   readonly keys: ReadonlyArray<string>
   /** As they are stored: a record is its JSON. */
   readonly values: ReadonlyArray<string | Buffer>
+  /** As the application has them: a record is an object. */
+  readonly decoded: ReadonlyArray<unknown>
+  readonly tenants: ReadonlyArray<string>
   readonly batches: ReadonlyArray<Array<string>>
   readonly counterKey: string
   readonly #kind: Kind
   readonly #batchKeys: number
   readonly #counts: Array<number> | undefined
   #checks = 0
+  #newKeys = 0
 
   /** Keys carry the process id, because clients mark their values with different flags. */
   constructor({ kind, workload }: Job, keyPrefix: string) {
@@ -44,6 +48,8 @@ export class Data {
       const bytes = Buffer.from(String(index).padStart(4, "0").padEnd(size, "abcdefghij"))
       return kind === "bytes" ? bytes : bytes.toString()
     })
+    this.decoded = kind === "records" ? this.keys.map((_, index) => product(index)) : this.values
+    this.tenants = Array.from({ length: workload.tenants ?? 0 }, (_, index) => `tenant${index}`)
     this.batches = Array.from({ length: count / batchKeys }, (_, index) =>
       this.keys.slice(index * batchKeys, (index + 1) * batchKeys)
     )
@@ -51,6 +57,11 @@ export class Data {
     this.#kind = kind
     this.#batchKeys = batchKeys
     this.#counts = operation === "incr" ? this.keys.map((_, index) => firstCount(index)) : undefined
+  }
+
+  /** A key that has never been used, for the value at `index`. */
+  newKey(index: number): string {
+    return `${this.keys[index]}:${process.pid}:${this.#newKeys++}`
   }
 
   /** Checks the number of every value and the length of all but records, and one value in 16 in full. */

@@ -73,20 +73,34 @@ const sizes = Effect.gen(function* () {
   ]
 })
 
-const memory = Effect.gen(function* () {
-  const client = (yield* BaseClient.BaseClient).withStrings
+/** The heap after a tenth of the calls, and after all of them. */
+const heapOver = Effect.fnUntraced(function* (
+  title: string,
+  total: number,
+  call: (number: number) => Effect.Effect<unknown, unknown>
+) {
   let calls = 0
-  const caller = Effect.fnUntraced(function* (total: number) {
-    while (calls < total)
-      yield* calls++ % 4 === 0 ? client.set(`growth:${calls % 5000}`, "value") : client.get(`growth:${calls % 5000}`)
+  const caller = Effect.fnUntraced(function* (until: number) {
+    while (calls < until) yield* call(calls++)
   })
-  const heapAfter = (total: number) =>
-    Effect.map(Effect.replicateEffect(caller(total), 64, { concurrency: "unbounded" }), heap)
+  const heapAfter = (until: number) =>
+    Effect.map(Effect.replicateEffect(caller(until), 64, { concurrency: "unbounded" }), heap)
   return [
-    "Heap after 1 million and after 10 million calls",
-    `${figure(yield* heapAfter(1e6))} and ${figure(yield* heapAfter(1e7))} MB`
+    `Heap after ${figure(total / 10)} and after ${figure(total)} ${title}`,
+    `${figure(yield* heapAfter(total / 10))} and ${figure(yield* heapAfter(total))} MB`
   ]
 })
 
-const program = Effect.zipWith(sizes, memory, (rows, row) => table(["Measure", "Result"], [...rows, row]))
+const memory = BaseClient.BaseClient.use(({ withStrings: client }) => {
+  const load = Effect.succeed("value")
+  return Effect.all([
+    heapOver("calls", 1e7, (n) =>
+      n % 4 === 0 ? client.set(`growth:${n % 5000}`, "value") : client.get(`growth:${n % 5000}`)
+    ),
+    heapOver("keys loaded", 1e6, (n) => client.getOrLoad(`growth:load:${n}`, load)),
+    heapOver("tenants", 2e5, (n) => client.namespace(`tenant${n}`).getOrLoad("k", load))
+  ])
+})
+
+const program = Effect.map(Effect.all([sizes, memory]), (rows) => table(["Measure", "Result"], rows.flat()))
 console.log(await Effect.runPromise(Effect.provide(program, NodeMemcached.layer({ servers: process.argv[2]! }))))

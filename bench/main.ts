@@ -3,6 +3,7 @@
  *
  *     --ours            this client alone
  *     --peer memjs      this client and that peer
+ *     --against DIR     this client and that of another checkout, which must be built
  *     --kind strings    one kind of value, where a part has two
  *     --rounds 30       that many rounds
  *     --cpu-prof DIR    a CPU profile of this client for each part, without its set-up and warm-up
@@ -23,6 +24,7 @@ const { positionals, values: flags } = parseArgs({
   options: {
     ours: { type: "boolean" },
     peer: { type: "string" },
+    against: { type: "string" },
     kind: { type: "string" },
     rounds: { type: "string" },
     "cpu-prof": { type: "string" }
@@ -58,10 +60,12 @@ const ourJob = async (label: string, workload: Workload, kind: Kind): Promise<Jo
   return { ...job, servers: [(await startMemcached(tlsArgs(certificate))).address], ca: certificate.cert }
 }
 
+const HEADLINES = ["mixed", "effect-http", "get"]
+
 const outcomes: Array<Outcome> = []
 const panels: Array<{ title: string; scores: ReadonlyArray<Score> }> = []
 for (const race of races.filter(({ name }) => chosen.includes(name))) {
-  const rivals = flags.ours ? [] : race.rivals.filter((client) => client === (flags.peer ?? client))
+  const rivals = flags.ours || flags.against ? [] : race.rivals.filter((client) => client === (flags.peer ?? client))
   for (const kind of race.kinds.filter((each) => race.kinds.length === 1 || each === (flags.kind ?? each))) {
     const title = `${race.title}, ${kind}`
     console.log(title)
@@ -72,12 +76,13 @@ for (const race of races.filter(({ name }) => chosen.includes(name))) {
       kind: client === "memcache" && kind === "bytes" ? "strings" : kind,
       profile: undefined
     }))
+    if (flags.against !== undefined) others.push({ ...ours, checkout: flags.against, profile: undefined })
     // More rounds for the headlines, which vary by a tenth with fewer.
-    const isHeadline = rivals.length > 0 && ["application", "get"].includes(race.name)
+    const isHeadline = rivals.length > 0 && HEADLINES.includes(race.name)
     const scores = await contest([ours, ...others], rounds ?? (isHeadline ? ROUNDS * 3 : ROUNDS))
     console.log(scoreTable(scores))
     if (rivals.length > 0) outcomes.push({ title, floor: race.floor, scores })
-    if (kind !== "bytes" && ["application", "get"].includes(race.name))
+    if (kind !== "bytes" && HEADLINES.includes(race.name))
       panels.push({ title: race.title, scores: scores.filter(({ client }) => client !== BARE) })
   }
 }

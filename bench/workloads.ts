@@ -1,7 +1,7 @@
 export type Kind = "strings" | "bytes" | "records"
 
 export interface Workload {
-  readonly operation: "get" | "getOrLoad" | "set" | "batch" | "loadBatch" | "incr" | "cas"
+  readonly operation: "get" | "getOrLoad" | "miss" | "mixed" | "set" | "batch" | "loadBatch" | "incr" | "cas"
   /** How this client is called. A server makes one call for each request, and is loaded from another process. */
   readonly callers: "whileLoop" | "gen" | "runPromise" | "node:http" | "effect/http"
   readonly inFlight: number
@@ -10,6 +10,8 @@ export interface Workload {
   readonly batchKeys: number
   readonly servers: number
   readonly keyPrefix?: string
+  /** Each call takes the namespace of one of this many tenants. The peers put the tenant's name before the key. */
+  readonly tenants?: number
   // The peers have none of the following, and make the same calls without.
   readonly span?: "no tracer" | "tracer"
   readonly compression?: true
@@ -45,15 +47,18 @@ const base = { operation: "get", callers: "whileLoop", inFlight: 64, size: 100, 
 const plain = { ...base, kinds: ["strings", "bytes"], rivals: [...PEERS, BARE] } as const
 const usual = { ...base, callers: "gen", kinds: ["strings"], rivals: PEERS } as const
 const application = { ...usual, operation: "getOrLoad", kinds: ["records"], keyPrefix: "shop:", servers: 3 } as const
+const inSpan = { ...application, span: "no tracer" } as const
+
+/** What the mixed workload does at its nth call: of 20, 17 hit, 2 miss and 1 writes. */
+export const mixedOperation = (call: number): "getOrLoad" | "miss" | "set" =>
+  call % 10 === 3 ? "miss" : call % 20 === 8 ? "set" : "getOrLoad"
 
 export const races: ReadonlyArray<Race> = [
-  {
-    ...application,
-    name: "application",
-    title: "getOrLoad with a schema and a prefix, in a span, 3 servers",
-    span: "no tracer",
-    floor: 2
-  },
+  { ...inSpan, name: "mixed", title: "Cache-aside: 17 hits, 2 misses, 1 write", operation: "mixed", floor: 1.5 },
+  { ...inSpan, name: "application", title: "Cache-aside: every call hits", floor: 2 },
+  { ...inSpan, name: "miss", title: "Cache-aside: every call misses", operation: "miss", floor: 1 },
+  { ...inSpan, name: "write", title: "Cache-aside: every call writes", operation: "set", floor: 2 },
+  { ...inSpan, name: "tenants", title: "Cache-aside: hits in 50 namespaces", tenants: 50, floor: 1.2 },
   { ...usual, name: "span", title: "get in a span, no tracer", span: "no tracer", floor: 3.5 },
   { ...usual, name: "tracer", title: "get in a span, with a tracer", span: "tracer", floor: 2 },
   { ...usual, name: "schema", title: "get through withSchema", kinds: ["records"], floor: 2 },
@@ -126,6 +131,8 @@ export interface Job {
   readonly servers: ReadonlyArray<string>
   /** The certificate to trust, if the servers use TLS. */
   readonly ca?: string | undefined
+  /** The root of another checkout, whose client is run in place of this one's. */
+  readonly checkout?: string | undefined
   /** Where to write a CPU profile of the rounds after the warm-up. */
   readonly profile?: string | undefined
 }

@@ -4,7 +4,7 @@ import { Effect, type Exit, Layer, ManagedRuntime, Option, Schema, Scope, Tracer
 import * as Assert from "node:assert"
 import type { Data } from "../data.ts"
 import type { Driver, Meter } from "../meter.ts"
-import type { Job, Workload } from "../workloads.ts"
+import { type Job, mixedOperation, type Workload } from "../workloads.ts"
 
 type Call = Effect.Effect<unknown, unknown>
 
@@ -48,22 +48,47 @@ const open = Effect.fnUntraced(function* ({ ca, servers, workload }: Job) {
   return simple as unknown as BaseClient.Client<Uint8Array>
 })
 
-const operations = (client: BaseClient.Client<unknown>, data: Data): Record<Workload["operation"], Operation> => {
-  const { batches, counterKey, keys, values } = data
+type Client = BaseClient.Client<unknown>
+
+/** `clientFor` gives the view that holds a key. `missed` is told of each key that is loaded. */
+const operations = (
+  client: Client,
+  clientFor: (index: number) => Client,
+  data: Data,
+  missed: (key: string, index: number) => void
+): Record<Workload["operation"], Operation> => {
+  const { batches, counterKey, decoded, keys } = data
   const counters = client.withStrings
   const increment = (current: Option.Option<string>): string => String(Number(Option.getOrThrow(current)) + 1)
   const load = (key: string): Call => Effect.suspend(() => Effect.die(`${key} should have been a hit`))
   const loadMany = () => Effect.die("They should all have been hits")
   const checkBatch: Operation["check"] = (index, result) =>
     data.checkBatch(index % batches.length, (key) => (result as Map<string, unknown>).get(key))
+  const checkValue: Operation["check"] = (index, result) => data.check(index, result)
+  const cacheAside: Record<ReturnType<typeof mixedOperation>, Operation> = {
+    getOrLoad: {
+      call: (index) => clientFor(index).getOrLoad(keys[index]!, load(keys[index]!), { ttl: "5 minutes" }),
+      check: checkValue
+    },
+    miss: {
+      call: (index) => {
+        const key = data.newKey(index)
+        const loader = Effect.sync(() => (missed(key, index), decoded[index]))
+        return client.getOrLoad(key, loader, { ttl: "5 minutes" })
+      },
+      check: checkValue
+    },
+    set: { call: (index) => client.set(keys[index]!, decoded[index]), check: () => {} }
+  }
   return {
+    ...cacheAside,
+    mixed: {
+      call: (index) => cacheAside[mixedOperation(index)].call(index),
+      check: (index, result) => cacheAside[mixedOperation(index)].check(index, result)
+    },
     get: {
       call: (index) => client.get(keys[index]!),
       check: (index, result) => data.check(index, (result as Option.Some<unknown>).value)
-    },
-    getOrLoad: {
-      call: (index) => client.getOrLoad(keys[index]!, load(keys[index]!), { ttl: "5 minutes" }),
-      check: (index, result) => data.check(index, result)
     },
     batch: { call: (index) => client.getMany(batches[index % batches.length]!), check: checkBatch },
     loadBatch: {
@@ -74,7 +99,6 @@ const operations = (client: BaseClient.Client<unknown>, data: Data): Record<Work
       call: (index) => client.incr(keys[index]!),
       check: (index, result) => data.checkIncrement(index, (result as Option.Some<bigint>).value)
     },
-    set: { call: (index) => client.set(keys[index]!, values[index]), check: () => {} },
     cas: { call: () => counters.update(counterKey, increment), check: () => {} }
   }
 }
@@ -133,25 +157,28 @@ const runner = ({ callers, inFlight, span }: Workload, { call, check }: Operatio
 
 export const connect = Effect.fnUntraced(function* (job: Job, data: Data) {
   const { kind, workload } = job
-  const { counterKey, keys, values } = data
+  const { counterKey, decoded, keys, tenants } = data
   const root = yield* open(job)
   const bytes = workload.namespace ? root.namespace("shop") : root
   const strings = bytes.withStrings
-  const client = { bytes, strings, records: bytes.withSchema(Product) }[kind] as BaseClient.Client<unknown>
+  const client = { bytes, strings, records: bytes.withSchema(Product) }[kind] as Client
+  const clientFor = (index: number): Client =>
+    tenants.length === 0 ? client : (root.namespace(tenants[index % tenants.length]!).withSchema(Product) as Client)
 
-  yield* Effect.forEach(keys, (key, index) =>
-    client.set(key, kind === "records" ? JSON.parse(values[index] as string) : values[index])
-  )
+  yield* Effect.forEach(keys, (key, index) => clientFor(index).set(key, decoded[index]))
   yield* strings.set(counterKey, "0")
 
-  const operation = operations(client, data)[workload.operation]
-  const get = (index: number): Call => Effect.map(client.get(keys[index]!), Option.getOrUndefined)
+  const loadedKeys: Array<string> = []
+  const operation = operations(client, clientFor, data, (key, index) => (loadedKeys[index] = key))[workload.operation]
+  const get = (index: number, key = keys[index]!): Call => Effect.map(clientFor(index).get(key), Option.getOrUndefined)
   const driver: Driver = {
     run: runner(workload, operation, keys.length),
     get: (index, done) => void Effect.runFork(Effect.map(get(index), done)),
     call: operation.call,
     verify: async (calls) => {
       for (const index of keys.keys()) data.check(index, await Effect.runPromise(get(index)))
+      for (const [index, key] of loadedKeys.entries())
+        if (key !== undefined) data.check(index, await Effect.runPromise(get(index, key)))
       if (workload.operation === "cas")
         Assert.equal(Option.getOrThrow(await Effect.runPromise(strings.get(counterKey))), String(calls))
       if (workload.span === "tracer") Assert.equal(endedSpans, calls)

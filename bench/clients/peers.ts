@@ -5,7 +5,7 @@ import memjs from "memjs"
 import * as Assert from "node:assert"
 import type { Data } from "../data.ts"
 import type { Driver } from "../meter.ts"
-import type { Job } from "../workloads.ts"
+import { type Job, mixedOperation } from "../workloads.ts"
 
 type Done<A> = (result: A) => void
 
@@ -80,7 +80,7 @@ const peers: Record<string, (job: Job) => Peer> = {
       get: (key, done) =>
         void pick(key)
           .get(key)
-          .then((item) => done(item.value)),
+          .then((item) => done(item?.value)),
       set: (key, value, done) => void pick(key).set(key, value).then(done),
       incr: (key, done) => void pick(key).incr(key, 1).then(done),
       getMany: (keys, done) =>
@@ -112,17 +112,30 @@ const peers: Record<string, (job: Job) => Peer> = {
 
 export const connect = async (job: Job, data: Data): Promise<Driver> => {
   const peer = peers[job.client]!(job)
-  const { batches, counterKey, keys, values } = data
-  const { inFlight, operation } = job.workload
+  const { batches, counterKey, decoded, keys, tenants, values } = data
+  const { inFlight } = job.workload
+  const keyAt = (index: number): string =>
+    tenants.length === 0 ? keys[index]! : `${tenants[index % tenants.length]}:${keys[index]}`
+  const encode = (index: number): string | Buffer =>
+    job.kind === "records" ? JSON.stringify(decoded[index]) : values[index]!
   // A record is only parsed, where this client also checks it against its schema.
   const get: Peer["get"] =
     job.kind === "records" ? (key, done) => peer.get(key, (json) => done(JSON.parse(json as string))) : peer.get
   const read = (key: string): Promise<unknown> => new Promise((done) => get(key, done))
-  for (const [index, key] of keys.entries()) await new Promise((done) => peer.set(key, values[index]!, done))
+  for (const index of keys.keys()) await new Promise((done) => peer.set(keyAt(index), values[index]!, done))
   await new Promise((done) => peer.set(counterKey, "0", done))
 
   const call = (index: number, done: () => void): void => {
-    if (operation === "set") return peer.set(keys[index]!, values[index]!, done)
+    const operation = job.workload.operation === "mixed" ? mixedOperation(index) : job.workload.operation
+    if (operation === "set") return peer.set(keys[index]!, encode(index), done)
+    if (operation === "miss") {
+      const key = data.newKey(index)
+      return peer.get(key, (found) => {
+        Assert.equal(found, undefined)
+        data.check(index, decoded[index])
+        peer.set(key, encode(index), done)
+      })
+    }
     if (operation === "cas") return peer.tryIncrement!(counterKey, (stored) => (stored ? done() : call(index, done)))
     if (operation === "incr") {
       return peer.incr(keys[index]!, (count) => {
@@ -132,7 +145,7 @@ export const connect = async (job: Job, data: Data): Promise<Driver> => {
     }
     // Cache-aside that hits is one get.
     if (operation === "get" || operation === "getOrLoad") {
-      return get(keys[index]!, (value) => {
+      return get(keyAt(index), (value) => {
         data.check(index, value)
         done()
       })
@@ -158,8 +171,8 @@ export const connect = async (job: Job, data: Data): Promise<Driver> => {
     },
     get: (index, done) => get(keys[index]!, done),
     verify: async (calls) => {
-      for (const [index, key] of keys.entries()) data.check(index, await read(key))
-      if (operation === "cas") Assert.equal(String(await read(counterKey)), String(calls))
+      for (const index of keys.keys()) data.check(index, await read(keyAt(index)))
+      if (job.workload.operation === "cas") Assert.equal(String(await read(counterKey)), String(calls))
     }
   }
 }
