@@ -77,12 +77,13 @@ export const attemptEach = <C extends Command.Keyed>(
   path: Path,
   commands: ReadonlyArray<C>
 ): Effect.Effect<ReadonlyArray<AnswerTo<C> | Failure>> =>
-  Effect.suspend(() => {
-    const outcomes: Array<AnswerTo<C> | Failure> = []
-    const collect = (_: C, outcome: AnswerTo<C> | Failure): void => void outcomes.push(outcome)
-    if (commands.length === 1) return ask(path, commands[0]!, (outcome) => Effect.succeed([outcome]))
-    return Effect.match(inSlices<C, C>(path, commands, identity, collect), {
-      onSuccess: () => outcomes,
-      onFailure: (error) => commands.map((_, index) => outcomes[index] ?? error)
-    })
-  })
+  commands.length === 1
+    ? ask(path, commands[0]!, (outcome) => Effect.succeed([outcome]))
+    : Effect.suspend(() => {
+        const outcomes: Array<AnswerTo<C> | Failure> = []
+        const collect = (_: C, outcome: AnswerTo<C> | Failure): void => void outcomes.push(outcome)
+        return Effect.match(inSlices<C, C>(path, commands, identity, collect), {
+          onSuccess: () => outcomes,
+          onFailure: (error) => commands.map((_, index) => outcomes[index] ?? error)
+        })
+      })

@@ -12,7 +12,6 @@
  * 5. A caller that shares a load decodes a value of its own, and judges the cache's faults by its own options.
  * 6. Behind a user's `Backend` one key may name many items, so callers wait for each other but share no result.
  */
-import * as Cause from "effect/Cause"
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
@@ -20,6 +19,7 @@ import type { Fiber } from "effect/Fiber"
 import * as Option from "effect/Option"
 import type { CasToken } from "../../CasToken.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
+import type { Found } from "../backend/answers.ts"
 import { idOf } from "../backend/space.ts"
 import { unreadableToken } from "../backend/unreadable.ts"
 import { ownCopy } from "../formats/values.ts"
@@ -28,9 +28,13 @@ import { monotonicMillis } from "../support/time.ts"
 import { Leases } from "./leases.ts"
 import { CurrentLoad, Load, type Miss } from "./load.ts"
 import { isDue } from "./options.ts"
+import type { DueKey } from "./refreshes.ts"
 import { type LoadRequest, hideFault, isCallersMistake, type ReadResult } from "./request.ts"
 
 type Failure = MemcachedError.MemcachedError
+
+/** Fails with a fault of the cache, or as the loader does. */
+type Step = Effect.Effect<void, unknown>
 
 /** After this many shared loads that gave it nothing, a caller loads the key for itself. */
 const MOST_SHARED_LOADS = 2
@@ -41,9 +45,14 @@ const MOST_RECURSIONS = 8
 /** Nested loads start and end each other on one stack, so every so many levels a call yields. */
 const LEVELS_PER_STACK = 100
 
-/** A key that the caller has no value for yet. */
-interface PendingKey {
+/** These may be about the item and not the cache. Asking for the lease shows that, and gives the item's token. */
+const ITEM_ERRORS: ReadonlySet<string> = new Set(["CodecError", "ValueTooLarge", "Unsupported"])
+
+/** A key whose first read gave the caller no value. */
+export interface WantedKey {
   readonly key: string
+  state: "pending" | "has value" | "left out"
+  value: unknown
   /** The cache has failed for this key, so it is loaded without a lease and not stored. */
   isUncached: boolean
   /** The first lease that the caller found taken. */
@@ -55,28 +64,28 @@ interface PendingKey {
 interface Plan {
   /** The keys for its own loader. */
   readonly own: Array<Miss>
-  /** The loads of this client that it waits for, with their misses that it needs. */
-  shared: Map<Load, Array<Miss>> | undefined
+  /** The loads of this client that it waits for. Each key comes with the miss that the load has for it. */
+  shared: Map<Load, Array<readonly [WantedKey, Miss]>> | undefined
   /** A key that another process is loading, and when to stop waiting for that. */
   foreign: { readonly miss: Miss; readonly until: number } | undefined
   isRecursive: boolean
 }
 
-/** One call of `getOrLoad` or `getOrLoadMany`, from its first read to its values. */
+/**
+ * The misses of one call of `getOrLoad` or `getOrLoadMany`. A pass goes through `#askForLeases`, `#plan` and `#follow`,
+ * and is repeated while keys are pending. It is written without generators, which made every miss slower.
+ */
 export class LoadCall {
-  readonly values = new Map<string, unknown>()
+  readonly keys: Array<WantedKey> = []
   readonly #request: LoadRequest
   readonly #fiber: Fiber<unknown, unknown>
   /** The load whose loader makes this call. */
   readonly #parent: Load | undefined
-  readonly #pending = new Map<string, PendingKey>()
-  /** The hits that are stale or near their end, with their tokens. */
-  #due: Map<string, CasToken | undefined> | undefined
   /** Each logs a fault of the cache, or fails the call with it. */
-  readonly #faults: Array<Effect.Effect<void, Failure>> = []
+  #faults: Array<Step> | undefined
   #leases: Leases | undefined
-  readonly #awaitedLoads: Array<Load> = []
   #ownLoad: Load | undefined
+  #awaitedLoads: Array<Load> = []
 
   constructor(request: LoadRequest, fiber: Fiber<unknown, unknown>) {
     this.#request = request
@@ -84,88 +93,74 @@ export class LoadCall {
     this.#parent = fiber.getRef(CurrentLoad)
   }
 
-  /** Takes the result of a key's first read. `item` is its value, if it was a hit that could be decoded. */
-  addRead(key: string, read: ReadResult, item: { readonly value: unknown } | undefined): void {
-    if (item !== undefined) return this.#addHit(key, read, item.value)
-    // An error about the item itself comes again with the lease, and then with the token that replacing it needs.
-    const isUncached = read._tag === "MemcachedError" && !ITEM_ERRORS.has(read.reason._tag)
-    if (isUncached) this.#faults.push(hideFault(this.#request, read))
-    this.#pending.set(key, { key, isUncached, awaitedLease: undefined, sharedLoads: 0 })
+  add(key: string, firstRead: ReadResult): void {
+    const isUncached = firstRead._tag === "MemcachedError" && !ITEM_ERRORS.has(firstRead.reason._tag)
+    if (isUncached) this.#noteFault(firstRead)
+    this.keys.push({ key, state: "pending", value: undefined, isUncached, awaitedLease: undefined, sharedLoads: 0 })
   }
 
-  /** Fills in `values`, and starts the refreshes that are due. `firstReads` calls `addRead`, unless that is done. */
-  run(firstReads?: Effect.Effect<void>): Effect.Effect<void, unknown> {
-    return Effect.onExitPrimitive(
-      Effect.gen(() => this.#resolveAll(firstReads)),
-      (exit) => {
-        if (Exit.isFailure(exit) && this.#ownLoad !== undefined && Cause.hasInterrupts(exit.cause))
-          this.#ownLoad.hasLostStarter = true
-        this.#leases?.close()
-        return this.#leaveLoads()
-      }
-    )
-  }
-
-  *#resolveAll(firstReads: Effect.Effect<void> | undefined): Effect.fn.Return<void, unknown> {
-    const leases = (this.#leases = new Leases(this.#request, this.#fiber))
-    if (firstReads !== undefined) yield* firstReads
-    if (this.#isStackDeep) yield* Effect.yieldNow
-    while (this.#pending.size > 0) {
-      if (this.#faults.length > 0) yield* this.#reportFaults()
-      const misses = yield* this.#askForLeases(leases)
-      if (this.#faults.length > 0) yield* this.#reportFaults()
-
-      const { foreign, isRecursive, own, shared } = this.#plan(misses)
-      const recursions = (this.#parent?.recursions ?? 0) + Number(isRecursive)
-      if (recursions > MOST_RECURSIONS) return yield* failCounted(endlessRecursion())
-      for (const load of shared?.keys() ?? []) this.#enter(load)
-      if (own.length > 0) yield* this.#loadOwn(own, leases, recursions)
-      for (const [load, needed] of shared ?? []) yield* this.#share(load, needed)
-
-      // A batch needs all of its keys, so it may as well wait for one. It then asks for all of them again.
-      if (this.#awaitedLoads.length > 0) yield* this.#leaveLoads() ?? Effect.void
-      else if (foreign !== undefined)
-        yield* this.#request.client.leaseWaits.untilEnded(foreign.miss, this.#now(), foreign.until)
-    }
-    if (this.#faults.length > 0) yield* this.#reportFaults()
-    if (this.#due !== undefined) this.#request.client.refreshes.start(this.#request, this.#fiber, this.#due)
-  }
-
-  /** Gives the pending keys that still have no value in the cache. */
-  *#askForLeases(leases: Leases): Effect.fn.Return<ReadonlyArray<Miss>> {
-    const misses: Array<Miss> = []
-    const cached: Array<string> = []
-    for (const { isUncached, key } of this.#pending.values()) {
-      if (isUncached) misses.push(this.#missOf(key))
-      else cached.push(key)
-    }
-    if (cached.length === 0) return misses
-    const prefix = yield* Effect.catch(this.#request.space.prefix, Effect.succeed)
-    if (typeof prefix !== "string") {
-      this.#faults.push(hideFault(this.#request, prefix))
-      return misses.concat(cached.map((key) => this.#withoutCache(key)))
-    }
-    const reads = yield* leases.ask(cached.map((key) => prefix + key))
-    cached.forEach((key, index) => {
-      const miss = this.#toMiss(key, prefix + key, reads[index]!)
-      if (miss !== undefined) misses.push(miss)
+  /** Ends when none of `keys` is pending. */
+  run(): Step {
+    const passes = Effect.flatMap(this.#isStackDeep ? Effect.yieldNow : Effect.void, () => this.#pass())
+    return Effect.onExitPrimitive(passes, (exit) => {
+      if (this.#ownLoad !== undefined && Exit.hasInterrupts(exit)) this.#ownLoad.hasLostStarter = true
+      this.#leases?.close()
+      return this.#leaveLoads()
     })
-    return misses
+  }
+
+  #pass(): Step {
+    if (this.#faults !== undefined) return this.#afterFaults(() => this.#pass())
+    const pending = this.keys.filter(({ state }) => state === "pending")
+    if (pending.length === 0) return Effect.void
+    this.#leases ??= new Leases(this.#request, this.#fiber)
+    const { name, prefix } = this.#request.space
+    if (name === "" || pending.every(({ isUncached }) => isUncached)) return this.#askForLeases(pending, "")
+    return Effect.matchEffect(prefix, {
+      onSuccess: (found) => this.#askForLeases(pending, found),
+      onFailure: (error) => {
+        this.#noteFault(error)
+        for (const wanted of pending) wanted.isUncached = true
+        return this.#pass()
+      }
+    })
+  }
+
+  #askForLeases(pending: ReadonlyArray<WantedKey>, prefix: string): Step {
+    const storedKeys: Array<string> = []
+    for (const { isUncached, key } of pending) if (!isUncached) storedKeys.push(prefix + key)
+    return Effect.flatMap(this.#leases!.ask(storedKeys), (reads) => {
+      const misses: Array<Miss> = []
+      const due: Array<DueKey> = []
+      let next = 0
+      for (const wanted of pending) {
+        const miss = wanted.isUncached
+          ? this.#missOf(wanted)
+          : this.#toMiss(wanted, storedKeys[next]!, reads[next++]!, due)
+        if (miss !== undefined) misses.push(miss)
+      }
+      if (due.length > 0) this.#request.client.refreshes.start(this.#request, this.#fiber, due)
+      return this.#afterFaults(() => this.#follow(this.#plan(misses)))
+    })
   }
 
   /** Gives undefined for a hit, whose value it keeps. */
-  #toMiss(key: string, storedKey: string, read: ReadResult): Miss | undefined {
+  #toMiss(wanted: WantedKey, storedKey: string, read: ReadResult, due: Array<DueKey>): Miss | undefined {
     if (read._tag === "Miss") {
       const token = read.placeholder
-      if (token !== undefined) return this.#missOf(key, storedKey, token, read.leased ? "own lease" : "other lease")
-      return this.#missOf(key, storedKey, undefined, read.leased ? "unusable item" : "nothing")
+      if (token !== undefined) return this.#missOf(wanted, storedKey, token, read.leased ? "own lease" : "other lease")
+      return this.#missOf(wanted, storedKey, undefined, read.leased ? "unusable item" : "nothing")
     }
     const item = read._tag === "Hit" ? this.#request.decoder.decode(read) : read
-    if (!("_tag" in item)) return void this.#addHit(key, read, item.value)
     const token = read._tag === "Hit" ? read.token : unreadableToken(read)
+    if (!("_tag" in item)) {
+      if (isDue(this.#request.settings, read as Found)) due.push({ key: wanted.key, token })
+      return void give(wanted, item.value)
+    }
     const isAboutItem = token !== undefined || item.reason._tag === "CodecError"
-    this.#faults.push(hideFault(this.#request, item, isAboutItem))
-    return isAboutItem ? this.#missOf(key, storedKey, token, "unusable item") : this.#withoutCache(key)
+    this.#noteFault(item, isAboutItem)
+    wanted.isUncached = !isAboutItem
+    return isAboutItem ? this.#missOf(wanted, storedKey, token, "unusable item") : this.#missOf(wanted)
   }
 
   #plan(misses: ReadonlyArray<Miss>): Plan {
@@ -177,15 +172,15 @@ export class LoadCall {
         plan.own.push(miss)
         continue
       }
-      const pending = this.#pending.get(miss.key)!
-      const isFirstWait = pending.sharedLoads === 0 && (pending.awaitedLease ??= miss.token) === miss.token
+      const { wanted } = miss
+      const isFirstWait = wanted.sharedLoads === 0 && (wanted.awaitedLease ??= miss.token) === miss.token
       // Behind a user's `Backend`, only an equal token suggests that two callers mean the same item.
       const isAmbiguous = space.path.isOpaque && miss.token === undefined
       const loading = client.loads.find(miss)
 
       // A load that cannot end before this call has would be waited for in vain. It will do the storing.
       if (this.#parent !== undefined && loading.some(({ load }) => (blocked ??= this.#parent!.blocked()).has(load!))) {
-        plan.own.push(isAmbiguous ? miss : this.#missOf(miss.key))
+        plan.own.push(isAmbiguous ? miss : this.#missOf(wanted))
         plan.isRecursive = true
         continue
       }
@@ -193,8 +188,8 @@ export class LoadCall {
       const now = this.#now()
       const other = loading.find(({ isOutdated, load }) => !isOutdated && now < load!.overdueAt(settings))
       if (other !== undefined) {
-        const mayShare = space.path.isOpaque ? isFirstWait && !isAmbiguous : pending.sharedLoads < MOST_SHARED_LOADS
-        if (mayShare) addTo((plan.shared ??= new Map()), other.load!, other)
+        const mayShare = space.path.isOpaque ? isFirstWait && !isAmbiguous : wanted.sharedLoads < MOST_SHARED_LOADS
+        if (mayShare) addTo((plan.shared ??= new Map()), other.load!, [wanted, other])
         else plan.own.push(miss)
         continue
       }
@@ -207,50 +202,72 @@ export class LoadCall {
     return plan
   }
 
-  *#loadOwn(misses: ReadonlyArray<Miss>, leases: Leases, recursions: number): Effect.fn.Return<void, unknown> {
+  #follow({ foreign, isRecursive, own, shared }: Plan): Step {
+    const recursions = (this.#parent?.recursions ?? 0) + Number(isRecursive)
+    if (recursions > MOST_RECURSIONS) return failCounted(endlessRecursion())
+    if (own.length === 0 && shared === undefined) {
+      if (foreign === undefined) return Effect.void
+      // A batch needs all of its keys, so it may as well wait for one. It then asks for all of them again.
+      const ended = this.#request.client.leaseWaits.untilEnded(foreign.miss, this.#now(), foreign.until)
+      return Effect.flatMap(ended, () => this.#pass())
+    }
+
+    if (shared !== undefined) for (const load of shared.keys()) this.#enter(load)
+    let waits: Step = own.length === 0 ? Effect.void : this.#startLoad(own, recursions)
+    if (shared !== undefined)
+      waits = Effect.andThen(
+        waits,
+        Effect.forEach(shared, ([load, keys]) => this.#share(load, keys), { discard: true })
+      )
+    return Effect.flatMap(waits, () => {
+      for (const { loaded, wanted } of own) {
+        if (loaded === undefined) wanted.state = "left out"
+        else give(wanted, loaded.value)
+        if (loaded?.fault !== undefined) this.#noteFault(loaded.fault)
+      }
+      const stops = this.#leaveLoads()
+      return stops === undefined ? this.#pass() : Effect.flatMap(stops, () => this.#pass())
+    })
+  }
+
+  #startLoad(misses: ReadonlyArray<Miss>, recursions: number): Step {
     const load = new Load(this.#request, misses, { startedAt: this.#now(), parent: this.#parent, recursions })
     this.#ownLoad = load
     this.#enter(load)
-    load.start(this.#fiber.context, leases.handOver())
-    yield* load.result
-    for (const { key, loaded } of misses) {
-      this.#pending.delete(key)
-      if (loaded === undefined) continue
-      this.values.set(key, loaded.value)
-      if (loaded.fault !== undefined) this.#faults.push(hideFault(this.#request, loaded.fault))
-    }
+    load.start(this.#fiber.context, this.#leases!.handOver())
+    return load.result
   }
 
   /** The keys that this load gives no usable answer for stay pending. */
-  *#share(load: Load, misses: ReadonlyArray<Miss>): Effect.fn.Return<void, unknown> {
-    const { decoder, isBatch, settings, space } = this.#request
+  #share(load: Load, keys: ReadonlyArray<readonly [WantedKey, Miss]>): Step {
+    const { settings, space } = this.#request
     const millis = Math.max(0, load.overdueAt(settings) - this.#now())
-    const ended = yield* Effect.timeoutOption(Effect.exit(load.result), millis)
-    for (const { key } of misses) this.#pending.get(key)!.sharedLoads++
-    if (Option.isNone(ended) || space.path.isOpaque) return
-    const exit = ended.value
-    if (Exit.isFailure(exit)) {
+    return Effect.flatMap(Effect.timeoutOption(Effect.exit(load.result), millis), (ended) => {
+      for (const [wanted] of keys) wanted.sharedLoads++
+      if (Option.isNone(ended) || space.path.isOpaque) return Effect.void
+      const exit = ended.value
+      if (Exit.isSuccess(exit)) for (const [wanted, { loaded }] of keys) this.#adopt(wanted, loaded)
       // A load may also fail for a key that is not this caller's, or because its starter took its resources away.
-      const isOwnFailure = misses.length === load.misses.length && !load.hasLostStarter
-      return isOwnFailure && !Cause.hasInterrupts(exit.cause) ? yield* exit : undefined
+      const isCallersResult = keys.length === load.misses.length && !load.hasLostStarter && !Exit.hasInterrupts(exit)
+      return isCallersResult ? exit : Effect.void
+    })
+  }
+
+  #adopt(wanted: WantedKey, loaded: Miss["loaded"]): void {
+    if (loaded === undefined) {
+      // `getOrLoad` cannot take that for an answer.
+      if (this.#request.isBatch) wanted.state = "left out"
+      return
     }
-    for (const { key, loaded } of misses) {
-      if (loaded === undefined) {
-        // A batch's loader has left the key out. `getOrLoad` cannot take that for an answer.
-        if (isBatch) this.#pending.delete(key)
-        continue
-      }
-      const { encoded, fault } = loaded
-      const item = encoded && decoder.decode(ownCopy(encoded))
-      if (item === undefined || "_tag" in item || (fault !== undefined && isCallersMistake(fault))) {
-        // The next shared load would be of no more use.
-        this.#pending.get(key)!.sharedLoads = MOST_SHARED_LOADS
-        continue
-      }
-      this.values.set(key, item.value)
-      this.#pending.delete(key)
-      if (fault !== undefined) this.#faults.push(hideFault(this.#request, fault))
+    const { encoded, fault } = loaded
+    const item = encoded && this.#request.decoder.decode(ownCopy(encoded))
+    if (item === undefined || "_tag" in item || (fault !== undefined && isCallersMistake(fault))) {
+      // The next shared load would be of no more use.
+      wanted.sharedLoads = MOST_SHARED_LOADS
+      return
     }
+    give(wanted, item.value)
+    if (fault !== undefined) this.#noteFault(fault)
   }
 
   #enter(load: Load): void {
@@ -260,34 +277,28 @@ export class LoadCall {
 
   /** Gives the effect that stops the loads which nobody waits for any more, if there are any. */
   #leaveLoads(): Effect.Effect<void> | undefined {
-    const stops: Array<Effect.Effect<void>> = []
-    for (const load of this.#awaitedLoads.splice(0)) {
-      const stop = load.removeWaiter(this.#parent)
-      if (stop !== undefined) stops.push(stop)
-    }
+    const loads = this.#awaitedLoads
+    if (loads.length === 0) return undefined
+    this.#awaitedLoads = []
+    const stops = loads.filter((load) => load.removeWaiter(this.#parent)).map((load) => load.stop())
     // Stopping interrupts the loads further in, whose end then resumes this fiber.
-    if (this.#isStackDeep) return Effect.all([Effect.yieldNow, ...stops, Effect.yieldNow], { discard: true })
-    return stops.length === 0 ? undefined : Effect.uninterruptible(Effect.all(stops, { discard: true }))
+    const steps = this.#isStackDeep ? [Effect.yieldNow, ...stops, Effect.yieldNow] : stops
+    return steps.length === 0 ? undefined : Effect.uninterruptible(Effect.all(steps, { discard: true }))
   }
 
-  #addHit(key: string, read: ReadResult, value: unknown): void {
-    this.values.set(key, value)
-    this.#pending.delete(key)
-    if (read._tag === "Hit" && isDue(this.#request.settings, read)) (this.#due ??= new Map()).set(key, read.token)
+  #missOf(wanted: WantedKey, storedKey?: string, token?: CasToken, found: Miss["found"] = "nothing"): Miss {
+    const id = idOf(this.#request.space, wanted.key)
+    return { id, wanted, storedKey, token, found, load: undefined, isOutdated: false, loaded: undefined }
   }
 
-  #withoutCache(key: string): Miss {
-    this.#pending.get(key)!.isUncached = true
-    return this.#missOf(key)
+  #noteFault(error: Failure, isAboutItem = false): void {
+    ;(this.#faults ??= []).push(hideFault(this.#request, error, isAboutItem))
   }
 
-  #missOf(key: string, storedKey?: string, token?: CasToken, found: Miss["found"] = "nothing"): Miss {
-    const id = idOf(this.#request.space, key)
-    return { id, key, storedKey, token, found, load: undefined, isOutdated: false, loaded: undefined }
-  }
-
-  #reportFaults(): Effect.Effect<void, Failure> {
-    return Effect.all(this.#faults.splice(0), { discard: true })
+  #afterFaults(next: () => Step): Step {
+    const faults = this.#faults
+    this.#faults = undefined
+    return faults === undefined ? next() : Effect.flatMap(Effect.all(faults, { discard: true }), next)
   }
 
   get #isStackDeep(): boolean {
@@ -299,7 +310,10 @@ export class LoadCall {
   }
 }
 
-const ITEM_ERRORS: ReadonlySet<string> = new Set(["CodecError", "ValueTooLarge", "Unsupported"])
+const give = (wanted: WantedKey, value: unknown): void => {
+  wanted.state = "has value"
+  wanted.value = value
+}
 
 const endlessRecursion = (): Failure =>
   MemcachedError.make("InvalidArgument", "The loader keeps asking for the key that it loads.")

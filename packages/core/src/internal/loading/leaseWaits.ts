@@ -81,7 +81,7 @@ export class LeaseWaits {
 
   /** This client has begun a load under the lease, which those who wait for it can share. */
   wake(miss: Miss): void {
-    const wait = this.#waits.get(leaseIdOf(miss))
+    const wait = this.#waits.isEmpty ? undefined : this.#waits.get(leaseIdOf(miss))
     if (wait !== undefined) wakeAll(wait)
   }
 

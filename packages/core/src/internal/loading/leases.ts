@@ -49,6 +49,7 @@ export class Leases {
 
   /** Reads each key, and asks for its lease if it has no item. */
   ask(storedKeys: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<ReadResult>> {
+    if (storedKeys.length === 0) return Effect.succeed([])
     const lifetime = this.#lifetime
     const commands = storedKeys.map((key): Command.Lease => ({ _tag: "Lease", key, lifetime, refreshSeconds: 0 }))
     return Effect.callback((resume) =>
@@ -78,7 +79,8 @@ export class Leases {
   /** The call has ended. What it still holds, or wins later, is given back. */
   close(): void {
     this.#isClosed = true
-    this.#release(this.#held.splice(0), constVoid)
+    this.#release(this.#held, constVoid)
+    this.#held = []
     this.#endUse()
   }
 
@@ -94,7 +96,7 @@ export class Leases {
     outcomes: Array<Outcome>,
     done: (outcomes: ReadonlyArray<Outcome>, crash?: Cause<unknown>) => void
   ): void {
-    const slice = commands.slice(outcomes.length, outcomes.length + SLICE_COMMANDS)
+    const slice = commands.length === 1 ? commands : commands.slice(outcomes.length, outcomes.length + SLICE_COMMANDS)
     const call = new Detached(
       this.#caller,
       (answer) => {

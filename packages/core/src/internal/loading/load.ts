@@ -10,15 +10,17 @@ import { storeOver } from "../backend/commands.ts"
 import { mapCommands, type Path } from "../backend/path.ts"
 import { attemptEach } from "../backend/slices.ts"
 import type { Draft } from "../formats/values.ts"
+import { PendingMap } from "../support/pendingMap.ts"
+import type { WantedKey } from "./getOrLoad.ts"
 import { isUnsupported, type Lease, type Release } from "./leases.ts"
 import type { Settings } from "./options.ts"
-import { type LoadRequest, encode } from "./request.ts"
+import { encode, LEFT_OUT, type LoadRequest, valueIn } from "./request.ts"
 
 /** A key that needs loading, as one caller found it. */
 export interface Miss {
   /** Names the key among those of all namespaces. */
   readonly id: string
-  readonly key: string
+  readonly wanted: WantedKey
   /** With the namespace's prefix. Undefined if the cache has failed, and nothing is to be stored. */
   readonly storedKey: string | undefined
   /** What stands under the key. An item is unusable if it cannot be decoded, or is a lease without a token. */
@@ -86,9 +88,9 @@ export class Load {
     const { client, load } = this.#request
     const { misses } = this
     for (const miss of misses) client.loads.add(miss, this)
-    const loadAndStore = Effect.flatMap(load(misses.map(({ key }) => key)), (values) => {
+    const loadAndStore = Effect.flatMap(load(misses.map(({ wanted }) => wanted.key)), (result) => {
       this.#isLoaderRunning = false
-      return this.#store(values)
+      return this.#store(result)
     })
     this.#fiber = Effect.runForkWith(Context.add(context, CurrentLoad, this))(loadAndStore as Effect.Effect<void>)
     // Callers may have taken this load's lease for another process's, if their replies came first.
@@ -124,19 +126,24 @@ export class Load {
     this.#waiters.push(parent)
   }
 
-  /** The last waiter is given the effect that stops the loader, and so waits for its finalizers as it would alone. */
-  removeWaiter(parent: Load | undefined): Effect.Effect<void> | undefined {
-    this.#waiters.splice(this.#waiters.lastIndexOf(parent), 1)
-    if (this.#waiters.length > 0 || !this.#isLoaderRunning) return undefined
+  /** True if the loader is running for nobody now, and must be stopped. */
+  removeWaiter(parent: Load | undefined): boolean {
+    const last = this.#waiters.pop()
+    if (last !== parent) this.#waiters[this.#waiters.lastIndexOf(parent)] = last
+    return this.#waiters.length === 0 && this.#isLoaderRunning
+  }
+
+  /** Nobody can share it from now on. The effect waits for the loader's finalizers, as its caller would alone. */
+  stop(): Effect.Effect<void> {
     for (const miss of this.misses) this.#request.client.loads.remove(miss)
     return Fiber.interrupt(this.#fiber!)
   }
 
-  #store(values: ReadonlyMap<string, unknown>): Effect.Effect<void> {
+  #store(result: unknown): Effect.Effect<void> {
     const writes: Array<Write> = []
     for (const miss of this.misses) {
-      if (!values.has(miss.key)) continue
-      const value = values.get(miss.key)
+      const value = valueIn(this.#request, result, miss.wanted.key)
+      if (value === LEFT_OUT) continue
       const encoded = encode(this.#request, value)
       miss.loaded =
         "_tag" in encoded ? { value, encoded: undefined, fault: encoded } : { value, encoded, fault: undefined }
@@ -146,9 +153,7 @@ export class Load {
     }
     const { root } = this.#request.client
     const path = writes.every(({ miss }) => miss.token !== undefined) ? root : unlessOutdated(root, writes)
-    return Effect.flatMap(sendWrites(path, writes), (refused) =>
-      refused.length === 0 ? Effect.void : setIfMissing(path, refused)
-    )
+    return sendWrites(path, writes)
   }
 }
 
@@ -171,17 +176,17 @@ const noteFault = ({ isOutdated, loaded }: Miss, fault: MemcachedError.Memcached
   if (!isOutdated) loaded!.fault = fault
 }
 
-/** Gives the writes that were refused because the backend has no `add`. */
-const sendWrites = (path: Path, writes: ReadonlyArray<Write>): Effect.Effect<ReadonlyArray<Write>> => {
+const sendWrites = (path: Path, writes: ReadonlyArray<Write>): Effect.Effect<void> => {
   const commands = writes.map(({ command }) => command)
-  return Effect.map(attemptEach(path, commands), (outcomes) =>
-    writes.filter(({ command, miss }, index) => {
+  return Effect.flatMap(attemptEach(path, commands), (outcomes) => {
+    const refusedAdds = writes.filter(({ command, miss }, index) => {
       const outcome = outcomes[index]!
       if (command.mode === "add" && isUnsupported(outcome)) return true
       if (outcome._tag === "MemcachedError") noteFault(miss, outcome)
       return false
     })
-  )
+    return refusedAdds.length === 0 ? Effect.void : setIfMissing(path, refusedAdds)
+  })
 }
 
 /** Where there is no `add`, as on replicas, a read and a `set` come closest. */
@@ -198,7 +203,7 @@ const setIfMissing = Effect.fnUntraced(function* (path: Path, writes: ReadonlyAr
 
 /** A client's loads in progress, by key. A key has several when its callers have found different things under it. */
 export class Loads {
-  readonly #misses = new Map<string, Array<Miss>>()
+  readonly #misses = new PendingMap<string, Array<Miss>>()
 
   get isEmpty(): boolean {
     return this.#misses.size === 0
@@ -210,9 +215,11 @@ export class Loads {
   }
 
   remove(miss: Miss): void {
-    const others = this.#misses.get(miss.id)?.filter((each) => each !== miss) ?? []
-    if (others.length === 0) this.#misses.delete(miss.id)
-    else this.#misses.set(miss.id, others)
+    const all = this.#misses.get(miss.id)
+    const index = all?.indexOf(miss) ?? -1
+    if (index < 0) return
+    if (all!.length === 1) this.#misses.delete(miss.id)
+    else all!.splice(index, 1)
   }
 
   /** The misses being loaded for which the very same thing was found, oldest first. */

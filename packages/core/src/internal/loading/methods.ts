@@ -7,7 +7,7 @@ import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type { Found } from "../backend/answers.ts"
 import { ask } from "../backend/path.ts"
-import { inSlices } from "../backend/slices.ts"
+import { distinct, inSlices } from "../backend/slices.ts"
 import type { Space } from "../backend/space.ts"
 import { decoderOf } from "../formats/values.ts"
 import { invalid } from "../support/arguments.ts"
@@ -15,6 +15,7 @@ import { checkFunction, toKeyList } from "../support/callArguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import { LoadCall } from "./getOrLoad.ts"
 import { isDue, type Settings, toSettings } from "./options.ts"
+import type { DueKey } from "./refreshes.ts"
 import type { LoadingState, LoadRequest, ReadResult } from "./request.ts"
 
 const isMap = (u: unknown): u is ReadonlyMap<unknown, unknown> =>
@@ -39,12 +40,6 @@ const checked =
         return problem === undefined ? Effect.void : failCounted(problem)
       })
     })
-
-const inOrderOf = <A>(keys: ReadonlyArray<string>, values: ReadonlyMap<string, A>): ReadonlyMap<string, A> => {
-  const ordered = new Map<string, A>()
-  for (const key of keys) if (values.has(key)) ordered.set(key, values.get(key) as A)
-  return ordered
-}
 
 export const loadMethods = <A>(
   client: LoadingState,
@@ -78,10 +73,14 @@ export const loadMethods = <A>(
         const item = decode(read)
         if (item !== undefined && !isDue(settings, read as Found)) return Effect.succeed(item.value)
         return Effect.withFiber((fiber) => {
-          const loadOne = () => Effect.map(load as Effect.Effect<A, E>, (value) => new Map<string, A>().set(key, value))
-          const call = new LoadCall(toRequest(settings, options, false, loadOne), fiber)
-          call.addRead(key, read, item)
-          return Effect.map(call.run() as Effect.Effect<void, E>, () => call.values.get(key) as A)
+          const request = toRequest(settings, options, false, () => load as Effect.Effect<A, E>)
+          if (item !== undefined) {
+            client.refreshes.start(request, fiber, [{ key, token: (read as Found).token }])
+            return Effect.succeed(item.value)
+          }
+          const call = new LoadCall(request, fiber)
+          call.add(key, read)
+          return Effect.map(call.run() as Effect.Effect<void, E>, () => call.keys[0]!.value as A)
         })
       }
       return ask(path, readOf(key, settings), onRead, decoder.acceptsText)
@@ -96,32 +95,42 @@ export const loadMethods = <A>(
       if ("_tag" in settings) return failCounted(settings)
       const list = toKeyList(keys)
       if ("_tag" in list) return failCounted(list)
-      return Effect.withFiber((fiber) => {
-        const call = new LoadCall(toRequest(settings, options, true, checked(load)), fiber)
-        const distinct = Array.from(new Set(list))
-        let [answered, hits] = [0, 0]
+      const request = toRequest(settings, options, true, checked(load))
+      const all = Effect.withFiber((fiber) => {
+        const call = new LoadCall(request, fiber)
+        const due: Array<DueKey> = []
+        // A key that missed has its entry too, which keeps its place in the order.
+        const values = new Map<string, unknown>()
         const onRead = (key: string, read: ReadResult): void => {
           const item = decode(read)
-          answered++
-          if (item !== undefined) hits++
-          call.addRead(key, read, item)
+          values.set(key, item?.value)
+          if (item === undefined) call.add(key, read)
+          else if (isDue(settings, read as Found)) due.push({ key, token: (read as Found).token })
         }
-        // A user's `Backend` may fail a batch as a whole.
-        const firstReads = Effect.catch(
-          inSlices<string, Command.Get | Command.Gets>(
-            path,
-            distinct,
-            (key) => readOf(key, settings),
-            onRead,
-            decoder.acceptsText
-          ),
-          (error) => Effect.sync(() => distinct.slice(answered).forEach((key) => onRead(key, error)))
+        const reads = inSlices<string, Command.Get | Command.Gets>(
+          path,
+          list,
+          distinct((key) => readOf(key, settings)),
+          onRead,
+          decoder.acceptsText
         )
-        const values = call.values as ReadonlyMap<string, A>
-        return Effect.map(call.run(firstReads) as Effect.Effect<void, E>, () =>
-          hits === distinct.length ? values : inOrderOf(distinct, values)
+        // A user's `Backend` may fail a batch as a whole.
+        const orFailures = Effect.catch(reads, (error) =>
+          Effect.sync(() => list.forEach((key) => values.has(key) || onRead(key, error)))
+        )
+        return Effect.map(
+          Effect.flatMap(orFailures, () => call.run()),
+          () => {
+            if (due.length > 0) client.refreshes.start(request, fiber, due)
+            for (const { key, state, value } of call.keys) {
+              if (state === "has value") values.set(key, value)
+              else values.delete(key)
+            }
+            return values
+          }
         )
       })
+      return space.work.track(all as Effect.Effect<ReadonlyMap<string, A>, E>)
     }
   }
 }

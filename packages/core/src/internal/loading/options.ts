@@ -1,4 +1,3 @@
-import * as Predicate from "effect/Predicate"
 import type { LoadOptions } from "../../BaseClient.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Found } from "../backend/answers.ts"
@@ -21,7 +20,7 @@ const millisOf = (name: string, input: unknown, least: number, otherwise: number
   input === undefined ? otherwise : toFiniteMillis(name, input, least)
 
 const checkLoadExpiry = <A>(options: LoadOptions<A>): Failure | undefined => {
-  if (!Predicate.hasProperty(options as unknown, "ttlOf")) return checkExpiry(options)
+  if (typeof options !== "object" || options === null || !("ttlOf" in options)) return checkExpiry(options)
   const { ttlOf, ...others } = options
   if (ttlOf === undefined) return checkExpiry(others)
   if (others.ttl !== undefined || others.expiresAt !== undefined)

@@ -18,7 +18,7 @@ import { OutageLog } from "../support/outageLog.ts"
 import { monotonicMillis } from "../support/time.ts"
 import { Leases } from "./leases.ts"
 import { isDue } from "./options.ts"
-import { encode, type LoadRequest, type ReadResult } from "./request.ts"
+import { encode, LEFT_OUT, type LoadRequest, type ReadResult, valueIn } from "./request.ts"
 
 /** Loaders that refresh at once. A batch has one for all of its keys. */
 const MOST_RUNNING = 100
@@ -28,6 +28,12 @@ const LONGEST_BACKOFF_MILLIS = 30_000
 
 /** Forgetting a key's backoff costs one early attempt. */
 const MOST_REMEMBERED = 20_000
+
+/** A key whose item a caller has found stale or near its end. */
+export interface DueKey {
+  readonly key: string
+  readonly token: CasToken | undefined
+}
 
 /** The refresh of one key. */
 interface Refresh {
@@ -67,14 +73,11 @@ const findDue = Effect.fnUntraced(function* ({ client, settings, space }: LoadRe
 })
 
 /** An old value that has no successor, or one that cannot be stored, is deleted. Fails after the others are stored. */
-const replaceAll = Effect.fnUntraced(function* (
-  request: LoadRequest,
-  due: ReadonlyArray<DueItem>,
-  values: ReadonlyMap<string, unknown>
-) {
+const replaceAll = Effect.fnUntraced(function* (request: LoadRequest, due: ReadonlyArray<DueItem>, result: unknown) {
   let fault: MemcachedError | undefined
   const writes = due.map(({ refresh: { key }, storedKey, token }) => {
-    const encoded = values.has(key) ? encode(request, values.get(key)) : undefined
+    const value = valueIn(request, result, key)
+    const encoded = value === LEFT_OUT ? undefined : encode(request, value)
     if (encoded !== undefined && !("_tag" in encoded)) return storeOver(storedKey, token, encoded)
     fault ??= encoded
     return deleteOf(storedKey, token)
@@ -126,16 +129,12 @@ export class Refreshes {
   }
 
   /** Starts on those of the due keys that are neither being refreshed nor backing off, if there is room. */
-  start(
-    request: LoadRequest,
-    caller: Fiber.Fiber<unknown, unknown>,
-    due: ReadonlyMap<string, CasToken | undefined>
-  ): void {
+  start(request: LoadRequest, caller: Fiber.Fiber<unknown, unknown>, due: ReadonlyArray<DueKey>): void {
     if (this.#running === MOST_RUNNING || this.#fibers.state._tag === "Closed") return
     const { space } = request
     const clock = caller.getRef(Clock.Clock)
     const all: Array<Refresh> = []
-    for (const [key, token] of due) {
+    for (const { key, token } of due) {
       // Behind a user's `Backend` one key may be many items.
       const id = idOf(space, space.path.isOpaque ? `${token} ${key}` : key)
       const backoff = this.#backoffs.get(id)

@@ -39,8 +39,17 @@ export interface LoadRequest {
   readonly options: LoadOptions | undefined
   readonly settings: Settings
   readonly isBatch: boolean
-  /** Calls nothing of the user's until the effect runs. */
-  readonly load: (keys: ReadonlyArray<string>) => Effect.Effect<ReadonlyMap<string, unknown>, unknown>
+  /** Gives a batch's map, or the one value. It calls nothing of the user's until the effect runs. */
+  readonly load: (keys: ReadonlyArray<string>) => Effect.Effect<unknown, unknown>
+}
+
+export const LEFT_OUT = Symbol("left out")
+
+/** A key's value in what the loader gave, or `LEFT_OUT`. */
+export const valueIn = ({ isBatch }: LoadRequest, result: unknown, key: string): unknown => {
+  if (!isBatch) return result
+  const values = result as ReadonlyMap<string, unknown>
+  return values.has(key) ? values.get(key) : LEFT_OUT
 }
 
 export const encode = ({ codec, options, space }: LoadRequest, value: unknown): Draft | MemcachedError => {

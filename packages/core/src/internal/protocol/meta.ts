@@ -8,7 +8,7 @@ import { exptime } from "./exptime.ts"
 import { type Fault, Violation } from "./fault.ts"
 import type { Input } from "./input.ts"
 import { Header, type MetaRequest, toReply } from "./metaReplies.ts"
-import { readCounter, readHit, readStored } from "./metaUsual.ts"
+import { readCounter, readHit, readMiss, readStored } from "./metaUsual.ts"
 import { type Literal, literal, type Output } from "./output.ts"
 import type { Peer } from "./peer.ts"
 import type { Protocol, Request } from "./protocol.ts"
@@ -21,6 +21,7 @@ const MODES = { add: " ME", replace: " MR", append: " MA", prepend: " MP" }
 const GET = literal("mg ")
 const SET = literal("ms ")
 const VALUE_AND_FLAGS = literal(" v f")
+const LEASE = literal(" v f c N")
 const COUNT = literal("ma ")
 const UP = literal(" v")
 const DOWN = literal(" v MD")
@@ -60,7 +61,7 @@ const encodeLine = (
     case "GetAndTouch":
       return output.literal(GET).text(request.key).text(" v f c t T").decimal(exptime(request.lifetime, now))
     case "Lease":
-      output.literal(GET).text(request.key).text(" v f c N").decimal(exptime(request.lifetime, now)).text(" t")
+      output.literal(GET).text(request.key).literal(LEASE).decimal(exptime(request.lifetime, now)).text(" t")
       return request.refreshSeconds > 0 ? output.text(" R").decimal(request.refreshSeconds) : output
     case "Touch":
       return output.literal(GET).text(request.key).text(" s c t T").decimal(exptime(request.lifetime, now))
@@ -135,7 +136,7 @@ export class MetaProtocol implements Protocol {
 
   #decodeUsual(request: MetaRequest, input: Input, acceptsText: boolean): Reply.Reply | Found | undefined {
     if (this.#awaitsValue) return undefined
-    if (request._tag === "Get") return readHit(input, this.#due, acceptsText)
+    if (request._tag === "Get") return readHit(input, this.#due, acceptsText) ?? readMiss(input, this.#due)
     if (request._tag === "Count") return readCounter(input, this.#due)
     return request._tag === "Store" ? readStored(input, this.#due) : undefined
   }

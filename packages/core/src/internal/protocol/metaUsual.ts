@@ -27,6 +27,15 @@ const afterOpaque = ({ chunk, position }: Input, start: number, opaque: number):
   return echoed === opaque && chunk[at] === CR && chunk[at + 1] === LF ? at + 2 : -1
 }
 
+/** Consumes a line that has only these two letters and the opaque. */
+const skipBareStatus = (input: Input, opaque: number, first: number, second: number): boolean => {
+  const { chunk, position } = input
+  if (input.isWithinLine || chunk[position] !== first || chunk[position + 1] !== second) return false
+  const end = afterOpaque(input, position + 2, opaque)
+  if (end >= 0) input.skipTo(end)
+  return end >= 0
+}
+
 /** `VA <size> f<flags> O<opaque>` and its value. */
 export const readHit = (input: Input, opaque: number, acceptsText: boolean): Found | undefined => {
   const { chunk } = input
@@ -47,6 +56,10 @@ export const readHit = (input: Input, opaque: number, acceptsText: boolean): Fou
   const value = (acceptsText ? input.textOf(start, end) : undefined) ?? input.bytesOf(start, end)
   return { _tag: "Hit", value, flags, token: undefined, ttl: undefined, leased: false }
 }
+
+/** `EN O<opaque>`. */
+export const readMiss = (input: Input, opaque: number): Reply.Miss | undefined =>
+  skipBareStatus(input, opaque, 0x45 /* E */, 0x4e /* N */) ? Replies.miss : undefined
 
 /** A double holds any number of this many digits exactly. */
 const LONGEST_COUNT = 15
@@ -69,11 +82,5 @@ export const readCounter = (input: Input, opaque: number): Reply.Counter | undef
 }
 
 /** `HD O<opaque>`. */
-export const readStored = (input: Input, opaque: number): Reply.Stored | undefined => {
-  const { chunk, position } = input
-  if (input.isWithinLine || chunk[position] !== 0x48 /* H */ || chunk[position + 1] !== 0x44 /* D */) return undefined
-  const end = afterOpaque(input, position + 2, opaque)
-  if (end < 0) return undefined
-  input.skipTo(end)
-  return Replies.stored
-}
+export const readStored = (input: Input, opaque: number): Reply.Stored | undefined =>
+  skipBareStatus(input, opaque, 0x48 /* H */, 0x44 /* D */) ? Replies.stored : undefined

@@ -11,6 +11,10 @@ export class BoundedMap<K, V> {
     this.#half = limit / 2
   }
 
+  get isEmpty(): boolean {
+    return this.#recent.size === 0 && this.#older.size === 0
+  }
+
   get(key: K): V | undefined {
     const recent = this.#recent.get(key)
     if (recent !== undefined || this.#older.size === 0) return recent

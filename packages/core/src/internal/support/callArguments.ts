@@ -68,18 +68,14 @@ const checkSpelling = (options: object): MemcachedError.MemcachedError | undefin
   return name === undefined ? undefined : noSuchOption(name, TTL_ADVICE)
 }
 
+/** A duration or date in place of the options would read as "never expires". */
+const isTime = (u: object): boolean => Duration.isDuration(u) || Predicate.isDate(u) || DateTime.isDateTime(u)
+
 /** Undefined when the options say nothing of expiry. */
 export const toLifetime = (options: Expiry | undefined): OrError<Lifetime> | undefined => {
   if (options === undefined) return undefined
-  // A duration or date in place of the options would otherwise read as "never expires".
-  if (
-    !Predicate.isObject(options) ||
-    Duration.isDuration(options) ||
-    Predicate.isDate(options) ||
-    DateTime.isDateTime(options)
-  ) {
+  if (!Predicate.isObject(options) || (options.ttl === undefined && isTime(options)))
     return invalid("options", 'an object such as { ttl: "60 seconds" }', options)
-  }
   const foreign = checkForeignNames(options)
   if (foreign !== undefined) return foreign
   const { expiresAt, ttl } = options
