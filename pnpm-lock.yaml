@@ -22,9 +22,6 @@ importers:
       '@effect-memcached/testkit':
         specifier: workspace:*
         version: link:packages/testkit
-      php-serialize:
-        specifier: ^5.1.3
-        version: 5.1.3
     devDependencies:
       '@effect/vitest':
         specifier: ^4.2.1
@@ -126,9 +123,6 @@ importers:
       '@effect-memcached/core':
         specifier: workspace:*
         version: link:../core
-      php-serialize:
-        specifier: ^5.1.3
-        version: 5.1.3
     devDependencies:
       '@effect/platform-node':
         specifier: ^4.2.1
@@ -1103,10 +1097,6 @@ packages:
   path-parse@1.0.7:
     resolution: {integrity: sha512-LDJzPVEEEPR+y48z93A0Ed0yXb8pAByGWo/k5YYdYgpY2/2EsOsksJrq7lOHxryrVOn1ejG6oAp8ahvOIQD8sw==}
 
-  php-serialize@5.1.3:
-    resolution: {integrity: sha512-p7zXX8xjGgddgP6byN+KmGKM0x6uoMZBRZteBa9LonqgrDV3LyMxUeGVX7RTFYwWaUAnTEsUWJfHI3N7eKvJgw==}
-    engines: {node: '>= 8'}
-
   picocolors@1.1.1:
     resolution: {integrity: sha512-xceH2snhtb5M9liqDsmEw56le376mTZkEX/jEb/RxNFyegNul7eNslCXP9FDj/Lcu0X8KEyMceP2ntpaHrDEVA==}
 
@@ -1997,8 +1987,6 @@ snapshots:
   package-manager-detector@1.10.0: {}
 
   path-parse@1.0.7: {}
-
-  php-serialize@5.1.3: {}
 
   picocolors@1.1.1: {}
 

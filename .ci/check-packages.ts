@@ -31,7 +31,6 @@ const main = async () => {
 // CommonJS has no top-level await.
 void main()
 
-// It needs a dependency of the node package, which each route must install.
 Assert.deepEqual(ForeignCodec.php(Schema.Null).encode(null), { value: "N;", flags: 4 })
 
 export const refusedByTheTypes = (replicas: PoolingReadRepair.PoolingReadRepair["Service"]) => [

@@ -14,7 +14,7 @@ import * as Python from "./internal/foreign/python.ts"
 
 /** For the clients that compress. */
 export interface Options {
-  /** A compressed item that holds more bytes than this is a `CodecError`. Default 32 MiB. */
+  /** An item that decompresses, or whose PHP references expand, to more bytes is a `CodecError`. Default 32 MiB. */
   readonly maxInflatedSize?: number | undefined
 }
 
@@ -26,7 +26,7 @@ export interface PhpOptions extends Options {
 
 /** Values of PHP's `Memcached` extension. Leave the client's `compression` off, as PHP cannot read what it writes. */
 export const php = <A, I>(schema: Schema.Codec<A, I>, options?: PhpOptions): Codec<A> =>
-  toCodec(schema, Php.dialect(checkOptions(options, ["maxInflatedSize", "serializer"])))
+  toCodec(schema, Php.transcoder(checkOptions(options, ["maxInflatedSize", "serializer"])))
 
 /** pylibmc's text, bytes, integers and booleans. It pickles the rest, so share that with `Schema.fromJsonString`. */
 export const pylibmc = <A, I>(schema: Schema.Codec<A, I>, options?: Options): Codec<A> =>
@@ -37,4 +37,4 @@ export const pymemcache = <A, I>(schema: Schema.Codec<A, I>, options?: Options):
   toCodec(schema, Python.pymemcache(checkOptions(options, ["maxInflatedSize"])))
 
 /** Values of npm's `memcached`. Leave the client's `compression` off: its default flag is that client's for numbers. */
-export const npmMemcached = <A, I>(schema: Schema.Codec<A, I>): Codec<A> => toCodec(schema, Npm.dialect)
+export const npmMemcached = <A, I>(schema: Schema.Codec<A, I>): Codec<A> => toCodec(schema, Npm.transcoder)

@@ -3,12 +3,13 @@ import { assert, describe, it } from "@effect/vitest"
 import { Effect, Schema } from "effect"
 import * as Fs from "node:fs"
 import { bytes, connect, failsWith, holds, live, memcached, raw } from "../support/fixtures.ts"
-import { exchanged } from "./foreignExchanged.ts"
+import { exchanged, refused } from "./foreignExchanged.ts"
 
 const { npmMemcached, php, pylibmc, pymemcache } = ForeignCodec
 const cases = (name) => JSON.parse(Fs.readFileSync(new URL(`../fixtures/${name}.json`, import.meta.url), "utf8")).cases
 const fromBase64 = (text) => new Uint8Array(Buffer.from(text, "base64"))
 const read = (codec, { flags, rawBase64 }) => codec.decode(fromBase64(rawBase64), flags)
+const storedByPhp = (name) => cases("foreign-exchanged").find((each) => each.name === name).theirs
 const written = (codec, value) => {
   const item = codec.encode(value)
   return { flags: item.flags, rawBase64: Buffer.from(item.value).toString("base64") }
@@ -34,7 +35,10 @@ describe("values that other clients stored", () => {
 
     if (pickled || type === "igbinary" || type === "msgpack") {
       it(`refuses ${name}, and says what to change`, () =>
-        assert.throws(() => read(codec, recorded), pickled ? /pickle.*json\.dumps/ : RegExp(`${type}.*serializer`)))
+        assert.throws(
+          () => read(codec, recorded),
+          pickled ? /pickle.*json\.dumps/ : RegExp(`${type}.*serializer.*json_array$`)
+        ))
       continue
     }
     it(`reads ${name}`, () => {
@@ -46,11 +50,9 @@ describe("values that other clients stored", () => {
     })
   }
 
-  const refusals = { sameObjectTwice: /twice/, reference: /reference/, enum: /enum/, ownFormat: /format of its own/ }
-
   for (const { client, name, ours, theirs } of cases("foreign-exchanged")) {
-    if (name in refusals) {
-      it(`refuses PHP's ${name}`, () => assert.throws(() => read(php(Schema.Unknown), theirs), refusals[name]))
+    if (name in refused) {
+      it(`refuses PHP's ${name}`, () => assert.throws(() => read(php(Schema.Unknown), theirs), refused[name]))
       continue
     }
     it(`exchanges ${name} with ${client}`, () => {
@@ -91,6 +93,14 @@ describe("the schema", () => {
     assert.deepStrictEqual(read(php(Visit), written(php(Visit), visit)), visit)
   })
 
+  it("need not name the fields that hold an enum or a repeated object", () =>
+    assert.deepStrictEqual(read(php(Schema.Struct({ id: Schema.Int })), storedByPhp("sameDateTwice")), { id: 7 }))
+
+  it("applies to each occurrence of a repeated object on its own", () => {
+    const Pair = Schema.Tuple([Schema.Struct({ a: Schema.BigInt }), Schema.Struct({ a: Schema.Int })])
+    assert.deepStrictEqual(read(php(Pair), storedByPhp("sameObjectTwice")), [{ a: 1n }, { a: 1 }])
+  })
+
   it("gets no rounded integer, no mended text and no other type", () => {
     assert.throws(() => fromPhp(Schema.Number, "9007199254740993", 1), /number/)
     assert.throws(() => fromPhp(Schema.Array(Schema.Number), "a:1:{i:0;i:1234567890123456800;}"), /number/)
@@ -120,6 +130,10 @@ it("an item that is not what its flags say is refused", () => {
     [php, 'a:999999999:{i:0;s:1:"a";i:1;s:-13:"";}', 4, /damaged/],
     [php, "a:2:{i:0;N;}", 4, /damaged/],
     [php, "a:0:{}N;", 4, /damaged/],
+    [php, "a:1:{N;N;}", 4, /damaged/],
+    [php, "a:1:{i:0;r:0;}", 4, /damaged/],
+    [php, "a:2:{i:0;R:2;i:1;N;}", 4, /damaged/],
+    [php, 'E:4:"Suit";', 4, /damaged/],
     [php, "a:1:{i:0;".repeat(50_000) + "N;" + "}".repeat(50_000), 4, /damaged/],
     [pylibmc, "1.5", 4, /integer/],
     [pylibmc, "junk", 24, /zlib/],
@@ -161,6 +175,32 @@ it("a compressed item is read up to maxInflatedSize and no further", () => {
   }
 })
 
+it("what references repeat counts towards maxInflatedSize, with what the repeated values themselves repeat", () => {
+  const string = 's:10:"0123456789";'
+  const pair = `a:2:{i:0;${string}i:1;R:3;}`
+  const item = `a:2:{i:0;${pair}i:1;R:2;}`
+  const size = item.length + string.length + (pair.length + string.length)
+  const readWithin = (maxInflatedSize, text) => php(Schema.Unknown, { maxInflatedSize }).decode(bytes(text), 4)
+  assert.lengthOf((readWithin(size, item) as any).flat(), 4)
+  assert.throws(() => readWithin(size - 1, item), /maxInflatedSize/)
+  assert.strictEqual(readWithin(1, string), "0123456789")
+})
+
+it("references that double forty times are refused as soon as they pass the limit", () => {
+  const { flags, rawBase64 } = storedByPhp("doubledFortyTimes")
+  const item = Buffer.from(rawBase64, "base64")
+  // The last ten references are cut off. A parser that got that far would report damage.
+  const start = item.subarray(0, item.indexOf("r:11;"))
+  for (const data of [item, start])
+    assert.throws(() => php(Schema.Unknown, { maxInflatedSize: 2 ** 31 }).decode(data, flags), /maxInflatedSize/)
+})
+
+it("numbers in a PHP array are written in one spelling", () =>
+  assert.deepStrictEqual(php(Schema.Unknown).encode({ 5: [-0, 2 ** 53 - 1, 1e21, 1e-7, -0.5, 3n] }), {
+    value: 'a:1:{s:1:"5";a:6:{i:0;i:0;i:1;i:9007199254740991;i:2;d:1E+21;i:3;d:1E-7;i:4;d:-0.5;i:5;i:3;}}',
+    flags: 4
+  }))
+
 it("a zlib item that understates its size is held to the limit too", () => {
   const item = fromBase64(cases("foreign-values").find((each) => each.flags === 48).rawBase64)
   item.set([10, 0, 0, 0])
@@ -188,6 +228,8 @@ live("on a server, the flags follow the value, and an unreadable item is a Codec
   assert.strictEqual(yield* raw(server, "get a\r\n"), "VALUE a 4 14\r\na:1:{i:0;i:1;}\r\nEND\r\n")
   yield* raw(server, "set b 5 0 1\r\nx\r\n")
   yield* failsWith("CodecError", client.get("b"), /igbinary/)
+  yield* raw(server, 'set c 4 0 31\r\nO:8:"stdClass":1:{s:1:"a";r:1;}\r\n')
+  yield* failsWith("CodecError", client.get("c"), /cycle/)
   yield* client.incr("count", 1, { initial: 5 })
   yield* holds(client.adapt(php(Schema.Int)).get("count"), 5)
 })

@@ -14,6 +14,11 @@ const Counts = Schema.Record(Schema.String, Schema.Int)
 const oddKeys = JSON.parse('{"__proto__": 1, "constructor": 2, "5": 3, "键": 4, ".": 5}')
 const json = { serializer: "json" } as const
 
+const anything = php(Schema.Unknown)
+const [one, two] = [{ n: 1 }, { n: 2 }]
+const holder = { first: one, second: [one] }
+const date = { date: "2024-01-02 03:04:05.000000", timezone_type: 3, timezone: "UTC" }
+
 const python = (codec) => ({
   text: [codec(Schema.String), text],
   bytes: [codec(Schema.Uint8Array), binary],
@@ -57,8 +62,38 @@ export const exchanged: Record<string, Record<string, any>> = {
       php(Schema.String),
       ["a far match, once and again", "a far match, once and again"].join("x".repeat(70_000)) + "y".repeat(20)
     ],
-    counter: [php(Schema.Int), 9]
+    counter: [php(Schema.Int), 9],
+    enum: [anything, ["Hearts"]],
+    enums: [anything, ["Hearts", "Active", "High", "Crème", "Hearts", "Spades", "Active"]],
+    enumAlone: [php(Schema.Literals(["Active", "Closed"])), "Active"],
+    sameObjectTwice: [anything, [{ a: 1 }, { a: 1 }]],
+    sameDateTwice: [anything, { id: 7, status: "Active", created: date, updated: date }],
+    reference: [anything, [1, 1]],
+    numberedAfterRepeat: [anything, [one, one, two, two]],
+    numberedAfterReference: [anything, ["x", "x", [1, 2], [1, 2], two, two]],
+    referenceToObject: [anything, [one, one, one, one, two, two]],
+    repeatedInsideObjects: [anything, [holder, { x: holder, again: holder }, one]],
+    emptyObject: [anything, {}],
+    emptyObjects: [anything, [{}, {}, []]],
+    fixedArrays: [php(Schema.Array(Numbers)), [[1, 2], []]],
+    objectCastToArray: [anything, { first: 1, second: 2 }],
+    redeclaredProperty: [anything, { id: 2 }],
+    jsonArray: [anything, { id: 7, status: "active", level: 3, empty: {} }]
   },
   pylibmc: { ...python(pylibmc), true: [pylibmc(Schema.Boolean), true], false: [pylibmc(Schema.Boolean), false] },
   pymemcache: python(pymemcache)
+}
+
+/** By name, the error of each PHP item in that file that is refused. */
+export const refused: Record<string, RegExp> = {
+  ownFormat: /format of its own.*json_array$/,
+  objectCycle: /cycle/,
+  parentCycle: /cycle/,
+  arrayCycle: /cycle/,
+  privateClash: /two properties named "id"/,
+  protectedClash: /two properties named "id"/,
+  publicClash: /two properties named "id"/,
+  castClash: /two properties named "id"/,
+  binaryKey: /UTF-8/,
+  doubledFortyTimes: /repeated values.*maxInflatedSize/
 }

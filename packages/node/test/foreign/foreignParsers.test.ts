@@ -44,6 +44,45 @@ const valueFrom = (random, depth = 0): unknown => {
   return random.pick(depth === 0 ? containers : depth < 4 ? [...scalars, ...containers] : scalars)()
 }
 
+/** Random serialized PHP data with objects, enums and references, and the value that it stands for. */
+const serializedFrom = (random) => {
+  const string = (text) => `${Buffer.byteLength(text)}:"${text}";`
+  // PHP numbers every value but an `R:`, in the order in which they start. Only complete ones are listed here.
+  const complete: Array<{ position: number; value: unknown; isObject: boolean }> = []
+  let positions = 0
+
+  const next = (depth: number): { text: string; value: unknown } => {
+    const kinds = ["array", "object", "scalar", "enum", "r", "R"]
+    const kind = random.pick(depth === 0 ? kinds.slice(0, 2) : depth < 4 ? kinds : kinds.slice(2))
+    if (kind === "r" || kind === "R") {
+      const target = random.pick(complete.filter((each) => kind === "R" || each.isObject))
+      if (target === undefined) return next(depth)
+      if (kind === "r") positions++
+      return { text: `${kind}:${target.position};`, value: target.value }
+    }
+    const position = ++positions
+    const finish = (text: string, value: unknown) => {
+      complete.push({ position, value, isObject: kind === "object" || kind === "enum" })
+      return { text, value }
+    }
+    if (kind === "scalar") {
+      const text = textFrom(random)
+      return random.below(2) === 0 ? finish(`s:${string(text)}`, text) : finish(`i:${position};`, position)
+    }
+    if (kind === "enum") {
+      const name = random.pick(["Hearts", "Crème", "r"])
+      return finish(`E:${string(`App\\Suit:${name}`)}`, name)
+    }
+    const children = range(random.below(6)).map(() => next(depth + 1))
+    const body = (key) => `${children.length}:{${children.map(({ text }, index) => key(index) + text).join("")}}`
+    const values = children.map(({ value }) => value)
+    if (kind === "array") return finish(`a:${body((index) => `i:${index};`)}`, values)
+    const property = (index) => `s:${string(`${random.pick(["", "\0*\0", "\0Base\0"])}p${index}`)}`
+    return finish(`O:3:"Sub":${body(property)}`, Object.fromEntries(values.map((value, index) => [`p${index}`, value])))
+  }
+  return next(0)
+}
+
 const roundTrip = (codec, value) => {
   const item = codec.encode(value)
   return codec.decode(new Uint8Array(Buffer.from(item.value)), item.flags)
@@ -93,6 +132,14 @@ it("any plain value comes back from PHP's formats and npm's", () => {
   }
 })
 
+it("any mix of PHP's objects, enums and references is read", () => {
+  const codec = php(Schema.Unknown)
+  for (const seed of range(500)) {
+    const { text, value } = serializedFrom(dice(seed))
+    assert.deepStrictEqual(codec.decode(Buffer.from(text), 4), value, `seed ${seed}`)
+  }
+})
+
 it("any 64-bit integer comes back from PHP's formats", () => {
   const random = dice(1)
   const integers = range(500).map(() => new BigInt64Array(random.bytes(8).buffer)[0] >> BigInt(random.below(20)))
@@ -111,14 +158,14 @@ it("any text or bytes come back from npm's escaping", () => {
 
 it("serialized PHP data is refused when cut short, and read or refused by name when damaged", () => {
   const codec = php(Schema.Unknown)
-  for (const seed of range(500)) {
+  for (const seed of range(1000)) {
     const random = dice(seed)
-    const item = Buffer.from((codec.encode(valueFrom(random)) as any).value)
+    const item = Buffer.from(seed < 500 ? (codec.encode(valueFrom(random)) as any).value : serializedFrom(random).text)
     assert.throws(() => codec.decode(item.subarray(0, random.below(item.length)), 4), /damaged/)
     try {
       codec.decode(damage(random, item), 4)
     } catch (error: any) {
-      assert.match(error.message, /damaged|not read|UTF-8/, `seed ${seed}`)
+      assert.match(error.message, /damaged|not read|UTF-8|two properties/, `seed ${seed}`)
     }
   }
 })

@@ -1,25 +1,25 @@
 /**
- * Values as other languages' clients store them. A dialect turns bytes and flags into a plain value, which the schema
- * then checks. Nothing that is read is ever evaluated.
+ * Values as other languages' clients store them. A read has three steps: the client's transcoder turns bytes and flags
+ * into a value, `coerce` resolves its ambiguous types, and the schema decodes it. Nothing that is read is evaluated.
  */
 import type { Codec } from "@effect-memcached/core/Codec"
 import * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"
 import { invalid } from "../invalid.ts"
-import { type Expected, expectedBy, fit } from "./fit.ts"
+import { coerce, type Expected, flattenTypes } from "./coerce.ts"
 
-/** How one client stores plain values. Either function throws an `Error` that names the cause. */
-export interface Dialect {
+/** Converts between values and one client's bytes and flags. What it throws becomes the cause of a `CodecError`. */
+export interface Transcoder {
   readonly read: (bytes: Uint8Array, flags: number, expected: Expected) => unknown
   readonly write: (value: unknown) => { readonly value: Uint8Array | string; readonly flags: number }
 }
 
-export const toCodec = <A, I>(schema: Schema.Codec<A, I>, { read, write }: Dialect): Codec<A> => {
+export const toCodec = <A, I>(schema: Schema.Codec<A, I>, { read, write }: Transcoder): Codec<A> => {
   if (!Schema.isSchema(schema)) throw invalid("The codec needs a Schema, such as Schema.String.")
-  const expected = expectedBy([SchemaAST.toEncoded(schema.ast)])
+  const expected = flattenTypes([SchemaAST.toEncoded(schema.ast)])
   const [encode, decode] = [Schema.encodeSync(schema), Schema.decodeUnknownSync(schema)]
   return {
     encode: (value) => write(encode(value)),
-    decode: (bytes, flags) => decode(fit(read(bytes, flags, expected), expected))
+    decode: (bytes, flags) => decode(coerce(read(bytes, flags, expected), expected))
   }
 }

@@ -1,7 +1,8 @@
-import type { Dialect } from "./codec.ts"
-import { type Format, toPlain } from "./plain.ts"
+/** The flags of npm's `memcached`, which puts a backslash before each CR and LF in every value. */
+import type { Transcoder } from "./codec.ts"
+import { untypedNumber } from "./coerce.ts"
+import { toPlain } from "./plain.ts"
 import { fromLatin1, toFloat, toLatin1, toText } from "./scalars.ts"
-import { untypedNumber } from "./untyped.ts"
 
 const TEXT = 0
 const JSON_TEXT = 2
@@ -16,15 +17,13 @@ const toNumber = (value: number | bigint): number => {
   throw new Error("npm's memcached would round an integer beyond 2^53. Use Schema.BigIntFromString")
 }
 
-const json: Format = { number: toNumber, record: Object.fromEntries }
-
-/** That client reads a Buffer as Latin-1, and stores the text as UTF-8. */
+/** npm's `memcached` reads a Buffer as Latin-1, and stores the text as UTF-8. */
 const toBuffer = (text: string): Uint8Array => {
   if (/[\u0100-\uffff]/.test(text)) throw new Error("its flags say that it is a Buffer, but it is not stored as one")
   return fromLatin1(text)
 }
 
-export const dialect: Dialect = {
+export const transcoder: Transcoder = {
   read: (bytes, flags, expected) => {
     switch (flags) {
       case TEXT:
@@ -44,6 +43,6 @@ export const dialect: Dialect = {
     if (value instanceof Uint8Array) return { value: escapeLines(toLatin1(value)), flags: BUFFER }
     if (typeof value === "number" || typeof value === "bigint") return { value: String(toNumber(value)), flags: NUMBER }
     // JSON has no line break to escape.
-    return { value: JSON.stringify(toPlain(value, json)), flags: JSON_TEXT }
+    return { value: JSON.stringify(toPlain(value, toNumber)), flags: JSON_TEXT }
   }
 }

@@ -2,6 +2,7 @@ import * as Predicate from "effect/Predicate"
 import type { PhpOptions } from "../../ForeignCodec.ts"
 import { invalid } from "../invalid.ts"
 
+/** A codec's options, checked and with their defaults. */
 export interface Settings {
   readonly maxInflatedSize: number
   readonly serializer: "php" | "json"

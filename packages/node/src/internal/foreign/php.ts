@@ -1,18 +1,16 @@
-/** PHP's flags: the type in the low four bits, compression in the next twelve, and the application's own above. */
-import type { Dialect } from "./codec.ts"
-import * as FastLz from "./fastlz.ts"
-import { inflate, tooLarge } from "./inflate.ts"
+/** The flags of PHP's `Memcached`: the type in the low four bits, compression in the next twelve, user flags above. */
+import type { Transcoder } from "./codec.ts"
+import { untypedNumber } from "./coerce.ts"
+import { decompressFastLz, decompressZlib, tooLarge } from "./decompress.ts"
 import type { Settings } from "./options.ts"
-import * as PhpJson from "./phpJson.ts"
-import { checkInteger } from "./phpNumbers.ts"
-import * as Serialized from "./phpSerialized.ts"
-import { isInteger, textOrBytes, toFloat, toInteger, toLatin1, toText } from "./scalars.ts"
-import { untypedNumber } from "./untyped.ts"
+import { serialize, unserialize } from "./phpSerialize.ts"
+import { type Plain, toPlain } from "./plain.ts"
+import { INTEGER, isInteger, textOrBytes, toFloat, toInteger, toLatin1, toText } from "./scalars.ts"
 
 const TYPE_BITS = 0xf
 const STRING = 0
-const INTEGER = 1
-const FLOAT = 2
+const LONG = 1
+const DOUBLE = 2
 const BOOLEAN = 3
 const SERIALIZED = 4
 const IGBINARY = 5
@@ -26,7 +24,7 @@ const FASTLZ = 16 | 64
 /** A compressed value starts with its original size. */
 const SIZE_BYTES = 4
 
-const expand = (stored: Uint8Array, flags: number, limit: number): Uint8Array => {
+const decompress = (stored: Uint8Array, flags: number, limit: number): Uint8Array => {
   const compression = flags & COMPRESSION_BITS
   if (compression === 0) return stored
   if (compression !== ZLIB && compression !== FASTLZ) {
@@ -38,7 +36,7 @@ const expand = (stored: Uint8Array, flags: number, limit: number): Uint8Array =>
   const size = new DataView(stored.buffer, stored.byteOffset).getUint32(0, true)
   if (size > limit) throw tooLarge(limit)
   const data = stored.subarray(SIZE_BYTES)
-  const bytes = compression === ZLIB ? inflate(data, limit) : FastLz.decompress(data, size)
+  const bytes = compression === ZLIB ? decompressZlib(data, limit) : decompressFastLz(data, size)
   if (bytes.length !== size) throw new Error("its compressed data is damaged")
   return bytes
 }
@@ -49,25 +47,62 @@ const toBoolean = (bytes: Uint8Array): boolean => {
   return text === "1"
 }
 
-const unreadable = (format: string): Error =>
-  new Error(`it is in ${format}, which is not read. In PHP, set memcached.serializer or OPT_SERIALIZER to php or json`)
+/** PHP would read a larger integer as the nearest one that it has. */
+const checkInteger = <A extends number | bigint>(value: A): A => {
+  if (BigInt.asIntN(64, BigInt(value)) !== BigInt(value)) throw new Error("PHP's integers have only 64 bits")
+  return value
+}
 
-export const dialect = ({ maxInflatedSize, serializer }: Settings): Dialect => ({
+/** Inside an array no flags mark a float, and JavaScript prints a number below 10^21 with no exponent to mark it. */
+const checkNestedNumber = (value: number | bigint): number | bigint => {
+  if (typeof value === "bigint") return checkInteger(value)
+  if (Math.abs(value) > Number.MAX_SAFE_INTEGER && Math.abs(value) < 1e21)
+    throw new Error("a number beyond 2^53 is not exact, but PHP would take it for an integer. Use Schema.BigInt")
+  return value
+}
+
+// PHP's JSON has 64-bit integers. To keep them exact takes `JSON.rawJSON` and a reviver's `source`, which Node 20 lacks.
+const { rawJSON } = JSON as { readonly rawJSON?: (text: string) => Plain }
+
+const needsNewerNode = (): Error => new Error("a number beyond 2^53 in JSON needs Node 22 or later")
+
+const reviveBigInt = (_key: string, value: unknown, context?: { readonly source?: string }): unknown => {
+  if (!Number.isInteger(value) || Number.isSafeInteger(value)) return value
+  if (context?.source === undefined) throw needsNewerNode()
+  return INTEGER.test(context.source) ? BigInt(context.source) : value
+}
+
+// A reviver is slow, and an integer of fewer than 16 digits is exact without one.
+const parseJson = (text: string): unknown => JSON.parse(text, /\d{16}/.test(text) ? reviveBigInt : undefined)
+
+const toJsonNumber = (value: number | bigint): Plain => {
+  checkNestedNumber(value)
+  if (typeof value === "number" || Number.isSafeInteger(Number(value))) return Number(value)
+  if (rawJSON === undefined) throw needsNewerNode()
+  return rawJSON(String(value))
+}
+
+const unreadable = (format: string): Error =>
+  new Error(
+    `it is in ${format}, which is not read. In PHP, set memcached.serializer or OPT_SERIALIZER to php or json_array`
+  )
+
+export const transcoder = ({ maxInflatedSize, serializer }: Settings): Transcoder => ({
   read: (stored, flags, expected) => {
-    const bytes = expand(stored, flags, maxInflatedSize)
+    const bytes = decompress(stored, flags, maxInflatedSize)
     switch (flags & TYPE_BITS) {
       case STRING:
         return untypedNumber(bytes, expected) ?? textOrBytes(bytes)
-      case INTEGER:
+      case LONG:
         return toInteger(bytes)
-      case FLOAT:
+      case DOUBLE:
         return toFloat(bytes)
       case BOOLEAN:
         return toBoolean(bytes)
       case SERIALIZED:
-        return Serialized.read(bytes)
+        return unserialize(bytes, maxInflatedSize)
       case JSON_TEXT:
-        return PhpJson.read(toText(bytes))
+        return parseJson(toText(bytes))
       case IGBINARY:
         throw unreadable("igbinary")
       case MSGPACK:
@@ -79,10 +114,10 @@ export const dialect = ({ maxInflatedSize, serializer }: Settings): Dialect => (
   write: (value) => {
     if (typeof value === "string" || value instanceof Uint8Array) return { value, flags: STRING }
     if (typeof value === "boolean") return { value: value ? "1" : "", flags: BOOLEAN }
-    if (isInteger(value)) return { value: String(checkInteger(value)), flags: INTEGER }
-    if (typeof value === "number") return { value: String(value), flags: FLOAT }
+    if (isInteger(value)) return { value: String(checkInteger(value)), flags: LONG }
+    if (typeof value === "number") return { value: String(value), flags: DOUBLE }
     return serializer === "json"
-      ? { value: PhpJson.write(value), flags: JSON_TEXT }
-      : { value: Serialized.write(value), flags: SERIALIZED }
+      ? { value: JSON.stringify(toPlain(value, toJsonNumber)), flags: JSON_TEXT }
+      : { value: serialize(toPlain(value, checkNestedNumber)), flags: SERIALIZED }
   }
 })

@@ -1,8 +1,5 @@
-/** What a format makes of the parts of a structured value. */
-export interface Format {
-  readonly number: (value: number | bigint) => unknown
-  readonly record: (entries: ReadonlyArray<readonly [string, unknown]>) => unknown
-}
+/** Data that JSON and PHP's `serialize` can hold. */
+export type Plain = null | boolean | string | number | bigint | Array<Plain> | { readonly [key: string]: Plain }
 
 const isRecord = (value: unknown): value is object =>
   typeof value === "object" && value !== null && [Object.prototype, null].includes(Object.getPrototypeOf(value))
@@ -12,17 +9,20 @@ const checkText = (text: string): string => {
   return text
 }
 
-/** Readies a value for a serializer, and refuses whatever that would change without a word. */
-export const toPlain = (value: unknown, format: Format): unknown => {
+/**
+ * Copies a value for a serializer, and throws for anything that would be read back as something else.
+ * `convertNumber` gets each finite number and each bigint, as formats differ in which they can hold.
+ */
+export const toPlain = (value: unknown, convertNumber: (value: number | bigint) => Plain): Plain => {
   if (value === null || typeof value === "boolean") return value
   if (typeof value === "string") return checkText(value)
   if (typeof value === "number" && !Number.isFinite(value))
     throw new Error(`${value} cannot be stored inside an array or a record`)
-  if (typeof value === "number" || typeof value === "bigint") return format.number(value)
-  if (Array.isArray(value)) return Array.from(value, (element) => toPlain(element, format))
+  if (typeof value === "number" || typeof value === "bigint") return convertNumber(value)
+  if (Array.isArray(value)) return Array.from(value, (element) => toPlain(element, convertNumber))
   if (isRecord(value)) {
     const present = Object.entries(value).filter(([, field]) => field !== undefined)
-    return format.record(present.map(([key, field]) => [checkText(key), toPlain(field, format)]))
+    return Object.fromEntries(present.map(([key, field]) => [checkText(key), toPlain(field, convertNumber)]))
   }
   const type = Object.prototype.toString.call(value).slice("[object ".length, -1)
   throw new Error(

@@ -1,9 +1,9 @@
-import type { Dialect } from "./codec.ts"
-import { needs } from "./fit.ts"
-import { inflate } from "./inflate.ts"
+/** The flags of pylibmc and pymemcache. */
+import type { Transcoder } from "./codec.ts"
+import { needs, untypedNumber } from "./coerce.ts"
+import { decompressZlib } from "./decompress.ts"
 import type { Settings } from "./options.ts"
 import { isInteger, toInteger, toText } from "./scalars.ts"
-import { untypedNumber } from "./untyped.ts"
 
 const BYTES = 0
 const PICKLE = 1
@@ -12,11 +12,11 @@ const LONG = 4
 const ZLIB = 8
 const TEXT = 16
 
-/** The two clients read alike. */
+/** One reader serves both clients, as no flag means different things to them. */
 const reader =
-  (client: string, { maxInflatedSize }: Settings): Dialect["read"] =>
+  (client: string, { maxInflatedSize }: Settings): Transcoder["read"] =>
   (stored, flags, expected) => {
-    const bytes = (): Uint8Array => ((flags & ZLIB) === 0 ? stored : inflate(stored, maxInflatedSize))
+    const bytes = (): Uint8Array => ((flags & ZLIB) === 0 ? stored : decompressZlib(stored, maxInflatedSize))
     switch (flags & ~ZLIB) {
       case BYTES: {
         const value = bytes()
@@ -39,7 +39,7 @@ const reader =
     }
   }
 
-const write = (client: string, integerFlags: number, value: unknown): ReturnType<Dialect["write"]> => {
+const write = (client: string, integerFlags: number, value: unknown): ReturnType<Transcoder["write"]> => {
   if (typeof value === "string") return { value, flags: TEXT }
   if (value instanceof Uint8Array) return { value, flags: BYTES }
   if (isInteger(value)) return { value: String(value), flags: integerFlags }
@@ -48,13 +48,13 @@ const write = (client: string, integerFlags: number, value: unknown): ReturnType
   )
 }
 
-export const pylibmc = (settings: Settings): Dialect => ({
+export const pylibmc = (settings: Settings): Transcoder => ({
   read: reader("pylibmc", settings),
   write: (value) =>
     typeof value === "boolean" ? write("pylibmc", INTEGER, Number(value)) : write("pylibmc", LONG, value)
 })
 
-export const pymemcache = (settings: Settings): Dialect => ({
+export const pymemcache = (settings: Settings): Transcoder => ({
   read: reader("pymemcache", settings),
   write: (value) => write("pymemcache", INTEGER, value)
 })

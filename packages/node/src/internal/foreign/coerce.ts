@@ -1,19 +1,21 @@
 /**
- * Other languages do not draw JavaScript's lines: a PHP string is text or bytes, an integer is a number or a bigint,
- * and an array is a list or a record. Here the schema settles which. Nothing is checked, as the schema does that next.
+ * Converts a value that was read to the types that its schema expects, where the stored type is ambiguous: a PHP string
+ * is text or bytes, an integer is a number or a bigint, and a PHP array is a list or a record. Anything else is left as
+ * it is, for the schema to accept or refuse.
  */
 import { memoize } from "effect/Function"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import type { AST, Declaration, Objects } from "effect/SchemaAST"
-import { toBytes, toText } from "./scalars.ts"
+import { FLOAT, INTEGER, numberOrBigInt, toBytes, toLatin1, toText } from "./scalars.ts"
 
 /** The types that a schema allows at one place in a value, with no union among them. */
 export type Expected = ReadonlyArray<AST>
 
 type Kind = "string" | "bytes" | "number" | "bigint" | "boolean" | "list" | "record"
 
-export const expectedBy = (types: ReadonlyArray<AST>): Expected => {
+/** Replaces unions and suspended types with the types that they stand for. */
+export const flattenTypes = (types: ReadonlyArray<AST>): Expected => {
   const found = new Set<AST>()
   const add = (type: AST): void => {
     if (found.has(type)) return
@@ -35,23 +37,23 @@ const KINDS: Partial<Record<AST["_tag"], Kind>> = {
   Objects: "record"
 }
 
-/** Of the declared types, an item can hold only Uint8Array, and `Schema.Json` or its like, which takes all but bytes. */
-const takesText = memoize((type: Declaration): boolean => Schema.is(Schema.make(type))(""))
+/** Tells apart the two sorts of declared type that an item can match: `Schema.Json` and its like, and `Uint8Array`. */
+const allowsText = memoize((type: Declaration): boolean => Schema.is(Schema.make(type))(""))
 
 const allows = (expected: Expected, kind: Kind): boolean =>
   expected.some((type) => {
     if (type._tag === "Literal") return typeof type.literal === kind
-    if (type._tag === "Declaration") return takesText(type) !== (kind === "bytes")
+    if (type._tag === "Declaration") return allowsText(type) !== (kind === "bytes")
     if (type._tag === "Enum") return type.enums.some(([, value]) => typeof value === kind)
     return type._tag === "Unknown" || type._tag === "Any" || KINDS[type._tag] === kind
   })
 
-/** A value stays what it was read as, unless the schema allows only the other kind. */
-export const needs = (expected: Expected, other: Kind, readAs: Kind): boolean =>
-  !allows(expected, readAs) && allows(expected, other)
+/** Whether the schema allows the kind `wanted`, and not the kind that the value was read as. */
+export const needs = (expected: Expected, wanted: Kind, readAs: Kind): boolean =>
+  !allows(expected, readAs) && allows(expected, wanted)
 
 const elementAt = (expected: Expected, index: number, length: number): Expected =>
-  expectedBy(
+  flattenTypes(
     expected.flatMap((type) => {
       if (type._tag !== "Arrays") return []
       // `rest` is the repeated type, then those of the elements that end the tuple.
@@ -60,15 +62,15 @@ const elementAt = (expected: Expected, index: number, length: number): Expected 
   )
 
 const fieldAt = (records: ReadonlyArray<Objects>, key: string): Expected =>
-  expectedBy(
+  flattenTypes(
     records.flatMap(
       ({ indexSignatures, propertySignatures }) =>
         propertySignatures.find(({ name }) => String(name) === key)?.type ?? indexSignatures.map(({ type }) => type)
     )
   )
 
-const fitRecord = (record: object, expected: Expected): unknown => {
-  // In a tagged union, only the member with this record's tag has a say.
+const coerceRecord = (record: object, expected: Expected): unknown => {
+  // In a tagged union, only the member with this record's tag applies.
   const hasOtherTag = ({ name, type }: Objects["propertySignatures"][number]): boolean =>
     type._tag === "Literal" &&
     Predicate.isString(type.literal) &&
@@ -78,16 +80,30 @@ const fitRecord = (record: object, expected: Expected): unknown => {
     .filter((type) => type._tag === "Objects")
     .filter((type) => !type.propertySignatures.some(hasOtherTag))
   if (records.length === 0) return record
-  return Object.fromEntries(Object.entries(record).map(([key, field]) => [key, fit(field, fieldAt(records, key))]))
+  return Object.fromEntries(Object.entries(record).map(([key, field]) => [key, coerce(field, fieldAt(records, key))]))
 }
 
-export const fit = (value: unknown, expected: Expected): unknown => {
+export const coerce = (value: unknown, expected: Expected): unknown => {
   if (expected.length === 0) return value
   if (typeof value === "string") return needs(expected, "bytes", "string") ? toBytes(value) : value
   if (value instanceof Uint8Array) return needs(expected, "string", "bytes") ? toText(value) : value
   if (typeof value === "number")
     return Number.isSafeInteger(value) && needs(expected, "bigint", "number") ? BigInt(value) : value
   if (typeof value !== "object" || value === null) return value
-  if (!Array.isArray(value) || needs(expected, "record", "list")) return fitRecord({ ...value }, expected)
-  return value.map((element, index) => fit(element, elementAt(expected, index, value.length)))
+  // An empty PHP object may be a collection, such as an SplFixedArray, that is a list when it has elements.
+  if (needs(expected, "list", "record") && Object.keys(value).length === 0) return []
+  if (!Array.isArray(value) || needs(expected, "record", "list")) return coerceRecord({ ...value }, expected)
+  return value.map((element, index) => coerce(element, elementAt(expected, index, value.length)))
+}
+
+/**
+ * The number in an item with the flags 0, if the schema allows neither text nor bytes. A counter that the server made
+ * has those flags, and so has everything that pymemcache stores without a serde.
+ */
+export const untypedNumber = (bytes: Uint8Array, expected: Expected): number | bigint | undefined => {
+  const isNeeded = (kind: "number" | "bigint") => needs(expected, kind, "string") && needs(expected, kind, "bytes")
+  if (!isNeeded("number") && !isNeeded("bigint")) return undefined
+  const text = toLatin1(bytes)
+  if (INTEGER.test(text)) return numberOrBigInt(text)
+  return FLOAT.test(text) ? Number(text) : undefined
 }

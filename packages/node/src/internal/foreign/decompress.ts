@@ -1,9 +1,32 @@
+/** Decompression of zlib and FastLZ data, with a bound on the size of the result. */
+import * as Zlib from "node:zlib"
+
+export const tooLarge = (limit: number): Error =>
+  new Error(`it holds over ${limit} bytes uncompressed. Raise the codec's \`maxInflatedSize\``)
+
+/** Stops as soon as the result passes the limit. */
+export const decompressZlib = (stream: Uint8Array, limit: number): Uint8Array => {
+  try {
+    // A copy, as zlib's result is a view of a larger buffer.
+    return new Uint8Array(Zlib.inflateSync(stream, { maxOutputLength: limit }))
+  } catch (cause) {
+    const { code, message } = cause as NodeJS.ErrnoException
+    throw code === "ERR_BUFFER_TOO_LARGE"
+      ? tooLarge(limit)
+      : new Error(`its zlib data is damaged (${message})`, { cause })
+  }
+}
+
+/** At FastLZ's level 2, this distance means that two more bytes are to be added to it. */
 const MAX_NEAR_DISTANCE = 8191
 
 const damaged = (): Error => new Error("its FastLZ data is damaged")
 
-/** Expands one FastLZ block, of level 1 or 2, which must give exactly `size` bytes. */
-export const decompress = (block: Uint8Array, size: number): Uint8Array => {
+/**
+ * Reads one block, of level 1 or 2, which must give exactly `size` bytes. A block is a series of literals, which are
+ * copied from the input, and matches, which are copied from earlier output. Each starts with a control byte.
+ */
+export const decompressFastLz = (block: Uint8Array, size: number): Uint8Array => {
   const output = new Uint8Array(size)
   let read = 0
   let written = 0
