@@ -1,5 +1,5 @@
 /** Backends that each break one promise, to show that the check notices. */
-import { type Backend, type Command, MemcachedError } from "@effect-memcached/core"
+import { type Backend, type Command, MemcachedError, type Reply } from "@effect-memcached/core"
 import { Effect } from "effect"
 import type { Mix } from "./calls.ts"
 
@@ -8,6 +8,15 @@ type Execute = (command: Command.Command) => Effect.Effect<unknown, MemcachedErr
 const breaking = (mix: Mix, make: (execute: Execute) => Execute) => ({
   mixes: [mix],
   filter: (backend: Backend.Service) => ({ execute: make((command) => backend.execute(command)) }) as Backend.Service
+})
+
+const isLoaded = (command: Command.Command): command is Command.Store =>
+  command._tag === "Store" && /^loaded\d+$/.test(Buffer.from(command.value).toString())
+
+const withoutLease = (command: Command.Store): Command.Store => ({
+  ...command,
+  mode: command.token === undefined ? command.mode : "add",
+  token: undefined
 })
 
 export const broken = {
@@ -43,8 +52,46 @@ export const broken = {
     }
   }),
 
-  "stores a loaded value after its lease was deleted": breaking("loaded versions", (execute) => (command) => {
-    if (command._tag !== "Store" || !/^loaded\d+$/.test(Buffer.from(command.value).toString())) return execute(command)
-    return execute({ ...command, mode: command.token === undefined ? command.mode : "add", token: undefined })
-  })
+  "stores a loaded value after its lease was deleted": breaking(
+    "loaded versions",
+    (execute) => (command) => execute(isLoaded(command) ? withoutLease(command) : command)
+  ),
+
+  "stores a batch's values after their leases were deleted": breaking(
+    "often absent text",
+    (execute) => (command) =>
+      execute(
+        command._tag === "Batch"
+          ? { ...command, commands: command.commands.map((each) => (isLoaded(each) ? withoutLease(each) : each)) }
+          : command
+      )
+  ),
+
+  "keeps a lease that an increment would end": breaking(
+    "often absent counter",
+    (execute) => (command) =>
+      command._tag === "Delete" && command.token !== undefined ? Effect.succeed({ _tag: "Done" }) : execute(command)
+  ),
+
+  "keeps a lease that an append would end": breaking(
+    "often absent text",
+    (execute) => (command) =>
+      command._tag === "Store" && command.mode === "append"
+        ? Effect.flatMap(execute({ _tag: "Get", key: command.key }), (read) =>
+            (read as Reply.Reply)._tag === "Miss"
+              ? Effect.succeed({ _tag: "NotFound", isMiss: true })
+              : execute(command)
+          )
+        : execute(command)
+  ),
+
+  "does not mark an item again during its refresh": breaking(
+    "stale text",
+    (execute) => (command) =>
+      command._tag === "MarkStale"
+        ? Effect.flatMap(execute({ _tag: "Gets", key: command.key }), (read) =>
+            (read as Reply.Hit).isStale === true ? Effect.succeed({ _tag: "Done" }) : execute(command)
+          )
+        : execute(command)
+  )
 }

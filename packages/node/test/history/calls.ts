@@ -1,12 +1,15 @@
 /** Makes random calls on a key, and records them. */
-import { type BaseClient, type CasToken, MemcachedError, type Twemcache } from "@effect-memcached/core"
+import { type BaseClient, type CasToken, Change, MemcachedError, type Twemcache } from "@effect-memcached/core"
 import { Cause, Effect, Exit, Option } from "effect"
 import type { dice } from "../../../core/test/dice.ts"
 import { type Actor, type Answer, type Call, type Entry, type Found, updated } from "./history.ts"
 
 type Op = Exclude<Call["op"], "begin load" | "store load" | "gets">
 
-/** The calls that one key gets. Half the mixes take no lease, so that a placeholder can excuse nothing in them. */
+/**
+ * The calls that one key gets. Some mixes take no lease, so that a placeholder can excuse nothing in them. None has
+ * both `markStale` and `cas`, because a mark that is put back changes the token at a moment that no call records.
+ */
 export const mixes = {
   text: ["get", "get", "set", "add", "replace", "cas", "delete", "append", "update", "update"],
   counter: ["get", "set", "add", "cas", "delete", "incr", "incr", "update"],
@@ -21,12 +24,27 @@ export const mixes = {
     "delete",
     "append",
     "update",
+    "modify",
     "getOrLoad",
     "getOrLoad",
-    "getOrLoad"
+    "getOrLoadMany"
   ],
-  "loaded counter": ["get", "set", "delete", "delete", "incr", "incr", "update", "getOrLoad", "getOrLoad"],
-  "loaded versions": ["getv", "delete", "delete", "update", "upsert", "getOrLoad", "getOrLoad", "getOrLoad"]
+  "loaded counter": ["get", "set", "delete", "delete", "incr", "incr", "update", "getOrLoad", "getOrLoadMany"],
+  "often absent text": ["delete", "append", "append", "modify", "getOrLoad", "getOrLoadMany"],
+  "often absent counter": ["delete", "incr", "incr", "incr", "getOrLoad", "getOrLoadMany"],
+  "stale text": [
+    "get",
+    "set",
+    "delete",
+    "markStale",
+    "markStale",
+    "markStale",
+    "getOrLoad",
+    "getOrLoad",
+    "getOrLoadMany"
+  ],
+  "stale counter": ["get", "set", "delete", "incr", "update", "markStale", "markStale", "getOrLoad", "getOrLoadMany"],
+  "loaded versions": ["getv", "delete", "delete", "update", "upsert", "getOrLoad", "getOrLoad", "getOrLoadMany"]
 } satisfies Record<string, ReadonlyArray<Op>>
 
 export type Mix = keyof typeof mixes
@@ -60,7 +78,7 @@ export class Key {
   }
 }
 
-const READS: ReadonlyArray<Call["op"]> = ["get", "gets", "getv", "getOrLoad"]
+const READS: ReadonlyArray<Call["op"]> = ["get", "gets", "getv", "getOrLoad", "getOrLoadMany"]
 const EXPECTED = ["ConnectionFailed", "Timeout", "ServerDown", "Contended", "NotNumeric"]
 const LOAD_FAILED = "the load failed"
 
@@ -76,38 +94,61 @@ const toOutcome = (call: Call, exit: Exit.Exit<Answer, unknown>): Entry["outcome
   return unanswered(error.reason._tag, error.mayHaveApplied)
 }
 
-/** One call, or the two of a CAS. One in twelve is interrupted if it takes more than a moment. */
+// A fault that the call hid would excuse any load, so it has to report them.
+const LOAD_OPTIONS = { maxWait: "20 millis", onCacheError: "fail" } as const
+
+/** Whether one `getOrLoadMany` can ask for both keys. */
+export const canBatch = (a: Key, b: Key): boolean =>
+  a.mix.endsWith("versions") === b.mix.endsWith("versions") &&
+  [a, b].every(({ mix }) => mixes[mix].some((op) => op === "getOrLoadMany"))
+
+/**
+ * One call on `key`, or the two of a CAS. A batch also asks for the `others`. One call in twelve is interrupted if it
+ * takes more than a moment.
+ */
 export const callOnce = (
   actor: Process,
   key: Key,
+  others: ReadonlyArray<Key>,
   { below, pick }: ReturnType<typeof dice>
 ): Effect.Effect<unknown> => {
-  const { history, mix, name } = key
+  const { mix, name } = key
   const client = mix.endsWith("versions") ? actor.twemcache : actor.base
   const isCounter = mix.endsWith("counter")
   const id = key.fresh()
   const value = isCounter ? String(id * 1000) : `v${id}`
 
-  const record = <A extends Answer>(call: Call, effect: Effect.Effect<A, unknown>): Effect.Effect<A, unknown> =>
+  const recordOn = <A>(target: Key, call: Call, effect: Effect.Effect<A, unknown>, toAnswer: (result: A) => Answer) =>
     Effect.suspend(() => {
-      const start = key.now()
+      const start = target.now()
       return Effect.onExit(effect, (exit) =>
-        Effect.sync(() => history.push({ actor, call, start, end: key.now(), outcome: toOutcome(call, exit) }))
+        Effect.sync(() => {
+          const outcome = toOutcome(call, Exit.map(exit, toAnswer))
+          target.history.push({ actor, call, start, end: target.now(), outcome })
+        })
       )
     })
 
-  const loader = (millis: number, fails: boolean) =>
-    Effect.gen(function* () {
-      const load = { actor, value: isCounter ? String(key.fresh() * 1000) : `loaded${key.fresh()}` }
+  const record = <A extends Answer>(call: Call, effect: Effect.Effect<A, unknown>) =>
+    recordOn(key, call, effect, (answer) => answer)
+
+  const loader = (millis: number, fails: boolean, leftOut?: Key) =>
+    Effect.fnUntraced(function* (targets: ReadonlyArray<Key>) {
+      const loads = targets.map((target) => {
+        const value = target.mix.endsWith("counter") ? String(target.fresh() * 1000) : `loaded${target.fresh()}`
+        return { target, load: { actor, value, isLeftOut: target === leftOut } }
+      })
       const note = (op: "begin load" | "store load", outcome: Entry["outcome"]): void => {
-        const start = key.now()
-        history.push({ actor, call: { op, load }, start, end: start, outcome })
+        for (const { load, target } of loads) {
+          const start = target.now()
+          target.history.push({ actor, call: { op, load }, start, end: start, outcome })
+        }
       }
       note("begin load", { answer: true })
       yield* Effect.sleep(millis)
       if (fails) return yield* Effect.fail(LOAD_FAILED)
       note("store load", { doubt: "unseen" })
-      return load.value
+      return new Map(loads.flatMap(({ load, target }) => (load.isLeftOut ? [] : [[target.name, load.value] as const])))
     })
 
   const read = <A>(effect: Effect.Effect<Option.Option<A>, unknown>, shape: (found: A) => Answer) =>
@@ -131,6 +172,8 @@ export const callOnce = (
         return record({ op, value: `+${id}` }, client.append(name, `+${id}`))
       case "delete":
         return record({ op }, client.delete(name))
+      case "markStale":
+        return actor.hasLeases ? record({ op }, client.markStale(name)) : make("get")
       case "cas":
         return Effect.gen(function* () {
           const gets = read(client.gets(name), (item) => ({ value: item.value, token: item.token }))
@@ -141,7 +184,7 @@ export const callOnce = (
           yield* record({ op, value, token, sawLease: found.value === "" }, cas)
         })
       case "incr": {
-        const initial = pick([undefined, id * 1000])
+        const initial = mix.startsWith("often absent") ? undefined : pick([undefined, id * 1000])
         return record({ op, delta: id, initial }, read(client.incr(name, id, { initial }), String))
       }
       case "update": {
@@ -151,16 +194,34 @@ export const callOnce = (
           client.update(name, (current) => updated(Option.getOrUndefined(current), by))
         )
       }
+      case "modify": {
+        const by = isCounter ? id : `+${id}`
+        const modify = client.modify(name, (current) => {
+          const next = Option.isSome(current) ? updated(current.value, by) : null
+          return Effect.succeed([next, next === null ? Change.keep : Change.write(next)] as const)
+        })
+        return record({ op, by }, modify)
+      }
       case "upsert": {
         const version = below(10)
         return record({ op, value, version }, actor.twemcache.upsert(name, value, version))
       }
-      case "getOrLoad":
-        // A fault that the call hid would excuse any load, so it has to report them.
-        return record(
-          { op },
-          client.getOrLoad(name, loader(below(8), below(10) === 0), { maxWait: "20 millis", onCacheError: "fail" })
+      case "getOrLoad": {
+        const load = Effect.map(loader(below(8), below(10) === 0)([key]), (values) => values.get(name)!)
+        return record({ op }, client.getOrLoad(name, load, LOAD_OPTIONS))
+      }
+      case "getOrLoadMany": {
+        const targets = new Map([key, ...others].map((target) => [target.name, target]))
+        const load = loader(below(8), below(10) === 0, below(4) === 0 ? pick([key, ...others]) : undefined)
+        let batch: Effect.Effect<ReadonlyMap<string, string>, unknown> = client.getOrLoadMany(
+          [...targets.keys()],
+          (names) => load(names.map((each) => targets.get(each)!)),
+          LOAD_OPTIONS
         )
+        for (const target of targets.values())
+          batch = recordOn(target, { op }, batch, (values) => values.get(target.name) ?? null)
+        return batch
+      }
     }
   }
 

@@ -6,18 +6,21 @@ export interface Actor {
   readonly hasLeases: boolean
 }
 
-/** A run of a `getOrLoad` loader. No two give the same value. */
+/** A run of a loader for one key, on a miss or as a refresh. No two have the same value. */
 export interface Load {
   readonly actor: Actor
   readonly value: string
+  /** A batch's loader gives nothing for the key, so `value` only names the load. */
+  readonly isLeftOut: boolean
 }
 
 export type Call =
-  | { readonly op: "get" | "gets" | "getv" | "delete" | "getOrLoad" }
+  | { readonly op: "get" | "gets" | "getv" | "delete" | "markStale" | "getOrLoad" | "getOrLoadMany" }
   | { readonly op: "set" | "add" | "replace" | "append"; readonly value: string }
   | { readonly op: "cas"; readonly value: string; readonly token: string; readonly sawLease: boolean }
   | { readonly op: "incr"; readonly delta: number; readonly initial?: number }
-  | { readonly op: "update"; readonly by: number | string }
+  // This `modify` changes an item as `update` does, but creates none.
+  | { readonly op: "update" | "modify"; readonly by: number | string }
   | { readonly op: "upsert"; readonly value: string; readonly version: number }
   // No caller sees these two steps of a load, so the loader records them.
   | { readonly op: "begin load" | "store load"; readonly load: Load }
@@ -51,7 +54,8 @@ export const updated = (current: string | undefined, by: number | string): strin
 const SHOWN_BEFORE = 8
 
 const describe = ({ call, outcome }: Entry): string => {
-  if ("load" in call) return `${call.op} ${call.load.value}${"doubt" in outcome ? ", perhaps" : ""}`
+  if ("load" in call)
+    return `${call.op} ${call.load.value}${call.load.isLeftOut ? " (left out)" : ""}${"doubt" in outcome ? ", perhaps" : ""}`
   const { op, ...args } = call
   const shown = Object.entries(args).flatMap(([name, value]) => (value ? [`${name}=${value}`] : []))
   const result =

@@ -3,6 +3,8 @@
  *
  * A lease is not part of the state. Once a `getOrLoad` may have taken one, a missing item may also answer as a
  * placeholder does: `delete` and `replace` find it, and to text and binary it is an empty value.
+ *
+ * No call tells whether an item is stale. The mark shows only in that a refresh may replace or delete the item.
  */
 import { isDeepStrictEqual } from "node:util"
 import { type Answer, type Entry, type Found, type History, type Load, updated } from "./history.ts"
@@ -12,6 +14,7 @@ interface Item {
   readonly version: number
   /** Unknown until a `gets` tells it. */
   readonly token?: string | undefined
+  readonly isStale?: boolean
 }
 
 export interface State {
@@ -19,17 +22,24 @@ export interface State {
   readonly begun: ReadonlyArray<Load>
   /** The loads that a change has overtaken. They may be neither stored nor given to a later caller. */
   readonly outdated: ReadonlyArray<Load>
+  /** A value was built on a stale one. It is marked by a second command, which may meet any later item instead. */
+  readonly mayMarkLate: boolean
 }
 
-export const empty: State = { item: undefined, begun: [], outdated: [] }
+export const empty: State = { item: undefined, begun: [], outdated: [], mayMarkLate: false }
 
-export const fingerprint = ({ item, outdated }: State): string =>
-  `${item?.value} ${item?.version} ${item?.token} ${outdated.map(({ value }) => value).join()}`
+export const fingerprint = ({ item, mayMarkLate, outdated }: State): string =>
+  `${item?.value} ${item?.version} ${item?.token} ${item?.isStale} ${mayMarkLate} ${outdated.map(({ value }) => value).join()}`
 
 type Move = readonly [answer: Answer, next: State]
 
 /** Everything that the call may answer in this state, each with the state that it leaves. */
-const moves = (state: State, { actor, call, outcome }: Entry, mayBeLeased: boolean): ReadonlyArray<Move> => {
+const moves = (
+  state: State,
+  { actor, call, outcome }: Entry,
+  loads: ReadonlyArray<Load>,
+  mayBeLeased: boolean
+): ReadonlyArray<Move> => {
   const { item } = state
   const meetsLease = item === undefined && mayBeLeased
   const seesLease = meetsLease && !actor.hasLeases
@@ -44,6 +54,12 @@ const moves = (state: State, { actor, call, outcome }: Entry, mayBeLeased: boole
   }
   const write = (answer: Answer, value: string, version = item?.version ?? 0): Move =>
     change(answer, { value, version })
+  const buildOn = (answer: Answer, value: string): Move => {
+    const [, next] = write(answer, value)
+    return [answer, { ...next, mayMarkLate: state.mayMarkLate || item?.isStale === true }]
+  }
+  // A call that would have changed an item overtakes its load all the same.
+  const findNothing = (answer: Answer): Move => change(answer, undefined)
 
   switch (call.op) {
     case "get":
@@ -67,52 +83,67 @@ const moves = (state: State, { actor, call, outcome }: Entry, mayBeLeased: boole
     case "add":
       return item ? [keep(false)] : [write(true, call.value, 0), ...or(seesLease, keep(false))]
     case "replace":
-      return item ? [write(true, call.value, 0)] : [keep(false), ...or(meetsLease, write(true, call.value, 0))]
+      return item ? [write(true, call.value, 0)] : [findNothing(false), ...or(meetsLease, write(true, call.value, 0))]
     case "append":
-      return item ? [write(true, item.value + call.value)] : [keep(false), ...or(seesLease, write(true, call.value))]
+      return item
+        ? [buildOn(true, item.value + call.value)]
+        : [findNothing(false), ...or(seesLease, write(true, call.value))]
     case "delete":
       return [change(item !== undefined, undefined), ...or(meetsLease, change(true, undefined))]
+    case "markStale":
+      return [item ? change(true, { ...item, token: undefined, isStale: true }) : findNothing(false)]
     case "cas":
       if (item !== undefined) return [item.token === call.token ? write("Stored", call.value) : keep("Exists")]
-      return [keep("NotFound"), ...or(meetsLease, keep("Exists")), ...or(call.sawLease, write("Stored", call.value))]
+      return [
+        findNothing("NotFound"),
+        ...or(meetsLease, keep("Exists")),
+        ...or(call.sawLease, write("Stored", call.value))
+      ]
     case "incr": {
-      if (item === undefined && call.initial === undefined) return [keep(null)]
+      if (item === undefined && call.initial === undefined) return [findNothing(null)]
       const count = item === undefined ? String(call.initial) : updated(item.value, call.delta)
-      return [write(count, count)]
+      return [buildOn(count, count)]
     }
     case "update":
-      return [write(updated(item?.value, call.by), updated(item?.value, call.by))]
+    case "modify": {
+      const value = updated(item?.value, call.by)
+      if (item !== undefined || call.op === "update") return [buildOn(value, value)]
+      return [findNothing(null), ...or(seesLease, write(value, value))]
+    }
     case "upsert":
       return [(item?.version ?? 0) > call.version ? keep(false) : write(true, call.value, call.version)]
-    case "getOrLoad": {
+    case "getOrLoad":
+    case "getOrLoadMany":
       if (item !== undefined) return [keep(item.value)]
-      const isLateEnough = !state.outdated.some(({ value }) => value === given)
-      return [...or(isLateEnough, keep("loaded")), ...or(seesLease, keep(""))]
-    }
+      return [
+        ...loads.flatMap((load) =>
+          or(load.actor === actor && !state.outdated.includes(load), keep(load.isLeftOut ? null : load.value))
+        ),
+        ...or(seesLease, keep(""))
+      ]
     case "begin load":
       return [[true, { ...state, begun: [...state.begun, call.load] }]]
     case "store load": {
-      const stored = { ...state, item: { value: call.load.value, version: 0 } }
-      return or(item === undefined && !state.outdated.includes(call.load), [true, stored])
+      const { isLeftOut, value } = call.load
+      const mayRefresh = actor.hasLeases && (item?.isStale === true || state.mayMarkLate)
+      const mayStore = item === undefined ? !isLeftOut : mayRefresh
+      const stored = { ...state, item: isLeftOut ? undefined : { value, version: 0 } }
+      return or(mayStore && !state.outdated.includes(call.load), [true, stored])
     }
   }
 }
 
 /** Gives the states that an entry of this history can lead to. There are none if its answer does not fit. */
 export const modelOf = (history: History) => {
-  const leasers = history.filter(({ actor, call }) => actor.hasLeases && call.op === "getOrLoad")
+  const leasers = history.filter(({ actor, call }) => actor.hasLeases && call.op.startsWith("getOrLoad"))
   const firstLeaseAt = Math.min(...leasers.map(({ start }) => start))
+  const loads = history.flatMap(({ call }) => (call.op === "store load" ? call.load : []))
 
-  const fits = ({ actor, call, outcome }: Entry, answer: Answer): boolean => {
-    if (!("answer" in outcome)) return true
-    if (call.op !== "getOrLoad" || answer !== "loaded") return isDeepStrictEqual(answer, outcome.answer)
-    return history.some(
-      (other) => other.call.op === "store load" && other.actor === actor && other.call.load.value === outcome.answer
-    )
-  }
+  const fits = ({ outcome }: Entry, answer: Answer): boolean =>
+    !("answer" in outcome) || isDeepStrictEqual(answer, outcome.answer)
 
   return (state: State, entry: Entry): ReadonlyArray<State> =>
-    moves(state, entry, firstLeaseAt < entry.end || ("doubt" in entry.outcome && leasers.length > 0))
+    moves(state, entry, loads, firstLeaseAt < entry.end || ("doubt" in entry.outcome && leasers.length > 0))
       .filter(([answer]) => fits(entry, answer))
       .map(([, next]) => next)
 }

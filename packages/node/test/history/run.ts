@@ -4,7 +4,7 @@ import { Context, Effect, Layer, Logger } from "effect"
 import { dice, range } from "../../../core/test/dice.ts"
 import { type ServerProcess, startMemcached } from "../support/processes.ts"
 import { startProxy } from "../support/proxy.ts"
-import { callOnce, Key, type Mix, mixes, type Process } from "./calls.ts"
+import { callOnce, canBatch, Key, type Mix, mixes, type Process } from "./calls.ts"
 import { excerpt, isCallInDoubt } from "./history.ts"
 import { linearize } from "./search.ts"
 
@@ -124,13 +124,15 @@ export const checkHistories = (options: Options) => {
       // A crowd finds the races between commands. In a lull few calls overlap, so fewer orders can explain a stale answer.
       const isLull = Math.floor((endsAt - performance.now()) / SPELL_MILLIS) % 3 !== 0
       if (isLull) yield* Effect.sleep(chance.below(15))
-      const slot = isLull ? 0 : chance.below(keys.length)
-      const key = keys[slot]!
-      key.callers++
-      yield* callOnce(process, key, chance)
-      key.callers--
-      if (keys[slot] === key && isFull(key)) keys[slot] = newKey()
-      if (keys[slot] !== key && key.callers === 0) judge(key)
+      const key = keys[isLull ? 0 : chance.below(keys.length)]!
+      const others = keys.filter((other) => other !== key && canBatch(key, other))
+      for (const each of [key, ...others]) each.callers++
+      yield* callOnce(process, key, others, chance)
+      for (const each of [key, ...others]) {
+        each.callers--
+        if (keys.includes(each) && isFull(each)) keys[keys.indexOf(each)] = newKey()
+        if (!keys.includes(each) && each.callers === 0) judge(each)
+      }
     }
   })
 
