@@ -18,6 +18,7 @@ export default defineConfig({
     maxConcurrency: 10,
     testTimeout: 60_000,
     hookTimeout: 60_000,
+    setupFiles: "packages/node/test/support/noResolver.ts",
     silent: "passed-only",
     projects: [
       // Loading Effect afresh for each file would take longer than these tests do.

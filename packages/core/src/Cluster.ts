@@ -63,7 +63,10 @@ export interface Settings {
 /** What a platform supplies, beside the user's settings. */
 export interface Options extends Settings, Pick<Backend.FilterOptions, "maxItemSize"> {
   readonly source: Source
-  /** Called for every connection. The socket may reuse a chunk's memory once the next pull has begun. */
+  /**
+   * Called for every connection. The socket may reuse a chunk's memory once the next pull has begun. On a `CloseEvent`
+   * with the code 4000 it should reset the connection, or writes that have timed out can still arrive.
+   */
   readonly dial: (address: Address) => Effect.Effect<Socket>
   readonly distribution: Distribution
   /** True if `dial` gives TLS sockets, on which memcached needs a no-op after a large write. Default: as the server tells. */

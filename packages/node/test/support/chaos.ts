@@ -21,6 +21,7 @@ const FAULTS = [
   "throttle",
   "swallow requests",
   "swallow replies",
+  "partition",
   "freeze",
   "kill"
 ] as const
@@ -79,7 +80,9 @@ export const chaos = async (seed: number, millis: number, { link = "plain", onTi
         proxy.faults.reply = (chunk, cut) => (cut(), chunk.subarray(0, below(chunk.length)))
       if (fault === "swallow requests") proxy.faults.request = () => undefined
       if (fault === "swallow replies") proxy.faults.reply = () => undefined
+      const reconnect = fault === "partition" ? proxy.partition() : undefined
       await sleep(below(500))
+      await reconnect?.(below(100))
       // TCP never delivers what comes after a gap, so a connection that has lost bytes must not go on.
       if (proxy.faults.request ?? proxy.faults.reply) proxy.cut()
       proxy.heal()

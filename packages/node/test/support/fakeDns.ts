@@ -8,7 +8,8 @@ import { onTestFinished, vi } from "vitest"
  */
 export const fakeDns = (zone: Record<string, any>) => {
   const asked: Array<string> = []
-  const answer = (name, done, toRecord) => {
+  const answer = (given, done, toRecord) => {
+    const name = given.replace(/\.$/, "")
     asked.push(name)
     const reply = (records) =>
       records === undefined

@@ -83,17 +83,30 @@ export const startProxy = async (port: number) => {
   const faults = noFaults()
   const requests: Array<string> = []
   const state = { isRecording: true }
+  /** Each ends a connection's wait in a partition. */
+  let partitioned: Array<(retransmitMillis: number) => Promise<void>> | undefined
 
   const server = await listen((client) => {
     const upstream = Net.connect({ host: "127.0.0.1", port, noDelay: true })
     const up = makeLane(client, upstream, () => faults.bytesPerSecond)
     const down = makeLane(upstream, client, () => faults.bytesPerSecond)
     const cut = (): void => queueMicrotask(() => down.later(() => client.destroySoon()))
-    client.on("close", () => upstream.destroy())
+    let held: Array<Buffer> = []
+    let isReset = false
+    const deliverHeld = async (retransmitMillis: number): Promise<void> => {
+      if (client.destroyed && !isReset) await sleep(retransmitMillis)
+      if (!isReset) up.send(Buffer.concat(held))
+      held = []
+      if (client.destroyed) up.later(() => upstream.end())
+    }
+    client.on("error", () => (isReset = true))
+    client.on("close", () => (held.length === 0 || isReset) && upstream.destroy())
     upstream.on("error", () => {}).on("close", cut)
     client.on("data", (chunk: Buffer) => {
       if (state.isRecording) requests.push(chunk.toString("latin1"))
-      up.send(Buffer.from((faults.request === undefined ? chunk : faults.request(chunk, cut)) ?? ""))
+      const passed = Buffer.from((faults.request === undefined ? chunk : faults.request(chunk, cut)) ?? "")
+      if (partitioned === undefined) up.send(passed)
+      else if (held.push(passed) === 1) partitioned.push(deliverHeld)
     })
     upstream.on("data", (chunk: Buffer) => {
       const passed = Buffer.from((faults.reply === undefined ? chunk : faults.reply(chunk, cut)) ?? "")
@@ -101,5 +114,21 @@ export const startProxy = async (port: number) => {
     })
   })
 
-  return { ...server, faults, requests, state, heal: (): void => void Object.assign(faults, noFaults()) }
+  /**
+   * Holds requests as the client's kernel does while a link is down, and gives the function that brings the link back.
+   * What a closed connection had written then arrives after `retransmitMillis`, unless that connection was reset.
+   */
+  const partition = () => {
+    const connections: NonNullable<typeof partitioned> = (partitioned = [])
+    return async (retransmitMillis = 0): Promise<void> => {
+      // Lets a reset that has just been sent arrive.
+      await sleep(1)
+      await new Promise(setImmediate)
+      partitioned = undefined
+      await Promise.all(connections.map((deliverHeld) => deliverHeld(retransmitMillis)))
+    }
+  }
+
+  const heal = (): void => void Object.assign(faults, noFaults())
+  return { ...server, faults, requests, state, partition, heal }
 }

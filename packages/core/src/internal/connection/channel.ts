@@ -13,7 +13,12 @@ export interface Channel {
   readonly raw: { readonly pull: Socket.Reader["pull"]; readonly writer: Socket.Writer }
   readonly pull: Effect.Effect<Uint8Array, Fault>
   write(chunks: ReadonlyArray<Uint8Array>): Effect.Effect<void, Fault>
+  /** Asks for a TCP reset when the socket closes. Otherwise the kernel goes on sending writes that have failed. */
+  resetOnClose(): void
 }
+
+/** The close code that asks a socket for a reset. It is the first that WebSocket leaves to applications. */
+const RESET_CODE = 4000
 
 export const toFault = ({ reason }: Socket.SocketError): Fault => {
   if (reason._tag === "SocketCloseError") return breakdown("ConnectionFailed", "The server closed the connection.")
@@ -28,9 +33,11 @@ export const open = Effect.fnUntraced(function* (
   const socket = yield* dial
   const { pull } = yield* socket.reader
   const writer = yield* socket.writer
-  // A graceful close would wait for a stalled peer to take the unsent bytes.
-  yield* Effect.addFinalizer(() => Effect.ignore(writer.write(new Socket.CloseEvent())))
+  let closeCode: number | undefined
+  // Without a close event, a socket would wait for a stalled server to take the unsent bytes.
+  yield* Effect.addFinalizer(() => Effect.ignore(writer.write(new Socket.CloseEvent(closeCode))))
   return {
+    resetOnClose: () => void (closeCode = RESET_CODE),
     raw: { pull, writer },
     pull: Effect.mapBoth(pull, { onSuccess: (chunks) => Bytes.concat(chunks.map(Utf8.toBytes)), onFailure: toFault }),
     write: (chunks) =>

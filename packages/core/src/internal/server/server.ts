@@ -210,6 +210,8 @@ export class Server {
   #drop(fault: Fault): void {
     const pipeline = this.#pipeline
     const wasOpen = this.#link !== undefined
+    // A write that is about to fail must not arrive later, and overwrite a newer one.
+    if (pipeline.hasSent) pipeline.session?.channel.resetOnClose()
     this.#link?.attempt.stop()
     this.#link = undefined
 

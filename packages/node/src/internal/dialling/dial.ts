@@ -10,14 +10,14 @@ import * as Predicate from "effect/Predicate"
 import type { Socket } from "effect/socket/Socket"
 import * as Net from "node:net"
 import * as Tls from "node:tls"
+import { isDiscovered } from "../dns/records.ts"
 import { invalid } from "../invalid.ts"
 import * as ReusingSocket from "./socket.ts"
-import type { Resolve, Target } from "./targets.ts"
+import type { Resolve } from "./targets.ts"
 
 const KEEP_ALIVE_MILLIS = 30_000
 
 type Dial = (address: Address) => Effect.Effect<Socket>
-type Connect = (target: Target, onread: Net.OnReadOpts) => Net.Socket
 
 const adviceFor = (code: string): string => {
   if (/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG|RECORD_LAYER_FAILURE/.test(code))
@@ -38,16 +38,26 @@ const explain = (error: NodeJS.ErrnoException & { readonly reason?: string }): E
   return new Error(message + adviceFor(error.code ?? ""), { cause: error })
 }
 
+/** `tls` has its secure context already. */
 const dialWith =
-  (resolve: Resolve, readyEvent: "connect" | "secureConnect", connect: Connect): Dial =>
+  (resolve: Resolve, tls: Tls.ConnectionOptions | undefined): Dial =>
   (address) => {
-    const through =
-      (target: Target): ReusingSocket.Route =>
-      (onread) =>
-        connect(target, onread).setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MILLIS)
-    return Effect.sync(() =>
-      ReusingSocket.make({ readyEvent, explain, routes: Effect.map(resolve(address), Arr.map(through)) })
+    const attempts = Effect.map(
+      resolve(address),
+      Arr.map(
+        (target) => (onread: Net.OnReadOpts | undefined) =>
+          // Half open, because a socket that has begun to close by itself can no longer be reset.
+          Net.connect({ ...tls, path: undefined, ...target, onread, allowHalfOpen: true } as Net.NetConnectOpts)
+            .setNoDelay(true)
+            .setKeepAlive(true, KEEP_ALIVE_MILLIS)
+      )
     )
+    const host = isDiscovered(address) ? address.certifiedName : address.host
+    // Node sends SNI only when asked to, and SNI cannot carry an address.
+    const sni = address.port !== 0 && Net.isIP(host) === 0 ? { servername: host } : {}
+    const settings = { ...sni, ...tls, ...(address.port !== 0 && { host }) }
+    const secure = tls && ((socket: Net.Socket) => Tls.connect({ ...settings, socket }))
+    return Effect.sync(() => ReusingSocket.make({ attempts, secure, explain }))
   }
 
 /** Reads the keys and certificates once, so that bad ones fail the layer instead of every call. */
@@ -55,21 +65,13 @@ export const makeDial = (
   tls: boolean | Tls.ConnectionOptions,
   resolve: Resolve
 ): Effect.Effect<Dial, MemcachedError> => {
-  if (tls === false)
-    return Effect.succeed(dialWith(resolve, "connect", (target, onread) => Net.connect({ ...target, onread })))
+  if (tls === false) return Effect.succeed(dialWith(resolve, undefined))
   if (tls !== true && !Predicate.isObject(tls as unknown))
     return Effect.fail(invalid("`tls` must be true, false or Node's TLS options."))
   const options = tls === true ? {} : tls
   return Effect.try({
-    try: () => {
-      const secureContext = options.secureContext ?? Tls.createSecureContext(options)
-      return dialWith(resolve, "secureConnect", (target, onread) => {
-        // Node sends SNI only when asked to, and SNI cannot carry an address.
-        const name = "host" in target && Net.isIP(target.host) === 0 ? { servername: target.host } : {}
-        const settings = { ...name, ...options, ...target, secureContext, onread }
-        return Tls.connect(settings)
-      })
-    },
+    try: () =>
+      dialWith(resolve, { ...options, secureContext: options.secureContext ?? Tls.createSecureContext(options) }),
     catch: (cause) => invalid("`tls` holds a key, certificate or setting that Node cannot use.", cause)
   })
 }

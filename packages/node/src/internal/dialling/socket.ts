@@ -6,24 +6,27 @@ import { race } from "./race.ts"
 
 const READ_BUFFER_BYTES = 128 * 1024
 
+const NORMAL_CLOSE_CODE = 1000
+
 type Resume<A> = (result: Effect.Effect<A, Socket.SocketError>) => void
 
-/** Starts to connect to one address. */
-export type Route = (onread: Net.OnReadOpts) => Net.Socket
-
 export interface Connector {
-  /** Finds the ways to reach the server, the preferred one first. */
-  readonly routes: Effect.Effect<Arr.NonEmptyReadonlyArray<Route>, Error>
-  readonly readyEvent: "connect" | "secureConnect"
+  /** Finds the server's addresses, the preferred one first. Each function starts to connect to one. */
+  readonly attempts: Effect.Effect<Arr.NonEmptyReadonlyArray<(onread: Net.OnReadOpts | undefined) => Net.Socket>, Error>
+  /** Starts TLS on a connected socket. The two stay apart, since Node can reset only the plain one. */
+  readonly secure: ((socket: Net.Socket) => Net.Socket) | undefined
   /** Restates one of Node's errors so that it says what to change. */
   readonly explain: (error: Error) => Error
 }
 
 /**
  * A socket for one connection. Unlike `NodeSocket` it reads through `onread` into one reused buffer, which skips Node's
- * streams and an allocation per read. A chunk is therefore valid only until the next pull.
+ * streams and an allocation per read. A chunk is therefore valid only until the next pull. Node offers no `onread`
+ * for TLS on top of another socket.
  */
-export const make = ({ explain, readyEvent, routes }: Connector): Socket.Socket => {
+export const make = ({ attempts, explain, secure }: Connector): Socket.Socket => {
+  let transport: Net.Socket | undefined
+  /** The TLS socket, or else the transport itself. */
   let connection: Net.Socket | undefined
   let stopRace: (() => void) | undefined
   let buffer = new Uint8Array(READ_BUFFER_BYTES)
@@ -54,13 +57,17 @@ export const make = ({ explain, readyEvent, routes }: Connector): Socket.Socket 
   const onError = (error: Error): void =>
     fail(onReady === undefined ? new Socket.SocketReadError({ cause: explain(error) }) : cannotOpen(error))
 
+  const onChunk = (chunk: Uint8Array): void => {
+    unread.push(chunk)
+    deliver()
+  }
+
   const onread: Net.OnReadOpts = {
     // Node asks after every read. A reader that has not come back for more may still be using the buffer.
     buffer: () => (isBufferLent ? (buffer = new Uint8Array(READ_BUFFER_BYTES)) : buffer),
     callback: (size, filled) => {
-      unread.push(filled.subarray(0, size))
       isBufferLent = true
-      deliver()
+      onChunk(filled.subarray(0, size))
       return true
     }
   }
@@ -72,27 +79,45 @@ export const make = ({ explain, readyEvent, routes }: Connector): Socket.Socket 
   }
 
   const adopt = (socket: Net.Socket): void => {
-    connection = socket
-    const onClosed = (): void => fail(new Socket.SocketCloseError({ code: 1000 }))
-    socket.on("error", onError).on("end", onClosed).on("close", onClosed)
-    socket.on("drain", () => onDrained?.(Effect.void))
-    if (readyEvent === "connect") onOpened()
-    else socket.once(readyEvent, onOpened)
+    transport = socket
+    try {
+      connection = secure?.(socket).on("data", onChunk) ?? socket
+    } catch (error) {
+      return onError(error as Error)
+    }
+    const onClosed = (): void => fail(new Socket.SocketCloseError({ code: NORMAL_CLOSE_CODE }))
+    connection.on("error", onError).on("end", onClosed).on("close", onClosed)
+    connection.on("drain", () => onDrained?.(Effect.void))
+    if (secure === undefined) onOpened()
+    else connection.once("secureConnect", onOpened)
   }
 
   const destroy = Effect.sync(() => {
     stopRace?.()
     connection?.destroy()
+    transport?.destroy()
   })
 
-  const open = routes.pipe(
+  /** After a plain close, the kernel would go on sending what has been written. */
+  const reset = Effect.sync(() => {
+    try {
+      transport?.resetAndDestroy()
+    } catch {
+      // A unix socket has no reset, and needs none: its bytes are with the server as soon as they are written.
+    }
+  })
+
+  const close = ({ code }: Socket.CloseEvent): Effect.Effect<void> =>
+    code === NORMAL_CLOSE_CODE ? destroy : Effect.andThen(reset, destroy)
+
+  const open = attempts.pipe(
     Effect.mapError((error) => new Socket.SocketError({ reason: cannotOpen(error) })),
     Effect.flatMap((found) =>
       Effect.callback<void, Socket.SocketError>((resume) => {
         onReady = resume
         // The client's timer keeps the process alive while calls wait, so an idle socket need not.
-        const attempts = Arr.map(found, (route) => () => route(onread).unref())
-        stopRace = race(attempts, adopt, onError)
+        const starts = Arr.map(found, (connect) => () => connect(secure === undefined ? onread : undefined).unref())
+        stopRace = race(starts, adopt, onError)
         return destroy
       })
     )
@@ -106,7 +131,7 @@ export const make = ({ explain, readyEvent, routes }: Connector): Socket.Socket 
 
   // Node joins the writes that wait behind an unfinished one. Over TLS each must stay a record of its own.
   const onWritten =
-    readyEvent === "secureConnect"
+    secure !== undefined
       ? (): void => (connection!.writableLength === 0 ? onDrained?.(Effect.void) : undefined)
       : undefined
 
@@ -126,6 +151,9 @@ export const make = ({ explain, readyEvent, routes }: Connector): Socket.Socket 
       Effect.andThen(open),
       Effect.as({ pull, upgrade: Socket.SocketUpgradeError.unsupported })
     ),
-    writer: Effect.succeed({ writeAll, write: (chunk) => (Socket.isCloseEvent(chunk) ? destroy : writeAll([chunk])) })
+    writer: Effect.succeed({
+      writeAll,
+      write: (chunk) => (Socket.isCloseEvent(chunk) ? close(chunk) : writeAll([chunk]))
+    })
   })
 }

@@ -1,31 +1,15 @@
 import type { Address } from "@effect-memcached/core/Cluster"
 import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
-import { isIP, type LookupFunction } from "node:net"
+import { isIP } from "node:net"
 import type { Lookup } from "../dns/lookup.ts"
 import { isDiscovered } from "../dns/records.ts"
 
-/** Node's options for a connection to exactly one address. */
-export type Target =
-  | { readonly path: string }
-  | {
-      readonly host: string
-      readonly port: number
-      readonly lookup?: LookupFunction
-      readonly autoSelectFamily?: false
-    }
+/** Exactly one address, as Node's sockets take it. */
+export type Target = { readonly path: string } | { readonly host: string; readonly port: number }
 
 /** Finds where a server can be reached at present, in the order to try. */
 export type Resolve = (address: Address) => Effect.Effect<Arr.NonEmptyReadonlyArray<Target>, Error>
-
-/** Node is given the name and told its address, so that TLS checks the name whatever the user's options are. */
-const pinned = (host: string, ip: string, port: number): Target => ({
-  host,
-  port,
-  autoSelectFamily: false,
-  // Node's TLS socket is not ready for an answer that comes at once. A promise works under fake timers too.
-  lookup: (_name, _options, done) => void Promise.resolve().then(() => done(null, ip, isIP(ip)))
-})
 
 /** The addresses of the family that the resolver prefers, and those of the other. */
 const byFamily = (ips: Arr.NonEmptyReadonlyArray<string>) =>
@@ -51,11 +35,11 @@ export const makeResolve = (lookup: Lookup, { areNamesListed }: { readonly areNa
   return Effect.fnUntraced(function* (address) {
     const { host, port } = address
     if (port === 0) return [{ path: host }]
-    const name = isDiscovered(address) ? address.certifiedName : host
-    if (isIP(host) !== 0) return [name === host ? { host, port } : pinned(name, host, port)]
-    const [preferred, others] = byFamily(yield* lookup(host))
+    if (isIP(host) !== 0) return [{ host, port }]
+    // A discovered name is an SRV target, which is a full name. The dot keeps search domains off it.
+    const [preferred, others] = byFamily(yield* lookup(isDiscovered(address) ? `${host}.` : host))
     if (areNamesListed && !isDiscovered(address) && (preferred.length > 1 || others.length > 1))
       yield* warnOfSeveral(address)
-    return alternate(preferred, others).map((ip) => pinned(name, ip, port)) as Arr.NonEmptyArray<Target>
+    return alternate(preferred, others).map((ip): Target => ({ host: ip, port })) as Arr.NonEmptyArray<Target>
   })
 }

@@ -3,16 +3,13 @@ import * as Effect from "effect/Effect"
 import * as Equal from "effect/Equal"
 import * as Result from "effect/Result"
 import { type Entry, label } from "../servers/entry.ts"
-import type { Lookup } from "./lookup.ts"
+import { type Lookup, LOOKUP_LIMIT_MILLIS } from "./lookup.ts"
 import { query } from "./records.ts"
 
 const INTERVAL = "10 seconds"
 
 /** Without a list nothing works, so the first one is not left to wait for a whole interval. */
 const FIRST_INTERVAL = "1 second"
-
-/** Far longer than a resolver's own retries. It is only there so that a lost answer cannot end the polling. */
-const PATIENCE = "1 minute"
 
 /** Looks one name up until interrupted, and reports each change. A failure changes nothing, and is logged once. */
 export const poll = Effect.fnUntraced(function* (
@@ -21,7 +18,7 @@ export const poll = Effect.fnUntraced(function* (
   onChange: (servers: ReadonlyArray<Address>) => void
 ): Effect.fn.Return<never> {
   const ask = query(entry, lookup).pipe(
-    Effect.timeoutOrElse({ duration: PATIENCE, orElse: () => Effect.fail(new Error("no answer came")) }),
+    Effect.timeoutOrElse({ duration: LOOKUP_LIMIT_MILLIS, orElse: () => Effect.fail(new Error("no answer came")) }),
     Effect.result
   )
   let servers: ReadonlyArray<Address> | undefined
