@@ -24,7 +24,10 @@ export const latency: Metric.Histogram<number> = Metric.histogram("memcached_lat
   boundaries: Metric.exponentialBoundaries({ start: 0.000125, factor: 2, count: 16 })
 })
 
-/** The same times under OpenTelemetry's name. Attributes: `db.operation.name`, and `error.type` if the call failed. */
+/**
+ * The same times under OpenTelemetry's name. Attributes: `db.operation.name`, `server.address` and `server.port` if
+ * one server was asked, and `error.type` if the call failed.
+ */
 export const operationDuration: Metric.Histogram<number> = Metric.histogram("db.client.operation.duration", {
   description: "Duration of database client operations",
   boundaries: [0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1, 5, 10],
@@ -44,6 +47,9 @@ export const casConflicts = counter("cas_conflicts", "Writes and deletes whose t
 
 /** Read repairs of one key on one replica. Attribute: `outcome`, one of `repaired`, `undone` and `dropped`. */
 export const repairs = counter("repairs", "Read repairs")
+
+/** Keys that were also asked of another replica, because the first was late. */
+export const backupReads = counter("backup_reads", "Keys also asked of another replica")
 
 /** Keys for which the replicas that were read held different values. */
 export const replicaMismatches = counter("replica_mismatches", "Keys whose replicas held different values")

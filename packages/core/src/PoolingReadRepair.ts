@@ -30,6 +30,11 @@ export interface Options<Replica> {
   readonly readRepairProbability: number
   /** How many further replicas such a read asks. Default 1. */
   readonly readRepairCount?: number | undefined
+  /**
+   * A read that has no answer after this long is also sent to another replica. Default 10 ms; `"Infinity"` turns it
+   * off. Keep it above the usual time of a read, or about a tenth of all reads are sent twice.
+   */
+  readonly backupAfter?: Expiry["ttl"]
   /** The TTL of a repaired copy where the protocol does not tell the original's. Default 1 minute. */
   readonly repairTtl?: Expiry["ttl"]
   /** Default `"one"`. */

@@ -14,9 +14,10 @@ import { toLifetime } from "../support/callArguments.ts"
 
 export interface Settings {
   readonly paths: ReadonlyArray<Path>
-  readonly probability: number
+  readonly readRepairProbability: number
   /** How many replicas a repairing read asks. */
-  readonly width: number
+  readonly repairReadWidth: number
+  readonly backupAfterMillis: number
   readonly repairLifetime: Command.Lifetime
   readonly setAcks: number
   readonly deleteAcks: number
@@ -48,14 +49,22 @@ export const toSettings = Effect.fnUntraced(function* (
       options.repairTtl
     )
   }
+  const backupAfter = toLifetime({ ttl: options.backupAfter ?? "10 millis" })
+  const backupAfterMillis =
+    backupAfter?._tag === "For" ? backupAfter.millis : backupAfter?._tag === "Forever" && Infinity
+  if (backupAfterMillis === false || backupAfterMillis <= 0) {
+    const expected = 'a positive duration with a unit, such as "10 millis", or "Infinity"'
+    return yield* Arguments.invalid("backupAfter", expected, options.backupAfter)
+  }
   const counts = { one: 1, majority: Math.floor(replicas.length / 2) + 1, all: replicas.length }
   const acks = (name: string, given: Acks) =>
     Effect.map(Arguments.oneOf(name, given, ["one", "majority", "all"]), (level) => counts[level])
   const repairCount = yield* Arguments.integer("readRepairCount", options.readRepairCount ?? 1, 0)
   return {
     paths: replicas.map((replica) => toPath(replica)),
-    probability,
-    width: Math.min(repairCount + 1, replicas.length),
+    readRepairProbability: probability,
+    backupAfterMillis,
+    repairReadWidth: Math.min(repairCount + 1, replicas.length),
     repairLifetime,
     setAcks: yield* acks("setAcks", options.setAcks ?? "one"),
     deleteAcks: yield* acks("deleteAcks", options.deleteAcks ?? "all"),

@@ -1,89 +1,122 @@
+/** Reads of replicas. Most ask one replica. A repairing read asks several, and compares their answers. */
 import * as Context from "effect/Context"
 import { constVoid } from "effect/Function"
 import * as Random from "effect/Random"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import type { Found, Outcome } from "../backend/answers.ts"
 import { Detached, type Origin } from "../backend/call.ts"
+import type { Backups } from "./backups.ts"
+import { byPreference } from "./balancer.ts"
 import { requestCopies } from "./copies.ts"
+import { FailoverRead } from "./failoverRead.ts"
 import { isSameItem, type Repairs } from "./repairs.ts"
 import type { Read, Replica } from "./replica.ts"
-import { Walk } from "./walk.ts"
 
-export type OnRead = (outcomes: ReadonlyArray<Outcome>) => void
+type OnRead = (outcomes: ReadonlyArray<Outcome>) => void
 
-/** A read of several replicas. Each of `routes` is the order in which one walk asks them. */
-export type RepairingRead = (
-  routes: ReadonlyArray<ReadonlyArray<Replica>>,
-  reads: ReadonlyArray<Read>,
-  caller: Origin,
-  onRead: OnRead
-) => void
+/** What a repairing read does with the answers of its parts, which each read all the keys from another replica. */
+export interface Comparison {
+  /** The caller's outcomes, if they can be given yet. */
+  choose(parts: ReadonlyArray<FailoverRead>): ReadonlyArray<Outcome> | undefined
+  /** Called for each key once all parts are done. Asks for repairs, and gives whether replicas hold different values. */
+  compare(parts: ReadonlyArray<FailoverRead>, key: string, position: number): boolean
+}
 
 export interface ReadOptions {
   readonly replicas: ReadonlyArray<Replica>
-  readonly probability: number
+  readonly backups: Backups
+  readonly readRepairProbability: number
   /** How many replicas a repairing read asks. */
-  readonly width: number
-  readonly readAndRepair: RepairingRead
+  readonly repairReadWidth: number
+  readonly comparison: Comparison
 }
 
-/** Asks for a repair where a replica lacks what the others agree on. Gives whether they disagree. */
-const compare = (repairs: Repairs, key: string, walks: ReadonlyArray<Walk>, index: number): boolean => {
-  const [first, ...others] = walks.filter(({ outcomes }) => outcomes[index]!._tag === "Hit")
-  if (first === undefined) return false
-  if (others.some(({ outcomes }) => !isSameItem(outcomes[index] as Found, first.outcomes[index] as Found))) return true
-  const lacking = walks.filter(({ outcomes }) => outcomes[index]!._tag === "Miss").map(({ sources }) => sources[index]!)
-  if (lacking.length > 0) requestCopies(repairs, key, first.sources[index]!, [...new Set(lacking)])
-  return false
-}
+/** How many parts have a hit or a miss for every key. */
+export const countComplete = (parts: ReadonlyArray<FailoverRead>): number =>
+  parts.filter(({ isDone, outcomes }) => isDone && outcomes.every(({ _tag }) => _tag !== "MemcachedError")).length
 
-/** Answers as soon as every key has a hit, and goes on by itself to compare the replicas. */
-export const readAndCopy =
-  (repairs: Repairs): RepairingRead =>
-  (routes, reads, caller, onRead) => {
-    const best: Array<Outcome> = []
-    let hits = 0
-    let isAnswered = false
+export const isAnyLate = (parts: ReadonlyArray<FailoverRead>): boolean => parts.some(({ isLate }) => isLate)
 
-    const onStep = ({ outcomes }: Walk): void => {
-      outcomes.forEach((outcome, index) => {
-        const known = best[index]?._tag
-        if (known === "Hit" || (known === "Miss" && outcome._tag !== "Hit")) return
-        // A copy: the caller owns its bytes, and these are still to be compared.
-        best[index] = outcome._tag === "Hit" ? { ...outcome, value: outcome.value.slice() } : outcome
-        if (outcome._tag === "Hit") hits++
-      })
-      const isDone = walks.every((walk) => walk.isDone)
-      if (!isAnswered && (isDone || hits === reads.length)) {
-        isAnswered = true
-        onRead(best)
-      }
-      const mismatches = isDone ? reads.filter(({ key }, index) => compare(repairs, key, walks, index)).length : 0
+/** For replicas without versions. Any hit will do for the caller, and it is copied to the replicas that miss. */
+export const copyingHits = (repairs: Repairs): Comparison => ({
+  choose: (parts) => {
+    const complete = parts.find(({ isDone }) => isDone)
+    if (complete === undefined) return undefined
+    const best = complete.outcomes.map((outcome, position) => {
+      const all = parts.map(({ outcomes }) => outcomes[position])
+      return all.find((each) => each?._tag === "Hit") ?? all.find((each) => each?._tag === "Miss") ?? outcome
+    })
+    const isFinal =
+      best.every(({ _tag }) => _tag === "Hit") ||
+      parts.every(({ isDone }) => isDone) ||
+      (isAnyLate(parts) && countComplete(parts) > 0)
+    // Copies, because the caller owns its bytes and these are still to be compared.
+    return isFinal
+      ? best.map((each) => (each._tag === "Hit" ? { ...each, value: each.value.slice() } : each))
+      : undefined
+  },
+
+  compare: (parts, key, position) => {
+    const itemOf = ({ outcomes }: FailoverRead): Found => outcomes[position] as Found
+    const sourceOf = ({ sources }: FailoverRead): Replica => sources[position]!
+    const [first, ...others] = parts.filter(({ outcomes }) => outcomes[position]!._tag === "Hit")
+    if (first === undefined) return false
+    if (others.some((other) => !isSameItem(itemOf(other), itemOf(first)))) return true
+    const lacking = parts.filter(({ outcomes }) => outcomes[position]!._tag === "Miss").map(sourceOf)
+    if (lacking.length > 0) requestCopies(repairs, key, sourceOf(first), [...new Set(lacking)])
+    return false
+  }
+})
+
+/** It answers the caller as soon as it can, and goes on by itself until it has compared the replicas. */
+const readAndRepair = (
+  { backups, comparison, repairReadWidth }: ReadOptions,
+  order: ReadonlyArray<Replica>,
+  reads: ReadonlyArray<Read>,
+  caller: Origin,
+  onRead: OnRead
+): ReadonlyArray<FailoverRead> => {
+  let isAnswered = false
+  let isCompared = false
+  const onProgress = (): void => {
+    const outcomes = isAnswered ? undefined : comparison.choose(parts)
+    if (outcomes !== undefined) {
+      isAnswered = true
+      for (const part of parts) part.backupLimit = 0
+    }
+    // Before the caller goes on, as it may write the key.
+    if (!isCompared && parts.every(({ isDone }) => isDone)) {
+      isCompared = true
+      const mismatches = reads.filter(({ key }, position) => comparison.compare(parts, key, position)).length
       if (mismatches > 0) MemcachedMetrics.replicaMismatches.updateUnsafe(mismatches, caller.context)
     }
-
-    const origin = new Detached(caller, constVoid, (cause) => caller.crash(cause))
-    const walks = routes.map((route) => new Walk(route, reads, origin, onStep))
-    for (const walk of walks) walk.step()
+    if (outcomes !== undefined) onRead(outcomes)
   }
-
-/** Each of the first `width` replicas begins a route. Where one fails, a replica that nobody asks stands in first. */
-const toRoutes = (order: ReadonlyArray<Replica>, width: number): ReadonlyArray<ReadonlyArray<Replica>> => {
-  const chosen = order.slice(0, width)
-  return chosen.map((first) => [first, ...order.slice(width), ...chosen.filter((other) => other !== first)])
+  const origin = new Detached(caller, constVoid, (cause) => {
+    isAnswered = isCompared = true
+    for (const part of parts) part.abandon()
+    caller.crash(cause)
+  })
+  const [chosen, spare] = [order.slice(0, repairReadWidth), order.slice(repairReadWidth)]
+  const parts = chosen.map((first) => {
+    const failoverOrder = [first, ...spare, ...chosen.filter((other) => other !== first)]
+    const part = new FailoverRead(backups, failoverOrder, reads, origin, onProgress)
+    // The other chosen replicas are being asked already.
+    part.backupLimit = 1 + spare.length
+    return part
+  })
+  return parts
 }
 
 /** One outcome for each read: a failure only if no replica could answer. */
 export const read = (options: ReadOptions, reads: ReadonlyArray<Read>, origin: Origin, onRead: OnRead): void => {
   const random = Context.get(origin.context, Random.Random)
-  const order = options.replicas.slice()
-  for (let last = order.length - 1; last > 0; last--) {
-    const other = Math.floor(random.nextDoubleUnsafe() * (last + 1))
-    const chosen = order[other]!
-    order[other] = order[last]!
-    order[last] = chosen
-  }
-  if (random.nextDoubleUnsafe() < options.probability && options.width > 1)
-    return options.readAndRepair(toRoutes(order, options.width), reads, origin, onRead)
-  new Walk(order, reads, origin, ({ isDone, outcomes }) => isDone && onRead(outcomes)).step()
+  const now = options.backups.now()
+  const order = byPreference(options.replicas, random, now)
+  if (random.nextDoubleUnsafe() < options.readRepairProbability && options.repairReadWidth > 1)
+    for (const part of readAndRepair(options, order, reads, origin, onRead)) part.start(now)
+  else
+    new FailoverRead(options.backups, order, reads, origin, ({ isDone, outcomes }) => isDone && onRead(outcomes)).start(
+      now
+    )
 }

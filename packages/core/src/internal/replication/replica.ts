@@ -7,22 +7,24 @@ import { deleteOf } from "../backend/commands.ts"
 import { attempt, attemptAll, type Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import type { RunInBackground } from "../support/background.ts"
-import { Backlog, LONGEST_PAUSE_MILLIS } from "./backlog.ts"
+import { ReadStats } from "./balancer.ts"
+import { MissedKeys, LONGEST_PAUSE_MILLIS } from "./missedKeys.ts"
 
 export type Read = Command.Get | Command.Getv
 
 /** One replica, with what this client knows about the keys that it must not be trusted for. */
 export class Replica {
   readonly path: Path
+  readonly stats = new ReadStats()
   /** For each key, the number of the latest set or delete that this replica has not acknowledged. */
-  protected readonly missed: Backlog<number>
+  protected readonly missed: MissedKeys<number>
   readonly #writing = new Map<string, { count: number; readonly ended: Deferred.Deferred<void> }>()
   /** Keys whose repaired copy has not yet been checked against its source. */
   readonly unverified = new Set<string>()
 
   constructor(path: Path, maxMissedKeys: number, run: RunInBackground) {
     this.path = path
-    this.missed = new Backlog(maxMissedKeys, run, (keys) => {
+    this.missed = new MissedKeys(maxMissedKeys, run, (keys) => {
       // A delete sent behind a pending write would remove the fresh value.
       const idle = keys.filter((key) => this.isIdle(key))
       return idle.length === 0 ? Effect.void : this.#delete(idle)
@@ -30,7 +32,7 @@ export class Replica {
   }
 
   /** False if it is trusted for every key. */
-  get hasDoubts(): boolean {
+  get hasUntrustedKeys(): boolean {
     return this.missed.marks.size > 0 || this.unverified.size > 0
   }
 
@@ -39,7 +41,7 @@ export class Replica {
   }
 
   /** For each read, the least version that its answer must have to count. Only versioned replicas have any. */
-  floorsFor(_reads: ReadonlyArray<Read>): ReadonlyArray<bigint | undefined> | undefined {
+  minVersionsFor(_reads: ReadonlyArray<Read>): ReadonlyArray<bigint | undefined> | undefined {
     return undefined
   }
 
@@ -65,14 +67,14 @@ export class Replica {
     const writing = this.#writing.get(key)!
     if (--writing.count > 0) return
     this.#writing.delete(key)
-    if (marks.has(key)) this.missed.startMending()
+    if (marks.has(key)) this.missed.startCatchUp()
     Deferred.doneUnsafe(writing.ended, Exit.void)
   }
 
   /** Stops reads of the key here until the write is acknowledged after all, or the key has been deleted here. */
   markMissed(key: string, sequence: number): void {
     this.missed.add(key, Math.max(sequence, this.missed.marks.get(key) ?? 0))
-    if (!this.isWriting(key)) this.missed.startMending()
+    if (!this.isWriting(key)) this.missed.startCatchUp()
   }
 
   /** Answers for untrusted keys when no other replica can: it waits for their writes, and deletes what stays stale. */

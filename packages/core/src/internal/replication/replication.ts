@@ -2,6 +2,7 @@
  * Several backends as one. A write goes to all of them, and a read to one, or now and then to several, which repairs
  * those that miss. A replica that has not acknowledged a write is not read for that key until the key is gone there.
  */
+import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
 import type * as Command from "../../Command.ts"
@@ -12,8 +13,9 @@ import { gather } from "../backend/gather.ts"
 import { type Path, spread } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import { makeBackground } from "../support/background.ts"
+import { Backups } from "./backups.ts"
 import type { Settings } from "./options.ts"
-import { read, readAndCopy, type ReadOptions } from "./reads.ts"
+import { copyingHits, read, type ReadOptions } from "./reads.ts"
 import { Repairs } from "./repairs.ts"
 import { Replica } from "./replica.ts"
 import { type PlainWrite, write, writeAll, type WriteOptions } from "./writes.ts"
@@ -82,7 +84,8 @@ export const replicate = Effect.fnUntraced(function* (settings: Settings): Effec
   const background = yield* makeBackground
   const repairs = new Repairs(settings.repairLifetime, background)
   const replicas = settings.paths.map((path) => new Replica(path, settings.maxMissedKeys, background))
-  const pool: Pool = { ...settings, replicas, repairs, readAndRepair: readAndCopy(repairs), sequence: 0 }
+  const backups = new Backups(settings.backupAfterMillis, yield* Clock.Clock, background)
+  const pool: Pool = { ...settings, replicas, repairs, backups, comparison: copyingHits(repairs), sequence: 0 }
 
   return yield* whileOpen(settings, (command, call) => {
     if (command._tag === "Get") read(pool, [command], call.origin, (all) => call.settle(all[0]!, noTrip))

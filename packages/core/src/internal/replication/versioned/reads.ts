@@ -1,37 +1,49 @@
-import { constVoid } from "effect/Function"
-import * as MemcachedMetrics from "../../../MemcachedMetrics.ts"
 import type * as Reply from "../../../Reply.ts"
 import type { Outcome } from "../../backend/answers.ts"
-import { Detached } from "../../backend/call.ts"
-import type { RepairingRead } from "../reads.ts"
+import type { FailoverRead } from "../failoverRead.ts"
+import type { Settings } from "../options.ts"
+import { type Comparison, countComplete, isAnyLate } from "../reads.ts"
 import { isSameItem } from "../repairs.ts"
-import { Walk } from "../walk.ts"
 
 /** Any version outranks a miss, and a miss outranks a failure. */
 const rankOf = (outcome: Outcome): bigint =>
   outcome._tag === "Versioned" ? outcome.version : outcome._tag === "Miss" ? -1n : -2n
 
+const highestAt = (parts: ReadonlyArray<FailoverRead>, position: number): Outcome =>
+  parts.map(({ outcomes }) => outcomes[position]!).reduce((a, b) => (rankOf(b) > rankOf(a) ? b : a))
+
 const differs = (outcome: Outcome, best: Reply.Versioned): boolean =>
   outcome._tag === "Versioned" && (outcome.version !== best.version || !isSameItem(outcome, best))
 
-/** Waits for every replica that it asks, as any may have the highest version. `repair` is told where one lacks it. */
-export const readHighest =
-  (repair: (key: string) => void): RepairingRead =>
-  (routes, reads, caller, onRead) => {
-    const highestOf = (key: string, index: number): Outcome => {
-      const outcomes = walks.map((walk) => walk.outcomes[index]!)
-      const best = outcomes.reduce((a, b) => (rankOf(b) > rankOf(a) ? b : a))
-      if (best._tag !== "Versioned") return best
-      if (outcomes.some((outcome) => differs(outcome, best)))
-        MemcachedMetrics.replicaMismatches.updateUnsafe(1, caller.context)
-      const isLower = (outcome: Outcome): boolean => outcome._tag !== "MemcachedError" && rankOf(outcome) < best.version
-      if (outcomes.some(isLower) || walks.some(({ behind }) => behind?.has(index))) repair(key)
-      return best
+/**
+ * For replicas with versions. Any replica may have the highest, so the caller waits for all that are asked, unless one
+ * is late. `repair` is told of each key for which a replica lacks the highest version.
+ */
+export const spreadingHighest = (
+  { paths, readRepairProbability, setAcks }: Settings,
+  repair: (key: string) => void
+): Comparison => {
+  // If every read repairs, callers rely on getting the highest version. This many answers are sure to include it.
+  const quorum = readRepairProbability === 1 ? paths.length - setAcks + 1 : 1
+  return {
+    choose: (parts) => {
+      const done = parts.filter(({ isDone }) => isDone)
+      if (done.length < parts.length && !(isAnyLate(parts) && countComplete(parts) >= quorum)) return undefined
+      return done[0]!.outcomes.map((_, position) => {
+        const best = highestAt(done, position)
+        // A copy if it is still to be compared, because the caller owns its bytes.
+        return best._tag === "Versioned" && done.length < parts.length ? { ...best, value: best.value.slice() } : best
+      })
+    },
+
+    compare: (parts, key, position) => {
+      const best = highestAt(parts, position)
+      if (best._tag !== "Versioned") return false
+      const isBehind = ({ outcomes, outdated }: FailoverRead): boolean =>
+        outdated?.has(position) === true ||
+        (outcomes[position]!._tag !== "MemcachedError" && rankOf(outcomes[position]!) < best.version)
+      if (parts.some(isBehind)) repair(key)
+      return parts.some(({ outcomes }) => differs(outcomes[position]!, best))
     }
-    const onStep = (): void => {
-      if (walks.every(({ isDone }) => isDone)) onRead(reads.map(({ key }, index) => highestOf(key, index)))
-    }
-    const origin = new Detached(caller, constVoid, (cause) => caller.crash(cause))
-    const walks = routes.map((route) => new Walk(route, reads, origin, onStep))
-    for (const walk of walks) walk.step()
   }
+}

@@ -6,10 +6,10 @@ import { attemptAll, type Path } from "../../backend/path.ts"
 import { asUnsent } from "../../backend/replies.ts"
 import type { RunInBackground } from "../../support/background.ts"
 import type { Work } from "../../support/work.ts"
-import { Backlog } from "../backlog.ts"
+import { isBelow } from "../failoverRead.ts"
+import { MissedKeys } from "../missedKeys.ts"
 import { MAX_RUNNING } from "../repairs.ts"
 import { type Read, Replica } from "../replica.ts"
-import { isBelow } from "../walk.ts"
 import { Order } from "./order.ts"
 
 /** The highest version that another replica has acknowledged and this one has not, and the number of that write. */
@@ -38,7 +38,7 @@ export class VersionedReplica extends Replica {
   readonly stored: Path
   readonly #versioned: Path
   readonly #order: Order
-  readonly #floors: Backlog<Floor>
+  readonly #floors: MissedKeys<Floor>
 
   constructor({ converge, maxMissedKeys, run, stored, versioned, work }: VersionedReplicaOptions) {
     const order = new Order(versioned, work)
@@ -46,7 +46,7 @@ export class VersionedReplica extends Replica {
     this.stored = stored
     this.#versioned = versioned
     this.#order = order
-    this.#floors = new Backlog(maxMissedKeys, run, (keys) =>
+    this.#floors = new MissedKeys(maxMissedKeys, run, (keys) =>
       Effect.flatMap(this.#findBehind(keys.filter((key) => this.isIdle(key))), (behind) =>
         Effect.forEach(behind, converge, { concurrency: MAX_RUNNING, discard: true })
       )
@@ -57,13 +57,13 @@ export class VersionedReplica extends Replica {
     return this.#floors.marks.get(key)
   }
 
-  override floorsFor(reads: ReadonlyArray<Read>): ReadonlyArray<bigint | undefined> | undefined {
+  override minVersionsFor(reads: ReadonlyArray<Read>): ReadonlyArray<bigint | undefined> | undefined {
     return this.#floors.marks.size === 0 ? undefined : reads.map(({ key }) => this.floorOf(key)?.version)
   }
 
   raiseFloor(key: string, floor: Floor): void {
     if (floor.version >= (this.floorOf(key)?.version ?? 0n)) this.#floors.add(key, floor)
-    this.#floors.startMending()
+    this.#floors.startCatchUp()
   }
 
   /** Ends a floor, unless it has been raised since it was read. */

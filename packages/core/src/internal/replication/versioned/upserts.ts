@@ -8,6 +8,7 @@ import type { VersionedReplica } from "./replica.ts"
 
 export interface UpsertOptions extends WriteOptions {
   readonly replicas: ReadonlyArray<VersionedReplica>
+  readonly requestRepair: (key: string) => void
 }
 
 /** Sends an upsert to every replica, and ends as a set does. It is refused if a replica that answered has a newer one. */
@@ -18,6 +19,7 @@ export const upsert = (pool: UpsertOptions, command: Command.Upsert, call: Call)
   const errors: Array<MemcachedError> = []
   let acknowledged = 0
   let hasEffect = false
+  let isStored = false
   let isRefused = false
   let isSettled = false
 
@@ -33,8 +35,11 @@ export const upsert = (pool: UpsertOptions, command: Command.Upsert, call: Call)
       // A replica that is behind takes what the others would refuse. A later upsert's floor says nothing of this one.
       const isOutdated = floor !== undefined && floor.version > version && floor.sequence < sequence
       isRefused ||= answer._tag !== "Stored" || isOutdated
-      hasEffect ||= answer._tag === "Stored"
+      isStored ||= answer._tag === "Stored"
+      hasEffect ||= isStored
       if (answer._tag === "Stored") repairs.forgetGuess(key, replica)
+      // One replica has a newer version than another has just taken, as after a restart.
+      if (isStored && isRefused) pool.requestRepair(key)
     }
     if (isSettled || (acknowledged < setAcks && acknowledged + errors.length < replicas.length)) return
     isSettled = true

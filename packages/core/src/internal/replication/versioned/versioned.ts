@@ -2,6 +2,7 @@
  * Replicas whose items have versions. Sets and deletes are replicated as ever. An upsert goes to every replica, each by
  * its own CAS, and a read of several replicas spreads the highest version, so that they converge.
  */
+import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
 import type * as Command from "../../../Command.ts"
@@ -10,13 +11,14 @@ import { noTrip } from "../../backend/call.ts"
 import type { Path } from "../../backend/path.ts"
 import { makeBackground } from "../../support/background.ts"
 import { Work } from "../../support/work.ts"
+import { Backups } from "../backups.ts"
 import type { Settings } from "../options.ts"
 import { read } from "../reads.ts"
 import { type Repair, Repairs } from "../repairs.ts"
 import { isPlainWrite, unsupported, whileOpen } from "../replication.ts"
 import { write } from "../writes.ts"
 import { converge } from "./converge.ts"
-import { readHighest } from "./reads.ts"
+import { spreadingHighest } from "./reads.ts"
 import { VersionedReplica } from "./replica.ts"
 import { upsert } from "./upserts.ts"
 
@@ -59,7 +61,9 @@ export const replicateVersions = Effect.fnUntraced(function* (
     if (earlier !== undefined) earlier.next = () => requestRepair(key)
     else repairs.start(key, 1, job)
   }
-  const pool = { ...settings, replicas, repairs, readAndRepair: readHighest(requestRepair), sequence: 0 }
+  const backups = new Backups(settings.backupAfterMillis, yield* Clock.Clock, run)
+  const comparison = spreadingHighest(settings, requestRepair)
+  const pool = { ...settings, replicas, repairs, backups, comparison, requestRepair, sequence: 0 }
 
   return yield* whileOpen(settings, (command, call) => {
     if (isRead(command))

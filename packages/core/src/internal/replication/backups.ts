@@ -1,0 +1,122 @@
+/**
+ * Backup requests, as in Finagle: a read that is late is also sent to another replica. One timer serves all reads.
+ *
+ * A budget keeps backups from doubling the load when every replica is slow. Each key that is read adds a tenth of a
+ * backup to it. A backup that turns out quick is paid back twice, since it shows that there is a healthy replica.
+ */
+import type { Clock } from "effect/Clock"
+import * as Effect from "effect/Effect"
+import type { RunInBackground } from "../support/background.ts"
+import { monotonicMillis } from "../support/time.ts"
+
+const BUDGET_PER_KEY = 0.1
+
+/** In keys. */
+const LARGEST_BUDGET = 20
+
+/** A read in progress. It is its own link in the list of those that are not yet late, which allocates nothing. */
+export abstract class WatchedRead {
+  declare older: WatchedRead | undefined
+  declare newer: WatchedRead | undefined
+  /** When it will be late. Infinite while it is not in the list. */
+  declare dueAt: number
+
+  constructor() {
+    this.older = this.newer = undefined
+    this.dueAt = Infinity
+  }
+
+  /** Gives whether the read wants a backup. */
+  abstract onLate(): boolean
+
+  /** Gives the number of keys that it has asked for again. */
+  abstract sendBackup(now: number): number
+}
+
+export class Backups {
+  readonly #afterMillis: number
+  readonly #clock: Clock
+  readonly #run: RunInBackground
+  #oldest: WatchedRead | undefined
+  #newest: WatchedRead | undefined
+  /** The late reads that wait for the budget, oldest first. */
+  readonly #late = new Set<WatchedRead>()
+  /** A large batch takes it below zero. */
+  #budget = LARGEST_BUDGET
+  #isTimerRunning = false
+  #isSending = false
+
+  constructor(afterMillis: number, clock: Clock, run: RunInBackground) {
+    this.#afterMillis = afterMillis
+    this.#clock = clock
+    this.#run = run
+  }
+
+  now(): number {
+    return monotonicMillis(this.#clock)
+  }
+
+  /** `newKeys` is 0 for a read that has been watched before. */
+  watch(read: WatchedRead, now: number, newKeys: number): void {
+    if (this.#afterMillis === Infinity) return
+    if (this.#budget < LARGEST_BUDGET) this.#budget = Math.min(this.#budget + newKeys * BUDGET_PER_KEY, LARGEST_BUDGET)
+    read.dueAt = now + this.#afterMillis
+    read.older = this.#newest
+    if (this.#newest === undefined) this.#oldest = read
+    else this.#newest.newer = read
+    this.#newest = read
+    if (this.#isTimerRunning) return
+    this.#isTimerRunning = true
+    this.#run(this.#runTimer())
+  }
+
+  unwatch(read: WatchedRead): void {
+    if (read.dueAt === Infinity) return void this.#late.delete(read)
+    const { newer, older } = read
+    if (older === undefined) this.#oldest = newer
+    else older.newer = newer
+    if (newer === undefined) this.#newest = older
+    else newer.older = older
+    read.older = read.newer = undefined
+    read.dueAt = Infinity
+  }
+
+  /** A backup of so many keys has ended its read, before the replica that was late. */
+  onBackupWon(keys: number, millis: number): void {
+    if (millis >= this.#afterMillis) return
+    this.#budget += 2 * keys
+    this.#sendBackups()
+  }
+
+  #sendBackups(): void {
+    // A backup may be answered before it has been sent in full.
+    if (this.#isSending) return
+    this.#isSending = true
+    const now = this.now()
+    for (const read of this.#late) {
+      if (this.#budget <= 0) break
+      this.#late.delete(read)
+      const keys = read.sendBackup(now)
+      this.#budget -= keys
+    }
+    this.#budget = Math.min(this.#budget, LARGEST_BUDGET)
+    this.#isSending = false
+  }
+
+  #runTimer(): Effect.Effect<void> {
+    return Effect.gen({ self: this }, function* () {
+      while (this.#oldest !== undefined) {
+        yield* Effect.sleep(Math.max(0, Math.ceil(this.#oldest.dueAt - this.now())))
+        const now = this.now()
+        // Timers run before I/O, so replies may be lying in a socket.
+        if ((this.#oldest?.dueAt ?? Infinity) <= now) yield* Effect.yieldNow
+        for (let read = this.#oldest; read !== undefined && read.dueAt <= now; read = this.#oldest) {
+          this.unwatch(read)
+          if (read.onLate()) this.#late.add(read)
+        }
+        this.#sendBackups()
+      }
+      this.#isTimerRunning = false
+    })
+  }
+}

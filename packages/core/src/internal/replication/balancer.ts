@@ -1,0 +1,81 @@
+/** Which replica to read first. Those that are about as quick share the reads evenly, and the others come last. */
+import type * as Random from "effect/Random"
+
+/** A replica is passed over when it costs more than this many times the cheapest. */
+const TOLERATED_RATIO = 2
+
+/** Added to every replica's figures, so that the noise among quick and idle ones moves no reads. */
+const BASE_MILLIS = 2
+const BASE_WAITING = 4
+
+/** A measurement holds for this many times its own length. Then one read tries the replica again. */
+const MEASUREMENT_LIFE = 10
+const LONGEST_MEASUREMENT_MILLIS = 1000
+
+/** How quickly one replica answers reads. As with TCP's round-trip time, only one read at a time is timed. */
+export class ReadStats {
+  /** The keys that callers are waiting for. */
+  waiting = 0
+  /** The last timed read failed. A replica that fails at once is no measure for the others. */
+  isFailing = false
+  #millis = 0
+  #expiresAt = -Infinity
+  #timed: object | undefined
+  #timedSince = 0
+
+  /** Grows with the time that a read takes, and with the number that wait. */
+  cost(now: number): number {
+    if (this.#timed === undefined) return this.#costAt(now < this.#expiresAt ? this.#millis : 0)
+    const elapsed = now - this.#timedSince
+    // That read may never be answered.
+    if (elapsed > LONGEST_MEASUREMENT_MILLIS) this.endTiming(now, true)
+    return this.#costAt(Math.max(this.#millis, elapsed))
+  }
+
+  /** Times this request, unless another is being timed. */
+  startTiming(request: object, now: number): void {
+    if (this.#timed !== undefined) return
+    this.#timed = request
+    this.#timedSince = now
+  }
+
+  isTiming(request: object): boolean {
+    return this.#timed === request
+  }
+
+  endTiming(now: number, hasFailed: boolean): void {
+    this.#timed = undefined
+    this.isFailing = hasFailed
+    this.#millis = now - this.#timedSince
+    this.#expiresAt = now + Math.min(MEASUREMENT_LIFE * this.#millis, LONGEST_MEASUREMENT_MILLIS)
+  }
+
+  #costAt(millis: number): number {
+    return (millis + BASE_MILLIS) * (this.waiting + BASE_WAITING)
+  }
+}
+
+/** The replicas in a random order, except that the slow ones come last, and the slowest at the very end. */
+export const byPreference = <R extends { readonly stats: ReadStats }>(
+  replicas: ReadonlyArray<R>,
+  random: (typeof Random.Random)["Service"],
+  now: number
+): ReadonlyArray<R> => {
+  const order = replicas.slice()
+  for (let last = order.length - 1; last > 0; last--) {
+    const other = Math.floor(random.nextDoubleUnsafe() * (last + 1))
+    const chosen = order[other]!
+    order[other] = order[last]!
+    order[last] = chosen
+  }
+  let tolerated = Infinity
+  let highest = 0
+  for (const { stats } of order) {
+    const cost = stats.cost(now)
+    if (!stats.isFailing) tolerated = Math.min(tolerated, TOLERATED_RATIO * cost)
+    highest = Math.max(highest, cost)
+  }
+  if (highest <= tolerated) return order
+  const rank = ({ stats }: R): number => Math.max(tolerated, stats.cost(now))
+  return order.toSorted((a, b) => rank(a) - rank(b))
+}

@@ -1,0 +1,214 @@
+/**
+ * A read that asks the replicas in order, until each key has a hit or a miss. The next replica is asked when one fails,
+ * or as a backup when one is late, and the first answer for a key counts. A key fails only if none could answer.
+ */
+import * as Effect from "effect/Effect"
+import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
+import { answerWith } from "../backend/adapters.ts"
+import type { Answer, Outcome } from "../backend/answers.ts"
+import { type Abandonable, Call, type Origin } from "../backend/call.ts"
+import { asOne, spread } from "../backend/path.ts"
+import * as Replies from "../backend/replies.ts"
+import { type Backups, WatchedRead } from "./backups.ts"
+import type { Read, Replica } from "./replica.ts"
+
+/** Whether an answer shows that its replica lacks a version that it should have. */
+export const isBelow = (outcome: Outcome, minVersion: bigint | undefined): boolean =>
+  minVersion !== undefined &&
+  (outcome._tag === "Miss" || (outcome._tag === "Versioned" && outcome.version < minVersion))
+
+/** One replica's part in a read. */
+class ReplicaCall extends Call {
+  readonly #read: FailoverRead
+  readonly replica: Replica
+  /** The positions, among the read's keys, of those that this call asks for. */
+  readonly positions: ReadonlyArray<number>
+  /** Taken at the start: the replica may catch up between giving its answer and the answer's arrival. */
+  minVersions: ReadonlyArray<bigint | undefined> | undefined
+  backupSentAt: number | undefined
+
+  constructor(origin: Origin, read: FailoverRead, replica: Replica, positions: ReadonlyArray<number>) {
+    super(origin)
+    this.#read = read
+    this.replica = replica
+    this.positions = positions
+  }
+
+  protected receive(answer: Answer): void {
+    this.#read.receive(this, answer)
+  }
+}
+
+export class FailoverRead extends WatchedRead implements Abandonable {
+  readonly #backups: Backups
+  #order: ReadonlyArray<Replica>
+  readonly #reads: ReadonlyArray<Read>
+  readonly #origin: Origin
+  readonly #onProgress: (read: FailoverRead) => void
+  /** The positions of the keys that have no hit or miss yet. */
+  #open: ReadonlyArray<number>
+  #nextReplica = 0
+  #unanswered: Array<ReplicaCall> = []
+  /** The replicas that have missed writes of some of the keys, with those positions. They are the last resort. */
+  #passedOver: Array<readonly [Replica, ReadonlySet<number>]> | undefined
+  readonly outcomes: Array<Outcome> = []
+  /** Which replica gave each outcome. */
+  readonly sources: Array<Replica> = []
+  /** The positions of the keys for which a replica gave an outdated version. That answer was set aside. */
+  outdated: Set<number> | undefined
+  /** Backups go only to this many of the first replicas in the order. */
+  backupLimit: number
+  isLate = false
+  isDone = false
+
+  /** `onProgress` is called after each replica's answer and when the read is late, the last time with `isDone`. */
+  constructor(
+    backups: Backups,
+    order: ReadonlyArray<Replica>,
+    reads: ReadonlyArray<Read>,
+    origin: Origin,
+    onProgress: (read: FailoverRead) => void
+  ) {
+    super()
+    this.#backups = backups
+    this.#order = order
+    this.#reads = reads
+    this.#origin = origin
+    this.#onProgress = onProgress
+    this.#open = reads.map((_, position) => position)
+    this.backupLimit = order.length
+  }
+
+  start(now: number): void {
+    if (this.#origin.isAbandoned) return
+    this.#origin.onAbandon(this)
+    this.#backups.watch(this, now, this.#reads.length)
+    this.#advance(now)
+  }
+
+  onLate(): boolean {
+    this.isLate = true
+    this.#onProgress(this)
+    return !this.isDone && this.#nextReplica < this.backupLimit
+  }
+
+  sendBackup(now: number): number {
+    // More is known about the replicas than when the read began.
+    const candidates = this.#order.slice(this.#nextReplica, this.backupLimit)
+    const best = candidates.toSorted((a, b) => a.stats.cost(now) - b.stats.cost(now))
+    this.#order = this.#order.toSpliced(this.#nextReplica, best.length, ...best)
+    const call = this.#nextCall(this.backupLimit)
+    if (call === undefined) return 0
+    call.backupSentAt = now
+    MemcachedMetrics.backupReads.updateUnsafe(call.positions.length, this.#origin.context)
+    this.#backups.watch(this, now, 0)
+    this.#send(call, now)
+    return call.positions.length
+  }
+
+  receive(call: ReplicaCall, answer: Answer): void {
+    const { minVersions, positions, replica } = call
+    const outcomes = spread(answer, positions.length)
+    if (replica.stats.isTiming(call))
+      replica.stats.endTiming(this.#backups.now(), outcomes[0]!._tag === "MemcachedError")
+    if (this.isDone) return
+    replica.stats.waiting -= positions.length
+    if (this.#unanswered.length === 1) this.#unanswered.pop()
+    else this.#unanswered = this.#unanswered.filter((each) => each !== call)
+
+    for (let index = 0; index < positions.length; index++) {
+      const position = positions[index]!
+      if (!this.#isOpen(position)) continue
+      if (isBelow(outcomes[index]!, minVersions?.[index])) (this.outdated ??= new Set()).add(position)
+      else {
+        this.outcomes[position] = outcomes[index]!
+        this.sources[position] = replica
+      }
+    }
+    this.#open = this.#open.filter((position) => this.#isOpen(position))
+    if (this.#open.length > 0) {
+      this.#onProgress(this)
+      return this.#advance(this.#backups.now())
+    }
+    const wonAfter = this.#unanswered.length > 0 ? call.backupSentAt : undefined
+    this.#finish()
+    if (wonAfter !== undefined) this.#backups.onBackupWon(positions.length, this.#backups.now() - wonAfter)
+  }
+
+  /** The caller has left, so its calls may never be answered. */
+  abandon(): void {
+    for (const call of this.#unanswered)
+      if (call.replica.stats.isTiming(call)) call.replica.stats.endTiming(this.#backups.now(), true)
+    if (!this.isDone) this.#stop()
+  }
+
+  #isOpen(position: number): boolean {
+    const outcome = this.outcomes[position]
+    return outcome === undefined || outcome._tag === "MemcachedError"
+  }
+
+  #advance(now: number): void {
+    if (this.isDone) return
+    const call = this.#nextCall(this.#order.length)
+    if (call !== undefined) return this.#send(call, now)
+    if (this.#unanswered.length > 0) return
+    while (this.#passedOver?.[0] !== undefined) {
+      const [replica, missed] = this.#passedOver.shift()!
+      const positions = this.#open.filter((position) => missed.has(position))
+      if (positions.length === 0) continue
+      const lastResort = new ReplicaCall(this.#origin, this, replica, positions)
+      const answers = replica.readAsLastResort(this.#begin(lastResort))
+      return answerWith(
+        lastResort,
+        Effect.map(answers, (outcomes) => ({ _tag: "Batch", outcomes }))
+      )
+    }
+    // A replica that holds nothing current has answered all the same.
+    for (const position of this.#open) if (this.outdated?.has(position)) this.outcomes[position] = Replies.miss
+    this.#finish()
+  }
+
+  /** The call to the next replica that may be read for any of the open keys. */
+  #nextCall(limit: number): ReplicaCall | undefined {
+    while (this.#nextReplica < limit) {
+      const replica = this.#order[this.#nextReplica++]!
+      const positions = replica.hasUntrustedKeys ? this.#trustedOn(replica) : this.#open
+      if (positions.length > 0) return new ReplicaCall(this.#origin, this, replica, positions)
+    }
+    return undefined
+  }
+
+  #trustedOn(replica: Replica): ReadonlyArray<number> {
+    const missed = new Set(this.#open.filter((position) => !replica.isTrusted(this.#reads[position]!.key)))
+    if (missed.size > 0) (this.#passedOver ??= []).push([replica, missed])
+    return this.#open.filter((position) => !missed.has(position))
+  }
+
+  /** Notes a call as unanswered, and gives its commands. */
+  #begin(call: ReplicaCall): ReadonlyArray<Read> {
+    const { positions, replica } = call
+    const reads = this.#reads
+    const commands = positions.length === reads.length ? reads : positions.map((position) => reads[position]!)
+    call.minVersions = replica.minVersionsFor(commands)
+    replica.stats.waiting += positions.length
+    this.#unanswered.push(call)
+    return commands
+  }
+
+  #send(call: ReplicaCall, now: number): void {
+    call.replica.stats.startTiming(call, now)
+    call.replica.path.submit(asOne(this.#begin(call)), call)
+  }
+
+  /** The calls that are still unanswered go on, so that their replicas are timed. */
+  #stop(): void {
+    this.isDone = true
+    this.#backups.unwatch(this)
+    for (const { positions, replica } of this.#unanswered) replica.stats.waiting -= positions.length
+  }
+
+  #finish(): void {
+    this.#stop()
+    this.#onProgress(this)
+  }
+}

@@ -1,0 +1,85 @@
+import * as Arr from "effect/Array"
+import * as Effect from "effect/Effect"
+import type { RunInBackground } from "../support/background.ts"
+
+const SLICE_KEYS = 500
+const SAMPLE_KEYS = 16
+const FIRST_PAUSE_MILLIS = 50
+export const LONGEST_PAUSE_MILLIS = 1000
+
+/** The keys that one replica is out of date for, and the background work that catches up on them. */
+export class MissedKeys<Mark> {
+  /** Oldest first. Add to it with `add`, which keeps it within bounds. */
+  readonly marks = new Map<string, Mark>()
+  readonly #limit: number
+  readonly #run: RunInBackground
+  readonly #catchUpOn: (keys: ReadonlyArray<string>) => Effect.Effect<unknown>
+  #isCatchingUp = false
+  #hasOverflowed = false
+  #samples = 0
+
+  /** `catchUpOn` removes the marks of the keys that it has put right. It is given the others again. */
+  constructor(limit: number, run: RunInBackground, catchUpOn: (keys: ReadonlyArray<string>) => Effect.Effect<unknown>) {
+    this.#limit = limit
+    this.#run = run
+    this.#catchUpOn = catchUpOn
+  }
+
+  add(key: string, mark: Mark): void {
+    this.marks.set(key, mark)
+    if (this.marks.size > this.#limit) this.#forgetOldest()
+  }
+
+  startCatchUp(): void {
+    if (this.#isCatchingUp) return
+    this.#isCatchingUp = true
+    this.#run(this.#catchUp())
+  }
+
+  #forgetOldest(): void {
+    // In bulk, as finding a Map's first key gets slower with every deletion before it.
+    let surplus = Math.ceil(this.#limit / 100)
+    for (const key of this.marks.keys()) {
+      if (surplus-- === 0) break
+      this.marks.delete(key)
+    }
+    if (this.#hasOverflowed) return
+    this.#hasOverflowed = true
+    this.#run(
+      Effect.logWarning(
+        `A memcached replica has missed writes to over ${this.#limit} keys and may serve old values. Flush it before it returns, or raise \`maxMissedKeys\`.`
+      )
+    )
+  }
+
+  #catchUp(): Effect.Effect<void> {
+    return Effect.gen({ self: this }, function* () {
+      for (let pause = FIRST_PAUSE_MILLIS; this.marks.size > 0; pause = Math.min(pause * 2, LONGEST_PAUSE_MILLIS)) {
+        yield* Effect.sleep(pause)
+        // While the replica is down, trying all of its keys would only keep this process busy.
+        const sample = this.#sample()
+        yield* this.#attempt(sample)
+        if (sample.every((key) => this.marks.has(key))) continue
+        for (const slice of Arr.chunksOf(this.marks.keys(), SLICE_KEYS)) {
+          yield* this.#attempt(slice.filter((key) => this.marks.has(key)))
+          yield* Effect.yieldNow
+        }
+      }
+      this.#isCatchingUp = this.#hasOverflowed = false
+    })
+  }
+
+  /** Spread over all keys and different each time, as a replica may be a cluster of which only a part is down. */
+  #sample(): ReadonlyArray<string> {
+    const stride = Math.ceil(this.marks.size / SAMPLE_KEYS)
+    const sample: Array<string> = []
+    let index = this.#samples++
+    for (const key of this.marks.keys()) if (index++ % stride === 0) sample.push(key)
+    return sample
+  }
+
+  #attempt(keys: ReadonlyArray<string>): Effect.Effect<unknown> {
+    // A user's backend may die, and that must not end the catching up for good.
+    return Effect.catchDefect(this.#catchUpOn(keys), () => Effect.void)
+  }
+}
