@@ -105,3 +105,41 @@ live("a paused scan fails if it cannot find its place again", function* () {
   yield* client.flushAll
   yield* failsWith("ServerError", beforeFlush.rest, /changed too much/)
 })
+
+live("keys whose TTL is extended during a pause are still listed", function* () {
+  const setup = yield* filled(50_000, 240, 16)
+  const { client, server } = setup
+  const touchAll = (seconds) =>
+    raw(
+      server,
+      range(50_000)
+        .map((n) => `touch ${String(n).padStart(240, "0")} ${seconds} noreply\r\n`)
+        .join("")
+    )
+  const { add, check } = tally(50_000)
+  yield* touchAll(8)
+  const firstExpiry = Number(yield* statOf(client, "time")) + 8
+  const { rest } = yield* pausedScan(setup, add)
+  yield* touchAll(600)
+  yield* eventually(
+    Effect.map(statOf(client, "time"), (time) => assert.isAbove(Number(time), firstExpiry)),
+    20_000
+  )
+  yield* rest
+  check()
+})
+
+live("the dump goes on being read while its reader does synchronous work", function* () {
+  const { client } = yield* filled(200_000, 40, 18)
+  let turns = 0
+  const ticker = setInterval(() => turns++, 1)
+  yield* Effect.addFinalizer(() => Effect.sync(() => clearInterval(ticker)))
+  const keysByTurn = new Map<number, number>()
+  const work = Effect.sync(() => {
+    keysByTurn.set(turns, (keysByTurn.get(turns) ?? 0) + 1)
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20)
+  })
+  // Few enough keys that the dump is still open.
+  yield* Stream.runForEach(Stream.take(client.scan(), 4), () => work)
+  assert.isAtMost(Math.max(...keysByTurn.values()), 2)
+})

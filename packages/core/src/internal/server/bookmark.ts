@@ -11,7 +11,13 @@ const MARGIN = 100
 export class Bookmark {
   /** The caller has not seen these yet, so one that deletes what it sees leaves the place marked. */
   readonly items: Array<DumpedItem> = []
+  /** The server's time at that dump. A later time would drop items whose TTL has been extended since. */
+  readonly dumpedAtSeconds: number
   readonly #positions = new Map<string, number>()
+
+  constructor(dumpedAtSeconds: number) {
+    this.dumpedAtSeconds = dumpedAtSeconds
+  }
 
   get isComplete(): boolean {
     return this.items.length === LENGTH

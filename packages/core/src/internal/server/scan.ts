@@ -19,6 +19,10 @@ import { dump, orderOf, type Receiver, type Status } from "./dump.ts"
 const MAX_BACKLOG_LENGTH = 8 * 1024 * 1024
 const KEYS_PER_GROUP = 1000
 
+/** While a dump is open, the reader gets at most this many keys at once, and the event loop for about this long. */
+const MOST_KEYS_DURING_DUMP = 64
+const LONGEST_HOLD_MILLIS = 10
+
 const lostPlace = refusal(
   "ServerError",
   "The scan had paused for its reader, and the server's keys changed too much to go on. Scan again, and read faster or under a longer prefix."
@@ -31,6 +35,7 @@ class Backlog {
   readonly #isEmpty = Latch.makeUnsafe(true)
   #length = 0
   unreadableKeys = 0
+  isDumpOpen = true
 
   constructor(queue: Queue.Queue<string, Fault | Done>, prefix: string) {
     this.#queue = queue
@@ -62,14 +67,34 @@ class Backlog {
     }
   }
 
+  /** A reader's synchronous work keeps the dump from being read. So it gets few keys at a time, if it is slow. */
   get groups(): Stream.Stream<ReadonlyArray<string>, Fault> {
-    return Stream.fromEffectRepeat(
-      Effect.map(Queue.take(this.#queue), (group) => {
-        this.#length -= group.length
+    let keys: ReadonlyArray<string> = []
+    let next = 0
+    let size = 1
+    let givenAt = 0
+    let yieldedAt = 0
+    const refill = Effect.map(Queue.take(this.#queue), (group) => {
+      this.#length -= group.length
+      keys = JSON.parse(group) as ReadonlyArray<string>
+      next = 0
+    })
+    const pull = Effect.gen({ self: this }, function* () {
+      const now = performance.now()
+      size = now - givenAt > LONGEST_HOLD_MILLIS / 2 ? 1 : Math.min(2 * size, MOST_KEYS_DURING_DUMP)
+      if (this.isDumpOpen && now - yieldedAt > LONGEST_HOLD_MILLIS) {
+        yield* Effect.yieldNow
+        yieldedAt = performance.now()
+      }
+      if (next >= keys.length) {
+        // Only now, so that the next dump does not begin while the reader is busy with a whole group.
         if (this.#length === 0) this.#isEmpty.openUnsafe()
-        return JSON.parse(group) as ReadonlyArray<string>
-      })
-    )
+        yield* refill
+      }
+      givenAt = performance.now()
+      return keys.slice(next, (next += this.isDumpOpen ? size : keys.length))
+    })
+    return Stream.fromEffectRepeat(pull)
   }
 }
 
@@ -97,12 +122,12 @@ class Stage {
     this.nowSeconds = status.nowSeconds
     if (from === undefined) this.order = status.order
     else if (status.order === undefined || status.order !== this.order) return false
-    if (this.#backlog.isFull) this.to ??= new Bookmark()
+    if (this.#backlog.isFull) this.to ??= new Bookmark(status.nowSeconds)
     const fresh: Array<DumpedItem> = []
     for (const item of items) {
       if (this.isSkipping && from!.isAt(item.key)) {
         this.isSkipping = false
-        this.#backlog.add(from!.items, this.nowSeconds)
+        this.#backlog.add(from!.items, from!.dumpedAtSeconds)
       }
       if (this.isSkipping || from?.has(item.key)) continue
       if (this.to === undefined) fresh.push(item)
@@ -117,7 +142,9 @@ const fill = Effect.fnUntraced(function* (backlog: Backlog, options: ConnectOpti
   let previous: Stage | undefined
   while (true) {
     const stage: Stage = new Stage(backlog, previous)
+    backlog.isDumpOpen = true
     yield* dump(options, stage.receive)
+    backlog.isDumpOpen = false
     if (stage.isSkipping) return yield* Effect.fail(lostPlace)
     if (stage.to?.isComplete !== true) {
       // The table may have grown between the last `stats` and the start of the dump.
