@@ -39,7 +39,7 @@ export interface Entry {
   readonly call: Call
   readonly start: number
   readonly end: number
-  /** A step in doubt may take effect at any time after its start, or never. Any other failure did nothing. */
+  /** A step in doubt may take effect after its start, or never. Any other failure did nothing. */
   readonly outcome: { readonly answer: Answer } | { readonly doubt: string } | { readonly failure: string }
 }
 

@@ -26,6 +26,8 @@ const FAULTS = [
   "lag",
   "stall",
   "split",
+  "partition",
+  "partition",
   "swallow requests",
   "swallow replies"
 ] as const
@@ -52,7 +54,9 @@ const breakOnce = Effect.fnUntraced(function* (proxy: Proxy, { below, pick }: Re
     proxy.faults.reply = (chunk, cut) => (cut(), chunk.subarray(0, below(chunk.length)))
   if (fault === "swallow requests") proxy.faults.request = () => undefined
   if (fault === "swallow replies") proxy.faults.reply = () => undefined
+  const reconnect = fault === "partition" ? proxy.partition() : undefined
   yield* Effect.sleep(below(2 * TIMEOUT_MILLIS))
+  if (reconnect !== undefined) yield* Effect.promise(() => reconnect(below(TIMEOUT_MILLIS)))
   // TCP never delivers what comes after a gap, so a connection that has lost bytes must not go on.
   if (proxy.faults.request ?? proxy.faults.reply) proxy.cut()
   proxy.heal()

@@ -9,6 +9,17 @@ export type Verdict =
   /** `culprit` is the first call to end that no order could place. */
   | { readonly _tag: "Impossible"; readonly culprit: Entry }
 
+const SINGLE_WRITES = new Set(["set", "add", "replace", "cas", "delete"])
+
+/**
+ * A write that timed out lost its connection to a reset. So it cannot come after a later call of the same process,
+ * which needed a new connection. Gives the index of the first such call, or -1.
+ */
+const firstCallAfterReset = ({ actor, call, end, outcome }: Entry, answered: History): number =>
+  "doubt" in outcome && outcome.doubt === "Timeout" && SINGLE_WRITES.has(call.op)
+    ? answered.findIndex((later) => later.actor === actor && later.start > end && !("load" in later.call))
+    : -1
+
 /** Looks for an order of the calls that the model allows, and in which none comes before one that ended before it began. */
 export const linearize = (history: History): Verdict => {
   const step = modelOf(history)
@@ -16,6 +27,7 @@ export const linearize = (history: History): Verdict => {
   // Those in doubt come last, and are tried only where the others do not suffice.
   const entries = [...answered, ...history.filter(({ outcome }) => "doubt" in outcome)]
   const bits = entries.map((_, index) => 1n << BigInt(index))
+  const tooLateAfter = entries.map((entry) => bits[firstCallAfterReset(entry, answered)] ?? 0n)
   const visited = new Set<string>()
   let furthest = 0
 
@@ -29,7 +41,7 @@ export const linearize = (history: History): Verdict => {
     return entries.some(
       (entry, index) =>
         entry.start <= answered[due]!.end &&
-        (placed & bits[index]!) === 0n &&
+        (placed & (bits[index]! | tooLateAfter[index]!)) === 0n &&
         step(state, entry).some(
           // A step in doubt that changes nothing might as well not have happened.
           (next) => (index < answered.length || next !== state) && search(placed | bits[index]!, next)
