@@ -67,7 +67,7 @@ onEveryTarget((test) => {
       assert.deepStrictEqual([below > 0, below === 20], [bound >= min, bound >= max])
   })
 
-  test("durations are kept by operation and error, under OpenTelemetry's name", function* (client, { count }) {
+  test("durations are kept by operation and error, under OpenTelemetry's name", function* (client) {
     yield* Effect.all([
       client.get("k"),
       client.get("k"),
@@ -77,11 +77,18 @@ onEveryTarget((test) => {
       ]),
       Effect.ignore(client.get("bad key"))
     ])
-    const calls = (operation, more = {}) =>
-      count(MemcachedMetrics.operationDuration, { "db.operation.name": operation, ...more })
-    yield* gives(
-      Effect.all([calls("get"), calls("BATCH set"), calls("get", { "error.type": "InvalidKey" })]),
-      [2, 1, 1]
+    const series = (yield* Metric.snapshot).filter(({ id }) => id === MemcachedMetrics.operationDuration.id)
+    assert.deepStrictEqual(
+      series.map(({ attributes, state }: any) => [
+        attributes["db.operation.name"],
+        attributes["error.type"],
+        state.count
+      ]),
+      [
+        ["get", undefined, 2],
+        ["BATCH set", undefined, 1],
+        ["get", "InvalidKey", 1]
+      ]
     )
   })
 

@@ -16,6 +16,10 @@ export interface Trip {
 
 export const noTrip: Trip = { millis: 0, server: undefined }
 
+/** A server that is marked down is named only in the error. */
+export const serverOf = (answer: Answer, trip: Trip): string | undefined =>
+  trip.server ?? (answer._tag === "MemcachedError" ? answer.server : undefined)
+
 export interface Observer {
   observe(answer: Answer, trip: Trip): void
 }

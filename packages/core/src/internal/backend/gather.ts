@@ -1,5 +1,5 @@
 import type { Answer, Outcome } from "./answers.ts"
-import { type Abandonable, Call, noTrip, type Origin, type Trip } from "./call.ts"
+import { type Abandonable, Call, noTrip, type Origin, serverOf, type Trip } from "./call.ts"
 
 type OnGathered = (answers: ReadonlyArray<Answer>, trip: Trip) => void
 
@@ -8,6 +8,8 @@ class Gathering implements Abandonable {
   #answers: Array<Answer>
   #remaining: number
   #longestMillis = 0
+  /** The server of all answers so far. Null once there have been several, or one is unknown. */
+  #server: string | null | undefined
 
   constructor(count: number, onGathered: OnGathered) {
     this.#onGathered = onGathered
@@ -15,11 +17,16 @@ class Gathering implements Abandonable {
     this.#remaining = count
   }
 
-  collect(answer: Answer, index: number, { millis }: Trip): void {
+  collect(answer: Answer, index: number, trip: Trip): void {
     if (this.#onGathered === undefined) return
     this.#answers[index] = answer
-    if (millis > this.#longestMillis) this.#longestMillis = millis
-    if (--this.#remaining === 0) this.#onGathered(this.#answers, { millis: this.#longestMillis, server: undefined })
+    if (trip.millis > this.#longestMillis) this.#longestMillis = trip.millis
+    if (trip.server !== this.#server || trip.server === undefined) {
+      const server = serverOf(answer, trip) ?? null
+      this.#server = this.#server === undefined || this.#server === server ? server : null
+    }
+    if (--this.#remaining === 0)
+      this.#onGathered(this.#answers, { millis: this.#longestMillis, server: this.#server ?? undefined })
   }
 
   /** Or one part in a stalled queue would keep the values of all, which no limit counts. */

@@ -7,6 +7,7 @@ import type * as Command from "../../Command.ts"
 import type { GetResult } from "../../GetResult.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
+import { allOrNothing } from "../backend/allOrNothing.ts"
 import type { AnswerTo, Found } from "../backend/answers.ts"
 import { ask, type Path } from "../backend/path.ts"
 import { noCas } from "../backend/replies.ts"
@@ -79,7 +80,9 @@ export const reader = <A, C extends Read, I>(
   return {
     one: (key) => call(toCommand(key)),
     many: (keys) =>
-      Effect.flatMap(result(keys), ({ failures, hits }) => BatchResult.orFail({ results: hits, failures })),
+      Effect.flatMap(allOrNothing(result(keys)), ({ failures, hits }) =>
+        BatchResult.orFail({ results: hits, failures })
+      ),
     result
   }
 }

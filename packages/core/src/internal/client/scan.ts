@@ -4,7 +4,7 @@ import * as Stream from "effect/Stream"
 import type { Client } from "../../BaseClient.ts"
 import { type Path, send } from "../backend/path.ts"
 import { invalid, noSuchOption } from "../support/arguments.ts"
-import { failCounted, recordError } from "../support/metrics.ts"
+import { failCounted } from "../support/metrics.ts"
 
 export const scanMethod =
   (path: Path): Client<unknown>["scan"] =>
@@ -19,8 +19,7 @@ export const scanMethod =
     if (typeof prefix !== "string") return Stream.unwrap(failCounted(invalid("prefix", "a string", prefix)))
     return Stream.unwrap(
       Effect.map(send(path, { _tag: "Scan", key: prefix }), ({ endings }) =>
-        // These errors come after the reply, which is all that the telemetry filter sees.
-        Stream.map(Stream.tapError(endings, recordError), (ending) => prefix + ending)
+        Stream.map(endings, (ending) => prefix + ending)
       )
     )
   }

@@ -3,6 +3,7 @@ import type { Client } from "../../BaseClient.ts"
 import * as BatchResult from "../../BatchResult.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type { Reply } from "../../Reply.ts"
+import { allOrNothing } from "../backend/allOrNothing.ts"
 import { send, type Path } from "../backend/path.ts"
 
 const byServer = <R extends Reply, A>(
@@ -24,6 +25,7 @@ export const serverMethods = (path: Path): Pick<Client<unknown>, "stats" | "vers
   stats: (args = "") => byServer(send(path, { _tag: "Stats", args }), ({ entries }) => entries),
   version: Effect.suspend(() => byServer(send(path, { _tag: "Version" }), ({ text }) => text)),
   flushAll: Effect.suspend(() => byServer(send(path, { _tag: "FlushAll" }), (done) => done)).pipe(
+    allOrNothing,
     Effect.flatMap(BatchResult.orFail),
     Effect.asVoid
   ),

@@ -6,6 +6,7 @@ import type * as CasResult from "../../CasResult.ts"
 import * as Codec from "../../Codec.ts"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
+import { allOrNothing } from "../backend/allOrNothing.ts"
 import type { Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import { inSlices, SLICE_COMMANDS } from "../backend/slices.ts"
@@ -137,7 +138,7 @@ export const batchWriteMethods = <A>(
           Array.isArray(element) && element.length === 2 ? { key: element[0], value: element[1] } : undefined,
         encode: ({ key, value }) => toStore(encoding, key, value, options, undefined, false)
       }
-      return work.track(Effect.asVoid(Effect.flatMap(storeAll(path, form, entries), BatchResult.orFail)))
+      return work.track(Effect.asVoid(Effect.flatMap(allOrNothing(storeAll(path, form, entries)), BatchResult.orFail)))
     }
   }
 }

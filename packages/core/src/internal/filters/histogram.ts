@@ -1,11 +1,11 @@
-import type { Context } from "effect/Context"
+import * as Context from "effect/Context"
 import { constVoid } from "effect/Function"
 import * as Metric from "effect/Metric"
 
 /** Has a registry read a metric's state from `get`, whenever it is asked. */
 export const register = <State>(
   metric: Metric.Metric<number, State>,
-  context: Context<never>,
+  context: Context.Context<never>,
   get: () => State
 ): void => void Metric.registerUnsafe(metric, context, { get, update: constVoid, modify: constVoid })
 
@@ -13,7 +13,9 @@ export const register = <State>(
 export class Histogram {
   readonly #state: { buckets: Array<[number, number]>; count: number; min: number; max: number; sum: number }
 
-  constructor(empty: Metric.HistogramState) {
+  /** It has the buckets of `metric`. */
+  constructor(metric: Metric.Histogram<number>) {
+    const empty = metric.valueUnsafe(Context.make(Metric.MetricRegistry, new Map()))
     this.#state = { ...empty, buckets: empty.buckets.map(([bound]) => [bound, 0]) }
   }
 

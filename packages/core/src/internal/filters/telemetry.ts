@@ -1,7 +1,14 @@
 import type { Context } from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import { constVoid } from "effect/Function"
+import * as Option from "effect/Option"
+import * as Stream from "effect/Stream"
 import type * as Command from "../../Command.ts"
+import type { MemcachedError } from "../../MemcachedError.ts"
+import { type Call, type Observer, Origin, Relay } from "../backend/call.ts"
 import type { Path } from "../backend/path.ts"
-import { Tally } from "./tally.ts"
+import { Counters } from "./counters.ts"
 import { CallSpan, isTraced } from "./tracing.ts"
 
 const isLocal = (command: Command.Command): boolean =>
@@ -11,15 +18,41 @@ const isLocal = (command: Command.Command): boolean =>
 
 /** Counts every command in the metrics of `context`, and gives it a span when its caller is traced. */
 export const withTelemetry = (next: Path, context: Context<never>, captureKeys: boolean): Path => {
-  const tally = Tally.of(context)
+  const counters = Counters.of(context)
   const tracing = { next, captureKeys }
+
+  const observerOf = (command: Command.Command, origin: Origin): Observer => {
+    const counter = counters.begin(command, origin)
+    return isTraced(origin) ? new CallSpan(tracing, command, origin, counter) : counter
+  }
+
+  /** A scan is answered at once with a stream. Its span and its duration are those of reading that stream. */
+  const scan = (command: Command.Scan, call: Call): void => {
+    const relay = new Relay(call.origin, (answer, trip) => {
+      if (answer._tag !== "Scanned") return call.observedBy(observerOf(command, call.origin)).settle(answer, trip)
+      const observed = Effect.withFiber((fiber) => {
+        const observer = observerOf(command, new Origin(fiber, Effect.succeed, constVoid, false))
+        const startedAt = performance.now()
+        const end = (exit: Exit.Exit<unknown, MemcachedError>): void => {
+          const millis = performance.now() - startedAt
+          observer.observe(
+            Option.getOrElse(Exit.findErrorOption(exit), () => answer),
+            { millis, server: undefined }
+          )
+        }
+        return Effect.succeed(Stream.onExit(answer.endings, (exit) => Effect.sync(() => end(exit))))
+      })
+      call.settle({ ...answer, endings: Stream.unwrap(observed) }, trip)
+    })
+    next.submit(command, relay)
+  }
+
   return {
     isOpaque: next.isOpaque,
     submit: (command, call) => {
-      if (isLocal(command)) return next.submit(command, call)
-      const counter = tally.begin(command)
-      const observer = isTraced(call.origin) ? new CallSpan(tracing, command, call.origin, counter) : counter
-      next.submit(command, call.observedBy(observer))
+      if (isLocal(command)) next.submit(command, call)
+      else if (command._tag === "Scan") scan(command, call)
+      else next.submit(command, call.observedBy(observerOf(command, call.origin)))
     }
   }
 }

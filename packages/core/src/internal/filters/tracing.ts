@@ -8,10 +8,19 @@ import * as Option from "effect/Option"
 import * as References from "effect/References"
 import * as Tracer from "effect/Tracer"
 import * as Command from "../../Command.ts"
+import { errorFor } from "../backend/allOrNothing.ts"
 import { type Answer, commandsOf, outcomesOf } from "../backend/answers.ts"
-import { type Abandonable, type Caller, Detached, type Observer, type Origin, type Trip } from "../backend/call.ts"
+import {
+  type Abandonable,
+  type Caller,
+  Detached,
+  type Observer,
+  type Origin,
+  serverOf,
+  type Trip
+} from "../backend/call.ts"
 import type { Path } from "../backend/path.ts"
-import { operationOf } from "./operations.ts"
+import { operationOf, serverAttributes } from "./attributes.ts"
 
 /** Effect's default tracer exports nothing, so spans for it would be work for nobody. */
 export const isTraced = ({ cache }: Caller): boolean =>
@@ -53,26 +62,11 @@ const describeCommand = (span: Tracer.Span, name: string, command: Command.Comma
   span.attribute("db.query.text", [name, ...keys].join(" "))
 }
 
-const MAX_ADDRESSES = 1000
-const addresses = new Map<string, readonly [host: string, port: number | undefined]>()
-
-const describeServer = (span: Tracer.Span, name: string): void => {
-  let address = addresses.get(name)
-  if (address === undefined) {
-    const [, host = name, port] = /^\[?(.+?)\]?:(\d+)$/.exec(name) ?? []
-    if (addresses.size >= MAX_ADDRESSES) addresses.clear()
-    addresses.set(name, (address = [host, port === undefined ? undefined : Number(port)]))
-  }
-  span.attribute("server.address", address[0])
-  if (address[1] !== undefined) span.attribute("server.port", address[1])
-}
-
 const isRead = (command: Command.Keyed): boolean =>
   command._tag === "GetAndTouch" || (command._tag !== "Scan" && !Command.isWrite(command))
 
 const describeOutcomes = (span: Tracer.Span, command: Command.Command, answer: Answer): void => {
-  if (answer._tag === "MemcachedError") return span.attribute("error.type", answer.reason._tag)
-  if (answer._tag === "Broadcast") return
+  if (answer._tag === "MemcachedError") return
   let [hits, misses, failures] = [0, 0, 0]
   for (const { _tag } of outcomesOf(answer)) {
     if (_tag === "Hit" || _tag === "Versioned") hits++
@@ -113,7 +107,7 @@ export class CallSpan implements Observer, Abandonable {
 
   observe(answer: Answer, trip: Trip): void {
     this.#counter.observe(answer, trip)
-    this.#finish(answer, trip.server)
+    this.#finish(answer, serverOf(answer, trip))
   }
 
   abandon(): void {
@@ -134,11 +128,12 @@ export class CallSpan implements Observer, Abandonable {
 
   #end(command: Command.Command, answer: Answer | undefined, server: string | undefined): void {
     const span = this.#span
-    const exit =
-      answer === undefined ? Exit.interrupt() : answer._tag === "MemcachedError" ? Exit.fail(answer) : Exit.void
+    const error = answer && errorFor(this.#origin, answer)
+    const exit = answer === undefined ? Exit.interrupt() : error === undefined ? Exit.void : Exit.fail(error)
     try {
+      if (error !== undefined) span.attribute("error.type", error.reason._tag)
       if (answer !== undefined) describeOutcomes(span, command, answer)
-      if (server !== undefined) describeServer(span, server)
+      if (server !== undefined) for (const [name, value] of serverAttributes(server)) span.attribute(name, value)
       span.end(nowIn(this.#origin.context), exit)
     } catch (defect) {
       // A tracer that throws must fail this caller, and not the socket's read loop.

@@ -5,6 +5,7 @@ import type { Client, LoadOptions } from "../../BaseClient.ts"
 import type { Codec } from "../../Codec.ts"
 import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
+import { allOrNothing } from "../backend/allOrNothing.ts"
 import type { Found } from "../backend/answers.ts"
 import { ask } from "../backend/path.ts"
 import { distinct, inSlices } from "../backend/slices.ts"
@@ -115,7 +116,7 @@ export const loadMethods = <A>(
           decoder.acceptsText
         )
         // A user's `Backend` may fail a batch as a whole.
-        const orFailures = Effect.catch(reads, (error) =>
+        const orFailures = Effect.catch(allOrNothing(reads), (error) =>
           Effect.sync(() => list.forEach((key) => values.has(key) || onRead(key, error)))
         )
         return Effect.map(

@@ -1,4 +1,6 @@
+/** The attributes that spans and metrics share, by OpenTelemetry's database conventions. */
 import type * as Command from "../../Command.ts"
+import { BoundedMap } from "../support/boundedMap.ts"
 
 const NAMES = {
   Gets: "gets",
@@ -19,7 +21,7 @@ const NAMES = {
 
 const MODES: ReadonlySet<string> = new Set(["set", "add", "replace", "append", "prepend"])
 
-/** A command's name in spans and metrics, by OpenTelemetry's database conventions. It has not been checked yet. */
+/** A command's name. The command has not been checked yet. */
 export const operationOf = (command: Command.Command): string => {
   switch (command._tag) {
     case "Get":
@@ -38,4 +40,21 @@ export const operationOf = (command: Command.Command): string => {
     default:
       return NAMES[command._tag]
   }
+}
+
+type Attributes = ReadonlyArray<readonly [name: string, value: string | number]>
+
+const attributesByServer = new BoundedMap<string, Attributes>(1000)
+
+/** `server` is "host:port", or the path of a unix socket. */
+export const serverAttributes = (server: string): Attributes => {
+  const known = attributesByServer.get(server)
+  if (known !== undefined) return known
+  const [, host = server, port] = /^\[?(.+?)\]?:(\d+)$/.exec(server) ?? []
+  const attributes: Attributes = [
+    ["server.address", host],
+    ...(port === undefined ? [] : [["server.port", Number(port)] as const])
+  ]
+  attributesByServer.set(server, attributes)
+  return attributes
 }

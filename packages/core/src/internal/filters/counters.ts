@@ -1,0 +1,159 @@
+import * as Context from "effect/Context"
+import * as Metric from "effect/Metric"
+import type * as Command from "../../Command.ts"
+import type { MemcachedError } from "../../MemcachedError.ts"
+import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
+import { errorFor } from "../backend/allOrNothing.ts"
+import { type Answer, type Outcome, outcomesOf } from "../backend/answers.ts"
+import { type Caller, type Observer, serverOf, type Trip } from "../backend/call.ts"
+import { countError } from "../support/metrics.ts"
+import { operationOf, serverAttributes } from "./attributes.ts"
+import { Histogram, register } from "./histogram.ts"
+
+// Clients with the same registry and attributes share their series, and so their counters.
+const countersBy = new WeakMap<Metric.MetricRegistry, Map<string, Counters>>()
+
+/** Servers may come and go for ever. Past this many series for one operation, new ones name no server. */
+const MOST_SERIES = 1000
+
+const hasToken = (command: Command.Command): boolean =>
+  (command._tag === "Store" || command._tag === "Delete") && command.token !== undefined
+
+/** Observes the calls of one operation, such as `get`. */
+class Operation implements Observer {
+  readonly name: string
+  readonly #counters: Counters
+  /** By server, followed by the error type if there is one. */
+  readonly #durations = new Map<string, Histogram>()
+  /** Replies that come together share one `Trip`, and enter the histograms together. */
+  #runTrip: Trip | undefined
+  #runDuration: Histogram | undefined
+  #runLength = 0
+
+  constructor(name: string, counters: Counters) {
+    this.name = name
+    this.#counters = counters
+  }
+
+  observe(answer: Answer, trip: Trip): void {
+    this.time(answer, answer._tag === "MemcachedError" ? answer : undefined, trip)
+    this.#counters.count(answer)
+  }
+
+  time(answer: Answer, error: MemcachedError | undefined, trip: Trip): void {
+    if (error === undefined && trip === this.#runTrip) return void this.#runLength++
+    this.endRun()
+    this.#runDuration = this.#duration(serverOf(answer, trip), error?.reason._tag)
+    this.#runTrip = trip
+    this.#runLength = 1
+    if (error !== undefined) this.endRun()
+  }
+
+  endRun(): void {
+    if (this.#runTrip === undefined) return
+    this.#counters.latency.add(this.#runTrip.millis, this.#runLength)
+    this.#runDuration!.add(this.#runTrip.millis, this.#runLength)
+    this.#runTrip = undefined
+  }
+
+  #duration(server: string | undefined, errorType: string | undefined): Histogram {
+    const id = errorType === undefined ? (server ?? "") : `${server ?? ""} ${errorType}`
+    const known = this.#durations.get(id)
+    if (known !== undefined) return known
+    if (server !== undefined && this.#durations.size >= MOST_SERIES) return this.#duration(undefined, errorType)
+    const attributes: Record<string, string> = { "db.operation.name": this.name }
+    if (errorType !== undefined) attributes["error.type"] = errorType
+    if (server !== undefined) for (const [name, value] of serverAttributes(server)) attributes[name] = String(value)
+    const histogram = this.#counters.addDurationSeries(attributes)
+    this.#durations.set(id, histogram)
+    return histogram
+  }
+}
+
+/**
+ * The per-command metrics as plain numbers, which the registry reads when it is asked. Updating Effect's metrics on
+ * every call would cost an eighth of the throughput.
+ */
+export class Counters {
+  #calls = 0
+  #conflicts = 0
+  #hits = 0
+  #misses = 0
+  readonly #context: Context.Context<never>
+  readonly latency = new Histogram(MemcachedMetrics.latency)
+  readonly #operations = new Map<string, Operation>()
+  #latest: Operation | undefined
+
+  static of(context: Context.Context<never>): Counters {
+    const registry = Context.get(context, Metric.MetricRegistry)
+    const attributes = JSON.stringify(Object.entries(Context.get(context, Metric.CurrentMetricAttributes)).toSorted())
+    const known = countersBy.get(registry) ?? new Map<string, Counters>()
+    const counters = known.get(attributes) ?? new Counters(context)
+    countersBy.set(registry, known.set(attributes, counters))
+    counters.#register()
+    return counters
+  }
+
+  private constructor(context: Context.Context<never>) {
+    // Only what the metrics need, as the counters outlive their clients.
+    this.#context = Context.make(Metric.MetricRegistry, Context.get(context, Metric.MetricRegistry)).pipe(
+      Context.add(Metric.CurrentMetricAttributes, Context.get(context, Metric.CurrentMetricAttributes))
+    )
+  }
+
+  /** Counts a call, and gives the observer for its answer. */
+  begin(command: Command.Command, caller: Caller): Observer {
+    this.#calls++
+    const name = operationOf(command)
+    const operation = this.#latest?.name === name ? this.#latest : (this.#latest = this.#operation(name))
+    if ("key" in command && command._tag !== "Lease" && !hasToken(command)) return operation
+    return {
+      observe: (answer, trip) => {
+        operation.time(answer, errorFor(caller, answer), trip)
+        if (command._tag !== "Batch" || answer._tag !== "Batch") return this.#countFor(command, answer)
+        answer.outcomes.forEach((outcome, index) => this.#countFor(command.commands[index]!, outcome))
+      }
+    }
+  }
+
+  count(answer: Answer): void {
+    if (answer._tag === "Hit" || answer._tag === "Versioned") this.#hits++
+    else if (answer._tag === "Miss") this.#misses++
+    else if (answer._tag === "MemcachedError") countError(answer, this.#context)
+    else if (answer._tag === "Broadcast") outcomesOf(answer).forEach((outcome: Outcome) => this.count(outcome))
+  }
+
+  /** Called with a series' first sample, so that none is exported empty. */
+  addDurationSeries(attributes: Record<string, string>): Histogram {
+    const histogram = new Histogram(MemcachedMetrics.operationDuration)
+    this.#registerTimes(Metric.withAttributes(MemcachedMetrics.operationDuration, attributes), histogram)
+    this.#registerTimes(MemcachedMetrics.latency, this.latency)
+    return histogram
+  }
+
+  #countFor(command: Command.Command, answer: Answer): void {
+    // A lease follows a read that has been counted already.
+    if (command._tag !== "Lease" || answer._tag === "MemcachedError") this.count(answer)
+    if ((answer._tag === "Exists" || answer._tag === "NotFound") && hasToken(command)) this.#conflicts++
+  }
+
+  #operation(name: string): Operation {
+    return this.#operations.get(name) ?? this.#operations.set(name, new Operation(name, this)).get(name)!
+  }
+
+  #registerTimes(metric: Metric.Metric<number, Metric.HistogramState>, histogram: Histogram): void {
+    register(metric, this.#context, () => {
+      for (const operation of this.#operations.values()) operation.endRun()
+      return histogram.state
+    })
+  }
+
+  #register(): void {
+    const counter = (metric: Metric.Counter<number>, get: () => number): void =>
+      register(metric, this.#context, () => ({ count: get(), incremental: true }))
+    counter(MemcachedMetrics.calls, () => this.#calls)
+    counter(MemcachedMetrics.hits, () => this.#hits)
+    counter(MemcachedMetrics.misses, () => this.#misses)
+    counter(MemcachedMetrics.casConflicts, () => this.#conflicts)
+  }
+}
