@@ -197,3 +197,76 @@ test("loaders that share their parts in many ways all end", function* (client) {
   yield* Effect.andThen(settle, TestClock.adjust("100 millis"))
   yield* gives(Fiber.join(caller), 190392490709135)
 })
+
+test("a batch waits for orphaned leases only once, even for more than the client remembers", function* (client, store) {
+  const keys = range(25_000).map(String)
+  const lifetime = { _tag: "For", millis: 30_000 }
+  const commands = keys.map((key) => ({ _tag: "Lease", key, lifetime, refreshSeconds: 0 }))
+  yield* store.backend.execute({ _tag: "Batch", commands })
+  const caller = yield* start(client.getOrLoadMany(keys, identities))
+  yield* Effect.all([turns(2000), TestClock.adjust("3 seconds"), turns(2000)])
+  assert.strictEqual((yield* ended(caller)).size, keys.length)
+})
+
+test("a caller who gives up on an overdue load does not wait for it to stop", function* (client) {
+  const options = { leaseTtl: "1 second" }
+  const first = yield* start(client.getOrLoad("k", Effect.uninterruptible(slow("late", 5000)), options))
+  const second = yield* start(client.getOrLoad("k", Effect.succeed("mine"), options))
+  yield* Effect.andThen(Fiber.interrupt(first), pass(1000, 1))
+  const result = second.pollUnsafe()
+  yield* pass(4000, 1)
+  assert.deepStrictEqual(result, Exit.succeed("mine"))
+})
+
+test("an overdue load stops, at whatever step its last caller is interrupted", function* (client) {
+  for (const steps of range(40)) {
+    let [running, stepsLeft] = [0, Infinity]
+    const load = Effect.onInterrupt(
+      Effect.suspend(() => (running++, Effect.never)),
+      () => Effect.sync(() => running--)
+    )
+    const interrupting = Object.assign(new Scheduler.MixedScheduler(), {
+      shouldYield: (fiber) => (
+        stepsLeft < Infinity && fiber === second && stepsLeft-- === 0 && fiber.interruptUnsafe(),
+        false
+      )
+    })
+    const call = client.getOrLoad(`k${steps}`, load, { leaseTtl: "1 second" })
+    const first = yield* start(call)
+    const second = yield* start(Effect.provideService(call, Scheduler.Scheduler, interrupting))
+    yield* Fiber.interrupt(first)
+    stepsLeft = steps
+    yield* Effect.andThen(pass(1000, 1), Fiber.interrupt(second))
+    assert.strictEqual(running, 0)
+  }
+})
+
+test("without leases, a delete wins over a load that ends while it is being stopped", function* (_, store) {
+  const client = yield* clientOn(withoutLeases(store))
+  for (const steps of [1, 2, 3]) {
+    for (const delay of range(10)) {
+      const [key, gate] = [`k${steps}.${delay}`, yield* Deferred.make()]
+      const load = yieldingEvery(2048, Deferred.await(gate))
+      const caller = yield* start(yieldingEvery(steps, client.getOrLoad(key, load)))
+      yield* Effect.all([turns(200), start(Fiber.interrupt(caller)), turns(delay)])
+      yield* Effect.all([client.delete(key), Deferred.succeed(gate, "old"), turns(200)])
+      yield* misses(client.get(key))
+    }
+  }
+})
+
+test("without leases, a touch that expires the item wins over its load, and another does not", function* (_, store) {
+  const client = yield* clientOn(withoutLeases(store))
+  yield* TestClock.adjust("1 hour")
+  for (const method of ["touch", "getAndTouch"]) {
+    for (const [expiry, isStored] of [
+      [{ ttl: "0 seconds" }, false],
+      [{ expiresAt: new Date(1000) }, false],
+      [{ ttl: "1 minute" }, true]
+    ]) {
+      const finish = yield* pausedLoad(client, "k")
+      yield* Effect.andThen(client[method]("k", expiry), finish)
+      yield* gives(client.delete("k"), isStored)
+    }
+  }
+})

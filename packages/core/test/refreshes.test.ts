@@ -188,3 +188,13 @@ test("markStale keeps the item's expiry unless it is given one", function* (clie
   yield* client.markStale("k", { ttl: "5 seconds" })
   yield* gives(ttl, 5)
 })
+
+test("the pause after a failed refresh is short again once an outage is long over", (client) =>
+  observed(function* () {
+    const fail = client.getOrLoad("k", Effect.fail("no database"))
+    yield* stale(client, "k")
+    for (const _ of range(10)) yield* Effect.andThen(fail, pass(30_000))
+    yield* Effect.all([client.set("k", "fresh"), pass(3_600_000), stale(client, "k"), fail, pass(100)])
+    yield* Effect.andThen(client.getOrLoad("k", Effect.succeed("new")), settle)
+    yield* holds(client.get("k"), "new")
+  }))

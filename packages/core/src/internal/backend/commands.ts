@@ -10,6 +10,9 @@ export const isJoin = ({ mode }: Command.Store): boolean => mode === "append" ||
 
 export const deleteOf = (key: string, token?: CasToken): Command.Delete => ({ _tag: "Delete", key, token })
 
+export const hasEnded = (lifetime: Command.Lifetime, now: number): boolean =>
+  lifetime._tag === "For" ? lifetime.millis <= 0 : lifetime._tag === "Until" && lifetime.epochMillis <= now
+
 /**
  * The lifetime that keeps an item's end. It is exact if the hit tells the server's time. If not, it is an estimate: the
  * server tells whole seconds, so a write after its next tick would add one to the item's life, again and again for a

@@ -69,7 +69,7 @@ export const makeParts = Effect.fnUntraced(function* (bare: Path): Effect.fn.Ret
       work,
       methods: (codec) => ({
         ...untyped,
-        ...readMethods(space, tokenPath, codec),
+        ...readMethods(space, tokenPath, path, codec),
         ...writeMethods(writing, codec),
         ...updateMethods(updates, writing, codec),
         ...loadMethods(loading, space, codec),

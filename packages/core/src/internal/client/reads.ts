@@ -92,8 +92,13 @@ const gets = (key: string): Command.Gets => ({ _tag: "Gets", key })
 
 type Methods = "get" | "getWithFlag" | "getMany" | "getResult" | "gets" | "getsMany" | "getsResult" | "getAndTouch"
 
-/** `tokenPath` is for the reads whose tokens may come back in a write. */
-export const readMethods = <A>({ path, work }: Space, tokenPath: Path, codec: Codec<A>): Pick<Client<A>, Methods> => {
+/** `tokenPath` is for the reads whose tokens may come back in a write, and `writePath` for `getAndTouch`. */
+export const readMethods = <A>(
+  { path, work }: Space,
+  tokenPath: Path,
+  writePath: Path,
+  codec: Codec<A>
+): Pick<Client<A>, Methods> => {
   const decoder = decoderOf(codec)
   // A hit without a token comes from a server that has CAS disabled.
   const withToken: Decoder<A> = {
@@ -103,7 +108,7 @@ export const readMethods = <A>({ path, work }: Space, tokenPath: Path, codec: Co
   const toValue = (item: Item<A>): A => item.value
   const values = reader(path, decoder, get, toValue, work)
   const items = reader(path, decoder, get, (item) => item, work)
-  const readValue = singleRead(path, decoder, toValue)
+  const readValue = singleRead(writePath, decoder, toValue)
   const casItems = reader(
     tokenPath,
     withToken,

@@ -85,7 +85,9 @@ export class LoadCall {
   #faults: Array<Step> | undefined
   #leases: Leases | undefined
   #ownLoad: Load | undefined
-  #awaitedLoads: Array<Load> = []
+  readonly #awaitedLoads: Array<Load> = []
+  /** Bounds the wait for other processes even if the client forgets when it first saw their leases. */
+  #firstWaitAt: number | undefined
 
   constructor(request: LoadRequest, fiber: Fiber<unknown, unknown>) {
     this.#request = request
@@ -105,7 +107,11 @@ export class LoadCall {
     return Effect.onExitPrimitive(passes, (exit) => {
       if (this.#ownLoad !== undefined && Exit.hasInterrupts(exit)) this.#ownLoad.hasLostStarter = true
       this.#leases?.close()
-      return this.#leaveLoads()
+      const stops = this.#leaveLoads()
+      if (stops.length === 0 && !this.#isStackDeep) return undefined
+      // Stopping interrupts the loads further in, whose end then resumes this fiber.
+      const steps = this.#isStackDeep ? [Effect.yieldNow, ...stops, Effect.yieldNow] : stops
+      return Effect.uninterruptible(Effect.all(steps, { discard: true }))
     })
   }
 
@@ -194,8 +200,8 @@ export class LoadCall {
         continue
       }
 
-      const until =
-        miss.found === "other lease" ? client.leaseWaits.firstSeenAt(miss, now) + settings.maxWaitMillis : now
+      const seenAt = miss.found === "other lease" ? client.leaseWaits.firstSeenAt(miss, now) : -Infinity
+      const until = Math.min(seenAt, (this.#firstWaitAt ??= now)) + settings.maxWaitMillis
       if (isFirstWait && now < until) plan.foreign ??= { miss, until }
       else plan.own.push(miss)
     }
@@ -213,20 +219,17 @@ export class LoadCall {
     }
 
     if (shared !== undefined) for (const load of shared.keys()) this.#enter(load)
-    let waits: Step = own.length === 0 ? Effect.void : this.#startLoad(own, recursions)
-    if (shared !== undefined)
-      waits = Effect.andThen(
-        waits,
-        Effect.forEach(shared, ([load, keys]) => this.#share(load, keys), { discard: true })
-      )
-    return Effect.flatMap(waits, () => {
+    const ownLoad = own.length === 0 ? Effect.void : this.#startLoad(own, recursions)
+    const sharedLoads = shared && Effect.forEach(shared, ([load, keys]) => this.#share(load, keys), { discard: true })
+    return Effect.flatMap(sharedLoads === undefined ? ownLoad : Effect.andThen(ownLoad, sharedLoads), () => {
       for (const { loaded, wanted } of own) {
         if (loaded === undefined) wanted.state = "left out"
         else give(wanted, loaded.value)
         if (loaded?.fault !== undefined) this.#noteFault(loaded.fault)
       }
-      const stops = this.#leaveLoads()
-      return stops === undefined ? this.#pass() : Effect.flatMap(stops, () => this.#pass())
+      // Only an overdue load is stopped here, and it may be as slow to stop as it was to load.
+      for (const stop of this.#leaveLoads()) Effect.runFork(stop)
+      return this.#isStackDeep ? Effect.flatMap(Effect.yieldNow, () => this.#pass()) : this.#pass()
     })
   }
 
@@ -275,15 +278,11 @@ export class LoadCall {
     this.#awaitedLoads.push(load)
   }
 
-  /** Gives the effect that stops the loads which nobody waits for any more, if there are any. */
-  #leaveLoads(): Effect.Effect<void> | undefined {
-    const loads = this.#awaitedLoads
-    if (loads.length === 0) return undefined
-    this.#awaitedLoads = []
-    const stops = loads.filter((load) => load.removeWaiter(this.#parent)).map((load) => load.stop())
-    // Stopping interrupts the loads further in, whose end then resumes this fiber.
-    const steps = this.#isStackDeep ? [Effect.yieldNow, ...stops, Effect.yieldNow] : stops
-    return steps.length === 0 ? undefined : Effect.uninterruptible(Effect.all(steps, { discard: true }))
+  /** Gives an effect to stop each load that nobody waits for any more. */
+  #leaveLoads(): Array<Effect.Effect<void>> {
+    const stops: Array<Effect.Effect<void>> = []
+    for (let load; (load = this.#awaitedLoads.pop());) if (load.removeWaiter(this.#parent)) stops.push(load.stop())
+    return stops
   }
 
   #missOf(wanted: WantedKey, storedKey?: string, token?: CasToken, found: Miss["found"] = "nothing"): Miss {

@@ -79,8 +79,7 @@ export class Leases {
   /** The call has ended. What it still holds, or wins later, is given back. */
   close(): void {
     this.#isClosed = true
-    this.#release(this.#held, constVoid)
-    this.#held = []
+    this.#release(this.#held.splice(0), constVoid)
     this.#endUse()
   }
 

@@ -29,7 +29,7 @@ export interface Miss {
   readonly token: CasToken | undefined
   /** Set once the caller has begun to load it. */
   load: Load | undefined
-  /** This client has written the key since the load began. Only set without a token, as the server checks those. */
+  /** The load was stopped, or has no token for the server to check and this client has since written the key. */
   isOutdated: boolean
   /** Set once the loader has given a value. */
   loaded: Loaded | undefined
@@ -135,7 +135,11 @@ export class Load {
 
   /** Nobody can share it from now on. The effect waits for the loader's finalizers, as its caller would alone. */
   stop(): Effect.Effect<void> {
-    for (const miss of this.misses) this.#request.client.loads.remove(miss)
+    for (const miss of this.misses) {
+      // Writes no longer reach it, and its loader may yet end before the interrupt comes.
+      miss.isOutdated = true
+      this.#request.client.loads.remove(miss)
+    }
     return Fiber.interrupt(this.#fiber!)
   }
 

@@ -167,7 +167,9 @@ export class Refreshes {
   #end({ id, outcome }: Refresh, now: number): void {
     this.#runningIds.delete(id)
     if (outcome === "done" || outcome === "overtaken") return this.#backoffs.delete(id)
-    const millis = this.#backoffs.get(id)?.nextMillis ?? FIRST_BACKOFF_MILLIS
+    const last = this.#backoffs.get(id)
+    // A failure long ago says nothing about this one.
+    const millis = last && now < last.notBefore + 10 * LONGEST_BACKOFF_MILLIS ? last.nextMillis : FIRST_BACKOFF_MILLIS
     // Another process's refresh is no failure. The short pause only spares the server a question at every hit.
     if (outcome === "taken") this.#backoffs.set(id, { notBefore: now + FIRST_BACKOFF_MILLIS, nextMillis: millis })
     else this.#backoffs.set(id, { notBefore: now + millis, nextMillis: Math.min(millis * 2, LONGEST_BACKOFF_MILLIS) })

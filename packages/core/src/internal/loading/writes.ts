@@ -1,25 +1,27 @@
 /** Without a lease the server cannot keep a write from being overwritten by an older load, so the client does that. */
+import * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
 import type * as Command from "../../Command.ts"
 import { type Answer, commandsOf } from "../backend/answers.ts"
 import { Call, type Trip } from "../backend/call.ts"
+import { hasEnded } from "../backend/commands.ts"
 import type { Path } from "../backend/path.ts"
 import { idOf, type Space } from "../backend/space.ts"
 import type { Loads } from "./load.ts"
 
 /** A `Gets` on this path begins an update. That counts as a write even if it then finds no item to change. */
-const WRITES: ReadonlySet<Command.Command["_tag"]> = new Set([
-  "Store",
-  "Delete",
-  "Upsert",
-  "Count",
-  "MarkStale",
-  "Gets"
-])
+const WRITES = new Set<Command.Keyed["_tag"]>(["Store", "Delete", "Upsert", "Count", "MarkStale", "Gets"])
 
-const outdate = (loads: Loads, space: Space, command: Command.Command): void => {
+/** A touch with an expiry in the past is a delete. */
+const isWrite = (command: Command.Keyed, { origin }: Call): boolean =>
+  command._tag === "Touch" || command._tag === "GetAndTouch"
+    ? hasEnded(command.lifetime, Context.get(origin.context, Clock.Clock).currentTimeMillisUnsafe())
+    : WRITES.has(command._tag)
+
+const outdate = (loads: Loads, space: Space, command: Command.Command, call: Call): void => {
   if (command._tag === "FlushAll") return loads.outdateAll(space.name)
-  for (const { _tag, key } of commandsOf(command))
-    if (WRITES.has(_tag) && typeof key === "string") loads.outdate(idOf(space, key))
+  for (const each of commandsOf(command))
+    if (isWrite(each, call) && typeof each.key === "string") loads.outdate(idOf(space, each.key))
 }
 
 /** Stands in for a write's call. A load may begin after the write was sent, and still read what was there before. */
@@ -38,7 +40,7 @@ class WriteCall extends Call {
   }
 
   protected receive(answer: Answer, trip: Trip): void {
-    if (!this.loads.isEmpty) outdate(this.loads, this.space, this.command)
+    if (!this.loads.isEmpty) outdate(this.loads, this.space, this.command, this)
     this.call.settle(answer, trip)
   }
 }
@@ -47,7 +49,7 @@ class WriteCall extends Call {
 export const outdatingLoads = (loads: Loads, space: Space): Path => ({
   isOpaque: space.path.isOpaque,
   submit: (command, call) => {
-    if (!loads.isEmpty) outdate(loads, space, command)
+    if (!loads.isEmpty) outdate(loads, space, command, call)
     space.path.submit(command, new WriteCall(call, command, loads, space))
   }
 })

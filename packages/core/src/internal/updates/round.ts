@@ -4,8 +4,8 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
 import type { MemcachedError } from "../../MemcachedError.ts"
+import { hasEnded } from "../backend/commands.ts"
 import type { Path } from "../backend/path.ts"
-import type { Draft } from "../formats/values.ts"
 import { changesNothing, commit, type Current, type Next, type Read, readItem } from "./attempt.ts"
 import type { Answer, Member, Stepped } from "./member.ts"
 
@@ -16,11 +16,8 @@ interface Dependent {
   readonly writes: boolean
 }
 
-const isExpired = ({ lifetime }: Draft, now: number): boolean =>
-  lifetime._tag === "For" ? lifetime.millis <= 0 : lifetime._tag === "Until" && lifetime.epochMillis <= now
-
 const itemAfter = (read: Read, next: Next, now: number): Current | undefined =>
-  next === "keep" ? read.current : next === "remove" || isExpired(next, now) ? undefined : next
+  next === "keep" ? read.current : next === "remove" || hasEnded(next.lifetime, now) ? undefined : next
 
 const isRefusedContent = (cause: Cause.Cause<MemcachedError>): boolean =>
   Option.exists(Cause.findErrorOption(cause), ({ reason }) =>
