@@ -18,6 +18,8 @@ export class ReadStats {
   waiting = 0
   /** The last timed read failed. A replica that fails at once is no measure for the others. */
   isFailing = false
+  /** What `cost` gave last. */
+  lastCost = 0
   #millis = 0
   #expiresAt = -Infinity
   #timed: object | undefined
@@ -51,7 +53,7 @@ export class ReadStats {
   }
 
   #costAt(millis: number): number {
-    return (millis + BASE_MILLIS) * (this.waiting + BASE_WAITING)
+    return (this.lastCost = (millis + BASE_MILLIS) * (this.waiting + BASE_WAITING))
   }
 }
 
@@ -69,13 +71,17 @@ export const byPreference = <R extends { readonly stats: ReadStats }>(
     order[last] = chosen
   }
   let tolerated = Infinity
-  let highest = 0
   for (const { stats } of order) {
     const cost = stats.cost(now)
-    if (!stats.isFailing) tolerated = Math.min(tolerated, TOLERATED_RATIO * cost)
-    highest = Math.max(highest, cost)
+    if (!stats.isFailing && TOLERATED_RATIO * cost < tolerated) tolerated = TOLERATED_RATIO * cost
   }
-  if (highest <= tolerated) return order
-  const rank = ({ stats }: R): number => Math.max(tolerated, stats.cost(now))
-  return order.toSorted((a, b) => rank(a) - rank(b))
+  // An insertion sort, since `sort` would cost every read a twentieth of its time.
+  for (let next = 1; next < order.length; next++) {
+    const replica = order[next]!
+    const limit = Math.max(tolerated, replica.stats.lastCost)
+    let at = next
+    for (; at > 0 && order[at - 1]!.stats.lastCost > limit; at--) order[at] = order[at - 1]!
+    order[at] = replica
+  }
+  return order
 }

@@ -7,7 +7,7 @@ import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import { answerWith } from "../backend/adapters.ts"
 import type { Answer, Outcome } from "../backend/answers.ts"
 import { type Abandonable, Call, type Origin } from "../backend/call.ts"
-import { asOne, spread } from "../backend/path.ts"
+import { asOne } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import { type Backups, WatchedRead } from "./backups.ts"
 import type { Read, Replica } from "./replica.ts"
@@ -16,6 +16,14 @@ import type { Read, Replica } from "./replica.ts"
 export const isBelow = (outcome: Outcome, minVersion: bigint | undefined): boolean =>
   minVersion !== undefined &&
   (outcome._tag === "Miss" || (outcome._tag === "Versioned" && outcome.version < minVersion))
+
+/** A failure of a whole batch is the outcome of each of its keys. */
+const outcomeAt = (answer: Answer, index: number): Outcome =>
+  answer._tag === "Batch" ? answer.outcomes[index]! : (answer as Outcome)
+
+// Shared, as most reads need no array of their own.
+const NO_CALLS: ReadonlyArray<ReplicaCall> = []
+const ONLY_KEY: ReadonlyArray<number> = [0]
 
 /** One replica's part in a read. */
 class ReplicaCall extends Call {
@@ -47,13 +55,14 @@ export class FailoverRead extends WatchedRead implements Abandonable {
   readonly #onProgress: (read: FailoverRead) => void
   /** The positions of the keys that have no hit or miss yet. */
   #open: ReadonlyArray<number>
+  #openCount: number
   #nextReplica = 0
-  #unanswered: Array<ReplicaCall> = []
+  #unanswered = NO_CALLS
   /** The replicas that have missed writes of some of the keys, with those positions. They are the last resort. */
   #passedOver: Array<readonly [Replica, ReadonlySet<number>]> | undefined
-  readonly outcomes: Array<Outcome> = []
+  readonly outcomes: Array<Outcome>
   /** Which replica gave each outcome. */
-  readonly sources: Array<Replica> = []
+  readonly sources: Array<Replica>
   /** The positions of the keys for which a replica gave an outdated version. That answer was set aside. */
   outdated: Set<number> | undefined
   /** Backups go only to this many of the first replicas in the order. */
@@ -75,7 +84,11 @@ export class FailoverRead extends WatchedRead implements Abandonable {
     this.#reads = reads
     this.#origin = origin
     this.#onProgress = onProgress
-    this.#open = reads.map((_, position) => position)
+    this.#open = reads.length === 1 ? ONLY_KEY : reads.map((_, position) => position)
+    this.#openCount = reads.length
+    // Of the right length, since an empty array makes room for 17 elements when it gets its first.
+    this.outcomes = new Array<Outcome>(reads.length) // oxlint-disable-line unicorn/no-new-array
+    this.sources = new Array<Replica>(reads.length) // oxlint-disable-line unicorn/no-new-array
     this.backupLimit = order.length
   }
 
@@ -108,25 +121,25 @@ export class FailoverRead extends WatchedRead implements Abandonable {
 
   receive(call: ReplicaCall, answer: Answer): void {
     const { minVersions, positions, replica } = call
-    const outcomes = spread(answer, positions.length)
     if (replica.stats.isTiming(call))
-      replica.stats.endTiming(this.#backups.now(), outcomes[0]!._tag === "MemcachedError")
+      replica.stats.endTiming(this.#backups.now(), outcomeAt(answer, 0)._tag === "MemcachedError")
     if (this.isDone) return
     replica.stats.waiting -= positions.length
-    if (this.#unanswered.length === 1) this.#unanswered.pop()
-    else this.#unanswered = this.#unanswered.filter((each) => each !== call)
+    this.#unanswered = this.#unanswered.length === 1 ? NO_CALLS : this.#unanswered.filter((each) => each !== call)
 
     for (let index = 0; index < positions.length; index++) {
       const position = positions[index]!
       if (!this.#isOpen(position)) continue
-      if (isBelow(outcomes[index]!, minVersions?.[index])) (this.outdated ??= new Set()).add(position)
+      const outcome = outcomeAt(answer, index)
+      if (isBelow(outcome, minVersions?.[index])) (this.outdated ??= new Set()).add(position)
       else {
-        this.outcomes[position] = outcomes[index]!
+        this.outcomes[position] = outcome
         this.sources[position] = replica
+        if (outcome._tag !== "MemcachedError") this.#openCount--
       }
     }
-    this.#open = this.#open.filter((position) => this.#isOpen(position))
-    if (this.#open.length > 0) {
+    if (this.#openCount > 0) {
+      this.#open = this.#open.filter((position) => this.#isOpen(position))
       this.#onProgress(this)
       return this.#advance(this.#backups.now())
     }
@@ -191,7 +204,7 @@ export class FailoverRead extends WatchedRead implements Abandonable {
     const commands = positions.length === reads.length ? reads : positions.map((position) => reads[position]!)
     call.minVersions = replica.minVersionsFor(commands)
     replica.stats.waiting += positions.length
-    this.#unanswered.push(call)
+    this.#unanswered = this.#unanswered.length === 0 ? [call] : [...this.#unanswered, call]
     return commands
   }
 
@@ -204,6 +217,7 @@ export class FailoverRead extends WatchedRead implements Abandonable {
   #stop(): void {
     this.isDone = true
     this.#backups.unwatch(this)
+    if (this.#unanswered === NO_CALLS) return
     for (const { positions, replica } of this.#unanswered) replica.stats.waiting -= positions.length
   }
 

@@ -2,6 +2,7 @@
 import * as Context from "effect/Context"
 import { constVoid } from "effect/Function"
 import * as Random from "effect/Random"
+import type { Payload } from "../../Command.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import type { Found, Outcome } from "../backend/answers.ts"
 import { Detached, type Origin } from "../backend/call.ts"
@@ -37,23 +38,29 @@ export const countComplete = (parts: ReadonlyArray<FailoverRead>): number =>
 
 export const isAnyLate = (parts: ReadonlyArray<FailoverRead>): boolean => parts.some(({ isLate }) => isLate)
 
+/** The caller owns the bytes that it is given, and the original is still to be compared. */
+export const withOwnBytes = <I extends { readonly value: Payload }>(item: I): I => ({
+  ...item,
+  value: item.value.slice()
+})
+
+const rankOf = ({ _tag }: Outcome): number => (_tag === "Hit" ? 2 : _tag === "Miss" ? 1 : 0)
+
 /** For replicas without versions. Any hit will do for the caller, and it is copied to the replicas that miss. */
 export const copyingHits = (repairs: Repairs): Comparison => ({
   choose: (parts) => {
     const complete = parts.find(({ isDone }) => isDone)
     if (complete === undefined) return undefined
-    const best = complete.outcomes.map((outcome, position) => {
-      const all = parts.map(({ outcomes }) => outcomes[position])
-      return all.find((each) => each?._tag === "Hit") ?? all.find((each) => each?._tag === "Miss") ?? outcome
-    })
+    const best = complete.outcomes.slice()
+    for (const { outcomes } of parts)
+      outcomes.forEach((outcome, position) => {
+        if (rankOf(outcome) > rankOf(best[position]!)) best[position] = outcome
+      })
     const isFinal =
       best.every(({ _tag }) => _tag === "Hit") ||
       parts.every(({ isDone }) => isDone) ||
       (isAnyLate(parts) && countComplete(parts) > 0)
-    // Copies, because the caller owns its bytes and these are still to be compared.
-    return isFinal
-      ? best.map((each) => (each._tag === "Hit" ? { ...each, value: each.value.slice() } : each))
-      : undefined
+    return isFinal ? best.map((each) => (each._tag === "Hit" ? withOwnBytes(each) : each)) : undefined
   },
 
   compare: (parts, key, position) => {

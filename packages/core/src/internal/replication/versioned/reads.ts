@@ -2,7 +2,7 @@ import type * as Reply from "../../../Reply.ts"
 import type { Outcome } from "../../backend/answers.ts"
 import type { FailoverRead } from "../failoverRead.ts"
 import type { Settings } from "../options.ts"
-import { type Comparison, countComplete, isAnyLate } from "../reads.ts"
+import { type Comparison, countComplete, isAnyLate, withOwnBytes } from "../reads.ts"
 import { isSameItem } from "../repairs.ts"
 
 /** Any version outranks a miss, and a miss outranks a failure. */
@@ -31,8 +31,7 @@ export const spreadingHighest = (
       if (done.length < parts.length && !(isAnyLate(parts) && countComplete(parts) >= quorum)) return undefined
       return done[0]!.outcomes.map((_, position) => {
         const best = highestAt(done, position)
-        // A copy if it is still to be compared, because the caller owns its bytes.
-        return best._tag === "Versioned" && done.length < parts.length ? { ...best, value: best.value.slice() } : best
+        return best._tag === "Versioned" && done.length < parts.length ? withOwnBytes(best) : best
       })
     },
 
