@@ -63,10 +63,10 @@ onEveryTarget((test, can) => {
 
   test("a lease's placeholder is no item", function* (client, { open, openTwemcache }) {
     const [other, twemcache] = [yield* open, yield* openTwemcache]
-    const keys = ["read", "add", "batch", "update", "upsert", "incr", "append"]
+    const keys = ["read", "add", "batch", "update", "upsert", "incr", "append", "count"]
     const finish = yield* Effect.forEach(keys, (key) => pausedLoad(client, key))
-    for (const read of [other.get, other.gets, other.withBytes.getWithFlag, twemcache.getv, other.incr])
-      yield* misses(read("read"))
+    for (const read of [other.get, other.gets, other.withBytes.getWithFlag, twemcache.getv]) yield* misses(read("read"))
+    yield* misses(other.incr("count"))
     yield* gives(other.getMany(keys), new Map())
     yield* gives(all([other.touch("read", { ttl: "1 minute" }), other.append("append", "fragment")]), [false, false])
     yield* misses(other.get("append"))
@@ -85,7 +85,7 @@ onEveryTarget((test, can) => {
     )
     yield* all(finish)
     assert.deepStrictEqual(
-      [...(yield* twemcache.getMany(keys.slice(0, -1))).values()],
+      [...(yield* twemcache.getMany(keys.slice(0, -2))).values()],
       ["loaded", "1", "1", "1", "1", "1"]
     )
   })

@@ -110,7 +110,8 @@ export const callOnce = (
   actor: Process,
   key: Key,
   others: ReadonlyArray<Key>,
-  { below, pick }: ReturnType<typeof dice>
+  { below, pick }: ReturnType<typeof dice>,
+  chosen?: Op
 ): Effect.Effect<unknown> => {
   const { mix, name } = key
   const client = mix.endsWith("versions") ? actor.twemcache : actor.base
@@ -225,7 +226,7 @@ export const callOnce = (
     }
   }
 
-  const call = make(pick(mixes[mix]))
+  const call = make(chosen ?? pick(mixes[mix]))
   // The pause keeps a client that is cut off from filling the history with failures.
   return Effect.catch(below(12) === 0 ? Effect.timeoutOption(call, below(3)) : call, () => Effect.sleep(10))
 }

@@ -1,6 +1,6 @@
 import { Backend, BaseClient, Twemcache } from "@effect-memcached/core"
 import { NodeMemcached } from "@effect-memcached/node"
-import { Context, Effect, Layer, Logger } from "effect"
+import { Context, Effect, Fiber, Layer, Logger } from "effect"
 import { dice, range } from "../../../core/test/dice.ts"
 import { type ServerProcess, startMemcached } from "../support/processes.ts"
 import { startProxy } from "../support/proxy.ts"
@@ -122,6 +122,18 @@ export const checkHistories = (options: Options) => {
   const isFull = ({ history }: Key): boolean =>
     history.length >= MOST_ENTRIES || history.filter(isCallInDoubt).length >= MOST_DOUBTS
 
+  const lastReads: Array<Fiber.Fiber<void>> = []
+
+  /** A write that timed out may arrive long after the key's other calls. Further reads by its process show that. */
+  const readAndJudge = Effect.fnUntraced(function* (key: Key, chance: ReturnType<typeof dice>) {
+    const timedOut = key.history.find(({ outcome }) => "doubt" in outcome && outcome.doubt === "Timeout")
+    for (const _ of range(timedOut === undefined ? 0 : 6)) {
+      yield* callOnce(timedOut!.actor as Process, key, [], chance, "get")
+      yield* Effect.sleep(TIMEOUT_MILLIS / 2)
+    }
+    judge(key)
+  })
+
   const caller = Effect.fnUntraced(function* (process: Process, id: number, endsAt: number) {
     const chance = dice(seed * 1000 + id)
     while (performance.now() < endsAt && report.violation === undefined) {
@@ -135,7 +147,8 @@ export const checkHistories = (options: Options) => {
       for (const each of [key, ...others]) {
         each.callers--
         if (keys.includes(each) && isFull(each)) keys[keys.indexOf(each)] = newKey()
-        if (!keys.includes(each) && each.callers === 0) judge(each)
+        if (!keys.includes(each) && each.callers === 0)
+          lastReads.push(yield* Effect.forkDetach(readAndJudge(each, chance)))
       }
     }
   })
@@ -150,6 +163,7 @@ export const checkHistories = (options: Options) => {
       caller(started[id % started.length]!.process, id, endsAt)
     )
     yield* Effect.all(callers, { concurrency: "unbounded" })
+    yield* Fiber.joinAll(lastReads)
     keys.forEach(judge)
     return report
   }).pipe(Effect.scoped, Effect.provide(Logger.layer([])), Effect.runPromise)
