@@ -7,11 +7,12 @@ import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as Predicate from "effect/Predicate"
 import type { Client, Expiry } from "./BaseClient.ts"
+import { spaceOf } from "./internal/backend/space.ts"
 import { Claim, lost, OVERDUE, TAKEN } from "./internal/locks/claim.ts"
+import { Waiter } from "./internal/locks/waiters.ts"
 import { invalid, noSuchOption } from "./internal/support/arguments.ts"
 import { toFiniteMillis } from "./internal/support/callArguments.ts"
 import { failCounted } from "./internal/support/metrics.ts"
-import { monotonicMillis } from "./internal/support/time.ts"
 import * as MemcachedError from "./MemcachedError.ts"
 
 /** The options of `withLock`. */
@@ -25,9 +26,6 @@ export interface Options {
 type Failure = MemcachedError.MemcachedError
 
 const OPTIONS = ["ttl", "maxWait"]
-
-const FIRST_POLL_MILLIS = 5
-const LONGEST_POLL_MILLIS = 100
 
 const toSettings = (client: unknown, effect: unknown, options: Options) => {
   if (!Predicate.hasProperty(client, "checkAndSet")) return invalid("client", "a Client", client)
@@ -60,17 +58,10 @@ export const withLock = <V, A, E, R>(
   const settings = toSettings(client, effect, options)
   if ("_tag" in settings) return failCounted(settings)
 
-  const acquire = Effect.fnUntraced(function* (claim: Claim, clock: Clock.Clock) {
-    const waitUntil = monotonicMillis(clock) + settings.maxWaitMillis
+  const acquire = Effect.fnUntraced(function* (claim: Claim, waiter: Waiter) {
     // An add is seen to its end, so that the claim knows whether there is anything to release.
-    for (let pause = FIRST_POLL_MILLIS; !(yield* Effect.uninterruptible(claim.take())); pause *= 2) {
-      const left = waitUntil - monotonicMillis(clock)
-      if (left <= 0)
-        return yield* failCounted(
-          MemcachedError.make("Contended", "Another holder kept the lock for all of `maxWait`.")
-        )
-      yield* Effect.sleep(Math.min(pause, LONGEST_POLL_MILLIS, Math.ceil(left)))
-    }
+    if (!(yield* waiter.tryUntilTaken(Effect.uninterruptible(claim.take()), settings.maxWaitMillis)))
+      return yield* failCounted(MemcachedError.make("Contended", "Another holder kept the lock for all of `maxWait`."))
     if (claim.millisLeft <= 0) return yield* lost("taking it took longer than `ttl`")
   })
 
@@ -86,10 +77,14 @@ export const withLock = <V, A, E, R>(
     Effect.fnUntraced(function* (restore) {
       const clock = yield* Clock.Clock
       const claim = new Claim(client, key, settings.ttlMillis, clock)
-      const exit = yield* Effect.exit(restore(Effect.andThen(acquire(claim, clock), hold(claim))))
-      if (!claim.mayHold) return yield* exit
+      const waiter = new Waiter(spaceOf(client), key, clock)
+      const exit = yield* Effect.exit(restore(Effect.andThen(acquire(claim, waiter), hold(claim))))
       const endedInTime = claim.millisLeft > 0
-      const released = yield* Effect.result(claim.release())
+      const release = Effect.result(claim.mayHold ? claim.release() : Effect.succeed(false))
+      const released = yield* Effect.ensuring(
+        release,
+        Effect.sync(() => waiter.leave())
+      )
       if (released._tag === "Failure")
         yield* Effect.logWarning(`A lock could not be released, and will expire. ${released.failure.message}`)
       if (Exit.isFailure(exit)) return yield* exit

@@ -1,7 +1,8 @@
 import { Conditional } from "@effect-memcached/core"
 import { assert } from "@effect/vitest"
-import { Effect, Option, Schema } from "effect"
-import { dice, failsWith, holds, range, test } from "./support.ts"
+import { Effect, Fiber, Option, Schema, SchemaGetter } from "effect"
+import { TestClock } from "effect/testing"
+import { all, dice, failsWith, gives, holds, range, start, test } from "./support.ts"
 
 const Ids = Schema.Struct({ ids: Schema.Array(Schema.Int) })
 
@@ -11,10 +12,10 @@ const pushOnto = Effect.fnUntraced(function* (client, view, stored) {
   return Option.getOrThrow(yield* client.get("k"))
 })
 
-test("a push leaves the text of other fields as it is", function* (client) {
+test("a push leaves every other byte as it is", function* (client) {
   const others = String.raw`"a:,\"":"]}\\","__proto__":{ "x": [1.0, 1e400] }`
   const stored = ` {\n ${others} , "ids" : [ 1 ] }\n`
-  assert.strictEqual(yield* pushOnto(client, client.withSchema(Ids), stored), `{${others},"ids":[1,2]}`)
+  assert.strictEqual(yield* pushOnto(client, client.withSchema(Ids), stored), stored.replace("[ 1 ]", "[ 1,2 ]"))
 })
 
 test("a push finds a field that is stored under another name", function* (client) {
@@ -27,7 +28,7 @@ test("a push through a class keeps the fields that it lacks", function* (client)
   assert.strictEqual(yield* pushOnto(client, client.withSchema(Player), '{"ids":[],"new":0}'), '{"ids":[2],"new":0}')
 })
 
-test("a push stores a default only if it would differ on the next read", function* (client) {
+test("a push stores no default, not even one that differs on each read", function* (client) {
   const viewWith = (next) =>
     client.withSchema(
       Schema.Struct({ ...Ids.fields, n: Schema.Int.pipe(Schema.withDecodingDefault(Effect.sync(next))) })
@@ -36,7 +37,7 @@ test("a push stores a default only if it would differ on the next read", functio
   let reads = 0
   const [steady, counting] = [viewWith(() => 1), viewWith(() => ++reads)]
   assert.strictEqual(yield* pushOnto(client, steady, stored), '{"ids":[2],"new":0}')
-  assert.strictEqual(yield* pushOnto(client, counting, stored), '{"ids":[2],"n":1,"new":0}')
+  assert.strictEqual(yield* pushOnto(client, counting, stored), '{"ids":[2],"new":0}')
 })
 
 test("a codec that is not JSON writes its whole record", function* (client) {
@@ -68,4 +69,100 @@ test("elements that look alike to the schema each keep their own further fields"
     const expected = model.toSpliced(pushed, 0, { n: 1 }).toSpliced(popped, 1).with(set, { n: 2 })
     assert.deepStrictEqual(JSON.parse(Option.getOrThrow(yield* client.get("k"))), expected)
   }
+})
+
+/** Starts the calls while the key's first read is on its way, so that they share a write. */
+const together = Effect.fnUntraced(function* (store, calls) {
+  yield* store.setLatency("1 millis")
+  const running = yield* start(all(calls))
+  for (const _ of range(100)) if (running.pollUnsafe() === undefined) yield* TestClock.adjust("1 millis")
+  yield* store.heal
+  return yield* Fiber.join(running)
+})
+
+test("nested defaults that differ on each read cost no unknown field", function* (client) {
+  let reads = 0
+  const Stamped = Schema.Struct({ at: Schema.Int.pipe(Schema.withDecodingDefault(Effect.sync(() => ++reads))) })
+  const list = Conditional.make(client.withSchema(Schema.Struct({ meta: Stamped, log: Schema.Array(Stamped) })))
+  yield* client.set("k", '{"meta":{"x":1},"log":[{"y":2},{"z":3}],"new":0}')
+  yield* list.array("log").push("k", { at: 0 })
+  yield* list.array("log").pop("k", 0)
+  yield* holds(client.get("k"), '{"meta":{"x":1},"log":[{"z":3},{"at":0}],"new":0}')
+})
+
+test("an edit fails if the schema's elements are not the stored ones", function* (client) {
+  const reading = (decode) =>
+    client.withSchema(
+      Schema.Struct({
+        ids: Ids.fields.ids.pipe(
+          Schema.decode({ decode: SchemaGetter.transform(decode), encode: SchemaGetter.passthrough() })
+        )
+      })
+    )
+  for (const decode of [(ids) => ids.toSorted(), (ids) => ids.filter((id) => id !== 3)]) {
+    yield* client.set("k", '{"ids":[3,1,2],"new":0}')
+    yield* failsWith(
+      "CodecError",
+      Conditional.make<any>(reading(decode)).array("ids").pop("k", 0),
+      /would change others/
+    )
+    yield* holds(client.get("k"), '{"ids":[3,1,2],"new":0}')
+  }
+})
+
+test("a push adds an array that is stored only as its default", function* (client) {
+  const view = client.withSchema(
+    Schema.Struct({ ids: Ids.fields.ids.pipe(Schema.withDecodingDefault(Effect.succeed([]))) })
+  )
+  assert.strictEqual(yield* pushOnto(client, view, '{"new":0}'), '{"new":0,"ids":[2]}')
+})
+
+test("edits that share a write share one decode, and give what they would give in turn", function* (client, store) {
+  const { below, pick } = dice(5)
+  let decodes = 0
+  const view = client.adapt({
+    encode: JSON.stringify,
+    decode: (bytes) => (decodes++, JSON.parse(new TextDecoder().decode(bytes)).map(({ n }) => ({ n })))
+  })
+  const list = Conditional.make<any>(view).array()
+  const edits = range(200).map((n) => {
+    const index = below(6)
+    return pick([
+      (key) => list.push(key, { n }, { index }),
+      (key) => list.pop(key, index),
+      (key) => list.set(key, index, { n })
+    ])
+  })
+  for (const key of ["shared", "serial"])
+    yield* client.set(key, JSON.stringify(range(90).map((n) => ({ n: -n, x: n }))))
+
+  const results = yield* together(
+    store,
+    edits.map((edit) => edit("shared"))
+  )
+  // One to read the list, and one to check the edited text.
+  assert.strictEqual(decodes, 2)
+  yield* gives(
+    Effect.forEach(edits, (edit) => edit("serial")),
+    results
+  )
+  yield* gives(client.get("shared"), yield* client.get("serial"))
+})
+
+test("a predicate among shared edits gets a record of its own", function* (client, store) {
+  const list = Conditional.make(client.withSchema(Ids)).array("ids")
+  yield* client.set("k", '{"ids":[]}')
+  const emptying = (record) => ((record.ids.length = 0), false)
+  yield* together(store, [list.push("k", 1), list.push("k", 2, { when: emptying }), list.push("k", 3)])
+  yield* holds(client.get("k"), '{"ids":[1,3]}')
+})
+
+test("an element that the schema refuses fails only its own push", function* (client, store) {
+  const list = Conditional.make(client.withSchema(Ids)).array("ids")
+  yield* client.set("k", '{"ids":[]}')
+  yield* together(
+    store,
+    range(9).map((n) => (n === 5 ? failsWith("CodecError", list.push("k", 0.5)) : list.push("k", n)))
+  )
+  yield* holds(client.get("k"), '{"ids":[0,1,2,3,4,6,7,8]}')
 })

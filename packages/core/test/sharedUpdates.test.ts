@@ -1,6 +1,6 @@
-import { Backend, BaseClient, Conditional, Row, Twemcache } from "@effect-memcached/core"
+import { Backend, BaseClient, Change, Conditional, Row, Twemcache } from "@effect-memcached/core"
 import { assert } from "@effect/vitest"
-import { Context, Deferred, Effect, Exit, Fiber, Layer, Option, Schedule, Schema, Scope } from "effect"
+import { Clock, Context, Deferred, Duration, Effect, Exit, Fiber, Layer, Option, Schedule, Schema, Scope } from "effect"
 import { TestClock } from "effect/testing"
 import { AsyncLocalStorage } from "node:async_hooks"
 import {
@@ -119,7 +119,7 @@ test("a failed write fails only those who changed something", function* (client,
   yield* gives(Fiber.join(follower), { _tag: "Matched", value: 3 })
 })
 
-test("a field that is set and deleted in one round leaves nothing", function* (client, store) {
+test("a field that is set and deleted in one write leaves nothing", function* (client, store) {
   const rows = Row.make(client).withStrings
   yield* store.setLatency("10 millis")
   const callers = yield* start(all([rows.set("k", "f", "v"), rows.delete("k", "f")]))
@@ -135,7 +135,7 @@ test("concurrent changes of a row, or of a record's array, share their writes", 
   const sets = yield* Effect.forEach(range(2000), (n) => start(rows.set("row", `f${n}`, "v")))
   yield* Effect.andThen(answer, Fiber.joinAll(sets))
   assert.strictEqual((yield* rows.getAll("row")).size, 2000)
-  yield* gives(count(store, "Store"), 2)
+  yield* gives(count(store, "Store"), 1)
 
   const lists = Conditional.make(client.withSchema(Schema.Array(Schema.Number))).array()
   yield* store.seed("list", "[]")
@@ -144,7 +144,7 @@ test("concurrent changes of a row, or of a record's array, share their writes", 
   yield* TestClock.adjust("20 millis")
   yield* Fiber.join(pushes)
   yield* holds(store.direct.withStrings.get("list"), JSON.stringify(range(10)))
-  yield* gives(count(store, "Store"), 3)
+  yield* gives(count(store, "Store"), 2)
 })
 
 test("a key that is no text shares nothing with the key that spells it", function* (client) {
@@ -165,4 +165,55 @@ test("closing waits for an update under way, and not for one that was interrupte
   assert.isDefined(closed.pollUnsafe())
   yield* store.heal
   yield* holds(client.get("k"), "v")
+})
+
+test("slow updates get past a process that keeps writing, and never hold the event loop for long", function* (client, store) {
+  const clock = yield* Clock.Clock
+  // Each function takes 1 ms on this clock. Another process writes whenever 4 ms pass between a read and its write.
+  let millis = 0
+  const stepping = Object.assign(Object.create(clock), { monotonicTimeNanosUnsafe: () => BigInt(millis) * 1_000_000n })
+  const gaps: Array<number> = []
+  let readAt = 0
+  yield* store.seed("k", "")
+  yield* store.before(
+    { command: "Gets", times: 1000 },
+    Effect.map(settle, () => (readAt = millis))
+  )
+  const rewrite = Effect.flatMap(store.peek("k"), (item: any) => store.seed("k", item.value.text))
+  const otherWriter = Effect.suspend(() => (gaps.push(millis - readAt), millis - readAt >= 4 ? rewrite : Effect.void))
+  yield* store.beforeCas("k", otherWriter, { times: 1000 })
+
+  const update = client.update("k", (current) => (millis++, add("x")(current)), { retry: Schedule.recurs(8) })
+  yield* Effect.provideService(all(range(200).map(() => update)), Clock.Clock, stepping)
+  yield* holds(client.get("k"), "x".repeat(200))
+  assert.closeTo(Math.max(...gaps), 11, 1)
+})
+
+test("a row's TTL follows its longest-lived field through a shared write", function* (client, store) {
+  const rows = Row.make(client).withStrings
+  yield* store.setLatency("10 millis")
+  const callers = yield* start(
+    all([
+      rows.set("k", "short", "v", { ttl: "10 seconds" }),
+      rows.set("k", "long", "v", { ttl: "1 hour" }),
+      rows.set("k", "endless", "v"),
+      rows.delete("k", "endless"),
+      rows.set("k", "long", "v", { ttl: "1 minute" })
+    ])
+  )
+  yield* TestClock.adjust("20 millis")
+  yield* Fiber.join(callers)
+  assert.closeTo(Duration.toSeconds(Option.getOrThrow<any>(yield* store.peek("k")).ttl), 61, 1)
+})
+
+test("only an update that may keep the item's expiry asks for the exact one", function* (client, store) {
+  yield* client.update("k", add("a"), { ttl: "1 minute" })
+  yield* Row.make(client).withStrings.set("row", "f", "v")
+  yield* client.update("k", add("b"))
+  yield* client.modify("k", () => Effect.succeed([0, Change.keep]))
+  const reads = (yield* store.commands).filter(({ _tag }) => _tag === "Gets")
+  assert.deepStrictEqual(
+    reads.map(({ keepsExpiry }) => keepsExpiry === true),
+    [false, false, true, true]
+  )
 })

@@ -115,9 +115,10 @@ test("no state is left for an idle key", function* (_, store) {
   const updates = new Updates()
   const place = { name: "", path: toPath(store.backend), work: new Work() }
   const keep = { result: 0, next: "keep" }
-  const stuck = yield* start(updates.takeTurn(place, "k", Schedule.once, () => Effect.never))
+  const settings = { retry: Schedule.once, setsExpiry: false, acceptsText: false }
+  const stuck = yield* start(updates.runExclusively(place, "k", settings, () => Effect.never))
   const waiting = yield* start(
-    all(range(20).map((n) => updates.share(place, n % 2 ? "k" : "other", Schedule.once, () => keep)))
+    all(range(20).map((n) => updates.combine(place, n % 2 ? "k" : "other", settings, () => keep)))
   )
   assert.isAbove(updates.size, 0)
   yield* Fiber.interrupt(stuck)

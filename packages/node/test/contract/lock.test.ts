@@ -1,9 +1,10 @@
 import { Backend, BaseClient, Lock, PoolingReadRepair } from "@effect-memcached/core"
 import { assert, describe } from "@effect/vitest"
-import { Deferred, Duration, Effect, Exit, Fiber, Layer, Option } from "effect"
+import { Clock, Deferred, Duration, Effect, Exit, Fiber, Layer, Option } from "effect"
 import { TestClock } from "effect/testing"
 import {
   all,
+  asTenant,
   behindProxy,
   connect,
   failsWith,
@@ -12,6 +13,7 @@ import {
   live,
   memcached,
   misses,
+  perTenant,
   range,
   settle,
   start,
@@ -213,6 +215,56 @@ describe("a lock", () => {
       yield* misses(direct.get("job"))
     })
   }
+
+  test("is handed from one caller of a client to the next, in order and without a pause", function* (client, store) {
+    const order: Array<number> = []
+    const views = [client, client.withBytes]
+    const work = (n) =>
+      Effect.andThen(
+        Effect.sync(() => order.push(n)),
+        Effect.sleep(2)
+      )
+    const callers = yield* start(
+      all(range(60).map((n) => Lock.withLock(views[n % 2], "job", work(n), { maxWait: "2 seconds" })))
+    )
+    for (const _ of range(60)) yield* Effect.andThen(settle, TestClock.adjust(2))
+    yield* settle
+    assert.deepStrictEqual([callers.pollUnsafe()?._tag, order], ["Success", range(60)])
+    // Only the second caller, who has nobody ahead of it, asks in vain.
+    assert.lengthOf(
+      (yield* store.commands).filter(({ mode }) => mode === "add"),
+      61
+    )
+  })
+
+  test("is polled once for all of a client's waiters, at uneven intervals", function* (client, store) {
+    yield* store.seed("job", "another's")
+    const polledAt: Array<number> = []
+    yield* store.before(
+      { command: "Store", times: 1000 },
+      Effect.map(Clock.currentTimeMillis, (now) => polledAt.push(now))
+    )
+    yield* start(all(range(30).map(() => Lock.withLock(client, "job", Effect.void))))
+    for (const _ of range(100)) yield* Effect.andThen(settle, TestClock.adjust(10))
+    assert.isTrue(polledAt.length > 10 && polledAt.length < 30, `${polledAt.length} polls`)
+    assert.isAbove(new Set(polledAt.slice(-8).map((at, n, last) => at - (last[n - 1] ?? at))).size, 2)
+  })
+
+  test("goes to another process too, while one client's callers keep handing it on", function* (client, store) {
+    const busy = Effect.forever(Lock.withLock(client, "job", Effect.sleep(20)))
+    yield* start(all([busy, busy, busy]))
+    yield* settle
+    const other = yield* start(Lock.withLock(store.direct, "job", Effect.succeed("mine"), { maxWait: "1 second" }))
+    for (const _ of range(100)) yield* Effect.andThen(settle, TestClock.adjust(10))
+    yield* gives(Fiber.join(other), "mine")
+  })
+
+  test("has no common queue for tenants behind a user's filter", function* (_, store) {
+    const client = yield* BaseClient.make(perTenant(store.backend))
+    yield* store.seed("a:job", "another's")
+    yield* start(asTenant("a", Lock.withLock(client, "job", Effect.void)))
+    yield* gives(asTenant("b", Lock.withLock(client, "job", Effect.succeed("b's"))), "b's")
+  })
 
   test("is unsupported on replicas", function* (_, store) {
     const replicas = [Layer.succeed(Backend.Backend, store.backend)]

@@ -160,8 +160,13 @@ export const tracked = (work: Work, call: Call): Call => {
 export class Detached extends Origin {
   readonly #onCrash: (cause: Cause<unknown>) => void
 
-  constructor(caller: Caller, onAnswer: (answer: Answer) => void, onCrash: (cause: Cause<unknown>) => void) {
-    super(caller, (answer) => Effect.succeed(onAnswer(answer)), constVoid, false)
+  constructor(
+    caller: Caller,
+    onAnswer: (answer: Answer) => void,
+    onCrash: (cause: Cause<unknown>) => void,
+    acceptsText = false
+  ) {
+    super(caller, (answer) => Effect.succeed(onAnswer(answer)), constVoid, acceptsText)
     this.#onCrash = onCrash
   }
 

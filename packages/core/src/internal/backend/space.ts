@@ -17,3 +17,12 @@ export interface Space {
 
 /** Names a key among those of all spaces, for the work that callers share. */
 export const idOf = ({ name }: Pick<Space, "name">, key: string): string => `${name} ${key}`
+
+// By function, so that a copy of a view is still known, and a user's own client is not.
+const spaces = new WeakMap<object, Space>()
+
+/** Notes the space of the views that have this `delete` method, which all views of one space share. */
+export const registerSpace = (methods: { readonly delete: object }, space: Space): void =>
+  void spaces.set(methods.delete, space)
+
+export const spaceOf = (view: { readonly delete: object }): Space | undefined => spaces.get(view.delete)

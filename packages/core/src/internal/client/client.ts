@@ -7,7 +7,7 @@ import type { Scope } from "effect/Scope"
 import type { Client } from "../../BaseClient.ts"
 import type { Codec } from "../../Codec.ts"
 import type { Path } from "../backend/path.ts"
-import type { Space } from "../backend/space.ts"
+import { registerSpace, type Space } from "../backend/space.ts"
 import { keepingStaleMarks, rememberedStaleItems } from "../backend/staleMarks.ts"
 import { noDefaults } from "../formats/values.ts"
 import { LeaseWaits } from "../loading/leaseWaits.ts"
@@ -64,6 +64,7 @@ export const makeParts = Effect.fnUntraced(function* (bare: Path): Effect.fn.Ret
     const path = outdatingLoads(loading.loads, { ...space, path: tokenPath })
     const writing: Space = { ...space, path }
     const untyped = { ...keyMethods(writing), ...serverMethods(path), scan: scanMethod(path) }
+    registerSpace(untyped, space)
     return {
       path,
       work,

@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect"
-import { constTrue, identity } from "effect/Function"
+import { constTrue } from "effect/Function"
 import type { Client } from "../../BaseClient.ts"
 import * as Change from "../../Change.ts"
 import type { ArrayField, ArrayOptions, Outcome, Selector } from "../../Conditional.ts"
@@ -7,20 +7,24 @@ import type { MemcachedError } from "../../MemcachedError.ts"
 import { invalid } from "../support/arguments.ts"
 import { checkFunction } from "../support/callArguments.ts"
 import { codecOf } from "../support/views.ts"
-import type { Origins } from "./jsonEdits.ts"
-import { type Kept, lossless } from "./lossless.ts"
 import { checkOptions, WRITE_OPTIONS } from "./options.ts"
 import { matched, notMatched, type Op, orFail, unless } from "./outcomes.ts"
 import { changeIf, getIf } from "./records.ts"
-import { checkIndex, checkSelector, selectIndices } from "./selectors.ts"
+import { checkIndex, checkSelector, hasPredicate, selectIndices } from "./selectors.ts"
+import type { ArrayEdit } from "./spliceJson.ts"
+import { recordCodecs, type StoredRecord } from "./storedRecord.ts"
 
-/** Undefined when the edit does not apply to this array. */
-type Edited<T> =
-  | { readonly result: ReadonlyArray<T>; readonly next: ReadonlyArray<T>; readonly origins: Origins }
-  | MemcachedError
-  | undefined
+/** An edit of one array. */
+interface Edit<T> {
+  /** Makes the edit in any array of the same length, with `added` as the new element. */
+  readonly apply: <X>(array: ReadonlyArray<X>, added: X) => ReadonlyArray<X>
+  readonly added: T
+  /** Default: the new array. */
+  readonly result?: ReadonlyArray<T>
+}
 
-const indicesOf = (array: ReadonlyArray<unknown>): Origins => Array.from(array.keys())
+/** Gives undefined when the call does not apply to this array. */
+type ToEdit<T> = (array: ReadonlyArray<T>) => Edit<T> | MemcachedError | undefined
 
 const READ_OPTIONS = ["when"]
 const EDIT_OPTIONS = [...READ_OPTIONS, ...WRITE_OPTIONS]
@@ -50,19 +54,33 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined):
       return orFail("_tag" in array ? array : f(array))
     })
 
-  const edit = (key: string, options: ArrayOptions<A> | undefined, f: (array: ReadonlyArray<T>) => Edited<T>) => {
+  /** `usesPredicate` says that `toEdit` shows the array to a user's function. */
+  const edit = (key: string, options: ArrayOptions<A> | undefined, usesPredicate: boolean, toEdit: ToEdit<T>) => {
     const when = options?.when ?? constTrue
-    const step = <B>(record: A, toValue: (next: A, origins: Origins) => B) => {
+    const step = <B>(record: A, toValue: (next: A, made: Edit<T>, oldLength: number) => B) => {
       const array = arrayOf(record)
-      const edited = "_tag" in array ? array : f(array)
-      if (edited === undefined || "_tag" in edited) return edited
-      return [edited.result, Change.write(toValue(withArray(record, edited.next), edited.origins))] as const
+      if ("_tag" in array) return array
+      const made = toEdit(array)
+      if (made === undefined || "_tag" in made) return made
+      const next = made.apply(array, made.added)
+      return [made.result ?? next, Change.write(toValue(withArray(record, next), made, array.length))] as const
     }
     const codec = codecOf<A>(client)
-    if (codec === undefined) return changeIf(client, key, when, (record) => step(record, identity), options)
-    const keep = (kept: Kept<A>) => step(kept.record, (record, origins) => ({ ...kept, edit: { record, origins } }))
+    if (codec === undefined) return changeIf(client, key, when, (record) => step(record, (next) => next), options)
+
+    const stepStored = (stored: StoredRecord<A>) =>
+      step(stored.record, (record, { apply }, oldLength): StoredRecord<A> => {
+        const before: ArrayEdit = stored.edit ?? {
+          field,
+          oldLength,
+          oldIndices: Array.from({ length: oldLength }, (_, at) => at)
+        }
+        return { ...stored, record, edit: { ...before, oldIndices: apply(before.oldIndices, undefined) } }
+      })
+    const { own, shared } = recordCodecs(codec, field)
+    const view = client.adapt(usesPredicate || when !== constTrue ? own : shared)
     return unless(checkFunction("when", when), () =>
-      changeIf(client.adapt(lossless(codec)), key, (kept) => when(kept.record), keep, options)
+      changeIf(view, key, ({ record }) => when(record), stepStored, options)
     )
   }
 
@@ -70,13 +88,13 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined):
     key: string,
     selector: Selector<T>,
     options: ArrayOptions<A> | undefined,
-    f: (array: ReadonlyArray<T>, selected: ReadonlySet<number>) => Edited<T>
+    toEdit: (array: ReadonlyArray<T>, selected: ReadonlySet<number>) => Edit<T>
   ) =>
     unless(checkSelector(selector) ?? checkOptions(options, EDIT_OPTIONS), () =>
-      edit(key, options, (array) => {
+      edit(key, options, hasPredicate(selector), (array) => {
         const selected = selectIndices(array, selector)
         if ("_tag" in selected) return selected
-        return selected.size === 0 ? undefined : f(array, selected)
+        return selected.size === 0 ? undefined : toEdit(array, selected)
       })
     )
 
@@ -84,25 +102,24 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined):
     push: (key, element, options) => {
       const { index = -1 } = options ?? {}
       return unless(checkIndex("index", index) ?? checkOptions(options, PUSH_OPTIONS), () =>
-        edit(key, options, (array) => {
-          const position = index < 0 ? array.length + 1 + index : index
-          const next = array.toSpliced(position, 0, element)
-          const origins = indicesOf(array).toSpliced(position, 0, undefined)
-          return position >= 0 && position <= array.length ? { result: next, next, origins } : undefined
+        edit(key, options, false, ({ length }) => {
+          const position = index < 0 ? length + 1 + index : index
+          if (position < 0 || position > length) return undefined
+          return { added: element, apply: (array, added) => array.toSpliced(position, 0, added) }
         })
       )
     },
     pop: (key, selector, options) =>
-      editSelected(key, selector, options, (array, selected) => ({
-        result: array.filter((_, index) => selected.has(index)),
-        next: array.filter((_, index) => !selected.has(index)),
-        origins: indicesOf(array).filter((_, index) => !selected.has(index))
+      editSelected(key, selector, options, (elements, selected) => ({
+        added: undefined as T,
+        apply: (array) => array.filter((_, index) => !selected.has(index)),
+        result: Array.from(selected, (index) => elements[index]!)
       })),
     set: (key, selector, element, options) =>
-      editSelected(key, selector, options, (array, selected) => {
-        const next = array.map((old, index) => (selected.has(index) ? element : old))
-        return { result: next, next, origins: array.map((_, index) => (selected.has(index) ? undefined : index)) }
-      }),
+      editSelected(key, selector, options, (_, selected) => ({
+        added: element,
+        apply: (array, added) => array.map((old, index) => (selected.has(index) ? added : old))
+      })),
     range: (key, start, end, options) =>
       unless(checkIndex("start", start) ?? checkIndex("end", end ?? 0) ?? checkOptions(options, READ_OPTIONS), () =>
         read(key, options, (array) => matched(array.slice(start, end)))

@@ -10,48 +10,96 @@ import type { Lifetime } from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type { FieldOptions } from "../../Row.ts"
 import * as Format from "../formats/row.ts"
-import { toDraft } from "../formats/values.ts"
+import { type Draft, toDraft } from "../formats/values.ts"
 import { invalid } from "../support/arguments.ts"
 import type { WriteOptions } from "../support/shapes.ts"
 import * as Utf8 from "../support/utf8.ts"
-import { changeAtomically } from "../updates/atomic.ts"
-import { immutable } from "../updates/values.ts"
+import { changeAtomically } from "../updates/changeAtomically.ts"
+import { deferEncoding } from "../updates/values.ts"
 import { type Op, orFail } from "./outcomes.ts"
 
-export type Fields = Map<string, Format.Field>
+export type Fields = ReadonlyMap<string, Format.Field>
 
-/** One change to a row's fields, checked and encoded beforehand. */
-export type Mutation = (fields: Fields, now: number) => void
+/** One change to a row, checked and encoded beforehand. Without `value` it deletes the field. */
+export interface Mutation {
+  readonly name: string
+  readonly value?: Draft
+}
 
 export const checkName = (field: unknown): MemcachedError | undefined =>
   typeof field === "string" && field.isWellFormed() && Utf8.byteLength(field) <= Format.MAX_NAME_BYTES
     ? undefined
     : invalid("field", `well-formed text of at most ${Format.MAX_NAME_BYTES} bytes`, field)
 
-/** A row as it is stored, or why the item is none. Steps change only copies of it. */
-type Stored = ReadonlyMap<string, Format.Field> | MemcachedError
-
-const rowCodec = immutable<Stored>({ encode: (row) => Format.encode(row as Fields), decode: Format.decode })
-
-const liveFields = (stored: Option.Option<Stored>, now: number): Fields | MemcachedError => {
-  if (Option.isNone(stored)) return new Map()
-  if ("_tag" in stored.value) return stored.value
-  const fields = new Map(stored.value)
-  fields.forEach(({ expiresAt }, name) => expiresAt > now || fields.delete(name))
-  return fields
-}
-
-/** The item lives as long as its longest-lived field, so no protocol needs to tell its TTL. */
-const toChange = (fields: Fields, now: number): Change.Change<Stored> => {
-  if (fields.size === 0) return Change.remove
-  let latest = now
-  for (const { expiresAt } of fields.values()) if ((latest = Math.max(latest, expiresAt)) === Infinity) break
-  // memcached's clock ticks in seconds, and may drop an item up to one early.
-  return Change.write(fields, { ttl: Duration.millis(latest - now + 1000) })
-}
-
 const endOf = (lifetime: Lifetime, now: number): number =>
   lifetime._tag === "Forever" ? Infinity : lifetime._tag === "For" ? now + lifetime.millis : lifetime.epochMillis
+
+/** A decoded row. The steps of one write change it in place, so each costs the same however large the row is. */
+class DecodedRow {
+  readonly fields: Map<string, Format.Field>
+  #prunedAt: number | undefined
+  #latestExpiry = -Infinity
+  /** How many fields have the latest expiry. It has to be looked for again when none has. */
+  #latestCount = 0
+
+  constructor(fields = new Map<string, Format.Field>()) {
+    this.fields = fields
+  }
+
+  /** Drops the fields that have expired. */
+  prune(now: number): this {
+    if (this.#prunedAt === now) return this
+    this.#prunedAt = now
+    for (const [name, { expiresAt }] of this.fields) if (expiresAt <= now) this.#remove(name)
+    return this
+  }
+
+  apply({ name, value }: Mutation, now: number): void {
+    const expiresAt = value === undefined ? now : endOf(value.lifetime, now)
+    if (value === undefined || expiresAt <= now) return this.#remove(name)
+    this.#uncount(name)
+    this.fields.set(name, { value: Utf8.toBytes(value.value), flags: value.flags, expiresAt })
+    if (this.#latestCount > 0) this.#count(expiresAt)
+  }
+
+  get latestExpiry(): number {
+    if (this.#latestCount > 0) return this.#latestExpiry
+    this.#latestExpiry = -Infinity
+    for (const { expiresAt } of this.fields.values()) this.#count(expiresAt)
+    return this.#latestExpiry
+  }
+
+  #remove(name: string): void {
+    this.#uncount(name)
+    this.fields.delete(name)
+  }
+
+  #count(expiresAt: number): void {
+    if (expiresAt > this.#latestExpiry) [this.#latestExpiry, this.#latestCount] = [expiresAt, 0]
+    if (expiresAt === this.#latestExpiry) this.#latestCount++
+  }
+
+  #uncount(name: string): void {
+    if (this.#latestCount > 0 && this.fields.get(name)?.expiresAt === this.#latestExpiry) this.#latestCount--
+  }
+}
+
+/** An item that is no row decodes to the error that says why. */
+const rowCodec = deferEncoding<DecodedRow | MemcachedError>({
+  encode: (row) => Format.encode((row as DecodedRow).fields),
+  decode: (bytes) => {
+    const fields = Format.decode(bytes)
+    return "_tag" in fields ? fields : new DecodedRow(fields)
+  }
+})
+
+const liveRow = (stored: Option.Option<DecodedRow | MemcachedError>, now: number): DecodedRow | MemcachedError =>
+  Option.isNone(stored) ? new DecodedRow() : "_tag" in stored.value ? stored.value : stored.value.prune(now)
+
+/** The item lives as long as its longest-lived field, so no protocol needs to tell its TTL. */
+const toChange = (row: DecodedRow, now: number): Change.Change<DecodedRow> =>
+  // memcached's clock ticks in seconds, and may drop an item up to one early.
+  row.fields.size === 0 ? Change.remove : Change.write(row, { ttl: Duration.millis(row.latestExpiry - now + 1000) })
 
 /** Sets a field. Its flags and expiry are those of the options, or else of the field that is being `replaced`. */
 export const toPut = <A>(
@@ -69,34 +117,33 @@ export const toPut = <A>(
       options,
       replaced && { flags: replaced.flags, lifetime: { _tag: "Until", epochMillis: replaced.expiresAt } }
     )
-  if ("_tag" in draft) return draft
-  return (fields, now) => {
-    const expiresAt = endOf(draft.lifetime, now)
-    if (expiresAt > now) fields.set(name, { value: Utf8.toBytes(draft.value), flags: draft.flags, expiresAt })
-    else fields.delete(name)
-  }
+  return "_tag" in draft ? draft : { name, value: draft }
 }
 
 export const readFields = (client: Client<Uint8Array>, key: string): Op<Fields> =>
   Effect.flatMap(client.adapt(rowCodec).get(key), (stored) =>
-    Effect.flatMap(Clock.currentTimeMillis, (now) => orFail(liveFields(stored, now)))
+    Effect.flatMap(Clock.currentTimeMillis, (now) => Effect.map(orFail(liveRow(stored, now)), ({ fields }) => fields))
   )
 
-/** `f` changes the map in place, and says whether it did. If it gives an error, nothing is written. */
+/** `f` gives the caller's result and the changes to make, in order. If it gives an error, nothing is written. */
 export const editFields = <B>(
   client: Client<Uint8Array>,
   key: string,
   options: FieldOptions | undefined,
-  f: (fields: Fields, now: number) => readonly [result: B, isChanged: boolean] | MemcachedError
+  f: (fields: Fields) => readonly [result: B, mutations: ReadonlyArray<Mutation>] | MemcachedError
 ): Op<B> =>
   changeAtomically(
     client.adapt(rowCodec),
     key,
     (stored, now) => {
-      const fields = liveFields(stored, now)
-      if ("_tag" in fields) return fields
-      const edited = f(fields, now)
-      return "_tag" in edited ? edited : [edited[0], edited[1] ? toChange(fields, now) : Change.keep]
+      const row = liveRow(stored, now)
+      if ("_tag" in row) return row
+      const edited = f(row.fields)
+      if ("_tag" in edited) return edited
+      const [result, mutations] = edited
+      for (const mutation of mutations) row.apply(mutation, now)
+      return [result, mutations.length > 0 ? toChange(row, now) : Change.keep]
     },
-    { retry: options?.retry }
+    { retry: options?.retry },
+    true
   )

@@ -7,7 +7,7 @@ import type { MemcachedError } from "../../MemcachedError.ts"
 import type { RowClient } from "../../Row.ts"
 import { toItem } from "../formats/values.ts"
 import { checkExpiry, checkFunction } from "../support/callArguments.ts"
-import { editFields, type Fields, readFields, toPut } from "./fields.ts"
+import { editFields, type Fields, type Mutation, readFields, toPut } from "./fields.ts"
 import { checkOptions, WRITE_OPTIONS } from "./options.ts"
 import { matched, notFound, notMatched, orFail, toVerdict, unless } from "./outcomes.ts"
 
@@ -43,17 +43,18 @@ export const matchingFieldMethods = <A>(
           checkOptions(options, WRITE_OPTIONS) ??
           checkExpiry(options),
         () =>
-          editFields<Outcome<Map<string, A>>>(client, key, options, (fields, now) => {
+          editFields<Outcome<Map<string, A>>>(client, key, options, (fields) => {
             const outcome = select(fields, where)
             if (outcome._tag === "MemcachedError") return outcome
-            if (outcome._tag !== "Matched") return [outcome, false]
+            if (outcome._tag !== "Matched") return [outcome, []]
             const updated = new Map(Array.from(outcome.value, ([name, value]) => [name, f(value, name)]))
+            const puts: Array<Mutation> = []
             for (const [name, value] of updated) {
               const put = toPut(codec, name, value, options, fields.get(name))
               if ("_tag" in put) return put
-              put(fields, now)
+              puts.push(put)
             }
-            return [matched(updated), true]
+            return [matched(updated), puts]
           })
       ),
     deleteWhere: (key, where, options) =>
@@ -61,8 +62,7 @@ export const matchingFieldMethods = <A>(
         editFields(client, key, options, (fields) => {
           const outcome = select(fields, where)
           if (outcome._tag === "MemcachedError") return outcome
-          if (outcome._tag === "Matched") for (const name of outcome.value.keys()) fields.delete(name)
-          return [outcome, outcome._tag === "Matched"]
+          return [outcome, outcome._tag === "Matched" ? Array.from(outcome.value.keys(), (name) => ({ name })) : []]
         })
       )
   }

@@ -14,7 +14,7 @@ import type { MemcachedError } from "../../MemcachedError.ts"
 import { invalid } from "../support/arguments.ts"
 import { checkFunction, toKeyList } from "../support/callArguments.ts"
 import type { Keys } from "../support/shapes.ts"
-import { changeAtomically, type Decision } from "../updates/atomic.ts"
+import { changeAtomically, type Decision } from "../updates/changeAtomically.ts"
 import { checkOptions, WRITE_OPTIONS } from "./options.ts"
 import { judge, matched, notMatched, type Op, orFail, unless } from "./outcomes.ts"
 

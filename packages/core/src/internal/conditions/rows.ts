@@ -31,7 +31,9 @@ const toMutations = <X>(
   const list = Predicate.isIterable(pairs) ? Array.from(pairs) : undefined
   if (!list?.every(Array.isArray)) return invalid(argument, "an iterable of pairs, each with a field first", pairs)
   const prepared = list.map(([name, x]) => prepare(name, x))
-  return prepared.find(MemcachedError.isMemcachedError) ?? prepared.filter((each) => typeof each === "function")
+  return (
+    prepared.find(MemcachedError.isMemcachedError) ?? (prepared.filter((each) => each !== undefined) as Array<Mutation>)
+  )
 }
 
 const checkNoExpiry = (request: object): Failure | undefined =>
@@ -43,7 +45,7 @@ export const rowMethods = <A>(client: Client<Uint8Array>, codec: Codec<A>): Pick
   const fromChange = (name: string, change: Change<A>): Mutation | Failure | undefined => {
     if (change?._tag === "Write")
       return checkOptions(change.options, WRITE_OPTIONS) ?? toPut(codec, name, change.value, change.options)
-    if (change?._tag === "Remove") return checkName(name) ?? ((fields) => void fields.delete(name))
+    if (change?._tag === "Remove") return checkName(name) ?? { name }
     return change?._tag === "Keep" ? checkName(name) : invalid("change", "a Change", change)
   }
 
@@ -52,10 +54,7 @@ export const rowMethods = <A>(client: Client<Uint8Array>, codec: Codec<A>): Pick
       checkOptions(options, WRITE_OPTIONS) ??
       toMutations("fields", entries, (name, value) => toPut(codec, name, value, options))
     if ("_tag" in puts) return Effect.fail(puts)
-    return editFields(client, key, options, (fields, now) => {
-      for (const put of puts) put(fields, now)
-      return [undefined, puts.length > 0]
-    })
+    return editFields(client, key, options, () => [undefined, puts])
   }
 
   const mutateIf = (
@@ -66,7 +65,7 @@ export const rowMethods = <A>(client: Client<Uint8Array>, codec: Codec<A>): Pick
     if ("_tag" in mutations) return Effect.fail(mutations)
     const test = toTest(request.check)
     if (Result.isFailure(test)) return Effect.fail(test.failure)
-    return editFields(client, key, request, (fields, now) => {
+    return editFields(client, key, request, (fields) => {
       const before = fields.get(request.checkField)
       const verdict = test.success(before?.value)
       if (Result.isFailure(verdict)) return verdict.failure
@@ -77,9 +76,8 @@ export const rowMethods = <A>(client: Client<Uint8Array>, codec: Codec<A>): Pick
           : undefined
       if (checked !== undefined && "_tag" in checked) return checked
       const set = verdict.success
-      if (set) for (const mutate of mutations) mutate(fields, now)
       const checkValue = checked === undefined ? Option.none() : Option.some(checked.value)
-      return [{ set, checkValue }, set && mutations.length > 0]
+      return [{ set, checkValue }, set ? mutations : []]
     })
   }
 
@@ -100,10 +98,7 @@ export const rowMethods = <A>(client: Client<Uint8Array>, codec: Codec<A>): Pick
     setMany,
     delete: (key, name, options) =>
       unless(checkName(name) ?? checkOptions(options, ["retry"]), () =>
-        editFields(client, key, options, (fields) => {
-          const wasThere = fields.delete(name)
-          return [wasThere, wasThere]
-        })
+        editFields(client, key, options, (fields) => (fields.has(name) ? [true, [{ name }]] : [false, []]))
       ),
     checkAndSet: (key, request) =>
       unless(checkOptions(request, CHECK_AND_SET_OPTIONS) ?? checkName(request?.checkField), () => {

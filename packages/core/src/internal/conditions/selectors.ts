@@ -29,6 +29,8 @@ const toRange = <T>(selector: Selector<T>): IndexRange<T> => {
   return typeof selector === "function" ? { where: selector } : selector
 }
 
+export const hasPredicate = <T>(selector: Selector<T>): boolean => toRange(selector).where !== undefined
+
 /** The indices that a selector picks, in ascending order. */
 export const selectIndices = <T>(array: ReadonlyArray<T>, selector: Selector<T>): Set<number> | MemcachedError => {
   const { from = 0, to = -1, where } = toRange(selector)

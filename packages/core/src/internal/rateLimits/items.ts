@@ -11,7 +11,7 @@ import * as Option from "effect/Option"
 import type { Client } from "../../BaseClient.ts"
 import * as Change from "../../Change.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import { changeAtomically, type Decision } from "../updates/atomic.ts"
+import { changeAtomically, type Decision } from "../updates/changeAtomically.ts"
 
 interface State {
   readonly expiresAt: number
@@ -51,5 +51,5 @@ export const itemsOf =
   <B>(key: string, step: Step<S, B>): Effect.Effect<B, MemcachedError> =>
     Effect.flatMap(
       Effect.suspend(() => toItemKey(kind, key)),
-      (itemKey) => changeAtomically(client, itemKey, (stored, now) => decide(step, stored, now), undefined)
+      (itemKey) => changeAtomically(client, itemKey, (stored, now) => decide(step, stored, now), undefined, true)
     )

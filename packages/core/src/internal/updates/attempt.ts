@@ -1,27 +1,33 @@
 /** The two commands of one attempt at an update, and what lies between two attempts. */
 import * as Clock from "effect/Clock"
+import type { Context } from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Schedule from "effect/Schedule"
 import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
+import type { Answer } from "../backend/answers.ts"
 import { deleteOf, remainingLifetime, storeOver } from "../backend/commands.ts"
-import { type Path, send } from "../backend/path.ts"
+import { attempt, type Path, send } from "../backend/path.ts"
 import { noCas } from "../backend/replies.ts"
 import type { Draft } from "../formats/values.ts"
-import { failCounted } from "../support/metrics.ts"
+import { countError, failCounted } from "../support/metrics.ts"
+import { DecodedItem, type EncodedItem } from "./values.ts"
 
 type Failure = MemcachedError.MemcachedError
 
-/** An item as a step sees it. Other steps may see the same bytes. */
-export interface Current {
-  readonly value: Command.Payload
-  readonly flags: number
-  /** Undefined where the protocol does not tell it. */
-  readonly lifetime: Command.Lifetime | undefined
-}
+/** An item as a step sees it. */
+export type Current = EncodedItem | DecodedItem
 
-export type Next = Draft | "keep" | "remove"
+export type Next = Draft | DecodedItem | "keep" | "remove"
+
+export interface UpdateSettings {
+  readonly retry: Retry
+  /** Every write of the update has its own TTL, so the item's exact expiry need not be read. */
+  readonly setsExpiry: boolean
+  /** The update's codec is as happy with text as with bytes. */
+  readonly acceptsText: boolean
+}
 
 export interface Decision<B> {
   readonly result: B
@@ -34,14 +40,20 @@ export interface Read {
   readonly token: CasToken | undefined
 }
 
-export const readItem = Effect.fnUntraced(function* (path: Path, key: string): Effect.fn.Return<Read, Failure> {
-  const askedAt = yield* Clock.currentTimeMillis
-  const reply = yield* send(path, { _tag: "Gets", key, keepsExpiry: true })
-  if (reply._tag === "Miss") return { current: undefined, token: reply.placeholder }
-  const { flags, token, value } = reply
-  if (token === undefined) return yield* failCounted(noCas())
-  return { current: { value, flags, lifetime: remainingLifetime(reply, askedAt) }, token }
-})
+export const readOf = (key: string, keepsExpiry: boolean): Command.Gets =>
+  keepsExpiry ? { _tag: "Gets", key, keepsExpiry } : { _tag: "Gets", key }
+
+/** `answer` is that of `readOf`. An error that arises here is counted in `context`. */
+export const toRead = (answer: Answer, askedAtMillis: number, context: Context<never>): Read | Failure => {
+  if (answer._tag === "Miss") return { current: undefined, token: answer.placeholder }
+  if (answer._tag !== "Hit") return answer as Failure
+  const { flags, token, value } = answer
+  if (token !== undefined)
+    return { current: { value, flags, lifetime: remainingLifetime(answer, askedAtMillis) }, token }
+  const error = noCas()
+  countError(error, context)
+  return error
+}
 
 /** An update that meets a lease ends it, whatever it decides: it might have changed the value that is being loaded. */
 export const changesNothing = ({ current, token }: Read, next: Next): boolean =>
@@ -50,16 +62,14 @@ export const changesNothing = ({ current, token }: Read, next: Next): boolean =>
 /** Adding this stores nothing, and is refused if there is an item. */
 const nothing: Draft = { value: "", flags: 0, lifetime: { _tag: "For", millis: 0 } }
 
-/** False if another writer has come between. */
-export const commit = (path: Path, key: string, { token }: Read, next: Next): Effect.Effect<boolean, Failure> => {
-  const command =
-    typeof next !== "string"
-      ? storeOver(key, token, next)
-      : token === undefined
-        ? storeOver(key, token, nothing)
-        : deleteOf(key, token)
-  return Effect.map(send(path, command), (reply) => reply._tag === "Stored" || reply._tag === "Done")
+export const writeOf = (key: string, { token }: Read, next: Next): Command.Store | Command.Delete | Failure => {
+  if (typeof next === "string") return token === undefined ? storeOver(key, token, nothing) : deleteOf(key, token)
+  const draft = next instanceof DecodedItem ? next.encode() : next
+  return "_tag" in draft ? draft : storeOver(key, token, draft)
 }
+
+/** False if another writer has come between. */
+export const isWritten = ({ _tag }: Answer): boolean => _tag === "Stored" || _tag === "Done"
 
 export type Retry = Schedule.Schedule<unknown>
 
@@ -90,14 +100,19 @@ export const pausesOf = (retry: Retry): Effect.Effect<void, Failure> => {
 export const compareAndSet = Effect.fnUntraced(function* <B, E, R>(
   path: Path,
   key: string,
-  retry: Retry,
+  { retry, setsExpiry }: UpdateSettings,
   step: (current: Current | undefined) => Effect.Effect<Decision<B>, E, R>
 ): Effect.fn.Return<B, E | Failure, R> {
   const pause = pausesOf(retry)
   while (true) {
-    const read = yield* readItem(path, key)
+    const askedAt = yield* Clock.currentTimeMillis
+    const read = toRead(yield* attempt(path, readOf(key, !setsExpiry)), askedAt, yield* Effect.context<never>())
+    if ("_tag" in read) return yield* read
     const { next, result } = yield* step(read.current)
-    if (changesNothing(read, next) || (yield* commit(path, key, read, next))) return result
+    if (changesNothing(read, next)) return result
+    const write = writeOf(key, read, next)
+    if (write._tag === "MemcachedError") return yield* failCounted(write)
+    if (isWritten(yield* send(path, write))) return result
     yield* pause
   }
 })

@@ -6,28 +6,30 @@ import * as Change from "../../Change.ts"
 import type { Codec } from "../../Codec.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type { Space } from "../backend/space.ts"
+import { decoderOf } from "../formats/values.ts"
 import { invalid } from "../support/arguments.ts"
 import { checkExpiry, checkFunction, checkKeyType } from "../support/callArguments.ts"
 import { failCounted } from "../support/metrics.ts"
-import { type Current, type Decision, defaultRetry } from "./attempt.ts"
+import { type Current, type Decision, defaultRetry, type UpdateSettings } from "./attempt.ts"
 import type { Updates } from "./updates.ts"
-import { draftOver, valueOf } from "./values.ts"
+import { nextItem, valueOf } from "./values.ts"
 
 type Pair<A, B> = readonly [result: B, change: Change.Change<A>]
 
 /** `modify` for a synchronous function. An error that it gives leaves the item as it is. */
-export type ModifyPurely<A> = <B>(
+export type CombiningModify<A> = <B>(
   key: string,
   f: (current: Option.Option<A>, nowMillis: number) => Pair<A, B> | MemcachedError,
-  options: UpdateOptions | undefined
+  options: UpdateOptions | undefined,
+  setsExpiry: boolean
 ) => Effect.Effect<B, MemcachedError>
 
 // By function, so that a client whose `modify` a user has replaced is not bypassed.
-const pureForms = new WeakMap<object, unknown>()
+const combiningForms = new WeakMap<object, unknown>()
 
-/** The form of a client's `modify` that shares its attempts as `update` does, if it is one of ours. */
-export const pureFormOf = <A>(client: Client<A>): ModifyPurely<A> | undefined =>
-  pureForms.get(client.modify) as ModifyPurely<A> | undefined
+/** The form of a client's `modify` that is combined with other updates as `update` does, if it is one of ours. */
+export const combiningFormOf = <A>(client: Client<A>): CombiningModify<A> | undefined =>
+  combiningForms.get(client.modify) as CombiningModify<A> | undefined
 
 const problemWith = (key: string, f: unknown, options: UpdateOptions | undefined): MemcachedError | undefined => {
   const problem = checkExpiry(options)
@@ -42,6 +44,13 @@ export const updateMethods = <A>(
   space: Space,
   codec: Codec<A>
 ): Pick<Client<A>, "update" | "modify"> => {
+  const decoder = decoderOf(codec)
+  const settingsOf = (options: UpdateOptions | undefined, setsExpiry: boolean): UpdateSettings => ({
+    retry: options?.retry ?? defaultRetry,
+    setsExpiry,
+    acceptsText: decoder.acceptsText
+  })
+
   const toDecision = <B>(
     pair: Pair<A, B>,
     options: UpdateOptions | undefined,
@@ -52,7 +61,7 @@ export const updateMethods = <A>(
     if (change?._tag === "Keep") return { result, next: "keep" }
     if (change?._tag === "Remove") return { result, next: "remove" }
     if (change?._tag !== "Write") return invalid("change", "a Change", change)
-    const next = draftOver(codec, change.value, change.options ?? options, current, space.defaults)
+    const next = nextItem(codec, change.value, change.options ?? options, current, space.defaults)
     return "_tag" in next ? next : { result, next }
   }
 
@@ -64,29 +73,31 @@ export const updateMethods = <A>(
     const problem = problemWith(key, f, options)
     if (problem !== undefined) return failCounted(problem)
     const step = Effect.fnUntraced(function* (current: Current | undefined) {
-      const value = valueOf(codec, current)
+      const value = valueOf(codec, decoder, current)
       if (value._tag === "MemcachedError") return yield* failCounted(value)
       const effect = f(value)
       const decision = toDecision(Effect.isEffect(effect) ? yield* effect : undefined!, options, current)
       return "_tag" in decision ? yield* failCounted(decision) : decision
     })
-    return updates.takeTurn(space, key, options?.retry ?? defaultRetry, step)
+    // Its `Change.write` may have options of its own, without the call's TTL.
+    return updates.runExclusively(space, key, settingsOf(options, false), step)
   }
 
-  const modifyPurely: ModifyPurely<A> = (key, f, options) => {
+  const combiningModify: CombiningModify<A> = (key, f, options, setsExpiry) => {
     const problem = problemWith(key, f, options)
     if (problem !== undefined) return failCounted(problem)
     let refusal: MemcachedError | undefined
-    const shared = updates.share(space, key, options?.retry ?? defaultRetry, (current, now) => {
-      const value = valueOf(codec, current)
+    const settings = settingsOf(options, setsExpiry || (options?.ttl ?? options?.expiresAt) !== undefined)
+    const combined = updates.combine(space, key, settings, (current, now) => {
+      const value = valueOf(codec, decoder, current)
       const pair = value._tag === "MemcachedError" ? value : f(value, now)
       const decision = "_tag" in pair ? pair : toDecision(pair, options, current)
       return "_tag" in decision ? (refusal = decision) : decision
     })
     // A step may run again, so its error is counted only once it is the answer.
-    return Effect.catch(shared, (error) => (error === refusal ? failCounted(error) : Effect.fail(error)))
+    return Effect.catch(combined, (error) => (error === refusal ? failCounted(error) : Effect.fail(error)))
   }
-  pureForms.set(modify, modifyPurely)
+  combiningForms.set(modify, combiningModify)
 
   return {
     modify,
@@ -97,7 +108,7 @@ export const updateMethods = <A>(
         const value = f(current)
         return [value, Change.write(value)]
       }
-      return modifyPurely(key, replace, options)
+      return combiningModify(key, replace, options, false)
     }
   }
 }

@@ -1,11 +1,11 @@
 /**
- * Read, change, compare and set. A client lines up its own updates of each key, so that only other processes can make
- * a CAS fail, and pure changes that wait together share one read and one write.
+ * Read, change, compare and set. A client queues its own updates of each key, so that only other processes can make a
+ * CAS fail. Updates with a synchronous step that wait together are combined into one read and one write.
  *
- * - A round belongs to the client. It goes on while anyone waits, and stops when nobody does.
- * - Callers share only on a path where a key names one item. Behind a user's `Backend` they take turns.
+ * - A combined write belongs to the client. It goes on while any caller waits, and stops when none does.
+ * - Behind a user's `Backend` one key may name many items, so there every update is exclusive: it runs by itself.
  * - Nobody is answered from a read that began before their call, unless a write has shown that it still held.
- * - Each step runs in its caller's fiber, on a value of its own, with its own retries. One that fails leaves no trace.
+ * - Each step runs in its caller's fiber, with its own retries. One that fails leaves no trace.
  */
 import * as Clock from "effect/Clock"
 import * as Deferred from "effect/Deferred"
@@ -13,72 +13,74 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import { idOf, type Space } from "../backend/space.ts"
-import { compareAndSet, type Current, type Decision, type Retry } from "./attempt.ts"
-import { Member, type PureStep, runStep } from "./member.ts"
-import { KeyQueue, type Turn } from "./queue.ts"
+import { PendingMap } from "../support/pendingMap.ts"
+import { compareAndSet, type Current, type Decision, type UpdateSettings } from "./attempt.ts"
+import { type ExclusiveUpdate, KeyQueue } from "./keyQueue.ts"
+import { runStep, type Step, WaitingUpdate } from "./waitingUpdate.ts"
 
-type Place = Pick<Space, "name" | "path" | "work">
+type Keys = Pick<Space, "name" | "path" | "work">
 
 export class Updates {
-  readonly #queues = new Map<string, KeyQueue>()
+  readonly #queues = new PendingMap<string, KeyQueue>()
 
   /** The number of keys with updates under way. */
   get size(): number {
     return this.#queues.size
   }
 
-  share<B>(place: Place, key: string, retry: Retry, step: PureStep<B>): Effect.Effect<B, MemcachedError> {
-    if (place.path.isOpaque) {
-      const alone = (current: Current | undefined) =>
+  combine<B>(space: Keys, key: string, settings: UpdateSettings, step: Step<B>): Effect.Effect<B, MemcachedError> {
+    if (space.path.isOpaque) {
+      return this.runExclusively(space, key, settings, (current) =>
         Effect.flatMap(Clock.currentTimeMillis, (now) => runStep(step, current, now))
-      return this.takeTurn(place, key, retry, alone)
+      )
     }
     return Effect.withFiber((fiber) => {
-      const member = new Member(fiber.context, retry, step)
+      const update = new WaitingUpdate(fiber, settings, step)
       let queue: KeyQueue | undefined
       let endWork: (() => void) | undefined
-      const answer = member.wait(() => {
-        endWork = place.work.begin()
-        queue = this.#queueOf(place, key)
-        queue.add(member)
+      const answer = update.wait(() => {
+        endWork = space.work.begin()
+        queue = this.#queueOf(space, key)
+        queue.add(update)
       })
       return Effect.onExitPrimitive(answer as Effect.Effect<B, MemcachedError>, (exit) => {
-        queue?.remove(member, Exit.hasInterrupts(exit))
-        member.leave()
+        queue?.remove(update, Exit.hasInterrupts(exit))
+        update.leave()
         return void endWork?.()
       })
     })
   }
 
-  /** For a step that may do anything. All of it runs in its caller's fiber, when its turn comes. */
-  takeTurn<B, E, R>(
-    place: Place,
+  /** For a step that may do anything. Its reads and writes are the caller's own, while the key's other updates wait. */
+  runExclusively<B, E, R>(
+    space: Keys,
     key: string,
-    retry: Retry,
+    settings: UpdateSettings,
     step: (current: Current | undefined) => Effect.Effect<Decision<B>, E, R>
   ): Effect.Effect<B, E | MemcachedError, R> {
-    const inTurn = Effect.acquireUseRelease(
+    const queued = Effect.acquireUseRelease(
       Effect.withFiber(({ context }) => {
-        const turn: Turn = { _tag: "Turn", context, granted: Deferred.makeUnsafe(), finished: Deferred.makeUnsafe() }
-        const queue = this.#queueOf(place, key)
-        queue.add(turn)
-        return Effect.succeed({ queue, turn })
+        const [granted, finished] = [Deferred.makeUnsafe<void>(), Deferred.makeUnsafe<void>()]
+        const update: ExclusiveUpdate = { _tag: "Exclusive", context, granted, finished }
+        const queue = this.#queueOf(space, key)
+        queue.add(update)
+        return Effect.succeed({ queue, update })
       }),
-      ({ turn }) => Effect.andThen(Deferred.await(turn.granted), compareAndSet(place.path, key, retry, step)),
-      ({ queue, turn }) => {
-        queue.remove(turn, false)
-        return Deferred.done(turn.finished, Exit.void)
+      ({ update }) => Effect.andThen(Deferred.await(update.granted), compareAndSet(space.path, key, settings, step)),
+      ({ queue, update }) => {
+        queue.remove(update, false)
+        return Deferred.done(update.finished, Exit.void)
       }
     )
-    return place.work.track(inTurn)
+    return space.work.track(queued)
   }
 
-  #queueOf(place: Place, key: string): KeyQueue {
-    const id = idOf(place, key)
+  #queueOf(space: Keys, key: string): KeyQueue {
+    const id = idOf(space, key)
     const known = this.#queues.get(id)
     if (known !== undefined) return known
     const queue: KeyQueue = new KeyQueue(
-      place.path,
+      space.path,
       key,
       () => this.#queues.get(id) === queue && this.#queues.delete(id)
     )

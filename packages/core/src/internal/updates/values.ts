@@ -1,61 +1,79 @@
 /** Between a step's typed values and the bytes of an update. */
 import * as Option from "effect/Option"
-import * as Codec from "../../Codec.ts"
+import type { Codec } from "../../Codec.ts"
 import type { Lifetime, Payload } from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import { type Defaults, type Draft, ownCopy, toDraft, toItem } from "../formats/values.ts"
+import { type Decoder, type Defaults, type Draft, ownCopy, toDraft } from "../formats/values.ts"
+import { checkFlags } from "../support/arguments.ts"
+import { toLifetime } from "../support/callArguments.ts"
 import type { WriteOptions } from "../support/shapes.ts"
-import type { Current } from "./attempt.ts"
 
-interface TotalCodec<A> extends Codec.Codec<A> {
-  readonly encode: (value: A) => Uint8Array
+/** An item as it was read, or as an earlier step of the same write has left it. */
+export interface EncodedItem {
+  readonly value: Payload
+  readonly flags: number
+  /** Undefined where the protocol does not tell it. */
+  readonly lifetime: Lifetime | undefined
 }
 
-const immutables = new WeakSet<object>()
+const deferredCodecs = new WeakSet<object>()
 
-/** Marks a codec whose values nobody changes and all of which encode. A round passes them on, and encodes the last. */
-export const immutable = <A>(codec: TotalCodec<A>): Codec.Codec<A> => {
-  immutables.add(codec)
+/**
+ * Marks a codec whose values only our own steps see. The steps of a combined write pass such a value on as it is, so
+ * they share one decode and one encode.
+ */
+export const deferEncoding = <A>(codec: Codec<A>): Codec<A> => {
+  deferredCodecs.add(codec)
   return codec
 }
 
-class Unencoded<A> implements Draft {
-  readonly codec: TotalCodec<A>
+/** An item whose value is encoded only when its bytes are needed. */
+export class DecodedItem<A = unknown> {
+  readonly codec: Codec<A>
   readonly decoded: A
   readonly flags: number
   readonly lifetime: Lifetime
-  #value: Payload | undefined
+  readonly #hasOwnFlags: boolean
 
-  constructor(codec: TotalCodec<A>, decoded: A, { flags, lifetime }: Defaults) {
+  constructor(codec: Codec<A>, decoded: A, lifetime: Lifetime, givenFlags: number | undefined, keptFlags: number) {
     this.codec = codec
     this.decoded = decoded
-    this.flags = flags
     this.lifetime = lifetime
+    this.flags = givenFlags ?? keptFlags
+    this.#hasOwnFlags = givenFlags !== undefined
   }
 
-  get value(): Payload {
-    return (this.#value ??= this.codec.encode(this.decoded))
+  encode(): Draft | MemcachedError {
+    return toDraft(this.codec, this.decoded, this.#hasOwnFlags ? { flags: this.flags } : undefined, this)
   }
 }
 
-export const valueOf = <A>(codec: Codec.Codec<A>, current: Current | undefined): Option.Option<A> | MemcachedError => {
+/** The value that a step is given. Unless its codec defers encoding, that value is the step's own. */
+export const valueOf = <A>(
+  codec: Codec<A>,
+  decoder: Decoder<A>,
+  current: EncodedItem | DecodedItem | undefined
+): Option.Option<A> | MemcachedError => {
   if (current === undefined) return Option.none()
-  if (current instanceof Unencoded && current.codec === codec) return Option.some(current.decoded as A)
-  const item = toItem(codec, ownCopy(current))
+  if (current instanceof DecodedItem && current.codec === codec) return Option.some(current.decoded as A)
+  const encoded = current instanceof DecodedItem ? current.encode() : ownCopy(current)
+  const item = "_tag" in encoded ? encoded : decoder.decode(encoded)
   return "_tag" in item ? item : Option.some(item.value)
 }
 
-/** Flags and lifetime are those of the options, or else of the item, or else the defaults. */
-export const draftOver = <A>(
-  codec: Codec.Codec<A>,
+/** The item that replaces `current`. Flags and lifetime are those of the options, or else its own, or else the defaults. */
+export const nextItem = <A>(
+  codec: Codec<A>,
   value: A,
   options: WriteOptions | undefined,
-  current: Current | undefined,
+  current: EncodedItem | DecodedItem | undefined,
   defaults: Defaults
-): Draft | MemcachedError => {
+): Draft | DecodedItem | MemcachedError => {
   const kept =
     current === undefined ? defaults : { flags: current.flags, lifetime: current.lifetime ?? defaults.lifetime }
-  if (!immutables.has(codec)) return toDraft(codec, value, options, kept)
-  const blank = toDraft(Codec.string, "", options, kept)
-  return "_tag" in blank ? blank : new Unencoded(codec as TotalCodec<A>, value, blank)
+  if (!deferredCodecs.has(codec)) return toDraft(codec, value, options, kept)
+  const lifetime = toLifetime(options) ?? kept.lifetime
+  if (lifetime._tag === "MemcachedError") return lifetime
+  const problem = options?.flags === undefined ? undefined : checkFlags(options.flags)
+  return problem ?? new DecodedItem(codec as Codec<unknown>, value, lifetime, options?.flags, kept.flags)
 }

@@ -17,8 +17,9 @@ import { notAKey } from "../support/callArguments.ts"
 import * as Utf8 from "../support/utf8.ts"
 import { Work } from "../support/work.ts"
 import { defaultRetry } from "./attempt.ts"
-import type { PureStep } from "./member.ts"
 import { Updates } from "./updates.ts"
+import type { EncodedItem } from "./values.ts"
+import type { Step } from "./waitingUpdate.ts"
 
 type Failure = MemcachedError.MemcachedError
 
@@ -55,6 +56,8 @@ const isRewritten = (command: Command.Keyed): boolean =>
   command._tag === "Store" &&
   (command.mode === "prepend" || (command.mode === "append" && mayFormMarker(command.value)))
 
+type ByteStep = (current: EncodedItem | undefined) => ReturnType<Step<Reply>>
+
 /** Gives any backend `Getv` and `Upsert`, by keeping the version in a header that no reply shows. */
 export const withVersions = (next: Path): Effect.Effect<Path, never, Scope> =>
   Effect.map(Work.make, (work) => versioning(next, work))
@@ -64,8 +67,13 @@ const versioning = (next: Path, work: Work): Path => {
   // An upsert replaces the value, while a rewrite builds on it and so leaves a stale item stale.
   const upserts = { name: "", path: next, work }
   const rewrites = { name: "rewrites", path: keepingStaleMarks(next, rememberedStaleItems()), work }
-  const update = (place: typeof upserts, key: string, step: PureStep<Reply>): Effect.Effect<Reply, Failure> =>
-    typeof key === "string" ? updates.share(place, key, defaultRetry, step) : Effect.fail(notAKey(key))
+  // The steps here give bytes, so none is ever handed a decoded item.
+  const update = (space: typeof upserts, key: string, step: ByteStep): Effect.Effect<Reply, Failure> => {
+    const settings = { retry: defaultRetry, setsExpiry: space === upserts, acceptsText: false }
+    return typeof key === "string"
+      ? updates.combine(space, key, settings, step as Step<Reply>)
+      : Effect.fail(notAKey(key))
+  }
 
   const upsert = ({ flags, key, lifetime, value, version }: Command.Upsert): Effect.Effect<Reply, Failure> =>
     update(upserts, key, (current) => {

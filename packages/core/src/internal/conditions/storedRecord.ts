@@ -1,0 +1,72 @@
+/** A record together with its stored bytes, so that an array edit can keep what the JSON holds beyond the schema. */
+import type { Codec } from "../../Codec.ts"
+import * as Utf8 from "../support/utf8.ts"
+import { deferEncoding } from "../updates/values.ts"
+import { type ArrayEdit, cannotSplice, readsAs, splice } from "./spliceJson.ts"
+
+export interface StoredRecord<A> {
+  readonly bytes: Uint8Array
+  readonly flags: number
+  /** What the bytes decode to. */
+  readonly original: A
+  /** The record after `edit`. */
+  readonly record: A
+  readonly edit: ArrayEdit | undefined
+}
+
+type Encoded = ReturnType<Codec<unknown>["encode"]>
+
+const isPayload = (encoded: Encoded): encoded is Uint8Array | string =>
+  typeof encoded === "string" || encoded instanceof Uint8Array
+
+/** Undefined for what is not a JSON object or array. */
+const jsonIn = (encoded: Encoded): string | undefined => {
+  const payload = isPayload(encoded) ? encoded : encoded.value
+  try {
+    const text = typeof payload === "string" ? payload : Utf8.decode(payload)
+    return typeof JSON.parse(text) === "object" ? text : undefined
+  } catch {
+    return undefined
+  }
+}
+
+const encode = <A>(codec: Codec<A>, { bytes, edit, flags, original, record }: StoredRecord<A>): Encoded => {
+  // This also has the schema check the whole record.
+  const encoded = codec.encode(record)
+  const [stored, after] = [jsonIn(bytes), jsonIn(encoded)]
+  if (edit === undefined || stored === undefined || after === undefined) return encoded
+  const before = jsonIn(codec.encode(original))
+  if (before === undefined || before === stored) return encoded
+
+  const spliced = splice(stored, before, after, edit)
+  const readBack = jsonIn(codec.encode(codec.decode(Utf8.toBytes(spliced), isPayload(encoded) ? flags : encoded.flags)))
+  if (readBack !== after && !readsAs(JSON.parse(spliced), JSON.parse(after), JSON.parse(readBack ?? "null")))
+    throw cannotSplice()
+  return isPayload(encoded) ? spliced : { value: spliced, flags: encoded.flags }
+}
+
+const storedRecords = <A>(codec: Codec<A>): Codec<StoredRecord<A>> => ({
+  decode: (bytes, flags) => {
+    // A copy, as the codec may keep its bytes and change them.
+    const record = codec.decode(new Uint8Array(bytes), flags)
+    return { bytes, flags, original: record, record, edit: undefined }
+  },
+  encode: (stored) => encode(codec, stored)
+})
+
+/** For one array of one codec's records. */
+export interface RecordCodecs<A> {
+  /** Gives each step a record of its own, as a user's predicate must have. */
+  readonly own: Codec<StoredRecord<A>>
+  /** Lets the edits of one write share one decode and one encode. */
+  readonly shared: Codec<StoredRecord<A>>
+}
+
+const known = new WeakMap<object, Map<unknown, unknown>>()
+
+export const recordCodecs = <A>(codec: Codec<A>, field: ArrayEdit["field"]): RecordCodecs<A> => {
+  const byField = known.get(codec) ?? known.set(codec, new Map()).get(codec)!
+  if (!byField.has(field))
+    byField.set(field, { own: storedRecords(codec), shared: deferEncoding(storedRecords(codec)) })
+  return byField.get(field) as RecordCodecs<A>
+}

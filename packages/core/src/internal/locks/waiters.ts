@@ -1,0 +1,104 @@
+/**
+ * The callers of one client that wait for one lock, in order. Only the first polls, and a release by this client lets
+ * it try at once. The server alone decides who holds the lock: this queue only says when to ask.
+ */
+import type * as Clock from "effect/Clock"
+import * as Effect from "effect/Effect"
+import * as Latch from "effect/Latch"
+import * as Random from "effect/Random"
+import { idOf, type Space } from "../backend/space.ts"
+import { monotonicMillis } from "../support/time.ts"
+
+const FIRST_POLL_MILLIS = 5
+const LONGEST_POLL_MILLIS = 100
+
+/** After so many handovers in a row that have taken so long, the lock is left free for other processes to poll. */
+const HANDOVERS_BEFORE_PAUSE = 4
+const MILLIS_BEFORE_PAUSE = 500
+const PAUSE_MILLIS = LONGEST_POLL_MILLIS + 10
+
+interface Queue {
+  readonly waiters: Set<Waiter>
+  /** The waiters and the holder. */
+  callers: number
+  handovers: number
+  handoversSince: number
+}
+
+/** By the client's `Work`, which all of its views and namespaces share. */
+const queuesBy = new WeakMap<Space["work"], Map<string, Queue>>()
+
+export class Waiter {
+  readonly #clock: Clock.Clock
+  readonly #queues: Map<string, Queue>
+  readonly #id: string
+  readonly #queue: Queue
+  readonly #rescheduled = Latch.makeUnsafe()
+  /** Infinite while others are ahead, and during a try. */
+  #tryAt: number
+
+  /** Without a space, or behind a user's `Backend`, equal keys may be different locks, so the waiter is on its own. */
+  constructor(space: Space | undefined, key: string, clock: Clock.Clock) {
+    const isShared = space !== undefined && !space.path.isOpaque && typeof key === "string"
+    this.#clock = clock
+    this.#id = isShared ? idOf(space, key) : ""
+    this.#queues = isShared
+      ? (queuesBy.get(space.work) ?? queuesBy.set(space.work, new Map()).get(space.work)!)
+      : new Map()
+    this.#queue = this.#queues.get(this.#id) ?? { waiters: new Set(), callers: 0, handovers: 0, handoversSince: 0 }
+    this.#queues.set(this.#id, this.#queue)
+    this.#queue.callers++
+    this.#tryAt = this.#queue.waiters.add(this).size === 1 ? -Infinity : Infinity
+  }
+
+  /** Runs `take` until it gives true. Wherever it stands in the queue, it has a last try when `maxWait` runs out. */
+  tryUntilTaken<E>(take: Effect.Effect<boolean, E>, maxWaitMillis: number): Effect.Effect<boolean, E> {
+    return Effect.gen({ self: this }, function* () {
+      const deadline = this.#now() + maxWaitMillis
+      for (let pause = FIRST_POLL_MILLIS; ; pause = Math.min(2 * pause, LONGEST_POLL_MILLIS)) {
+        for (let left: number; (left = Math.min(this.#tryAt, deadline) - this.#now()) > 0;) {
+          this.#rescheduled.closeUnsafe()
+          yield* Effect.timeoutOption(this.#rescheduled.await, Math.ceil(left))
+        }
+        this.#tryAt = Infinity
+        if (yield* take) {
+          // The next need not ask before the release, unless the lock gets lost.
+          this.#stopWaiting(LONGEST_POLL_MILLIS)
+          return true
+        }
+        if (this.#now() >= deadline) return false
+        const jittered = pause * (0.5 + (yield* Random.next) / 2)
+        if (this.#tryAt === Infinity) this.#tryAt = this.#now() + jittered
+      }
+    })
+  }
+
+  /** Called once, when the caller has given up or has released the lock. */
+  leave(): void {
+    const queue = this.#queue
+    if (--queue.callers === 0) this.#queues.delete(this.#id)
+    if (queue.waiters.has(this)) return this.#stopWaiting(0)
+    const now = this.#now()
+    if (queue.handovers++ === 0) queue.handoversSince = now
+    const mustPause = queue.handovers > HANDOVERS_BEFORE_PAUSE && now - queue.handoversSince >= MILLIS_BEFORE_PAUSE
+    if (mustPause) queue.handovers = 0
+    this.#scheduleFirst(mustPause ? PAUSE_MILLIS : 0)
+  }
+
+  #stopWaiting(nextTriesAfterMillis: number): void {
+    const [first] = this.#queue.waiters
+    this.#queue.waiters.delete(this)
+    if (first === this) this.#scheduleFirst(nextTriesAfterMillis)
+  }
+
+  #scheduleFirst(afterMillis: number): void {
+    const [first] = this.#queue.waiters
+    if (first === undefined) return
+    first.#tryAt = first.#now() + afterMillis
+    first.#rescheduled.openUnsafe()
+  }
+
+  #now(): number {
+    return monotonicMillis(this.#clock)
+  }
+}
