@@ -83,6 +83,9 @@ importers:
       memjs:
         specifier: 1.3.2
         version: 1.3.2
+      rate-limiter-flexible:
+        specifier: 11.6.2
+        version: 11.6.2
     devDependencies:
       '@types/memcached':
         specifier: ^2.2.10
@@ -1113,6 +1116,9 @@ packages:
     engines: {node: '>=18'}
     hasBin: true
 
+  rate-limiter-flexible@11.6.2:
+    resolution: {integrity: sha512-Ax2bdDUL65yyk82La3MtnCmJ9w743ImypLvS7y4MY6gUu3OQujEtbKy2Ekp9cGG/RV5OlhQ1eMhSMihvsWhSNw==}
+
   redis@6.4.0:
     resolution: {integrity: sha512-8Xk9zRovBNDzIO3xRi036QFgijIZKeIPjQJ5VhgxV8nxkxDP5GlE5se71G1I4TnUTojbCtmfKzXpioxlDhHJvg==}
     engines: {node: '>= 20.0.0'}
@@ -2004,6 +2010,8 @@ snapshots:
       package-manager-detector: 1.10.0
       picocolors: 1.1.1
       sade: 1.8.1
+
+  rate-limiter-flexible@11.6.2: {}
 
   redis@6.4.0:
     dependencies:

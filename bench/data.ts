@@ -18,6 +18,9 @@ export type Product = ReturnType<typeof product>
 /** Far enough apart that a counter's value tells its key, and within the 32 bits that memjs reads. */
 const firstCount = (index: number): number => 1_000_000_000 + index * 1_000_000
 
+/** No run reaches the limit, or the end of the window. */
+export const RATE_LIMIT = { tokens: 1_000_000, windowSeconds: 3600 }
+
 /** A job's keys and values. Each value holds its key's number, so that another key's value is noticed. */
 export class Data {
   readonly keys: ReadonlyArray<string>
@@ -31,6 +34,7 @@ export class Data {
   readonly #kind: Kind
   readonly #batchKeys: number
   readonly #counts: Array<number> | undefined
+  readonly #consumed: Array<number>
   #checks = 0
   #newKeys = 0
 
@@ -54,6 +58,7 @@ export class Data {
       this.keys.slice(index * batchKeys, (index + 1) * batchKeys)
     )
     this.counterKey = `${name}:counter`
+    this.#consumed = this.keys.map(() => 0)
     this.#kind = kind
     this.#batchKeys = batchKeys
     this.#counts = operation === "incr" ? this.keys.map((_, index) => firstCount(index)) : undefined
@@ -88,6 +93,12 @@ export class Data {
   checkIncrement(index: number, actual: unknown): void {
     this.#counts![index]!++
     this.check(index, actual)
+  }
+
+  /** Checks that a rate limit has exactly one token less. */
+  checkRemaining(index: number, remaining: number): void {
+    if (remaining !== RATE_LIMIT.tokens - ++this.#consumed[index]!)
+      throw new Error(`Wrong count for ${this.keys[index]}: ${remaining}`)
   }
 
   checkBatch(batch: number, valueOf: (key: string) => unknown): void {

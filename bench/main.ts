@@ -30,7 +30,10 @@ const { positionals, values: flags } = parseArgs({
     "cpu-prof": { type: "string" }
   }
 })
-const parts = [...[...races, ...comparisons].map(({ name }) => name), "growth"]
+/** The parts that are programs of their own, with the number of servers that each is given. */
+const SCRIPTS = { slowReplica: 3, busyList: 1, growth: 1 }
+
+const parts = [...[...races, ...comparisons].map(({ name }) => name), ...Object.keys(SCRIPTS)]
 const chosen = positionals.length > 0 ? positionals : parts
 const rounds = flags.rounds === undefined ? undefined : Number(flags.rounds)
 if (!chosen.every((name) => parts.includes(name))) throw new Error(`The parts are: ${parts.join(", ")}`)
@@ -100,10 +103,9 @@ for (const { entries, name, title } of comparisons.filter((each) => chosen.inclu
   console.log(scoreTable(labelled, operation === "batch" || operation === "loadBatch" ? batchKeys : undefined))
 }
 
-if (chosen.includes("growth")) {
-  console.log("Growth")
-  const script = Path.join(import.meta.dirname, "growth.ts")
-  execFileSync(process.execPath, [...process.execArgv, "--expose-gc", script, ...(await plainServers(1))], {
+for (const [name, servers] of Object.entries(SCRIPTS).filter(([each]) => chosen.includes(each))) {
+  const script = Path.join(import.meta.dirname, `${name}.ts`)
+  execFileSync(process.execPath, [...process.execArgv, "--expose-gc", script, ...(await plainServers(servers))], {
     stdio: "inherit"
   })
 }

@@ -60,6 +60,26 @@ export interface Driver {
   verify(calls: number): Promise<void>
 }
 
+/** Keeps calls in flight for a client in callback style, on one key after another. */
+export const callbackRunner = (
+  inFlight: number,
+  keys: number,
+  call: (index: number, done: () => void) => void
+): Driver["run"] => {
+  let next = 0
+  return async (meter) => {
+    const caller = (finished: (value: void) => void): void => {
+      if (meter.isOver) return finished()
+      const begun = meter.begin()
+      call(next++ % keys, () => {
+        meter.end(begun)
+        caller(finished)
+      })
+    }
+    await Promise.all(Array.from({ length: inFlight }, () => new Promise(caller)))
+  }
+}
+
 export const quantile = (values: ReadonlyArray<number>, share: number): number =>
   values.toSorted((a, b) => a - b)[Math.floor(values.length * share)] ?? NaN
 

@@ -1,6 +1,6 @@
 import { type Score, timesAsFast } from "./contest.ts"
 import { quantile } from "./meter.ts"
-import { BARE, OURS, PEERS } from "./workloads.ts"
+import { BARE, OURS } from "./workloads.ts"
 
 export const figure = (value: number): string =>
   Number(value.toPrecision(3)).toLocaleString("en-US", { maximumFractionDigits: 3 })
@@ -52,7 +52,7 @@ export const summaryTable = (outcomes: ReadonlyArray<Outcome>): string =>
     outcomes.map(({ floor, scores, title }) => {
       const ours = scores[0]!
       const peer = scores
-        .filter(({ client }) => PEERS.includes(client))
+        .filter(({ client }) => client !== OURS && client !== BARE)
         .reduce((a, b) => (timesAsFast(ours, b) < timesAsFast(ours, a) ? b : a))
       const bare = scores.find(({ client }) => client === BARE)
       const times = timesAsFast(ours, peer)

@@ -4,7 +4,7 @@ import * as Fs from "node:fs"
 import { Session } from "node:inspector/promises"
 import { Data } from "./data.ts"
 import { type Driver, Meter } from "./meter.ts"
-import { BARE, type Job, OURS } from "./workloads.ts"
+import { BARE, type Job, LIMITER, OURS } from "./workloads.ts"
 
 const job: Job = JSON.parse(process.argv[2]!)
 // This client adds the prefix at each call. The peers are spared that work.
@@ -13,6 +13,7 @@ const data = new Data(job, job.client === OURS ? "" : (job.workload.keyPrefix ??
 // Imported on demand, so that no client pays for another's code.
 const connect = async (): Promise<Driver> => {
   if (job.client === BARE) return (await import("./clients/bare.ts")).connect(job, data)
+  if (job.client === LIMITER) return (await import("./clients/limiter.ts")).connect(job, data)
   if (job.client !== OURS) return (await import("./clients/peers.ts")).connect(job, data)
   const { Effect } = await import("effect")
   return Effect.runPromise((await import("./clients/ours.ts")).connect(job, data))

@@ -1,7 +1,7 @@
 export type Kind = "strings" | "bytes" | "records"
 
 export interface Workload {
-  readonly operation: "get" | "getOrLoad" | "miss" | "mixed" | "set" | "batch" | "loadBatch" | "incr" | "cas"
+  readonly operation: "get" | "getOrLoad" | "miss" | "mixed" | "set" | "batch" | "loadBatch" | "incr" | "cas" | "limit"
   /** How this client is called. A server makes one call for each request, and is loaded from another process. */
   readonly callers: "whileLoop" | "gen" | "runPromise" | "node:http" | "effect/http"
   readonly inFlight: number
@@ -41,6 +41,7 @@ export interface Comparison {
 
 export const OURS = "effect-memcached"
 export const PEERS = ["memjs", "memcached", "memcache-client", "memcache"]
+export const LIMITER = "rate-limiter-flexible"
 export const BARE = "bare socket"
 
 const base = { operation: "get", callers: "whileLoop", inFlight: 64, size: 100, batchKeys: 100, servers: 1 } as const
@@ -66,6 +67,14 @@ export const races: ReadonlyArray<Race> = [
   { ...usual, name: "compression", title: "get with compression on, 100 bytes", compression: true, floor: 3.5 },
   { ...usual, name: "incr", title: "incr", operation: "incr", floor: 3.5 },
   { ...usual, name: "replicas", title: "get from 3 replicas", servers: 3, readRepairProbability: 0.05, floor: 2 },
+  {
+    ...usual,
+    name: "limit",
+    title: "RateLimiter.consume, fixed window",
+    operation: "limit",
+    rivals: [LIMITER],
+    floor: 1.3
+  },
   { ...usual, name: "promise", title: "get through ManagedRuntime.runPromise", callers: "runPromise" },
   {
     ...application,

@@ -1,8 +1,9 @@
-import { BaseClient, PoolingReadRepair } from "@effect-memcached/core"
+import { BaseClient, MemcachedRateLimiter, PoolingReadRepair } from "@effect-memcached/core"
 import { NodeMemcached } from "@effect-memcached/node"
-import { Effect, type Exit, Layer, ManagedRuntime, Option, Schema, Scope, Tracer } from "effect"
+import { Duration, Effect, type Exit, Layer, ManagedRuntime, Option, Schema, Scope, Tracer } from "effect"
+import { RateLimiter } from "effect/persistence"
 import * as Assert from "node:assert"
-import type { Data } from "../data.ts"
+import { type Data, RATE_LIMIT } from "../data.ts"
 import type { Driver, Meter } from "../meter.ts"
 import { type Job, mixedOperation, type Workload } from "../workloads.ts"
 
@@ -54,10 +55,12 @@ type Client = BaseClient.Client<unknown>
 const operations = (
   client: Client,
   clientFor: (index: number) => Client,
+  limiter: RateLimiter.RateLimiter,
   data: Data,
   missed: (key: string, index: number) => void
 ): Record<Workload["operation"], Operation> => {
   const { batches, counterKey, decoded, keys } = data
+  const window = Duration.seconds(RATE_LIMIT.windowSeconds)
   const counters = client.withStrings
   const increment = (current: Option.Option<string>): string => String(Number(Option.getOrThrow(current)) + 1)
   const load = (key: string): Call => Effect.suspend(() => Effect.die(`${key} should have been a hit`))
@@ -98,6 +101,11 @@ const operations = (
     incr: {
       call: (index) => client.incr(keys[index]!),
       check: (index, result) => data.checkIncrement(index, (result as Option.Some<bigint>).value)
+    },
+    limit: {
+      call: (index) =>
+        limiter.consume({ key: keys[index]!, algorithm: "fixed-window", limit: RATE_LIMIT.tokens, window }),
+      check: (index, result) => data.checkRemaining(index, (result as RateLimiter.ConsumeResult).remaining)
     },
     cas: { call: () => counters.update(counterKey, increment), check: () => {} }
   }
@@ -168,8 +176,14 @@ export const connect = Effect.fnUntraced(function* (job: Job, data: Data) {
   yield* Effect.forEach(keys, (key, index) => clientFor(index).set(key, decoded[index]))
   yield* strings.set(counterKey, "0")
 
+  const limiter = yield* RateLimiter.make.pipe(
+    Effect.provide(MemcachedRateLimiter.layerStore),
+    Effect.provideService(BaseClient.BaseClient, root)
+  )
   const loadedKeys: Array<string> = []
-  const operation = operations(client, clientFor, data, (key, index) => (loadedKeys[index] = key))[workload.operation]
+  const operation = operations(client, clientFor, limiter, data, (key, index) => (loadedKeys[index] = key))[
+    workload.operation
+  ]
   const get = (index: number, key = keys[index]!): Call => Effect.map(clientFor(index).get(key), Option.getOrUndefined)
   const driver: Driver = {
     run: runner(workload, operation, keys.length),

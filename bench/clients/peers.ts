@@ -4,7 +4,7 @@ import Memcached from "memcached"
 import memjs from "memjs"
 import * as Assert from "node:assert"
 import type { Data } from "../data.ts"
-import type { Driver } from "../meter.ts"
+import { callbackRunner, type Driver } from "../meter.ts"
 import { type Job, mixedOperation } from "../workloads.ts"
 
 type Done<A> = (result: A) => void
@@ -156,19 +156,8 @@ export const connect = async (job: Job, data: Data): Promise<Driver> => {
     })
   }
 
-  let next = 0
   return {
-    run: async (meter) => {
-      const caller = (finished: (value: void) => void): void => {
-        if (meter.isOver) return finished()
-        const begun = meter.begin()
-        call(next++ % keys.length, () => {
-          meter.end(begun)
-          caller(finished)
-        })
-      }
-      await Promise.all(Array.from({ length: inFlight }, () => new Promise(caller)))
-    },
+    run: callbackRunner(inFlight, keys.length, call),
     get: (index, done) => get(keys[index]!, done),
     verify: async (calls) => {
       for (const index of keys.keys()) data.check(index, await read(keyAt(index)))
