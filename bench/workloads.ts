@@ -18,6 +18,7 @@ export interface Workload {
   readonly telemetry?: false
   readonly tls?: true
   readonly namespace?: true
+  readonly withTtl?: true
   /** Makes each server a replica. */
   readonly readRepairProbability?: number
 }
@@ -109,6 +110,7 @@ export const comparisons: ReadonlyArray<Comparison> = [
     entries: {
       defaults: base,
       "in a namespace": { ...base, namespace: true },
+      "through withTtl": { ...base, withTtl: true },
       "no telemetry": { ...base, telemetry: false },
       TLS: { ...base, tls: true }
     }

@@ -167,7 +167,7 @@ export const connect = Effect.fnUntraced(function* (job: Job, data: Data) {
   const { kind, workload } = job
   const { counterKey, decoded, keys, tenants } = data
   const root = yield* open(job)
-  const bytes = workload.namespace ? root.namespace("shop") : root
+  const bytes = workload.namespace ? root.namespace("shop") : workload.withTtl ? root.withTtl("1 hour") : root
   const strings = bytes.withStrings
   const client = { bytes, strings, records: bytes.withSchema(Product) }[kind] as Client
   const clientFor = (index: number): Client =>

@@ -185,6 +185,11 @@ export interface Client<A> extends SimpleClient<A> {
   /** The item stays readable, by default until its own expiry, and the next `getOrLoad` refreshes it. False on a miss. Needs meta. */
   markStale(key: string, expiry?: Expiry): Effect.Effect<boolean, MemcachedError>
 
+  /**
+   * The same keys, with a default TTL for new items, which views and namespaces made from it inherit. `Row` and `Lock`
+   * set their own. A bad TTL fails every call with `InvalidArgument`.
+   */
+  withTtl(ttl: Expiry["ttl"]): Client<A>
   /** A client with keys of its own and a default TTL, which is the parent's unless given. Its `flushAll` empties only itself. */
   namespace(name: string, options?: { readonly ttl?: Expiry["ttl"] }): Client<A>
 

@@ -13,6 +13,11 @@ export interface Codec<A> {
   readonly decode: (bytes: Uint8Array, flags: number) => A
   /** Whether two encoded values put end to end still decode, which `append` and `prepend` need. Default: false. */
   readonly joinable?: boolean | undefined
+  /**
+   * Whether `getOrLoad` may leave a lease under the key, which other clients read as an empty value. Default true.
+   * Without leases each process loads for itself, and a delete by another process during a load goes unnoticed.
+   */
+  readonly allowsLeases?: boolean | undefined
 }
 
 /** Bytes as they are. */

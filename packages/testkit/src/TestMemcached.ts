@@ -22,7 +22,8 @@ export type Received = Exclude<Command.Keyed | Command.Broadcast, { readonly _ta
 /** Which commands a rule is for. Whatever is left out matches all. */
 export interface Selection {
   readonly command?: Received["_tag"] | ((command: Received) => boolean) | undefined
-  readonly key?: string | undefined
+  /** The stored key, or a pattern for it. A namespace puts a random prefix before its keys, so write `/:7$/` there. */
+  readonly key?: string | RegExp | undefined
   /** How many commands the rule lasts for. Default: unlimited for `fail`, 1 for `before`. */
   readonly times?: number | undefined
 }

@@ -77,7 +77,7 @@ test("a misused control is a defect that says why, and harms no later call", fun
     [store.fail({ command: ["Store"], reason }), /no command \["Store"\]/],
     [store.fail({ reason: "timeout" }), /no reason "timeout"/],
     [store.fail(reason), /must be an object/],
-    [store.fail({ reason, key: /k/ }), /`key`/],
+    [store.fail({ reason, key: 7 }), /`key`/],
     [store.fail({ reason, keys: ["other"] }), /no field `keys`/],
     [store.fail({ reason, times: NaN }), /`times`/],
     [store.fail({ reason, when: "After" }), /`when`/],
@@ -130,4 +130,15 @@ it.effect("calls fail with Closed once the scope has closed", () =>
   Effect.flatMap(Effect.provide(BaseClient.BaseClient, TestMemcached.layer()), (client) =>
     failsWith("Closed", client.get("k"))
   )
+)
+
+it.effect("a rule's key may be a pattern, which reaches into a namespace", () =>
+  Effect.gen(function* () {
+    const store = yield* TestMemcached.make()
+    const shop = (yield* BaseClient.make(store.backend)).withStrings.namespace("shop")
+    yield* store.direct.withStrings.namespace("shop").set("17", "seeded")
+    yield* store.fail({ reason: "Timeout", key: /:7$/g })
+    for (const _ of [1, 2]) assert.strictEqual((yield* Effect.flip(shop.get("7"))).reason._tag, "Timeout")
+    assert.deepStrictEqual(yield* shop.get("17"), Option.some("seeded"))
+  })
 )

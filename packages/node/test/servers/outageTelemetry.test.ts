@@ -52,7 +52,16 @@ const succeeding = {
   version: ["version", (client) => client.version]
 }
 
-const SENDING_NOTHING = ["adapt", "health", "namespace", "serverFor", "withBytes", "withSchema", "withStrings"]
+const SENDING_NOTHING = [
+  "adapt",
+  "health",
+  "namespace",
+  "serverFor",
+  "withBytes",
+  "withSchema",
+  "withStrings",
+  "withTtl"
+]
 
 const traced = Effect.fnUntraced(function* (call) {
   const spans: Array<any> = []

@@ -39,10 +39,7 @@ const toRule = <A>(selection: Selection, action: A, defaultTimes: number): Rule<
       (Predicate.isString(command) && Object.hasOwn(KINDS, command)),
     `There is no command ${JSON.stringify(command)}. Give a predicate, or one of ${Object.keys(KINDS).join(", ")}.`
   )
-  demand(
-    key === undefined || Predicate.isString(key),
-    "`key` must be a string. For more keys, give `command` a predicate."
-  )
+  demand(key === undefined || Predicate.isString(key) || Predicate.isRegExp(key), "`key` must be a string or a RegExp.")
   demand(Predicate.isNumber(times) && times >= 0, "`times` must be a number from 0 up.")
   return { selection, action, remaining: times }
 }
@@ -67,8 +64,12 @@ export const toInterceptionRule = <E>(
   return toRule(selection, Effect.orDie(Effect.asVoid(effect)), 1)
 }
 
+// `search` ignores `lastIndex`, so a pattern with the `g` flag fires every time.
+const matches = (wanted: string | RegExp, key: string): boolean =>
+  typeof wanted === "string" ? key === wanted : key.search(wanted) >= 0
+
 const selects = ({ command: kind, key }: Selection, command: Received): boolean =>
-  (key === undefined || ("key" in command && command.key === key)) &&
+  (key === undefined || ("key" in command && matches(key, command.key))) &&
   (kind === undefined || (typeof kind === "function" ? kind(command) : kind === command._tag))
 
 /** Uses the first rule for this command once. */

@@ -74,6 +74,7 @@ export const makeParts = Effect.fnUntraced(function* (bare: Path): Effect.fn.Ret
         ...writeMethods(writing, codec),
         ...updateMethods(updates, writing, codec),
         ...loadMethods(loading, space, codec),
+        withTtl: (ttl) => viewOf(namespaces.withTtl(space, ttl), codec),
         namespace: (name, options) => viewOf(namespaces.within(space, name, options), codec)
       })
     }

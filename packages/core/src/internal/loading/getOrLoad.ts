@@ -135,7 +135,7 @@ export class LoadCall {
   #askForLeases(pending: ReadonlyArray<WantedKey>, prefix: string): Step {
     const storedKeys: Array<string> = []
     for (const { isUncached, key } of pending) if (!isUncached) storedKeys.push(prefix + key)
-    return Effect.flatMap(this.#leases!.ask(storedKeys), (reads) => {
+    return Effect.flatMap(this.#leases!.ask(storedKeys, this.#request.codec?.allowsLeases !== false), (reads) => {
       const misses: Array<Miss> = []
       const due: Array<DueKey> = []
       let next = 0

@@ -47,11 +47,13 @@ export class Leases {
     this.#endWork = space.work.begin()
   }
 
-  /** Reads each key, and asks for its lease if it has no item. */
-  ask(storedKeys: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<ReadResult>> {
+  /** Reads each key, and asks for its lease if it has no item and `mayLease`. */
+  ask(storedKeys: ReadonlyArray<string>, mayLease = true): Effect.Effect<ReadonlyArray<ReadResult>> {
     if (storedKeys.length === 0) return Effect.succeed([])
     const lifetime = this.#lifetime
-    const commands = storedKeys.map((key): Command.Lease => ({ _tag: "Lease", key, lifetime, refreshSeconds: 0 }))
+    const commands = storedKeys.map((key): Command.Keyed =>
+      mayLease ? { _tag: "Lease", key, lifetime, refreshSeconds: 0 } : { _tag: "Gets", key }
+    )
     return Effect.callback((resume) =>
       this.#send(commands, [], (outcomes, crash) => {
         const reads = outcomes as ReadonlyArray<ReadResult>

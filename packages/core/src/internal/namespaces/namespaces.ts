@@ -28,9 +28,6 @@ type OnKeys = Command.Keyed | Command.Batch
 /** Each keeps its views alive, which take some kilobytes. */
 const MOST_KEPT_SPACES = 1000
 
-const isSameTtl = (one: Command.Lifetime, other: Command.Lifetime): boolean =>
-  one === other || (one._tag === "For" && other._tag === "For" && one.millis === other.millis)
-
 /** Behind the prefix, the checks further down would let these pass. */
 const checkKey = (command: Command.Keyed): Entry =>
   checkKeyType(command.key) ??
@@ -67,14 +64,14 @@ const refusing = (parent: Space, error: Failure): Space => ({
   path: { isOpaque: false, submit: (_, call) => call.settle(error, noTrip) }
 })
 
-/** The namespaces of one client. */
+/** The namespaces of one client, and its views with a default TTL. */
 export class Namespaces {
   readonly #root: Space
   readonly #generations: Generations
   /** Why a space with a bad name or option fails every call. Those nested in it fail alike. */
   readonly #refused = new WeakSet<Space>()
-  /** By their parent's name and their own. Applications ask for a namespace at every request. */
-  readonly #recent = new BoundedMap<string, { readonly parent: Space; readonly space: Space }>(MOST_KEPT_SPACES)
+  /** Applications ask for a namespace at every request, and making its views would cost more than the call. */
+  readonly #recent = new BoundedMap<string, Space>(MOST_KEPT_SPACES)
 
   constructor(root: Space) {
     this.#root = root
@@ -82,17 +79,30 @@ export class Namespaces {
   }
 
   within(parent: Space, ownName: string, options: Pick<Expiry, "ttl"> | undefined): Space {
+    return this.#derive(parent, ownName, checkName(ownName) ?? checkOptions(options) ?? toLifetime(options))
+  }
+
+  withTtl(parent: Space, ttl: Expiry["ttl"]): Space {
+    return this.#derive(parent, "", toLifetime({ ttl }))
+  }
+
+  /** Without `ownName`, the space has its parent's keys. */
+  #derive(parent: Space, ownName: string, given: Command.Lifetime | Failure | undefined): Space {
     if (parent !== this.#root && this.#refused.has(parent)) return parent
-    const lifetime = checkName(ownName) ?? checkOptions(options) ?? toLifetime(options) ?? parent.defaults.lifetime
+    const lifetime = given ?? parent.defaults.lifetime
     if (lifetime._tag === "MemcachedError") {
       const space = refusing(parent, lifetime)
       this.#refused.add(space)
       return space
     }
-    const known = this.#recent.get(parent.name + ownName)
-    if (known?.parent === parent && isSameTtl(known.space.defaults.lifetime, lifetime)) return known.space
-    const space = this.#make(nameWithin(parent.name, ownName), lifetime)
-    this.#recent.set(parent.name + ownName, { parent, space })
+    const id = `${lifetime._tag === "For" ? lifetime.millis : ""} ${parent.name} ${ownName}`
+    const known = this.#recent.get(id)
+    if (known !== undefined) return known
+    const space =
+      ownName === ""
+        ? { ...parent, defaults: { flags: 0, lifetime } }
+        : this.#make(nameWithin(parent.name, ownName), lifetime)
+    this.#recent.set(id, space)
     return space
   }
 

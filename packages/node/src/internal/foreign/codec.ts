@@ -20,6 +20,7 @@ export const toCodec = <A, I>(schema: Schema.Codec<A, I>, { read, write }: Trans
   const [encode, decode] = [Schema.encodeSync(schema), Schema.decodeUnknownSync(schema)]
   return {
     encode: (value) => write(encode(value)),
-    decode: (bytes, flags) => decode(coerce(read(bytes, flags, expected), expected))
+    decode: (bytes, flags) => decode(coerce(read(bytes, flags, expected), expected)),
+    allowsLeases: false
   }
 }
