@@ -10,7 +10,7 @@ import { sizeLimit, withGuards } from "./internal/filters/guards.ts"
 import { keyRewrite } from "./internal/filters/keys.ts"
 import { withTelemetry } from "./internal/filters/telemetry.ts"
 import * as Arguments from "./internal/support/arguments.ts"
-import { Work } from "./internal/support/work.ts"
+import { Work } from "./internal/support/pendingWork.ts"
 import type { MemcachedError } from "./MemcachedError.ts"
 import type * as Reply from "./Reply.ts"
 

@@ -3,7 +3,7 @@ import { assert } from "@effect/vitest"
 import { Cause, Deferred, Duration, Effect, Fiber, Option, Schedule } from "effect"
 import { TestClock } from "effect/testing"
 import { toPath } from "../src/internal/backend/adapters.ts"
-import { Work } from "../src/internal/support/work.ts"
+import { Work } from "../src/internal/support/pendingWork.ts"
 import { Updates } from "../src/internal/updates/updates.ts"
 import { all, failsWith, gives, holds, misses, range, settle, start, test } from "./support.ts"
 

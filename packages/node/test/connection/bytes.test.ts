@@ -7,7 +7,7 @@ it("small values are read where markAsUntransferable is a stub that throws", asy
   })
   // Another test file may have loaded the module already.
   vi.resetModules()
-  const { allocate } = (await import("../../src/internal/bytes.ts")).nodeBytes
+  const { allocate } = (await import("../../src/internal/sockets/bytes.ts")).nodeBytes
   for (let count = 0; count < 100; count++) assert.lengthOf(allocate(100), 100)
   assert.lengthOf(stub.mock.calls, 1)
   stub.mockRestore()

@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Effectable from "effect/Effectable"
 import type { Fiber } from "effect/Fiber"
 import { constVoid } from "effect/Function"
-import type { Work } from "../support/work.ts"
+import type { Work } from "../support/pendingWork.ts"
 import type { Answer } from "./answers.ts"
 
 /** How an answer came. Answers that arrive together share one. */

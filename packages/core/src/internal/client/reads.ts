@@ -9,15 +9,15 @@ import type { MemcachedError } from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
 import { allOrNothing } from "../backend/allOrNothing.ts"
 import type { AnswerTo, Found } from "../backend/answers.ts"
+import type { Space } from "../backend/keyspace.ts"
 import { ask, type Path } from "../backend/path.ts"
 import { noCas } from "../backend/replies.ts"
 import { distinct, inSlices } from "../backend/slices.ts"
-import type { Space } from "../backend/space.ts"
 import { type Decoder, decoderOf } from "../formats/values.ts"
 import { toKeyList, toNewLifetime } from "../support/callArguments.ts"
 import { failCounted, recordError } from "../support/metrics.ts"
+import type { Work } from "../support/pendingWork.ts"
 import type { AnyKeys, CasItem, Item } from "../support/shapes.ts"
-import type { Work } from "../support/work.ts"
 
 type Read = Command.Get | Command.Gets | Command.Getv | Command.GetAndTouch
 type Present = Found | Reply.Versioned

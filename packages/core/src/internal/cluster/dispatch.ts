@@ -2,15 +2,19 @@
  * The servers as one path: which of them there are (`members.ts`), and a server for each key. A key's server is picked
  * when its command is submitted, so a retry picks afresh. One server's trouble fails its own keys only.
  */
+import type { Stream } from "effect/Stream"
 import type * as Command from "../../Command.ts"
+import type { MemcachedError } from "../../MemcachedError.ts"
 import { type Call, noTrip } from "../backend/call.ts"
 import { gather } from "../backend/gather.ts"
 import type { Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
-import { FIRST_READS, type Lane } from "../server/lane.ts"
+import { FIRST_READS, type Lane } from "../sequencing/batchReader.ts"
 import type { Server } from "../server/server.ts"
 import type { Members } from "./members.ts"
-import type { Scan } from "./scan.ts"
+
+/** Lists the keys of all servers that start with a prefix, without that prefix. */
+export type Scan = (prefix: string) => Stream<string, MemcachedError>
 
 const isRead = ({ _tag }: Command.Keyed): boolean => _tag === "Get" || _tag === "Gets" || _tag === "Getv"
 

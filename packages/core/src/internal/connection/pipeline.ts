@@ -9,11 +9,11 @@ import { type Fault, unaskedReply } from "../protocol/fault.ts"
 import { Output } from "../protocol/output.ts"
 import { isIdempotent, isWrite, type Request } from "../protocol/protocol.ts"
 import type { Bytes } from "../support/bytes.ts"
-import { Allowance, type Limits, weightOf } from "./allowance.ts"
 import { thrownFault } from "./channel.ts"
-import { errand } from "./errand.ts"
+import { errand } from "./internalCall.ts"
 import { Progress } from "./progress.ts"
 import { CallQueue, type Queued } from "./queue.ts"
+import { Allowance, type Limits, weightOf } from "./queueLimits.ts"
 import { admit, type Session } from "./session.ts"
 
 /** Keeps a burst from holding the event loop, and keeps calls recallable while a socket is stalled. */

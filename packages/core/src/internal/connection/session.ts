@@ -1,7 +1,7 @@
 import { isJoin } from "../backend/commands.ts"
+import type { Feature, Peer } from "../protocol/capabilities.ts"
 import { type Fault, refusal } from "../protocol/fault.ts"
 import type { Input } from "../protocol/input.ts"
-import type { Feature, Peer } from "../protocol/peer.ts"
 import type { Protocol, Request } from "../protocol/protocol.ts"
 import { CAS_DISABLED, largestValue, surelyFits } from "../support/limits.ts"
 import * as Utf8 from "../support/utf8.ts"

@@ -10,10 +10,10 @@ import { carriesValue } from "../backend/commands.ts"
 import { type Entry, mapCommands, type Path, type Rewrite, submitEach } from "../backend/path.ts"
 import { toOutcome } from "../backend/replies.ts"
 import { DEFAULT_PENDING_BYTES } from "../support/limits.ts"
+import type { Work } from "../support/pendingWork.ts"
 import * as Utf8 from "../support/utf8.ts"
-import type { Work } from "../support/work.ts"
-import { CONCURRENCY, Inflation } from "./inflation.ts"
-import { EVERY_KEY, Line, type Place } from "./line.ts"
+import { CONCURRENCY, Inflation } from "./decompression.ts"
+import { EVERY_KEY, Line, type Place } from "./keyOrder.ts"
 
 const placesOf = (command: Command.Command): ReadonlyArray<Place> =>
   command._tag === "FlushAll" ? [EVERY_KEY] : commandsOf(command).map(({ key }) => key)

@@ -5,8 +5,8 @@ import type * as Command from "../../Command.ts"
 import { type Answer, commandsOf } from "../backend/answers.ts"
 import { Call, type Trip } from "../backend/call.ts"
 import { hasEnded } from "../backend/commands.ts"
+import { idOf, type Space } from "../backend/keyspace.ts"
 import type { Path } from "../backend/path.ts"
-import { idOf, type Space } from "../backend/space.ts"
 import type { Loads } from "./load.ts"
 
 /** A `Gets` on this path begins an update. That counts as a write even if it then finds no item to change. */

@@ -6,7 +6,7 @@ import type * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Latch from "effect/Latch"
 import * as Random from "effect/Random"
-import { idOf, type Space } from "../backend/space.ts"
+import { idOf, type Space } from "../backend/keyspace.ts"
 import { monotonicMillis } from "../support/time.ts"
 
 const FIRST_POLL_MILLIS = 5

@@ -12,10 +12,10 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import { idOf, type Space } from "../backend/space.ts"
+import { idOf, type Space } from "../backend/keyspace.ts"
 import { PendingMap } from "../support/pendingMap.ts"
 import { compareAndSet, type Current, type Decision, type UpdateSettings } from "./attempt.ts"
-import { type ExclusiveUpdate, KeyQueue } from "./keyQueue.ts"
+import { type ExclusiveUpdate, KeyQueue } from "./updateQueue.ts"
 import { runStep, type Step, WaitingUpdate } from "./waitingUpdate.ts"
 
 type Keys = Pick<Space, "name" | "path" | "work">

@@ -5,7 +5,7 @@
 import type { Codec } from "@effect-memcached/core/Codec"
 import * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"
-import { invalid } from "../invalid.ts"
+import { invalid } from "../support/invalid.ts"
 import { coerce, type Expected, flattenTypes } from "./coerce.ts"
 
 /** Converts between values and one client's bytes and flags. What it throws becomes the cause of a `CodecError`. */

@@ -1,6 +1,6 @@
 import * as Predicate from "effect/Predicate"
 import type { PhpOptions } from "../../ForeignCodec.ts"
-import { invalid } from "../invalid.ts"
+import { invalid } from "../support/invalid.ts"
 
 /** A codec's options, checked and with their defaults. */
 export interface Settings {

@@ -2,7 +2,7 @@ import type { Address } from "@effect-memcached/core/Cluster"
 import type { MemcachedError } from "@effect-memcached/core/MemcachedError"
 import * as Result from "effect/Result"
 import { isIPv6 } from "node:net"
-import { invalid } from "../invalid.ts"
+import { invalid } from "../support/invalid.ts"
 
 const DEFAULT_PORT = 11211
 export const HOST_NAME = /^[\p{L}\p{N}_][\p{L}\p{N}_.-]*$/u

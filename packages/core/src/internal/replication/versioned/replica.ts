@@ -5,12 +5,12 @@ import { deleteOf } from "../../backend/commands.ts"
 import { attemptAll, type Path } from "../../backend/path.ts"
 import { asUnsent } from "../../backend/replies.ts"
 import type { RunInBackground } from "../../support/background.ts"
-import type { Work } from "../../support/work.ts"
+import type { Work } from "../../support/pendingWork.ts"
 import { isBelow } from "../failoverRead.ts"
 import { MissedKeys } from "../missedKeys.ts"
 import { MAX_RUNNING } from "../repairs.ts"
 import { type Read, Replica } from "../replica.ts"
-import { Order } from "./order.ts"
+import { Order } from "./writeOrder.ts"
 
 /** The highest version that another replica has acknowledged and this one has not, and the number of that write. */
 export interface Floor {

@@ -1,8 +1,8 @@
 import * as Effect from "effect/Effect"
 import * as Equal from "effect/Equal"
-import { lossesOf, type Peer } from "../protocol/peer.ts"
-import type { ConnectOptions } from "./conversation.ts"
+import { lossesOf, type Peer } from "../protocol/capabilities.ts"
 import { reexamine } from "./handshake.ts"
+import type { ConnectOptions } from "./serialConnection.ts"
 
 const FIRST_DOUBT_MILLIS = 500
 const LONGEST_DOUBT_MILLIS = 10 * 60_000

@@ -4,9 +4,9 @@ import type * as Command from "../../Command.ts"
 import type * as Reply from "../../Reply.ts"
 import type { Answer } from "../backend/answers.ts"
 import { deleteOf } from "../backend/commands.ts"
-import type { RunErrand } from "../connection/errand.ts"
+import type { RunErrand } from "../connection/internalCall.ts"
 import { guardsJoins } from "../connection/session.ts"
-import type { Peer } from "../protocol/peer.ts"
+import type { Peer } from "../protocol/capabilities.ts"
 import * as Utf8 from "../support/utf8.ts"
 
 const MOST_CONFLICTS = 10

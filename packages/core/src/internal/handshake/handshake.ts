@@ -5,14 +5,14 @@
 import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
 import type { Session } from "../connection/session.ts"
+import type { Feature, Peer } from "../protocol/capabilities.ts"
 import { type Fault, refusal, unaskedReply } from "../protocol/fault.ts"
 import { Input } from "../protocol/input.ts"
 import { MetaProtocol } from "../protocol/meta.ts"
-import type { Feature, Peer } from "../protocol/peer.ts"
 import { DEFAULT_ITEM_SIZE, LARGEST_ITEM_SIZE } from "../support/limits.ts"
-import { type ConnectOptions, withinConnectLimit } from "./conversation.ts"
-import { explainHangUp, type HungUp, Interview } from "./interview.ts"
-import { describe, type Description, trialsFor, tryCommand, tryMeta } from "./questions.ts"
+import { explainHangUp, type HungUp, Interview } from "./prober.ts"
+import { describe, type Description, trialsFor, tryCommand, tryMeta } from "./probes.ts"
+import { type ConnectOptions, withinConnectLimit } from "./serialConnection.ts"
 
 /** What the questions drew, for `toPeer` to draw conclusions from. */
 interface Evidence {

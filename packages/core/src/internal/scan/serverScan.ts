@@ -10,11 +10,11 @@ import * as Effect from "effect/Effect"
 import * as Latch from "effect/Latch"
 import * as Queue from "effect/Queue"
 import * as Stream from "effect/Stream"
-import { decodeKey, type DumpedItem } from "../protocol/dump.ts"
+import type { ConnectOptions } from "../handshake/serialConnection.ts"
 import { type Fault, refusal } from "../protocol/fault.ts"
-import { Bookmark } from "./bookmark.ts"
-import type { ConnectOptions } from "./conversation.ts"
+import { Bookmark } from "./cursor.ts"
 import { dump, orderOf, type Receiver, type Status } from "./dump.ts"
+import { decodeKey, type DumpedItem } from "./dumpParser.ts"
 
 const MAX_BACKLOG_LENGTH = 8 * 1024 * 1024
 const KEYS_PER_GROUP = 1000

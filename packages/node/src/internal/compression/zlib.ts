@@ -7,9 +7,9 @@ import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import type { Transform } from "node:stream"
 import * as Zlib from "node:zlib"
-import type { CompressionOptions } from "../NodeMemcached.ts"
-import { invalid } from "./invalid.ts"
-import { Jobs } from "./jobs.ts"
+import type { CompressionOptions } from "../../NodeMemcached.ts"
+import { invalid } from "../support/invalid.ts"
+import { Jobs } from "./threadPoolQueue.ts"
 
 const isWithin = (value: number, min: number, max: number): boolean =>
   Number.isInteger(value) && value >= min && value <= max

@@ -5,7 +5,7 @@
 import type * as Command from "../../Command.ts"
 import type { Answer, Found } from "../backend/answers.ts"
 import { type Call, Relay, type Trip } from "../backend/call.ts"
-import type { RunErrand } from "../connection/errand.ts"
+import type { RunErrand } from "../connection/internalCall.ts"
 import type { Pipeline } from "../connection/pipeline.ts"
 import { EXPIRED, LATEST_INSTANT } from "../protocol/exptime.ts"
 import { isPlaceholder, type Look } from "../protocol/protocol.ts"

@@ -1,5 +1,5 @@
 /** The answer to `lru_crawler metadump`. Its item lines end in LF alone, which `Input` refuses. */
-import { breakdown, type Fault, refusal } from "./fault.ts"
+import { breakdown, type Fault, refusal } from "../protocol/fault.ts"
 
 /** `all` would walk the LRU lists, and miss the items that a read moves from one to another meanwhile. */
 export const DUMP_COMMAND = "lru_crawler metadump hash\r\n"

@@ -11,7 +11,7 @@ import type { Socket } from "effect/socket/Socket"
 import * as Net from "node:net"
 import * as Tls from "node:tls"
 import { isDiscovered } from "../dns/records.ts"
-import { invalid } from "../invalid.ts"
+import { invalid } from "../support/invalid.ts"
 import * as ReusingSocket from "./socket.ts"
 import type { Resolve } from "./targets.ts"
 

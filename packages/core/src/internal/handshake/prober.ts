@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
 import type { Fault } from "../protocol/fault.ts"
-import { ask, connect, type ConnectOptions, type Conversation } from "./conversation.ts"
+import { ask, connect, type ConnectOptions, type Conversation } from "./serialConnection.ts"
 
 export interface HungUp {
   readonly _tag: "HungUp"

@@ -1,4 +1,4 @@
-import type { DumpedItem } from "../protocol/dump.ts"
+import type { DumpedItem } from "./dumpParser.ts"
 
 const LENGTH = 2000
 /** A write moves a key within its bucket, and no bucket holds this many. */

@@ -9,16 +9,15 @@ import type { Address } from "../../Cluster.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { ask, type Path } from "../backend/path.ts"
 import { closed } from "../backend/replies.ts"
+import type { Scan } from "../cluster/dispatch.ts"
+import type { Members } from "../cluster/members.ts"
+import type { ConnectOptions } from "../handshake/serialConnection.ts"
 import { type Fault, refusal } from "../protocol/fault.ts"
 import type { Request } from "../protocol/protocol.ts"
-import type { ConnectOptions } from "../server/conversation.ts"
-import { scanServer } from "../server/scan.ts"
 import type { Server } from "../server/server.ts"
 import { MAX_KEY_BYTES } from "../support/limits.ts"
 import * as Utf8 from "../support/utf8.ts"
-import type { Members } from "./members.ts"
-
-export type Scan = (prefix: string) => Stream.Stream<string, MemcachedError.MemcachedError>
+import { scanServer } from "./serverScan.ts"
 
 const CONCURRENT_LOOKUPS = 100
 

@@ -2,7 +2,7 @@
 import type { CasToken } from "../../CasToken.ts"
 import type { Lifetime } from "../../Command.ts"
 import { deleteOf } from "../backend/commands.ts"
-import type { RunErrand } from "../connection/errand.ts"
+import type { RunErrand } from "../connection/internalCall.ts"
 import { LONGEST_RELATIVE } from "../protocol/exptime.ts"
 import { isPlaceholder, type Placeholder } from "../protocol/protocol.ts"
 import { BoundedMap } from "../support/boundedMap.ts"

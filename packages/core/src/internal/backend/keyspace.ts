@@ -1,7 +1,7 @@
 import type * as Effect from "effect/Effect"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type { Defaults } from "../formats/values.ts"
-import type { Work } from "../support/work.ts"
+import type { Work } from "../support/pendingWork.ts"
 import type { Path } from "./path.ts"
 
 /** The keys that a face works on: the client's own, or those of a namespace. */

@@ -1,11 +1,11 @@
 /** What a handshake can ask a peer. None of it changes an item, or sends a value that could run as a command. */
 import * as Effect from "effect/Effect"
 import type { CasToken } from "../../CasToken.ts"
+import type { Feature } from "../protocol/capabilities.ts"
 import { errorLine } from "../protocol/errorLine.ts"
 import type { Fault } from "../protocol/fault.ts"
-import type { Feature } from "../protocol/peer.ts"
 import type { Request } from "../protocol/protocol.ts"
-import { answerTo, ask, type Conversation, expiredWrite, receive, send } from "./conversation.ts"
+import { answerTo, ask, type Conversation, expiredWrite, receive, send } from "./serialConnection.ts"
 
 export interface Description {
   readonly _tag: "Description"

@@ -3,7 +3,7 @@ import type { Answer } from "../../backend/answers.ts"
 import { type Call, Detached, noTrip } from "../../backend/call.ts"
 import { gather } from "../../backend/gather.ts"
 import type { Path } from "../../backend/path.ts"
-import type { Work } from "../../support/work.ts"
+import type { Work } from "../../support/pendingWork.ts"
 
 type Kind = "plain" | "upsert"
 

@@ -1,10 +1,17 @@
 /** One dump of a server's keys, on a connection of its own. It reads as fast as the server writes: see `scan.ts`. */
 import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
-import { DUMP_COMMAND, type DumpedItem, DumpParser } from "../protocol/dump.ts"
+import {
+  ask,
+  connect,
+  type ConnectOptions,
+  type Conversation,
+  send,
+  withinConnectLimit
+} from "../handshake/serialConnection.ts"
 import { breakdown, type Fault, refusal } from "../protocol/fault.ts"
 import { failAfter } from "../support/time.ts"
-import { ask, connect, type ConnectOptions, type Conversation, send, withinConnectLimit } from "./conversation.ts"
+import { DUMP_COMMAND, type DumpedItem, DumpParser } from "./dumpParser.ts"
 
 /** In multiples of `timeout`. A server says nothing while it walks an empty stretch of its table. */
 const SILENCE_LIMIT = 10
