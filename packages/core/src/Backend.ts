@@ -10,7 +10,7 @@ import { sizeLimit, withGuards } from "./internal/filters/guards.ts"
 import { keyRewrite } from "./internal/filters/keys.ts"
 import { withTelemetry } from "./internal/filters/telemetry.ts"
 import * as Arguments from "./internal/support/arguments.ts"
-import { Work } from "./internal/support/pendingWork.ts"
+import { PendingWork } from "./internal/support/pendingWork.ts"
 import type { MemcachedError } from "./MemcachedError.ts"
 import type * as Reply from "./Reply.ts"
 
@@ -76,8 +76,8 @@ export const withFilters = Effect.fnUntraced(function* (
   if (platform.compression === undefined) path = withGuards(path, rewriteKey, limitSize)
   else {
     const scope = yield* Effect.serviceOption(Scope.Scope)
-    const work = Option.isSome(scope) ? yield* Scope.provide(Work.make, scope.value) : new Work()
-    const compressing = withCompression(path, platform.compression, limitSize, work)
+    const pendingWork = Option.isSome(scope) ? yield* Scope.provide(PendingWork.make, scope.value) : new PendingWork()
+    const compressing = withCompression(path, platform.compression, limitSize, pendingWork)
     path = withGuards(compressing, rewriteKey, refuseClashes(platform.compression.flag))
   }
   return toService(hasTelemetry ? withTelemetry(path, yield* Effect.context(), captureKeys) : path)

@@ -14,7 +14,7 @@ import type { Change } from "./Change.ts"
 import type { Codec } from "./Codec.ts"
 import type { GetResult, GetsResult } from "./GetResult.ts"
 import { toPath } from "./internal/backend/adapters.ts"
-import { makeParts } from "./internal/client/client.ts"
+import { makeInternals } from "./internal/client/client.ts"
 import type { AnyKeys, CasItem, Expiry, Item, StoreOptions, WriteOptions } from "./internal/support/shapes.ts"
 import { withViews } from "./internal/support/views.ts"
 import { isUnreachable, type MemcachedError } from "./MemcachedError.ts"
@@ -230,7 +230,7 @@ export class BaseClient extends Context.Service<BaseClient, Client<Uint8Array>>(
 
 /** A client on a backend. Closing the scope waits up to ten seconds for the calls and refreshes under way. */
 export const make = (backend: Backend.Service): Effect.Effect<Client<Uint8Array>, never, Scope> =>
-  Effect.map(makeParts(toPath(backend)), ({ methods }) => withViews<Client<Uint8Array>>(methods))
+  Effect.map(makeInternals(toPath(backend)), ({ methods }) => withViews<Client<Uint8Array>>(methods))
 
 /** Provides `BaseClient` on any `Backend`. The platform layers already include it. */
 export const layer: Layer.Layer<BaseClient, never, Backend.Backend> = Layer.effect(

@@ -7,7 +7,7 @@ import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as Predicate from "effect/Predicate"
 import type { Client, Expiry } from "./BaseClient.ts"
-import { spaceOf } from "./internal/backend/keyspace.ts"
+import { keyspaceOf } from "./internal/backend/keyspace.ts"
 import { Claim, lost, OVERDUE, TAKEN } from "./internal/locks/claim.ts"
 import { Waiter } from "./internal/locks/waiters.ts"
 import { invalid, noSuchOption } from "./internal/support/arguments.ts"
@@ -77,7 +77,7 @@ export const withLock = <V, A, E, R>(
     Effect.fnUntraced(function* (restore) {
       const clock = yield* Clock.Clock
       const claim = new Claim(client, key, settings.ttlMillis, clock)
-      const waiter = new Waiter(spaceOf(client), key, clock)
+      const waiter = new Waiter(keyspaceOf(client), key, clock)
       const exit = yield* Effect.exit(restore(Effect.andThen(acquire(claim, waiter), hold(claim))))
       const endedInTime = claim.millisLeft > 0
       const release = Effect.result(claim.mayHold ? claim.release() : Effect.succeed(false))

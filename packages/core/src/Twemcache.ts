@@ -12,9 +12,9 @@ import type * as Command from "./Command.ts"
 import type { GetResult } from "./GetResult.ts"
 import { toPath } from "./internal/backend/adapters.ts"
 import { ask, orFail, type Path } from "./internal/backend/path.ts"
-import { makeParts, type Parts } from "./internal/client/client.ts"
+import { makeInternals, type ClientInternals } from "./internal/client/client.ts"
 import { reader } from "./internal/client/reads.ts"
-import { decoderOf, toDraft } from "./internal/formats/values.ts"
+import { decoderOf, encodeValue } from "./internal/formats/values.ts"
 import { buildReplicas, toSettings } from "./internal/replication/options.ts"
 import { replicateVersions } from "./internal/replication/versioned/versioned.ts"
 import { checkUnsigned64 } from "./internal/support/arguments.ts"
@@ -71,9 +71,12 @@ export class Replicated extends Context.Service<Replicated, ReplicatedClient<Uin
 
 const storedOrFail = orFail(({ _tag }) => _tag === "Stored")
 
-const methodsFor = <A>({ methods, path, work }: Parts, codec: Codec<A>): Methods<TwemcacheClient<A>> => {
+const methodsFor = <A>(
+  { methods, path, pendingWork }: ClientInternals,
+  codec: Codec<A>
+): Methods<TwemcacheClient<A>> => {
   const getv = (key: string): Command.Getv => ({ _tag: "Getv", key })
-  const versioned = reader(path, decoderOf(codec), getv, (item, { version }) => ({ ...item, version }), work)
+  const versioned = reader(path, decoderOf(codec), getv, (item, { version }) => ({ ...item, version }), pendingWork)
   return {
     ...methods(codec),
     getv: versioned.one,
@@ -81,15 +84,17 @@ const methodsFor = <A>({ methods, path, work }: Parts, codec: Codec<A>): Methods
     getvResult: versioned.result,
     upsert: (key, value, given, options) => {
       const version = toBigInt(given)
-      const draft = checkUnsigned64("version", version) ?? toDraft(codec, value, options)
-      if ("_tag" in draft) return failCounted(draft)
-      return ask(path, { _tag: "Upsert", key, version, ...draft }, storedOrFail)
+      const encodedValue = checkUnsigned64("version", version) ?? encodeValue(codec, value, options)
+      if ("_tag" in encodedValue) return failCounted(encodedValue)
+      return ask(path, { _tag: "Upsert", key, version, ...encodedValue }, storedOrFail)
     }
   }
 }
 
 const make = (path: Path): Effect.Effect<TwemcacheClient<Uint8Array>, never, Scope> =>
-  Effect.map(makeParts(path), (parts) => withViews<TwemcacheClient<Uint8Array>>((codec) => methodsFor(parts, codec)))
+  Effect.map(makeInternals(path), (internals) =>
+    withViews<TwemcacheClient<Uint8Array>>((codec) => methodsFor(internals, codec))
+  )
 
 /** Works on any memcached by keeping the version in a header, which other clients see as part of the value. */
 export const layer: Layer.Layer<Twemcache, never, Backend.Backend> = Layer.effect(
@@ -108,9 +113,9 @@ const SIMPLE = ["get", "getWithFlag", "getMany", "getResult", "set", "delete"] a
 const makeReplicated = Effect.fnUntraced(function* (options: PoolingReadRepair.Options<Backend.Service>) {
   const readRepairCount = options.readRepairCount ?? options.replicas.length - 1
   const settings = yield* toSettings({ ...options, readRepairCount })
-  const parts = yield* makeParts(yield* replicateVersions(settings, withVersions))
+  const internals = yield* makeInternals(yield* replicateVersions(settings, withVersions))
   return withViews<ReplicatedClient<Uint8Array>>(<A>(codec: Codec<A>): Methods<ReplicatedClient<A>> =>
-    Struct.pick(methodsFor(parts, codec), [...SIMPLE, "getv", "getvMany", "getvResult", "upsert"])
+    Struct.pick(methodsFor(internals, codec), [...SIMPLE, "getv", "getvMany", "getvResult", "upsert"])
   )
 })
 

@@ -13,7 +13,9 @@ const gathered = (elements, submit) =>
   ask(
     {
       submit: (_, call) =>
-        gather(call.origin, elements(), submit, (outcomes, trip) => call.settle({ _tag: "Batch", outcomes }, trip))
+        gather(call.rootCall, elements(), submit, (outcomes, timing) =>
+          call.settle({ _tag: "Batch", outcomes }, timing)
+        )
     },
     { _tag: "Batch" },
     ({ outcomes }) => Effect.succeed(outcomes)
@@ -34,7 +36,7 @@ it.live("one stalled call of an interrupted batch does not keep the others' valu
     yield* Effect.sleep(1)
     collectGarbage()
     assert.isUndefined(answered.deref())
-    assert.isTrue(stalled.origin.isAbandoned)
+    assert.isTrue(stalled.rootCall.isAbandoned)
   })
 )
 

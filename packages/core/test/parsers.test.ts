@@ -1,7 +1,7 @@
 import { assert, describe, it } from "@effect/vitest"
 import { BinaryProtocol } from "../src/internal/protocol/binary.ts"
 import { exptime } from "../src/internal/protocol/exptime.ts"
-import { Violation } from "../src/internal/protocol/fault.ts"
+import { ProtocolViolation } from "../src/internal/protocol/fault.ts"
 import { Input } from "../src/internal/protocol/input.ts"
 import { MetaProtocol } from "../src/internal/protocol/meta.ts"
 import { TextProtocol } from "../src/internal/protocol/text.ts"
@@ -126,7 +126,7 @@ describe.each([
   ["text", TextProtocol],
   ["binary", BinaryProtocol]
 ])("the %s parser", (name, Protocol) => {
-  const conversation = (roll) => {
+  const connection = (roll) => {
     const exchanges = [...range(12).map((opaque) => exchange(roll, opaque)), lastExchange(12)]
     return {
       exchanges,
@@ -138,7 +138,7 @@ describe.each([
   it("reads a stream the same wherever it is cut", () => {
     for (const seed of range(150)) {
       const roll = dice(seed)
-      const { exchanges, requests, stream } = conversation(roll)
+      const { exchanges, requests, stream } = connection(roll)
       const whole = parse(new Protocol(), requests, stream, () => stream.length)
       exchanges.forEach(({ expected }, index) => assert.deepInclude(whole[index], expected, `seed ${seed}`))
       const longest = roll.pick([1, 3, 40, 900])
@@ -154,7 +154,7 @@ describe.each([
     let violations = 0
     for (const seed of range(600)) {
       const roll = dice(seed)
-      const { requests, stream } = conversation(roll)
+      const { requests, stream } = connection(roll)
       const at = roll.below(stream.length)
       const insert = roll.pick([roll.bytes(1), roll.bytes(9), "", "\r\n", " ", "99999999999999999999", "-1"])
       const mutated = join(stream.subarray(0, at), insert, stream.subarray(at + roll.below(3)))
@@ -162,7 +162,7 @@ describe.each([
       try {
         replies = parse(new Protocol(), requests, mutated, () => 1 + roll.below(300))
       } catch (thrown) {
-        assert.instanceOf(thrown, Violation, `seed ${seed}`)
+        assert.instanceOf(thrown, ProtocolViolation, `seed ${seed}`)
         assert.strictEqual(thrown.fault.reason, "ProtocolError")
         violations++
         continue

@@ -24,15 +24,15 @@ it("a call queue keeps the order of two plain lists, however often it is compact
     const skip = () => unsent.length > 0 && assert.strictEqual(queue.shiftUnsent(), unsent.shift())
     const steps = [push, push, push, send, send, answer, answer, answer, skip, ...(seed % 2 === 0 ? [overtake] : [])]
     for (const step of range(3000)) {
-      roll.pick(steps)({ weight: step })
+      roll.pick(steps)({ valueBytes: step })
       const position = roll.below(sent.length + 1)
       assert.strictEqual(queue.sentAt(position), sent[position], `seed ${seed}`)
       assert.strictEqual(queue.firstUnsent, unsent[0], `seed ${seed}`)
     }
     const all = [...sent, ...unsent]
     assert.deepStrictEqual(
-      [queue.sentCount, queue.size, queue.weight],
-      [sent.length, all.length, all.reduce((sum, call) => sum + call.weight, 0)]
+      [queue.sentCount, queue.size, queue.valueBytes],
+      [sent.length, all.length, all.reduce((sum, call) => sum + call.valueBytes, 0)]
     )
   }
 })

@@ -3,7 +3,7 @@ import { assert } from "@effect/vitest"
 import { Cause, Deferred, Duration, Effect, Fiber, Option, Schedule } from "effect"
 import { TestClock } from "effect/testing"
 import { toPath } from "../src/internal/backend/adapters.ts"
-import { Work } from "../src/internal/support/pendingWork.ts"
+import { PendingWork } from "../src/internal/support/pendingWork.ts"
 import { Updates } from "../src/internal/updates/updates.ts"
 import { all, failsWith, gives, holds, misses, range, settle, start, test } from "./support.ts"
 
@@ -113,7 +113,7 @@ test("an update loop on a server that is down lets the event loop go on", functi
 
 test("no state is left for an idle key", function* (_, store) {
   const updates = new Updates()
-  const place = { name: "", path: toPath(store.backend), work: new Work() }
+  const place = { name: "", path: toPath(store.backend), pendingWork: new PendingWork() }
   const keep = { result: 0, next: "keep" }
   const settings = { retry: Schedule.once, setsExpiry: false, acceptsText: false }
   const stuck = yield* start(updates.runExclusively(place, "k", settings, () => Effect.never))

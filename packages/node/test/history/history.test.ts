@@ -7,7 +7,8 @@ describe.skipIf(!has("memcached"))("the history of each key", () => {
   it("is linearizable across protocols, faults and interruptions", async () => {
     const { answered, failed, histories, inDoubt, undecided, violation } = await checkHistories({
       seed: 1,
-      millis: 5000
+      millis: 5000,
+      leastAnswered: 1000
     })
     if (violation !== undefined) assert.fail(violation)
     assert.isAbove(answered, 300)

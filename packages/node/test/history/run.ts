@@ -38,6 +38,8 @@ export interface Options {
   /** It decides the calls and the faults. Their timing is the machine's, so no two runs are quite the same. */
   readonly seed: number
   readonly millis: number
+  /** A busy machine gets little done in `millis`. The run then goes on until so many calls are answered, or 40 s more. */
+  readonly leastAnswered?: number
   readonly mixes?: ReadonlyArray<Mix>
   /** Stands between each client and its backend. */
   readonly filter?: (backend: Backend.Service) => Backend.Service
@@ -95,7 +97,7 @@ const startProcess = Effect.fnUntraced(function* (server: ServerProcess, index: 
  * first history that is not linearizable, and gives it as `violation`.
  */
 export const checkHistories = (options: Options) => {
-  const { millis, seed } = options
+  const { leastAnswered = 0, millis, seed } = options
   const report = {
     histories: 0,
     undecided: 0,
@@ -136,7 +138,10 @@ export const checkHistories = (options: Options) => {
 
   const caller = Effect.fnUntraced(function* (process: Process, id: number, endsAt: number) {
     const chance = dice(seed * 1000 + id)
-    while (performance.now() < endsAt && report.violation === undefined) {
+    while (
+      performance.now() < endsAt + (report.answered < leastAnswered ? 40_000 : 0) &&
+      report.violation === undefined
+    ) {
       // A crowd finds the races between commands. In a lull few calls overlap, so fewer orders can explain a stale answer.
       const isLull = Math.floor((endsAt - performance.now()) / SPELL_MILLIS) % 3 !== 0
       if (isLull) yield* Effect.sleep(chance.below(15))

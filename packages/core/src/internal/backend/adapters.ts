@@ -27,15 +27,15 @@ const onlyError = ({ reasons }: Cause.Cause<unknown>): MemcachedError | undefine
 
 /** Answers a call by an effect, which starts at once, runs with the caller's context and is interrupted with it. */
 export const answerWith = (call: Call, effect: Effect.Effect<Answer, MemcachedError>, earlierMillis = 0): void => {
-  const { origin } = call
-  if (origin.isAbandoned) return
+  const { rootCall } = call
+  if (rootCall.isAbandoned) return
   const startedAt = performance.now() - earlierMillis
-  const fiber = Effect.runForkWith(origin.context)(effect)
-  if (fiber.pollUnsafe() === undefined) origin.onAbandon({ abandon: () => Fiber.interrupt(fiber) })
+  const fiber = Effect.runForkWith(rootCall.context)(effect)
+  if (fiber.pollUnsafe() === undefined) rootCall.onAbandon({ abandon: () => Fiber.interrupt(fiber) })
   fiber.addObserver((exit) => {
     const answer = Exit.isSuccess(exit) ? exit.value : onlyError(exit.cause)
     if (answer !== undefined) call.settle(answer, { millis: performance.now() - startedAt, server: undefined })
-    else if (Exit.isFailure(exit)) origin.crash(exit.cause)
+    else if (Exit.isFailure(exit)) rootCall.crash(exit.cause)
   })
 }
 

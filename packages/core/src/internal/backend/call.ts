@@ -4,28 +4,28 @@ import * as Effect from "effect/Effect"
 import * as Effectable from "effect/Effectable"
 import type { Fiber } from "effect/Fiber"
 import { constVoid } from "effect/Function"
-import type { Work } from "../support/pendingWork.ts"
+import type { PendingWork } from "../support/pendingWork.ts"
 import type { Answer } from "./answers.ts"
 
 /** How an answer came. Answers that arrive together share one. */
-export interface Trip {
+export interface Timing {
   readonly millis: number
   /** Undefined if no server was asked, or several, or a user's `Backend` hides it. */
   readonly server: string | undefined
 }
 
-export const noTrip: Trip = { millis: 0, server: undefined }
+export const noTiming: Timing = { millis: 0, server: undefined }
 
 /** A server that is marked down is named only in the error. */
-export const serverOf = (answer: Answer, trip: Trip): string | undefined =>
-  trip.server ?? (answer._tag === "MemcachedError" ? answer.server : undefined)
+export const serverOf = (answer: Answer, timing: Timing): string | undefined =>
+  timing.server ?? (answer._tag === "MemcachedError" ? answer.server : undefined)
 
 export interface Observer {
-  observe(answer: Answer, trip: Trip): void
+  observe(answer: Answer, timing: Timing): void
 }
 
 /** The calls of one event-loop turn share one reading of the clock, taken when the turn ends. */
-export interface Turn {
+export interface Tick {
   /** Infinite until then. */
   endedAt: number
 }
@@ -36,49 +36,49 @@ export interface Turn {
  */
 export abstract class Call extends Effectable.Class<void> {
   /** Who waits at the far end. */
-  declare origin: Origin
+  declare rootCall: RootCall
   declare observer: Observer | undefined
   /** Set on entering a queue, as are the next two. What it holds is the connection's business. */
   declare request: unknown
-  declare turn: Turn
+  declare tick: Tick
   /** Its share of the limit on queued bytes. */
-  declare weight: number
+  declare valueBytes: number
 
   // V8 does not inline the constructor of a middle class that has field initializers.
-  constructor(origin: Origin | undefined) {
+  constructor(rootCall: RootCall | undefined) {
     super()
-    this.origin = origin ?? (this as Call as Origin)
+    this.rootCall = rootCall ?? (this as Call as RootCall)
     this.observer = undefined
-    this.request = this.turn = undefined!
-    this.weight = 0
+    this.request = this.tick = undefined!
+    this.valueBytes = 0
   }
 
-  protected abstract receive(answer: Answer, trip: Trip): void
+  protected abstract receive(answer: Answer, timing: Timing): void
 
-  settle(answer: Answer, trip: Trip): void {
-    this.observer?.observe(answer, trip)
-    this.receive(answer, trip)
+  settle(answer: Answer, timing: Timing): void {
+    this.observer?.observe(answer, timing)
+    this.receive(answer, timing)
   }
 
   /** The call to submit in place of this one, so that `observer` sees the answer first. */
   observedBy(observer: Observer): Call {
     const call: Call =
-      this.observer === undefined ? this : new Relay(this.origin, (answer, trip) => this.settle(answer, trip))
+      this.observer === undefined ? this : new ChildCall(this.rootCall, (answer, timing) => this.settle(answer, timing))
     call.observer = observer
     return call
   }
 
   asEffect(): Effect.Effect<void> {
-    return this.origin.abandon()
+    return this.rootCall.abandon()
   }
 }
 
 /** A call that a filter makes for somebody else's. */
-export class Relay extends Call {
-  declare protected readonly receive: (answer: Answer, trip: Trip) => void
+export class ChildCall extends Call {
+  declare protected readonly receive: (answer: Answer, timing: Timing) => void
 
-  constructor(origin: Origin, receive: (answer: Answer, trip: Trip) => void) {
-    super(origin)
+  constructor(rootCall: RootCall, receive: (answer: Answer, timing: Timing) => void) {
+    super(rootCall)
     this.receive = receive
   }
 }
@@ -97,7 +97,7 @@ export interface Abandonable {
 type Result = Effect.Effect<unknown, unknown, unknown>
 
 /** The call of whoever waits. The calls that filters make for it share its context, and are abandoned with it. */
-export class Origin extends Call implements Caller {
+export class RootCall extends Call implements Caller {
   declare readonly context: Caller["context"]
   declare readonly cache: Caller["cache"]
   declare readonly acceptsText: boolean
@@ -118,8 +118,8 @@ export class Origin extends Call implements Caller {
     this.cache = cache
     this.acceptsText = acceptsText
     this.isAbandoned = false
-    this.toResult = toResult as Origin["toResult"]
-    this.resume = resume as Origin["resume"]
+    this.toResult = toResult as RootCall["toResult"]
+    this.resume = resume as RootCall["resume"]
     this.dependents = undefined
   }
 
@@ -145,19 +145,19 @@ export class Origin extends Call implements Caller {
 }
 
 /** The call to submit in place of one that may take several commands, so that closing waits for all of them. */
-export const tracked = (work: Work, call: Call): Call => {
-  let end: (() => void) | undefined = work.begin()
+export const tracked = (pendingWork: PendingWork, call: Call): Call => {
+  let end: (() => void) | undefined = pendingWork.begin()
   const endOnce = (): void => {
     const pending = end
     end = undefined
     pending?.()
   }
-  call.origin.onAbandon({ abandon: endOnce })
+  call.rootCall.onAbandon({ abandon: endOnce })
   return call.observedBy({ observe: endOnce })
 }
 
 /** A call with a caller's context that goes on when the caller leaves. */
-export class Detached extends Origin {
+export class DetachedCall extends RootCall {
   readonly #onCrash: (cause: Cause<unknown>) => void
 
   constructor(

@@ -1,12 +1,12 @@
 import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
 import type * as Reply from "../../Reply.ts"
-import type { Draft } from "../formats/values.ts"
+import type { EncodedValue } from "../formats/values.ts"
 
 export const carriesValue = (command: { readonly _tag: string }): command is Command.Store | Command.Upsert =>
   command._tag === "Store" || command._tag === "Upsert"
 
-export const isJoin = ({ mode }: Command.Store): boolean => mode === "append" || mode === "prepend"
+export const isConcat = ({ mode }: Command.Store): boolean => mode === "append" || mode === "prepend"
 
 export const deleteOf = (key: string, token?: CasToken): Command.Delete => ({ _tag: "Delete", key, token })
 
@@ -33,14 +33,14 @@ export const remainingLifetime = (
 export const storeOver = (
   key: string,
   token: CasToken | undefined,
-  draft: Draft,
+  encodedValue: EncodedValue,
   returnToken = false
 ): Command.Store => ({
   _tag: "Store",
   key,
-  value: draft.value,
-  flags: draft.flags,
-  lifetime: draft.lifetime,
+  value: encodedValue.value,
+  flags: encodedValue.flags,
+  lifetime: encodedValue.lifetime,
   mode: token === undefined ? "add" : "set",
   token,
   returnToken

@@ -1,9 +1,9 @@
 import type { Answer, Outcome } from "./answers.ts"
-import { type Abandonable, Call, noTrip, type Origin, serverOf, type Trip } from "./call.ts"
+import { type Abandonable, Call, noTiming, type RootCall, serverOf, type Timing } from "./call.ts"
 
-type OnGathered = (answers: ReadonlyArray<Answer>, trip: Trip) => void
+type OnGathered = (answers: ReadonlyArray<Answer>, timing: Timing) => void
 
-class Gathering implements Abandonable {
+class Gatherer implements Abandonable {
   #onGathered: OnGathered | undefined
   #answers: Array<Answer>
   #remaining: number
@@ -17,12 +17,12 @@ class Gathering implements Abandonable {
     this.#remaining = count
   }
 
-  collect(answer: Answer, index: number, trip: Trip): void {
+  collect(answer: Answer, index: number, timing: Timing): void {
     if (this.#onGathered === undefined) return
     this.#answers[index] = answer
-    if (trip.millis > this.#longestMillis) this.#longestMillis = trip.millis
-    if (trip.server !== this.#server || trip.server === undefined) {
-      const server = serverOf(answer, trip) ?? null
+    if (timing.millis > this.#longestMillis) this.#longestMillis = timing.millis
+    if (timing.server !== this.#server || timing.server === undefined) {
+      const server = serverOf(answer, timing) ?? null
       this.#server = this.#server === undefined || this.#server === server ? server : null
     }
     if (--this.#remaining === 0)
@@ -37,29 +37,29 @@ class Gathering implements Abandonable {
 }
 
 class Part extends Call {
-  readonly #gathering: Gathering
+  readonly #gatherer: Gatherer
   readonly #index: number
 
-  constructor(origin: Origin, gathering: Gathering, index: number) {
-    super(origin)
-    this.#gathering = gathering
+  constructor(rootCall: RootCall, gatherer: Gatherer, index: number) {
+    super(rootCall)
+    this.#gatherer = gatherer
     this.#index = index
   }
 
-  protected receive(answer: Answer, trip: Trip): void {
-    this.#gathering.collect(answer, this.#index, trip)
+  protected receive(answer: Answer, timing: Timing): void {
+    this.#gatherer.collect(answer, this.#index, timing)
   }
 }
 
 /** Submits a call for each element, and gives the answers in the same order. `A` says what they can be. */
 export const gather = <T, A extends Answer = Outcome>(
-  origin: Origin,
+  rootCall: RootCall,
   elements: ReadonlyArray<T>,
   submit: (element: T, call: Call) => void,
-  onGathered: (answers: ReadonlyArray<A>, trip: Trip) => void
+  onGathered: (answers: ReadonlyArray<A>, timing: Timing) => void
 ): void => {
-  if (elements.length === 0) return onGathered([], noTrip)
-  const gathering = new Gathering(elements.length, onGathered as OnGathered)
-  origin.onAbandon(gathering)
-  for (let index = 0; index < elements.length; index++) submit(elements[index]!, new Part(origin, gathering, index))
+  if (elements.length === 0) return onGathered([], noTiming)
+  const gatherer = new Gatherer(elements.length, onGathered as OnGathered)
+  rootCall.onAbandon(gatherer)
+  for (let index = 0; index < elements.length; index++) submit(elements[index]!, new Part(rootCall, gatherer, index))
 }

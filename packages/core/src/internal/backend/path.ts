@@ -12,7 +12,7 @@ import type { Command, Keyed } from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
 import { type Answer, type AnswerTo, type Outcome, type Outcomes, toReply } from "./answers.ts"
-import { type Call, noTrip, Origin, Relay } from "./call.ts"
+import { type Call, noTiming, RootCall, ChildCall } from "./call.ts"
 
 export interface Path {
   submit(command: Command, call: Call): void
@@ -31,9 +31,9 @@ export const ask = <C extends Command, A, E, R>(
   acceptsText = false
 ): Effect.Effect<A, E, R> =>
   Effect.callback((resume) => {
-    const origin = new Origin(Fiber.getCurrent()!, toResult, resume, acceptsText)
-    path.submit(command, origin)
-    return origin
+    const rootCall = new RootCall(Fiber.getCurrent()!, toResult, resume, acceptsText)
+    path.submit(command, rootCall)
+    return rootCall
   })
 
 /** Gives a `toResult` that fails on an error and maps any other answer. */
@@ -60,11 +60,11 @@ const isCommand = (entry: Entry): entry is Keyed => entry._tag !== "MemcachedErr
 /** Submits the commands as one batch. An error among them is its own outcome. */
 export const submitEach = (path: Path, entries: ReadonlyArray<Entry>, call: Call): void => {
   if (entries.every(isCommand)) return path.submit({ _tag: "Batch", commands: entries }, call)
-  const merge = new Relay(call.origin, (answer, trip) => {
-    if (answer._tag !== "Batch") return call.settle(answer, trip)
+  const merge = new ChildCall(call.rootCall, (answer, timing) => {
+    if (answer._tag !== "Batch") return call.settle(answer, timing)
     let next = 0
     const outcomes = entries.map((entry) => (isCommand(entry) ? answer.outcomes[next++]! : entry))
-    call.settle({ _tag: "Batch", outcomes }, trip)
+    call.settle({ _tag: "Batch", outcomes }, timing)
   })
   path.submit({ _tag: "Batch", commands: entries.filter(isCommand) }, merge)
 }
@@ -77,7 +77,7 @@ export const mapCommands = (next: Path, rewrite: Rewrite): Path => ({
   submit: (command, call) => {
     if (command._tag === "Batch") return submitEach(next, command.commands.map(rewrite), call)
     const rewritten = "key" in command ? rewrite(command) : command
-    if (rewritten._tag === "MemcachedError") call.settle(rewritten, noTrip)
+    if (rewritten._tag === "MemcachedError") call.settle(rewritten, noTiming)
     else next.submit(rewritten, call)
   }
 })
@@ -91,9 +91,9 @@ export const sendEach = (
   acceptsText = false
 ): Effect.Effect<ReadonlyArray<Outcome>, MemcachedError> =>
   Effect.callback((resume) => {
-    const origin = new Origin(Fiber.getCurrent()!, outcomesOrFail, resume, acceptsText)
-    submitEach(path, entries, origin)
-    return origin
+    const rootCall = new RootCall(Fiber.getCurrent()!, outcomesOrFail, resume, acceptsText)
+    submitEach(path, entries, rootCall)
+    return rootCall
   })
 
 /** One outcome for each of `count` commands. A failure of the whole call is the outcome of each. */

@@ -8,7 +8,7 @@ import { BoundedMap } from "../support/boundedMap.ts"
 import { MAX_U64 } from "../support/limits.ts"
 import { failCounted } from "../support/metrics.ts"
 import { type Answer, commandsOf, type Outcome } from "./answers.ts"
-import { Relay } from "./call.ts"
+import { ChildCall } from "./call.ts"
 import { deleteOf } from "./commands.ts"
 import { type Path, send, spread } from "./path.ts"
 import { noCas } from "./replies.ts"
@@ -83,7 +83,7 @@ export const keepingStaleMarks = (next: Path, staleItems: BoundedMap<string, tru
     if (!usesTokens) return next.submit(command, call)
 
     const commands = commandsOf(command)
-    const relay = new Relay(call.origin, (answer, trip) => {
+    const childCall = new ChildCall(call.rootCall, (answer, timing) => {
       const outcomes = spread(answer, commands.length)
       const unmarked = new Set<number>()
       commands.forEach((each, index) => {
@@ -92,7 +92,7 @@ export const keepingStaleMarks = (next: Path, staleItems: BoundedMap<string, tru
         else if (outcome._tag === "Stored" && each._tag === "Store" && each.token !== undefined)
           if (staleItems.get(`${each.token} ${each.key}`)) unmarked.add(index)
       })
-      if (unmarked.size === 0) return call.settle(answer, trip)
+      if (unmarked.size === 0) return call.settle(answer, timing)
       const marked = Effect.forEach(
         outcomes,
         (outcome, index) =>
@@ -100,12 +100,12 @@ export const keepingStaleMarks = (next: Path, staleItems: BoundedMap<string, tru
         { concurrency: "unbounded" }
       )
       // In a fiber of its own, since the value is stored even if its caller has left.
-      Effect.runForkWith(call.origin.context)(marked).addObserver((exit) => {
-        if (exit._tag === "Failure") return call.origin.crash(exit.cause)
+      Effect.runForkWith(call.rootCall.context)(marked).addObserver((exit) => {
+        if (exit._tag === "Failure") return call.rootCall.crash(exit.cause)
         const all: Answer = command._tag === "Batch" ? { _tag: "Batch", outcomes: exit.value } : exit.value[0]!
-        call.settle(all, trip)
+        call.settle(all, timing)
       })
     })
-    next.submit(command, relay)
+    next.submit(command, childCall)
   }
 })

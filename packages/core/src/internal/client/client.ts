@@ -6,7 +6,7 @@ import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
 import type { Client } from "../../BaseClient.ts"
 import type { Codec } from "../../Codec.ts"
-import { registerSpace, type Space } from "../backend/keyspace.ts"
+import { registerKeyspace, type Keyspace } from "../backend/keyspace.ts"
 import type { Path } from "../backend/path.ts"
 import { keepingStaleMarks, rememberedStaleItems } from "../backend/staleMarks.ts"
 import { noDefaults } from "../formats/values.ts"
@@ -18,7 +18,7 @@ import type { LoadingState } from "../loading/request.ts"
 import { outdatingLoads } from "../loading/writes.ts"
 import { Namespaces } from "../namespaces/namespaces.ts"
 import { OutageLog } from "../support/outageLog.ts"
-import { Work } from "../support/pendingWork.ts"
+import { PendingWork } from "../support/pendingWork.ts"
 import { type Adapt, adapterOf, type Methods } from "../support/views.ts"
 import { updateMethods } from "../updates/methods.ts"
 import { Updates } from "../updates/updates.ts"
@@ -28,18 +28,18 @@ import { scanMethod } from "./scan.ts"
 import { serverMethods } from "./servers.ts"
 import { writeMethods } from "./writes.ts"
 
-export interface Parts {
+export interface ClientInternals {
   /** What further methods must use, so that their writes outdate loads too. */
   readonly path: Path
-  readonly work: Work
+  readonly pendingWork: PendingWork
   readonly methods: <A>(codec: Codec<A>) => Methods<Client<A>>
 }
 
 /** The state that all views and namespaces of one client share, and the methods for each codec. */
-export const makeParts = Effect.fnUntraced(function* (bare: Path): Effect.fn.Return<Parts, never, Scope> {
+export const makeInternals = Effect.fnUntraced(function* (bare: Path): Effect.fn.Return<ClientInternals, never, Scope> {
   // In this order, so that closing first waits for the work under way, and then stops the refreshes that are left.
   const refreshes = yield* Refreshes.make
-  const work = yield* Work.make
+  const pendingWork = yield* PendingWork.make
   const loading: LoadingState = {
     root: bare,
     loads: new Loads(),
@@ -49,35 +49,35 @@ export const makeParts = Effect.fnUntraced(function* (bare: Path): Effect.fn.Ret
   }
   const updates = new Updates()
   const staleItems = rememberedStaleItems()
-  const root: Space = { path: bare, name: "", defaults: noDefaults, prefix: Effect.succeed(""), work }
+  const root: Keyspace = { path: bare, name: "", defaults: noDefaults, prefix: Effect.succeed(""), pendingWork }
   const namespaces = new Namespaces(root)
-  const adapters = new WeakMap<Space, Adapt>()
+  const adapters = new WeakMap<Keyspace, Adapt>()
 
-  const viewOf = <A>(space: Space, codec: Codec<A>): Client<A> => {
-    let adapt = adapters.get(space)
-    if (adapt === undefined) adapters.set(space, (adapt = adapterOf(partsOf(space).methods)))
+  const viewOf = <A>(keyspace: Keyspace, codec: Codec<A>): Client<A> => {
+    let adapt = adapters.get(keyspace)
+    if (adapt === undefined) adapters.set(keyspace, (adapt = adapterOf(internalsOf(keyspace).methods)))
     return adapt(codec) as Client<A>
   }
 
-  const partsOf = (space: Space): Parts => {
-    const tokenPath = keepingStaleMarks(space.path, staleItems)
-    const path = outdatingLoads(loading.loads, { ...space, path: tokenPath })
-    const writing: Space = { ...space, path }
+  const internalsOf = (keyspace: Keyspace): ClientInternals => {
+    const tokenPath = keepingStaleMarks(keyspace.path, staleItems)
+    const path = outdatingLoads(loading.loads, { ...keyspace, path: tokenPath })
+    const writing: Keyspace = { ...keyspace, path }
     const untyped = { ...keyMethods(writing), ...serverMethods(path), scan: scanMethod(path) }
-    registerSpace(untyped, space)
+    registerKeyspace(untyped, keyspace)
     return {
       path,
-      work,
+      pendingWork,
       methods: (codec) => ({
         ...untyped,
-        ...readMethods(space, tokenPath, path, codec),
+        ...readMethods(keyspace, tokenPath, path, codec),
         ...writeMethods(writing, codec),
         ...updateMethods(updates, writing, codec),
-        ...loadMethods(loading, space, codec),
-        withTtl: (ttl) => viewOf(namespaces.withTtl(space, ttl), codec),
-        namespace: (name, options) => viewOf(namespaces.within(space, name, options), codec)
+        ...loadMethods(loading, keyspace, codec),
+        withTtl: (ttl) => viewOf(namespaces.withTtl(keyspace, ttl), codec),
+        namespace: (name, options) => viewOf(namespaces.within(keyspace, name, options), codec)
       })
     }
   }
-  return partsOf(root)
+  return internalsOf(root)
 })

@@ -42,12 +42,12 @@ const rewrite = Effect.fnUntraced(function* (
   askedAt: number
 ) {
   const parts = [item.value, Utf8.toBytes(value)]
-  const draft = { value: Bytes.concat(mode === "append" ? parts : parts.toReversed()), flags: item.flags }
+  const encodedValue = { value: Bytes.concat(mode === "append" ? parts : parts.toReversed()), flags: item.flags }
   const lifetime = remainingLifetime(item, askedAt)
   if (lifetime !== undefined && item.token !== undefined)
-    return (yield* send(path, storeOver(key, item.token, { ...draft, lifetime })))._tag === "Stored"
+    return (yield* send(path, storeOver(key, item.token, { ...encodedValue, lifetime })))._tag === "Stored"
   // An add that is born expired stores nothing, but is refused in words if there is no room for it.
-  yield* send(path, storeOver(key, undefined, { ...draft, lifetime: { _tag: "For", millis: 0 } }))
+  yield* send(path, storeOver(key, undefined, { ...encodedValue, lifetime: { _tag: "For", millis: 0 } }))
   return yield* failCounted(
     MemcachedError.make(
       "Unsupported",
@@ -57,7 +57,7 @@ const rewrite = Effect.fnUntraced(function* (
 })
 
 /** memcached answers as it answers a miss when the joined value has no room, or when the item lies on disk. */
-export const join = Effect.fnUntraced(function* (path: Path, command: Command.Store) {
+export const concat = Effect.fnUntraced(function* (path: Path, command: Command.Store) {
   let seen: Reply.Hit | undefined
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     const reply = yield* send(path, command)

@@ -3,7 +3,7 @@ import type * as Option from "effect/Option"
 import type { Client, CounterOptions } from "../../BaseClient.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { deleteOf } from "../backend/commands.ts"
-import type { Space } from "../backend/keyspace.ts"
+import type { Keyspace } from "../backend/keyspace.ts"
 import { ask, orFail, send } from "../backend/path.ts"
 import { distinct, inSlices } from "../backend/slices.ts"
 import { markStale } from "../backend/staleMarks.ts"
@@ -19,7 +19,7 @@ const doneOrFail = orFail(isDone)
 type Methods = "delete" | "checkAndDelete" | "deleteMany" | "incr" | "decr" | "touch" | "markStale" | "serverFor"
 
 /** The methods on keys that need no codec. */
-export const keyMethods = ({ defaults, path, work }: Space): Pick<Client<unknown>, Methods> => {
+export const keyMethods = ({ defaults, path, pendingWork }: Keyspace): Pick<Client<unknown>, Methods> => {
   const counting =
     (direction: "incr" | "decr"): Client<unknown>["incr"] =>
     (key: string, delta: bigint | number = 1n, options?: CounterOptions) => {
@@ -42,7 +42,7 @@ export const keyMethods = ({ defaults, path, work }: Space): Pick<Client<unknown
         initial,
         lifetime: lifetime ?? defaults.lifetime
       })
-      return (initial === undefined ? counted : work.track(counted)) as Effect.Effect<
+      return (initial === undefined ? counted : pendingWork.track(counted)) as Effect.Effect<
         Option.Some<bigint>,
         MemcachedError.MemcachedError
       >
@@ -64,7 +64,7 @@ export const keyMethods = ({ defaults, path, work }: Space): Pick<Client<unknown
         const run = inSlices(path, list, distinct(deleteOf), (key, outcome) =>
           outcome._tag === "MemcachedError" ? failures.set(key, outcome) : results.set(key, isDone(outcome))
         )
-        return Effect.as(work.track(run), { results, failures })
+        return Effect.as(pendingWork.track(run), { results, failures })
       })
     },
     incr: counting("incr"),
@@ -77,7 +77,9 @@ export const keyMethods = ({ defaults, path, work }: Space): Pick<Client<unknown
     },
     markStale: (key, expiry) => {
       const lifetime = toLifetime(expiry)
-      return lifetime?._tag === "MemcachedError" ? failCounted(lifetime) : work.track(markStale(path, key, lifetime))
+      return lifetime?._tag === "MemcachedError"
+        ? failCounted(lifetime)
+        : pendingWork.track(markStale(path, key, lifetime))
     },
     serverFor: (key) => Effect.map(send(path, { _tag: "Locate", key }), ({ text }) => text)
   }

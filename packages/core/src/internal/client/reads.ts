@@ -9,14 +9,14 @@ import type { MemcachedError } from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
 import { allOrNothing } from "../backend/allOrNothing.ts"
 import type { AnswerTo, Found } from "../backend/answers.ts"
-import type { Space } from "../backend/keyspace.ts"
+import type { Keyspace } from "../backend/keyspace.ts"
 import { ask, type Path } from "../backend/path.ts"
 import { noCas } from "../backend/replies.ts"
 import { distinct, inSlices } from "../backend/slices.ts"
 import { type Decoder, decoderOf } from "../formats/values.ts"
 import { toKeyList, toNewLifetime } from "../support/callArguments.ts"
 import { failCounted, recordError } from "../support/metrics.ts"
-import type { Work } from "../support/pendingWork.ts"
+import type { PendingWork } from "../support/pendingWork.ts"
 import type { AnyKeys, CasItem, Item } from "../support/shapes.ts"
 
 type Read = Command.Get | Command.Gets | Command.Getv | Command.GetAndTouch
@@ -49,7 +49,7 @@ export const reader = <A, C extends Read, I>(
   decoder: Decoder<A>,
   toCommand: (key: string) => C,
   shape: (item: Item<A>, reply: Exclude<AnswerTo<C>, Reply.Miss>) => I,
-  work?: Work
+  pendingWork?: PendingWork
 ): Reader<I> => {
   const toResult = shape as (item: Item<A>, reply: Present) => I
   const call = singleRead(path, decoder, toResult)
@@ -71,7 +71,7 @@ export const reader = <A, C extends Read, I>(
         undecoded.push(item)
       }
       const reads = inSlices<string, Read>(path, list, distinct(toCommand), collect, decoder.acceptsText)
-      return Effect.flatMap(work?.track(reads) ?? reads, () =>
+      return Effect.flatMap(pendingWork?.track(reads) ?? reads, () =>
         Effect.as(Effect.forEach(undecoded, recordError), { hits, misses, failures })
       )
     })
@@ -94,7 +94,7 @@ type Methods = "get" | "getWithFlag" | "getMany" | "getResult" | "gets" | "getsM
 
 /** `tokenPath` is for the reads whose tokens may come back in a write, and `writePath` for `getAndTouch`. */
 export const readMethods = <A>(
-  { path, work }: Space,
+  { path, pendingWork }: Keyspace,
   tokenPath: Path,
   writePath: Path,
   codec: Codec<A>
@@ -106,8 +106,8 @@ export const readMethods = <A>(
     decode: (reply) => ((reply as Found).token === undefined ? noCas() : decoder.decode(reply))
   }
   const toValue = (item: Item<A>): A => item.value
-  const values = reader(path, decoder, get, toValue, work)
-  const items = reader(path, decoder, get, (item) => item, work)
+  const values = reader(path, decoder, get, toValue, pendingWork)
+  const items = reader(path, decoder, get, (item) => item, pendingWork)
   const readValue = singleRead(writePath, decoder, toValue)
   const casItems = reader(
     tokenPath,
@@ -118,7 +118,7 @@ export const readMethods = <A>(
       flags,
       token: token!
     }),
-    work
+    pendingWork
   )
   return {
     get: values.one,

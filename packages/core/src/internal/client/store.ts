@@ -8,7 +8,7 @@ import * as MemcachedError from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
 import { storeOver } from "../backend/commands.ts"
 import { send, type Path } from "../backend/path.ts"
-import { type Defaults, toDraft } from "../formats/values.ts"
+import { type Defaults, encodeValue } from "../formats/values.ts"
 import { checkToken, invalid } from "../support/arguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import type { StoreOptions } from "../support/shapes.ts"
@@ -60,14 +60,14 @@ export const toStore = <A>(
   if (options?.when !== undefined && options.when !== when) {
     return MemcachedError.make("InvalidArgument", "`when` is an option of `store` and `storeMany` only.")
   }
-  const draft = toDraft(codec, value, options, defaults)
-  if ("_tag" in draft) return draft
+  const encodedValue = encodeValue(codec, value, options, defaults)
+  if ("_tag" in encodedValue) return encodedValue
   return {
     _tag: "Store",
     key,
-    value: draft.value,
-    flags: draft.flags,
-    lifetime: draft.lifetime,
+    value: encodedValue.value,
+    flags: encodedValue.flags,
+    lifetime: encodedValue.lifetime,
     mode,
     token,
     returnToken

@@ -7,7 +7,7 @@ import * as Codec from "../../Codec.ts"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { allOrNothing } from "../backend/allOrNothing.ts"
-import type { Space } from "../backend/keyspace.ts"
+import type { Keyspace } from "../backend/keyspace.ts"
 import type { Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import { inSlices, SLICE_COMMANDS } from "../backend/slices.ts"
@@ -100,7 +100,7 @@ const storeAll = <A>(
 }
 
 export const batchWriteMethods = <A>(
-  { path, work }: Space,
+  { path, pendingWork }: Keyspace,
   encoding: Encoding<A>
 ): Pick<Client<A>, "storeMany" | "setMany"> => {
   /** Checks the options of a whole batch, by a write that is never sent. */
@@ -127,7 +127,7 @@ export const batchWriteMethods = <A>(
         toEntry: (element) => (Predicate.isObject(element) ? (element as unknown as Entry<A>) : undefined),
         encode: (entry) => toConditionalStore(withExpiry, entry.key, entry.value, withOptions(entry), true)
       }
-      return work.track(storeAll(path, form, entries))
+      return pendingWork.track(storeAll(path, form, entries))
     },
     setMany: (entries, options) => {
       const common = sample(options, undefined)
@@ -138,7 +138,9 @@ export const batchWriteMethods = <A>(
           Array.isArray(element) && element.length === 2 ? { key: element[0], value: element[1] } : undefined,
         encode: ({ key, value }) => toStore(encoding, key, value, options, undefined, false)
       }
-      return work.track(Effect.asVoid(Effect.flatMap(allOrNothing(storeAll(path, form, entries)), BatchResult.orFail)))
+      return pendingWork.track(
+        Effect.asVoid(Effect.flatMap(allOrNothing(storeAll(path, form, entries)), BatchResult.orFail))
+      )
     }
   }
 }

@@ -3,11 +3,11 @@ import type { Client } from "../../BaseClient.ts"
 import type { Codec } from "../../Codec.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Answer } from "../backend/answers.ts"
-import type { Space } from "../backend/keyspace.ts"
+import type { Keyspace } from "../backend/keyspace.ts"
 import { ask } from "../backend/path.ts"
 import { checkToken } from "../support/arguments.ts"
 import { failCounted } from "../support/metrics.ts"
-import { join } from "./concat.ts"
+import { concat } from "./concat.ts"
 import { isStored, store, toCasResult, toConditionalStore, toStore } from "./store.ts"
 import { batchWriteMethods } from "./storeMany.ts"
 
@@ -16,16 +16,16 @@ type Methods = "set" | "store" | "storeMany" | "setMany" | "add" | "replace" | "
 const toVoid = (answer: Answer): Effect.Effect<void, MemcachedError.MemcachedError> =>
   answer._tag === "MemcachedError" ? Effect.fail(answer) : Effect.void
 
-export const writeMethods = <A>(space: Space, codec: Codec<A>): Pick<Client<A>, Methods> => {
-  const { defaults, path, work } = space
+export const writeMethods = <A>(keyspace: Keyspace, codec: Codec<A>): Pick<Client<A>, Methods> => {
+  const { defaults, path, pendingWork } = keyspace
   const encoding = { codec, defaults }
 
   const conditional =
     (when: "absent" | "present"): Client<A>["add"] =>
     (key, value, options) =>
-      Effect.map(work.track(store(path, toStore(encoding, key, value, options, when, false))), isStored)
+      Effect.map(pendingWork.track(store(path, toStore(encoding, key, value, options, when, false))), isStored)
 
-  const joining =
+  const concatenating =
     (mode: "append" | "prepend"): Client<A>["append"] =>
     (key, value) => {
       if (codec?.joinable !== true) {
@@ -37,7 +37,9 @@ export const writeMethods = <A>(space: Space, codec: Codec<A>): Pick<Client<A>, 
         )
       }
       const command = toStore(encoding, key, value, undefined, undefined, false)
-      return command._tag === "MemcachedError" ? failCounted(command) : work.track(join(path, { ...command, mode }))
+      return command._tag === "MemcachedError"
+        ? failCounted(command)
+        : pendingWork.track(concat(path, { ...command, mode }))
     }
 
   return {
@@ -46,13 +48,13 @@ export const writeMethods = <A>(space: Space, codec: Codec<A>): Pick<Client<A>, 
       return command._tag === "MemcachedError" ? failCounted(command) : ask(path, command, toVoid)
     },
     store: (key, value, options) =>
-      Effect.map(work.track(store(path, toConditionalStore(encoding, key, value, options, true))), toCasResult),
-    ...batchWriteMethods(space, encoding),
+      Effect.map(pendingWork.track(store(path, toConditionalStore(encoding, key, value, options, true))), toCasResult),
+    ...batchWriteMethods(keyspace, encoding),
     add: conditional("absent"),
     replace: conditional("present"),
     checkAndSet: (key, value, token, options) =>
       Effect.map(store(path, checkToken(token) ?? toStore(encoding, key, value, options, token, true)), toCasResult),
-    append: joining("append"),
-    prepend: joining("prepend")
+    append: concatenating("append"),
+    prepend: concatenating("prepend")
   }
 }

@@ -4,7 +4,7 @@ import * as Stream from "effect/Stream"
 import type { Address } from "../../Cluster.ts"
 import type { Channel } from "../connection/channel.ts"
 import { connect, type ConnectOptions, withinConnectLimit } from "../handshake/serialConnection.ts"
-import { breakdown, type Fault, refusal } from "../protocol/fault.ts"
+import { connectionFault, type Fault, refusal } from "../protocol/fault.ts"
 import { failAfter } from "../support/time.ts"
 import * as Utf8 from "../support/utf8.ts"
 import type { Update } from "./membership.ts"
@@ -32,7 +32,7 @@ const parse = (answer: string): Effect.Effect<Configuration, Fault> => {
   // Part of a list would move the keys of the nodes that it lacks.
   return answer.startsWith("CONFIG cluster") && addresses.length === nodes.length
     ? Effect.succeed({ version: Number(/\n\s*(\d+)\s/.exec(answer)?.[1] ?? 0), addresses })
-    : Effect.fail(breakdown("ProtocolError", "The answer to `config get cluster` is malformed."))
+    : Effect.fail(connectionFault("ProtocolError", "The answer to `config get cluster` is malformed."))
 }
 
 const askForNodes = Effect.fnUntraced(function* (channel: Channel) {
@@ -54,7 +54,9 @@ const askForNodes = Effect.fnUntraced(function* (channel: Channel) {
 /** Asks an ElastiCache or Memorystore endpoint for its nodes, on a connection that carries no data commands. */
 const discover = Effect.fnUntraced(function* (options: ConnectOptions) {
   const { channel } = yield* withinConnectLimit(connect({ ...options, protocol: "text" }), options)
-  return yield* failAfter(askForNodes(channel), options.timeoutMillis, () => breakdown("Timeout", "No answer came."))
+  return yield* failAfter(askForNodes(channel), options.timeoutMillis, () =>
+    connectionFault("Timeout", "No answer came.")
+  )
 }, Effect.scoped)
 
 export const poll = (

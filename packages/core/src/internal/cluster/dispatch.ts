@@ -5,11 +5,11 @@
 import type { Stream } from "effect/Stream"
 import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import { type Call, noTrip } from "../backend/call.ts"
+import { type Call, noTiming } from "../backend/call.ts"
 import { gather } from "../backend/gather.ts"
 import type { Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
-import { FIRST_READS, type Lane } from "../sequencing/batchReader.ts"
+import { FIRST_READS, type BatchReader } from "../sequencing/batchReader.ts"
 import type { Server } from "../server/server.ts"
 import type { Members } from "./members.ts"
 
@@ -19,38 +19,40 @@ export type Scan = (prefix: string) => Stream<string, MemcachedError>
 const isRead = ({ _tag }: Command.Keyed): boolean => _tag === "Get" || _tag === "Gets" || _tag === "Getv"
 
 export const dispatch = (members: Members, scan: Scan): Path => {
-  const submitOne = (command: Command.Keyed, call: Call, lanes?: Map<Server, Lane>): void => {
-    if (command._tag === "Scan") return call.settle({ _tag: "Scanned", endings: scan(command.key) }, noTrip)
+  const submitOne = (command: Command.Keyed, call: Call, readers?: Map<Server, BatchReader>): void => {
+    if (command._tag === "Scan") return call.settle({ _tag: "Scanned", endings: scan(command.key) }, noTiming)
     const server = members.route(command.key)
-    if (server._tag === "MemcachedError") call.settle(server, noTrip)
-    else if (command._tag === "Locate") call.settle({ _tag: "Text", text: server.name }, noTrip)
-    else if (lanes === undefined) server.submit(command, call)
-    else (lanes.get(server) ?? lanes.set(server, server.openLane()).get(server)!).submit(command, call)
+    if (server._tag === "MemcachedError") call.settle(server, noTiming)
+    else if (command._tag === "Locate") call.settle({ _tag: "Text", text: server.name }, noTiming)
+    else if (readers === undefined) server.submit(command, call)
+    else (readers.get(server) ?? readers.set(server, server.openBatchReader()).get(server)!).submit(command, call)
   }
 
   const batch = ({ commands }: Command.Batch, call: Call): void => {
     // Only reads, as a write that was held back could be overtaken by a later one.
-    const lanes = commands.length > FIRST_READS && commands.every(isRead) ? new Map<Server, Lane>() : undefined
+    const readers = commands.length > FIRST_READS && commands.every(isRead) ? new Map<Server, BatchReader>() : undefined
     gather(
-      call.origin,
+      call.rootCall,
       commands,
-      (command, part) => submitOne(command, part, lanes),
-      (outcomes, trip) => call.settle({ _tag: "Batch", outcomes }, trip)
+      (command, part) => submitOne(command, part, readers),
+      (outcomes, timing) => call.settle({ _tag: "Batch", outcomes }, timing)
     )
   }
 
   const broadcast = (command: Command.Broadcast, call: Call): void => {
-    const { servers, vacancy } = members
-    if (vacancy !== undefined) return call.settle(vacancy, noTrip)
+    const { servers, noServersError } = members
+    if (noServersError !== undefined) return call.settle(noServersError, noTiming)
     gather(
-      call.origin,
+      call.rootCall,
       servers,
       (server, part) =>
-        command._tag === "Health" ? part.settle(server.refusal ?? Replies.done, noTrip) : server.submit(command, part),
-      (all, trip) =>
+        command._tag === "Health"
+          ? part.settle(server.refusal ?? Replies.done, noTiming)
+          : server.submit(command, part),
+      (all, timing) =>
         call.settle(
           { _tag: "Broadcast", outcomes: new Map(servers.map(({ name }, index) => [name, all[index]!])) },
-          trip
+          timing
         )
     )
   }

@@ -62,14 +62,14 @@ export class Members {
   readonly #scope: Scope.Scope
   #members: ReadonlyArray<Member> = []
   /** Why there is no server to ask. Undefined once there is a list. */
-  vacancy: MemcachedError.MemcachedError | undefined
-  route: Route = () => this.vacancy!
+  noServersError: MemcachedError.MemcachedError | undefined
+  route: Route = () => this.noServersError!
 
   /** `scope` must close its finalizers in parallel, so that all servers drain at once. */
   constructor(options: MembersOptions, scope: Scope.Scope) {
     this.#options = options
     this.#scope = scope
-    this.explainVacancy("The source has given none.")
+    this.explainNoServers("The source has given none.")
   }
 
   get all(): ReadonlyArray<Pick<Member, "address" | "server">> {
@@ -80,13 +80,13 @@ export class Members {
     return this.#members.map((member) => member.server)
   }
 
-  explainVacancy(why: string): void {
+  explainNoServers(why: string): void {
     if (this.#members.length === 0)
-      this.vacancy = MemcachedError.make("ServerDown", `There is no server list yet. ${why}`)
+      this.noServersError = MemcachedError.make("ServerDown", `There is no server list yet. ${why}`)
   }
 
   close(): void {
-    if (this.vacancy !== undefined) this.vacancy = closed()
+    if (this.noServersError !== undefined) this.noServersError = closed()
   }
 
   /** Servers that stay keep their connections. Those that go finish their calls in the background. */
@@ -104,7 +104,7 @@ export class Members {
         next.set(name, { address, server, scope })
       }
       this.#members = Array.from(next.values())
-      this.vacancy = undefined
+      this.noServersError = undefined
       this.#reroute()
       for (const { scope } of leaving.values()) {
         yield* Effect.forkIn(Scope.close(scope, Exit.void), this.#scope, {

@@ -21,7 +21,7 @@ export const follow = Effect.fnUntraced(function* (
   let lastProblem: string | undefined
 
   const keepList = (problem: string): Effect.Effect<void> => {
-    members.explainVacancy(problem)
+    members.explainNoServers(problem)
     const isNews = problem !== lastProblem
     lastProblem = problem
     return isNews ? Effect.logWarning(`memcached keeps its last server list. ${problem}`) : Effect.void

@@ -10,7 +10,7 @@ import type { Lifetime } from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type { FieldOptions } from "../../Row.ts"
 import * as Format from "../formats/row.ts"
-import { type Draft, toDraft } from "../formats/values.ts"
+import { type EncodedValue, encodeValue } from "../formats/values.ts"
 import { invalid } from "../support/arguments.ts"
 import type { WriteOptions } from "../support/shapes.ts"
 import * as Utf8 from "../support/utf8.ts"
@@ -23,7 +23,7 @@ export type Fields = ReadonlyMap<string, Format.Field>
 /** One change to a row, checked and encoded beforehand. Without `value` it deletes the field. */
 export interface Mutation {
   readonly name: string
-  readonly value?: Draft
+  readonly value?: EncodedValue
 }
 
 export const checkName = (field: unknown): MemcachedError | undefined =>
@@ -109,15 +109,15 @@ export const toPut = <A>(
   options: WriteOptions | undefined,
   replaced?: Format.Field
 ): Mutation | MemcachedError => {
-  const draft =
+  const encodedValue =
     checkName(name) ??
-    toDraft(
+    encodeValue(
       codec,
       value,
       options,
       replaced && { flags: replaced.flags, lifetime: { _tag: "Until", epochMillis: replaced.expiresAt } }
     )
-  return "_tag" in draft ? draft : { name, value: draft }
+  return "_tag" in encodedValue ? encodedValue : { name, value: encodedValue }
 }
 
 export const readFields = (client: Client<Uint8Array>, key: string): Op<Fields> =>

@@ -3,7 +3,7 @@ import * as Bytes from "effect/Bytes"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import * as Socket from "effect/socket/Socket"
-import { breakdown, type Fault, Violation } from "../protocol/fault.ts"
+import { connectionFault, type Fault, ProtocolViolation } from "../protocol/fault.ts"
 import type { Input } from "../protocol/input.ts"
 import * as Utf8 from "../support/utf8.ts"
 
@@ -21,10 +21,11 @@ export interface Channel {
 const RESET_CODE = 4000
 
 export const toFault = ({ reason }: Socket.SocketError): Fault => {
-  if (reason._tag === "SocketCloseError") return breakdown("ConnectionFailed", "The server closed the connection.")
+  if (reason._tag === "SocketCloseError")
+    return connectionFault("ConnectionFailed", "The server closed the connection.")
   const what = reason._tag === "SocketOpenError" ? "Cannot connect" : "The connection broke"
   const why = reason.cause instanceof Error ? reason.cause.message : reason.message
-  return breakdown("ConnectionFailed", `${what}: ${why}.`, reason.cause)
+  return connectionFault("ConnectionFailed", `${what}: ${why}.`, reason.cause)
 }
 
 export const open = Effect.fnUntraced(function* (
@@ -47,7 +48,9 @@ export const open = Effect.fnUntraced(function* (
 
 /** The fault behind whatever a parser threw. */
 export const thrownFault = (thrown: unknown): Fault =>
-  thrown instanceof Violation ? thrown.fault : breakdown("ProtocolError", "The reply could not be read.", thrown)
+  thrown instanceof ProtocolViolation
+    ? thrown.fault
+    : connectionFault("ProtocolError", "The reply could not be read.", thrown)
 
 /** Reads until `decode` has a result. For the few exchanges that are not pipelined calls. */
 export const receive = Effect.fnUntraced(function* <A>(channel: Channel, input: Input, decode: () => A | undefined) {

@@ -4,23 +4,23 @@
  */
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Answer, Outcome } from "../backend/answers.ts"
-import { type Call, noTrip, type Trip, type Turn } from "../backend/call.ts"
+import { type Call, noTiming, type Timing, type Tick } from "../backend/call.ts"
 import { type Fault, unaskedReply } from "../protocol/fault.ts"
 import { Output } from "../protocol/output.ts"
 import { isIdempotent, isWrite, type Request } from "../protocol/protocol.ts"
 import type { Bytes } from "../support/bytes.ts"
 import { thrownFault } from "./channel.ts"
-import { errand } from "./internalCall.ts"
+import { internalCall } from "./internalCall.ts"
 import { Progress } from "./progress.ts"
 import { CallQueue, type Queued } from "./queue.ts"
-import { Allowance, type Limits, weightOf } from "./queueLimits.ts"
+import { QueueLimits, type Limits, valueBytesOf } from "./queueLimits.ts"
 import { admit, type Session } from "./session.ts"
 
 /** Keeps a burst from holding the event loop, and keeps calls recallable while a socket is stalled. */
 const MAX_WRITE_BYTES = 256 * 1024
 
 /** memcached reads a write of this size whole, with room to spare in its buffer and in one TLS record. */
-const LARGEST_UNNUDGED_BYTES = 12 * 1024
+const LARGEST_WITHOUT_TLS_FLUSH = 12 * 1024
 
 /** About what a command weighs on the wire without its value. */
 const COMMAND_BYTES = 32
@@ -30,7 +30,7 @@ export interface PipelineOptions extends Limits {
   readonly timeoutMillis: number
   readonly nowMillis: () => number
   readonly monotonicMillis: () => number
-  /** Asks for `endTurn` and a write, once the current event-loop turn is over. */
+  /** Asks for `endTick` and a write, once the current event-loop turn is over. */
   readonly scheduleFlush: () => void
 }
 
@@ -42,11 +42,11 @@ export class Pipeline {
   readonly #options: PipelineOptions
   readonly #calls = new CallQueue()
   readonly #output: Output
-  #turn: Turn | undefined
+  #tick: Tick | undefined
   /** The size of the write that the socket is busy with, if the oldest call is waiting for it. */
   #awaitedBytes = 0
-  #isNudgeDue = false
-  readonly allowance: Allowance
+  #isTlsFlushDue = false
+  readonly queueLimits: QueueLimits
   readonly progress = new Progress()
   session: Session | undefined
   /** While true nothing more is sent, so that the connection can be replaced without failing a call. */
@@ -57,13 +57,13 @@ export class Pipeline {
   constructor(options: PipelineOptions) {
     this.#options = options
     this.#output = new Output(options.bytes)
-    this.allowance = new Allowance(options, this.#calls)
+    this.queueLimits = new QueueLimits(options, this.#calls)
   }
 
   /** One timeout after the oldest call began or the connection last got on. Infinite when there is no call yet. */
   get deadline(): number {
     const oldest = this.#calls.sentAt(0) ?? this.#calls.firstUnsent
-    return Math.max(oldest?.turn.endedAt ?? Infinity, this.progress.at) + this.#options.timeoutMillis
+    return Math.max(oldest?.tick.endedAt ?? Infinity, this.progress.at) + this.#options.timeoutMillis
   }
 
   /** Gives back time that the process itself has lost. */
@@ -80,17 +80,17 @@ export class Pipeline {
     return this.#calls.size
   }
 
-  /** `allowance` must have been asked first. It never settles a call before it returns. */
+  /** `queueLimits` must have been asked first. It never settles a call before it returns. */
   enqueue(request: Request, call: Call): void {
     call.request = request
-    call.turn = this.#turn ?? this.#beginTurn()
-    call.weight = weightOf(request)
+    call.tick = this.#tick ?? this.#beginTick()
+    call.valueBytes = valueBytesOf(request)
     this.#calls.push(call as Queued)
   }
 
-  endTurn(): void {
-    if (this.#turn !== undefined) this.#turn.endedAt = this.#options.monotonicMillis()
-    this.#turn = undefined
+  endTick(): void {
+    if (this.#tick !== undefined) this.#tick.endedAt = this.#options.monotonicMillis()
+    this.#tick = undefined
   }
 
   /** The next write, asked for once the socket has taken the last. Its calls count as sent from here on. */
@@ -99,9 +99,9 @@ export class Pipeline {
     if (this.session !== session) return []
     if (this.#awaitedBytes > 0) this.progress.moved(this.#awaitedBytes, this.#options.monotonicMillis())
     if (output.size === 0) this.#encodeReady(session)
-    if (output.size === 0 && this.#isNudgeDue) {
-      this.#isNudgeDue = false
-      if (this.hasSent) this.#runErrand(session, { _tag: "Version" }, this.#calls.sentAt(0)!.turn)
+    if (output.size === 0 && this.#isTlsFlushDue) {
+      this.#isTlsFlushDue = false
+      if (this.hasSent) this.#sendInternal(session, { _tag: "Version" }, this.#calls.sentAt(0)!.tick)
       this.#awaitedBytes = 0
       return output.take()
     }
@@ -109,7 +109,8 @@ export class Pipeline {
     const chunks = output.take(size)
     // Buffers on the way accept writes for a frozen server too, so those behind an unanswered call prove nothing.
     this.#awaitedBytes = size === MAX_WRITE_BYTES && this.#calls.sentCount === 1 ? size : 0
-    if (session.peer.needsNudge && (size > LARGEST_UNNUDGED_BYTES || chunks.length > 1)) this.#isNudgeDue = true
+    if (session.capabilities.needsTlsFlush && (size > LARGEST_WITHOUT_TLS_FLUSH || chunks.length > 1))
+      this.#isTlsFlushDue = true
     return chunks
   }
 
@@ -117,10 +118,10 @@ export class Pipeline {
   #encodeReady(session: Session): void {
     while (this.session === session && session.versions !== "asking" && this.#output.size < MAX_WRITE_BYTES) {
       const call = this.#calls.firstUnsent
-      if (call === undefined || call.turn === this.#turn || this.isRetiring) return
+      if (call === undefined || call.tick === this.#tick || this.isRetiring) return
       if (call.request._tag === "Upsert" && session.versions === "unasked")
-        return this.#askForVersions(session, call.request.key, call.turn)
-      if (call.origin.isAbandoned) this.#calls.shiftUnsent()
+        return this.#askForVersions(session, call.request.key, call.tick)
+      if (call.rootCall.isAbandoned) this.#calls.shiftUnsent()
       else this.#send(session, call)
     }
   }
@@ -135,13 +136,13 @@ export class Pipeline {
     this.progress.moved(chunk.length, now)
     // A reply also shows that its command's bytes have arrived.
     let answeredBytes = 0
-    let turn: Turn | undefined
-    let trip = noTrip
+    let tick: Tick | undefined
+    let timing = noTiming
     for (let i = 0; i < outcomes.length && this.session === session; i++) {
       const call = this.#calls.shiftSent()
-      answeredBytes += call.weight + COMMAND_BYTES
-      if (call.turn !== turn) trip = this.#tripSince((turn = call.turn), now)
-      call.settle(outcomes[i]!, trip)
+      answeredBytes += call.valueBytes + COMMAND_BYTES
+      if (call.tick !== tick) timing = this.#timingSince((tick = call.tick), now)
+      call.settle(outcomes[i]!, timing)
     }
     this.progress.moved(answeredBytes, now)
     return fault
@@ -153,7 +154,7 @@ export class Pipeline {
       while (!input.isEmpty) {
         const call = this.#calls.sentAt(outcomes.length)
         if (call === undefined) return unaskedReply
-        const outcome = protocol.decode(call.request, input, call.origin.acceptsText)
+        const outcome = protocol.decode(call.request, input, call.rootCall.acceptsText)
         if (outcome === undefined) break
         if (outcome._tag !== "Fault") outcomes.push(outcome)
         else if (outcome.inSync) outcomes.push(this.#toError(outcome, call, outcome.uncertain))
@@ -168,7 +169,7 @@ export class Pipeline {
   /** Forgets the connection and fails the calls that were sent on it; with `unsentToo`, all calls. */
   reset(fault: Fault, unsentToo: boolean): void {
     this.session = undefined
-    this.isRetiring = this.#isNudgeDue = false
+    this.isRetiring = this.#isTlsFlushDue = false
     this.#awaitedBytes = 0
     this.#output.take()
     const calls = this.#calls
@@ -181,27 +182,27 @@ export class Pipeline {
       const kind = uncertain && isWrite(call.request) ? `write ${isIdempotent(call.request)}` : "other"
       const error = errors.get(kind) ?? this.#toError(fault, call, uncertain)
       errors.set(kind, error)
-      call.settle(error, this.#tripSince(call.turn, now))
+      call.settle(error, this.#timingSince(call.tick, now))
     }
     // The fault may say that the oldest call did not run. Of the calls sent after it, nothing is known.
     sent.forEach((call, position) => fail(call, position > 0 || fault.uncertain))
     for (const call of unsent) fail(call, false)
   }
 
-  #tripSince({ endedAt }: Turn, now: number): Trip {
+  #timingSince({ endedAt }: Tick, now: number): Timing {
     return { millis: Math.max(0, now - endedAt), server: this.#options.server }
   }
 
-  #beginTurn(): Turn {
+  #beginTick(): Tick {
     this.#options.scheduleFlush()
-    return (this.#turn = { endedAt: Infinity })
+    return (this.#tick = { endedAt: Infinity })
   }
 
   #send(session: Session, call: Queued): void {
     const request = admit(session, call.request)
     if (request._tag === "Fault") {
       this.#calls.shiftUnsent()
-      return call.settle(this.#toError(request, call, false), noTrip)
+      return call.settle(this.#toError(request, call, false), noTiming)
     }
     call.request = request
     // First, so that a call whose encoding throws ends with its connection and is not tried on the next.
@@ -210,17 +211,17 @@ export class Pipeline {
   }
 
   /** A server without `upsert` would run the value as commands, so nothing more is sent until a `getv` is answered. */
-  #askForVersions(session: Session, key: string, turn: Turn): void {
+  #askForVersions(session: Session, key: string, tick: Tick): void {
     session.versions = "asking"
-    this.#runErrand(session, { _tag: "Getv", key }, turn, (outcome) => {
+    this.#sendInternal(session, { _tag: "Getv", key }, tick, (outcome) => {
       if (outcome._tag !== "MemcachedError") session.versions = "known"
       else session.versions = outcome.reason._tag === "Unsupported" ? "lacking" : "unasked"
-      this.#turn ??= this.#beginTurn()
+      this.#tick ??= this.#beginTick()
     })
   }
 
-  #runErrand(session: Session, request: Request, turn: Turn, onAnswer?: (answer: Answer) => void): void {
-    this.#calls.insertSent(Object.assign(errand(onAnswer), { request, turn }))
+  #sendInternal(session: Session, request: Request, tick: Tick, onAnswer?: (answer: Answer) => void): void {
+    this.#calls.insertSent(Object.assign(internalCall(onAnswer), { request, tick }))
     session.protocol.encode(request, this.#output, this.#options.nowMillis)
   }
 

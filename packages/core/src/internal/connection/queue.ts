@@ -18,7 +18,7 @@ export class CallQueue {
   #sentStart = 0
   #sentEnd = 0
   #unsentStart = 0
-  weight = 0
+  valueBytes = 0
 
   get sentCount(): number {
     return this.#sentEnd - this.#sentStart
@@ -39,7 +39,7 @@ export class CallQueue {
   push(call: Queued): void {
     if (this.#slots.length > 2 * this.size + SLACK) this.#compact(0)
     this.#slots.push(call)
-    this.weight += call.weight
+    this.valueBytes += call.valueBytes
   }
 
   /** Counts the first unsent call as sent. */
@@ -54,7 +54,7 @@ export class CallQueue {
   insertSent(call: Queued): void {
     if (this.#sentEnd === this.#unsentStart) this.#compact(1)
     this.#slots[this.#sentEnd++] = call
-    this.weight += call.weight
+    this.valueBytes += call.valueBytes
   }
 
   shiftSent(): Queued {
@@ -68,7 +68,7 @@ export class CallQueue {
   #remove(slot: number): Queued {
     const call = this.#slots[slot]!
     this.#slots[slot] = undefined
-    this.weight -= call.weight
+    this.valueBytes -= call.valueBytes
     return call
   }
 

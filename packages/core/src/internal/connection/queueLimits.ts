@@ -10,10 +10,10 @@ export interface Limits {
 }
 
 /** A request's share of the limit on waiting bytes. */
-export const weightOf = (request: Request): number => (carriesValue(request) ? request.value.length : 0)
+export const valueBytesOf = (request: Request): number => (carriesValue(request) ? request.value.length : 0)
 
 /** The limits on what may wait for one server, in its queue or held back before it. */
-export class Allowance {
+export class QueueLimits {
   readonly #limits: Limits
   readonly #queue: CallQueue
   #heldCalls = 0
@@ -28,9 +28,9 @@ export class Allowance {
   /** The error for a request that there is no room for. */
   refusalOf(request: Request): MemcachedError.MemcachedError | undefined {
     const { maxPendingBytes, maxPendingCalls, server } = this.#limits
-    const weight = weightOf(request)
-    const waiting = this.#queue.weight + this.#heldBytes
-    const fits = weight === 0 || waiting === 0 || waiting + weight <= maxPendingBytes
+    const valueBytes = valueBytesOf(request)
+    const waiting = this.#queue.valueBytes + this.#heldBytes
+    const fits = valueBytes === 0 || waiting === 0 || waiting + valueBytes <= maxPendingBytes
     if (fits && this.#queue.size + this.#heldCalls < maxPendingCalls) return undefined
     return (this.#overloaded ??= MemcachedError.make(
       "Overloaded",
@@ -42,11 +42,11 @@ export class Allowance {
   /** Counts a request that waits outside the queue. */
   take(request: Request): void {
     this.#heldCalls++
-    this.#heldBytes += weightOf(request)
+    this.#heldBytes += valueBytesOf(request)
   }
 
   giveBack(request: Request): void {
     this.#heldCalls--
-    this.#heldBytes -= weightOf(request)
+    this.#heldBytes -= valueBytesOf(request)
   }
 }

@@ -1,5 +1,5 @@
-import { isJoin } from "../backend/commands.ts"
-import type { Feature, Peer } from "../protocol/capabilities.ts"
+import { isConcat } from "../backend/commands.ts"
+import type { Feature, Capabilities } from "../protocol/capabilities.ts"
 import { type Fault, refusal } from "../protocol/fault.ts"
 import type { Input } from "../protocol/input.ts"
 import type { Protocol, Request } from "../protocol/protocol.ts"
@@ -12,7 +12,7 @@ export interface Session {
   readonly channel: Channel
   readonly protocol: Protocol
   readonly input: Input
-  readonly peer: Peer
+  readonly capabilities: Capabilities
   /** Whether the peer knows Twemcache's verbs. Found out before the first upsert. */
   versions: "known" | "lacking" | "unasked" | "asking"
 }
@@ -24,17 +24,19 @@ const noVersions = refusal(
 
 const noStaleItems = refusal("Unsupported", "Only the meta protocol can mark an item stale. Use `delete`.")
 
-const noLook = refusal("Unsupported", "This server cannot be asked that.")
+const noPeek = refusal("Unsupported", "This server cannot be asked that.")
 
 /** Only meta's append takes a token. */
-export const guardsJoins = (peer: Peer): boolean => peer.hasLeases && !peer.needsClassicConditions
+export const guardsConcats = (capabilities: Capabilities): boolean =>
+  capabilities.hasLeases && !capabilities.needsClassicConditions
 
-export const tellsTime = (peer: Peer): boolean => peer.protocol === "meta" && peer.isStore
+export const tellsTime = (capabilities: Capabilities): boolean =>
+  capabilities.protocol === "meta" && capabilities.isStore
 
 const featureOf = (request: Request): Feature | undefined => {
   switch (request._tag) {
     case "Store":
-      if (isJoin(request)) return "append"
+      if (isConcat(request)) return "append"
       return request.token === undefined ? undefined : "cas"
     case "Delete":
       return request.token === undefined ? undefined : "cas"
@@ -63,31 +65,32 @@ const checkSize = (itemSize: number, key: string, value: Uint8Array | string): F
 
 /** Gives the request to send, or keeps back one that would cost the connection or the stored item. */
 export const admit = (session: Session, request: Request): Request | Fault => {
-  const { peer, versions } = session
+  const { capabilities, versions } = session
   if (request._tag === "Get") return request
   const feature = featureOf(request)
-  if (feature !== undefined && peer.lacks.includes(feature)) {
+  if (feature !== undefined && capabilities.lacks.includes(feature)) {
     const name = feature === "append" ? "append and prepend" : request._tag
     return refusal("Unsupported", feature === "cas" ? CAS_DISABLED : `The server or proxy does not offer ${name}.`)
   }
   switch (request._tag) {
     case "Store":
       // As text, it would go as a `cas` and replace the item.
-      if (request.token !== undefined && isJoin(request) && !guardsJoins(peer))
+      if (request.token !== undefined && isConcat(request) && !guardsConcats(capabilities))
         return admit(session, { ...request, token: undefined })
       // memcached deletes the old item when it refuses a write for its size.
-      if (peer.itemSize === undefined || surelyFits(peer.itemSize, request.value)) return request
-      return checkSize(peer.itemSize, request.key, request.value) ?? request
+      if (capabilities.itemSize === undefined || surelyFits(capabilities.itemSize, request.value)) return request
+      return checkSize(capabilities.itemSize, request.key, request.value) ?? request
     case "Lease":
     case "Gets":
-      if (peer.protocol === "text" && peer.lacks.includes("cas")) return { _tag: "Get", key: request.key }
-      return request._tag === "Gets" || peer.hasLeases ? request : { _tag: "Gets", key: request.key }
-    case "Look":
+      if (capabilities.protocol === "text" && capabilities.lacks.includes("cas"))
+        return { _tag: "Get", key: request.key }
+      return request._tag === "Gets" || capabilities.hasLeases ? request : { _tag: "Gets", key: request.key }
+    case "Peek":
       // Only a store's own clock is worth reading. See `server/clock.ts`.
-      if (request.createsUntil !== undefined) return tellsTime(peer) ? request : noLook
-      return peer.hasLeases ? request : noLook
+      if (request.createsUntil !== undefined) return tellsTime(capabilities) ? request : noPeek
+      return capabilities.hasLeases ? request : noPeek
     case "MarkStale":
-      return peer.protocol === "meta" ? request : noStaleItems
+      return capabilities.protocol === "meta" ? request : noStaleItems
     case "Getv":
     case "Upsert":
       return versions === "lacking" ? noVersions : request

@@ -10,7 +10,7 @@ import type { Session } from "./session.ts"
 type Write = Effect.Effect<void, SocketError>
 
 /** Moves bytes between a pipeline and one socket. Its two loops cost per write and per chunk, never per call. */
-export class Pump {
+export class SocketLoops {
   readonly #pipeline: Pipeline
   readonly #session: Session
   readonly #afterRead: () => void

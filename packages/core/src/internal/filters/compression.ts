@@ -5,17 +5,17 @@ import type { Compression } from "../../Backend.ts"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { commandsOf } from "../backend/answers.ts"
-import { type Call, noTrip } from "../backend/call.ts"
+import { type Call, noTiming } from "../backend/call.ts"
 import { carriesValue } from "../backend/commands.ts"
 import { type Entry, mapCommands, type Path, type Rewrite, submitEach } from "../backend/path.ts"
 import { toOutcome } from "../backend/replies.ts"
 import { DEFAULT_PENDING_BYTES } from "../support/limits.ts"
-import type { Work } from "../support/pendingWork.ts"
+import type { PendingWork } from "../support/pendingWork.ts"
 import * as Utf8 from "../support/utf8.ts"
-import { CONCURRENCY, Inflation } from "./decompression.ts"
-import { EVERY_KEY, Line, type Place } from "./keyOrder.ts"
+import { CONCURRENCY, DecompressingCall } from "./decompression.ts"
+import { EVERY_KEY, KeyOrder, type KeyOrAll } from "./keyOrder.ts"
 
-const placesOf = (command: Command.Command): ReadonlyArray<Place> =>
+const keysOf = (command: Command.Command): ReadonlyArray<KeyOrAll> =>
   command._tag === "FlushAll" ? [EVERY_KEY] : commandsOf(command).map(({ key }) => key)
 
 const overloaded = (): MemcachedError.MemcachedError =>
@@ -28,10 +28,15 @@ const overloaded = (): MemcachedError.MemcachedError =>
  * Compresses large values on the way in and restores them on the way out. Callers never see the flag bit. `limitSize`
  * is applied last, as the size that counts is the compressed one.
  */
-export const withCompression = (next: Path, compression: Compression, limitSize: Rewrite, work: Work): Path => {
+export const withCompression = (
+  next: Path,
+  compression: Compression,
+  limitSize: Rewrite,
+  pendingWork: PendingWork
+): Path => {
   const { compress, flag, threshold } = compression
   const limited = mapCommands(next, limitSize)
-  const line = new Line()
+  const order = new KeyOrder()
   let waitingBytes = 0
 
   // A UTF-16 code unit takes at most three bytes, which spares counting those of most values.
@@ -48,33 +53,33 @@ export const withCompression = (next: Path, compression: Compression, limitSize:
 
   const send = (command: Command.Command, call: Call): void => {
     if (carriesValue(command)) limited.submit(command, call)
-    else (command._tag === "Batch" ? limited : next).submit(command, new Inflation(call, compression))
+    else (command._tag === "Batch" ? limited : next).submit(command, new DecompressingCall(call, compression))
   }
 
   const passOn = (command: Command.Command, entries: ReadonlyArray<Entry>, call: Call): void => {
-    if (command._tag === "Batch") return submitEach(limited, entries, new Inflation(call, compression))
+    if (command._tag === "Batch") return submitEach(limited, entries, new DecompressingCall(call, compression))
     const entry = entries[0] ?? command
-    if (entry._tag === "MemcachedError") call.settle(entry, noTrip)
+    if (entry._tag === "MemcachedError") call.settle(entry, noTiming)
     else send(entry, call)
   }
 
   const wait = (command: Command.Command, call: Call): void => {
-    const { origin } = call
+    const { rootCall } = call
     const commands = commandsOf(command)
     const bytes = commands.reduce((sum, each) => sum + (carriesValue(each) ? each.value.length : 0), 0)
-    if (bytes > 0 && waitingBytes > DEFAULT_PENDING_BYTES) return call.settle(overloaded(), noTrip)
+    if (bytes > 0 && waitingBytes > DEFAULT_PENDING_BYTES) return call.settle(overloaded(), noTiming)
     waitingBytes += bytes
-    const end = work.begin()
-    const fiber = Effect.runForkWith(origin.context)(Effect.forEach(commands, deflate, { concurrency: CONCURRENCY }))
-    origin.onAbandon({ abandon: () => fiber.interruptUnsafe() })
+    const end = pendingWork.begin()
+    const fiber = Effect.runForkWith(rootCall.context)(Effect.forEach(commands, deflate, { concurrency: CONCURRENCY }))
+    rootCall.onAbandon({ abandon: () => fiber.interruptUnsafe() })
     const deflated = new Promise<Exit.Exit<ReadonlyArray<Entry>>>((resolve) => fiber.addObserver(resolve))
-    line.join(placesOf(command), deflated, (exit) => {
+    order.enqueue(keysOf(command), deflated, (exit) => {
       waitingBytes -= bytes
       try {
         if (Exit.isSuccess(exit)) passOn(command, exit.value, call)
-        else origin.crash(exit.cause)
+        else rootCall.crash(exit.cause)
       } catch (defect) {
-        origin.crash(Cause.die(defect))
+        rootCall.crash(Cause.die(defect))
       }
       end()
     })
@@ -85,7 +90,7 @@ export const withCompression = (next: Path, compression: Compression, limitSize:
     submit: (command, call) => {
       const needsWork = command._tag === "Batch" ? command.commands.some(isLarge) : isLarge(command)
       const mustWait =
-        needsWork || (!line.isEmpty && command._tag !== "Locate" && line.ahead(placesOf(command)).length > 0)
+        needsWork || (!order.isEmpty && command._tag !== "Locate" && order.ahead(keysOf(command)).length > 0)
       if (mustWait) wait(command, call)
       else send(command, call)
     }

@@ -5,7 +5,7 @@ import type { MemcachedError } from "../../MemcachedError.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import { errorFor } from "../backend/allOrNothing.ts"
 import { type Answer, type Outcome, outcomesOf } from "../backend/answers.ts"
-import { type Caller, type Observer, serverOf, type Trip } from "../backend/call.ts"
+import { type Caller, type Observer, serverOf, type Timing } from "../backend/call.ts"
 import { countError } from "../support/metrics.ts"
 import { operationOf, serverAttributes } from "./attributes.ts"
 import { Histogram, register } from "./histogram.ts"
@@ -25,8 +25,8 @@ class Operation implements Observer {
   readonly #counters: Counters
   /** By server, followed by the error type if there is one. */
   readonly #durations = new Map<string, Histogram>()
-  /** Replies that come together share one `Trip`, and enter the histograms together. */
-  #runTrip: Trip | undefined
+  /** Replies that come together share one `Timing`, and enter the histograms together. */
+  #runTiming: Timing | undefined
   #runDuration: Histogram | undefined
   #runLength = 0
 
@@ -35,25 +35,25 @@ class Operation implements Observer {
     this.#counters = counters
   }
 
-  observe(answer: Answer, trip: Trip): void {
-    this.time(answer, answer._tag === "MemcachedError" ? answer : undefined, trip)
+  observe(answer: Answer, timing: Timing): void {
+    this.time(answer, answer._tag === "MemcachedError" ? answer : undefined, timing)
     this.#counters.count(answer)
   }
 
-  time(answer: Answer, error: MemcachedError | undefined, trip: Trip): void {
-    if (error === undefined && trip === this.#runTrip) return void this.#runLength++
+  time(answer: Answer, error: MemcachedError | undefined, timing: Timing): void {
+    if (error === undefined && timing === this.#runTiming) return void this.#runLength++
     this.endRun()
-    this.#runDuration = this.#duration(serverOf(answer, trip), error?.reason._tag)
-    this.#runTrip = trip
+    this.#runDuration = this.#duration(serverOf(answer, timing), error?.reason._tag)
+    this.#runTiming = timing
     this.#runLength = 1
     if (error !== undefined) this.endRun()
   }
 
   endRun(): void {
-    if (this.#runTrip === undefined) return
-    this.#counters.latency.add(this.#runTrip.millis, this.#runLength)
-    this.#runDuration!.add(this.#runTrip.millis, this.#runLength)
-    this.#runTrip = undefined
+    if (this.#runTiming === undefined) return
+    this.#counters.latency.add(this.#runTiming.millis, this.#runLength)
+    this.#runDuration!.add(this.#runTiming.millis, this.#runLength)
+    this.#runTiming = undefined
   }
 
   #duration(server: string | undefined, errorType: string | undefined): Histogram {
@@ -108,8 +108,8 @@ export class Counters {
     const operation = this.#latest?.name === name ? this.#latest : (this.#latest = this.#operation(name))
     if ("key" in command && command._tag !== "Lease" && !hasToken(command)) return operation
     return {
-      observe: (answer, trip) => {
-        operation.time(answer, errorFor(caller, answer), trip)
+      observe: (answer, timing) => {
+        operation.time(answer, errorFor(caller, answer), timing)
         if (command._tag !== "Batch" || answer._tag !== "Batch") return this.#countFor(command, answer)
         answer.outcomes.forEach((outcome, index) => this.#countFor(command.commands[index]!, outcome))
       }

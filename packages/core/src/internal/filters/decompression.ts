@@ -3,7 +3,7 @@ import type { Compression } from "../../Backend.ts"
 import type * as Reply from "../../Reply.ts"
 import { answerWith } from "../backend/adapters.ts"
 import type { Answer, Found, Outcome, Outcomes } from "../backend/answers.ts"
-import { Call, type Trip } from "../backend/call.ts"
+import { Call, type Timing } from "../backend/call.ts"
 import { unreadable } from "../backend/unreadable.ts"
 import * as Utf8 from "../support/utf8.ts"
 
@@ -31,26 +31,26 @@ const inflateAll = (all: ReadonlyArray<Outcome>, compression: Compression): Effe
   )
 
 /** Stands in for a call, and restores the compressed values in its answer. */
-export class Inflation extends Call {
+export class DecompressingCall extends Call {
   declare private readonly call: Call
   declare private readonly compression: Compression
 
   constructor(call: Call, compression: Compression) {
-    super(call.origin)
+    super(call.rootCall)
     this.call = call
     this.compression = compression
   }
 
-  protected receive(answer: Answer, trip: Trip): void {
+  protected receive(answer: Answer, timing: Timing): void {
     const { call, compression } = this
-    if (isCompressed(answer, compression.flag)) answerWith(call, inflate(answer, compression), trip.millis)
-    else if (answer._tag === "Batch") this.receiveBatch(answer, trip)
-    else call.settle(answer, trip)
+    if (isCompressed(answer, compression.flag)) answerWith(call, inflate(answer, compression), timing.millis)
+    else if (answer._tag === "Batch") this.receiveBatch(answer, timing)
+    else call.settle(answer, timing)
   }
 
-  private receiveBatch(answer: Outcomes, trip: Trip): void {
+  private receiveBatch(answer: Outcomes, timing: Timing): void {
     const { call, compression } = this
-    if (!answer.outcomes.some((each) => isCompressed(each, compression.flag))) call.settle(answer, trip)
-    else answerWith(call, inflateAll(answer.outcomes, compression), trip.millis)
+    if (!answer.outcomes.some((each) => isCompressed(each, compression.flag))) call.settle(answer, timing)
+    else answerWith(call, inflateAll(answer.outcomes, compression), timing.millis)
   }
 }

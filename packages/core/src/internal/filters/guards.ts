@@ -4,7 +4,7 @@
  */
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
-import { noTrip } from "../backend/call.ts"
+import { noTiming } from "../backend/call.ts"
 import { type Path, type Rewrite, submitEach } from "../backend/path.ts"
 import { checkFlags, checkToken, checkUnsigned64, invalid } from "../support/arguments.ts"
 import { largestValue, surelyFits } from "../support/limits.ts"
@@ -71,7 +71,7 @@ export const withGuards = (next: Path, rewriteKey: Rewrite, checkValue: Rewrite)
     submit: (command, call) => {
       if (command._tag === "Batch") return submitEach(next, command.commands.map(guard), call)
       const guarded = "key" in command ? guard(command) : guardBroadcast(command)
-      if (guarded._tag === "MemcachedError") call.settle(guarded, noTrip)
+      if (guarded._tag === "MemcachedError") call.settle(guarded, noTiming)
       else next.submit(guarded, call)
     }
   }

@@ -6,7 +6,7 @@ import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
 import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import { type Call, type Observer, Origin, Relay } from "../backend/call.ts"
+import { type Call, type Observer, RootCall, ChildCall } from "../backend/call.ts"
 import type { Path } from "../backend/path.ts"
 import { Counters } from "./counters.ts"
 import { CallSpan, isTraced } from "./tracing.ts"
@@ -21,17 +21,17 @@ export const withTelemetry = (next: Path, context: Context<never>, captureKeys: 
   const counters = Counters.of(context)
   const tracing = { next, captureKeys }
 
-  const observerOf = (command: Command.Command, origin: Origin): Observer => {
-    const counter = counters.begin(command, origin)
-    return isTraced(origin) ? new CallSpan(tracing, command, origin, counter) : counter
+  const observerOf = (command: Command.Command, rootCall: RootCall): Observer => {
+    const counter = counters.begin(command, rootCall)
+    return isTraced(rootCall) ? new CallSpan(tracing, command, rootCall, counter) : counter
   }
 
   /** A scan is answered at once with a stream. Its span and its duration are those of reading that stream. */
   const scan = (command: Command.Scan, call: Call): void => {
-    const relay = new Relay(call.origin, (answer, trip) => {
-      if (answer._tag !== "Scanned") return call.observedBy(observerOf(command, call.origin)).settle(answer, trip)
+    const childCall = new ChildCall(call.rootCall, (answer, timing) => {
+      if (answer._tag !== "Scanned") return call.observedBy(observerOf(command, call.rootCall)).settle(answer, timing)
       const observed = Effect.withFiber((fiber) => {
-        const observer = observerOf(command, new Origin(fiber, Effect.succeed, constVoid, false))
+        const observer = observerOf(command, new RootCall(fiber, Effect.succeed, constVoid, false))
         const startedAt = performance.now()
         const end = (exit: Exit.Exit<unknown, MemcachedError>): void => {
           const millis = performance.now() - startedAt
@@ -42,9 +42,9 @@ export const withTelemetry = (next: Path, context: Context<never>, captureKeys: 
         }
         return Effect.succeed(Stream.onExit(answer.endings, (exit) => Effect.sync(() => end(exit))))
       })
-      call.settle({ ...answer, endings: Stream.unwrap(observed) }, trip)
+      call.settle({ ...answer, endings: Stream.unwrap(observed) }, timing)
     })
-    next.submit(command, relay)
+    next.submit(command, childCall)
   }
 
   return {
@@ -52,7 +52,7 @@ export const withTelemetry = (next: Path, context: Context<never>, captureKeys: 
     submit: (command, call) => {
       if (isLocal(command)) next.submit(command, call)
       else if (command._tag === "Scan") scan(command, call)
-      else next.submit(command, call.observedBy(observerOf(command, call.origin)))
+      else next.submit(command, call.observedBy(observerOf(command, call.rootCall)))
     }
   }
 }

@@ -13,11 +13,11 @@ import { type Answer, commandsOf, outcomesOf } from "../backend/answers.ts"
 import {
   type Abandonable,
   type Caller,
-  Detached,
+  DetachedCall,
   type Observer,
-  type Origin,
+  type RootCall,
   serverOf,
-  type Trip
+  type Timing
 } from "../backend/call.ts"
 import type { Path } from "../backend/path.ts"
 import { operationOf, serverAttributes } from "./attributes.ts"
@@ -88,26 +88,26 @@ export interface TracingOptions {
 /** One command's span. It shows the answer to `counter` too. */
 export class CallSpan implements Observer, Abandonable {
   readonly #next: Path
-  readonly #origin: Origin
+  readonly #rootCall: RootCall
   readonly #counter: Observer
   readonly #span: Tracer.Span
   /** Until the span ends. */
   #command: Command.Command | undefined
 
-  constructor({ captureKeys, next }: TracingOptions, command: Command.Command, origin: Origin, counter: Observer) {
+  constructor({ captureKeys, next }: TracingOptions, command: Command.Command, rootCall: RootCall, counter: Observer) {
     const name = operationOf(command)
     this.#next = next
-    this.#origin = origin
+    this.#rootCall = rootCall
     this.#counter = counter
     this.#command = command
-    this.#span = startSpan(name, origin)
+    this.#span = startSpan(name, rootCall)
     describeCommand(this.#span, name, command, captureKeys)
-    origin.onAbandon(this)
+    rootCall.onAbandon(this)
   }
 
-  observe(answer: Answer, trip: Trip): void {
-    this.#counter.observe(answer, trip)
-    this.#finish(answer, serverOf(answer, trip))
+  observe(answer: Answer, timing: Timing): void {
+    this.#counter.observe(answer, timing)
+    this.#finish(answer, serverOf(answer, timing))
   }
 
   abandon(): void {
@@ -123,21 +123,21 @@ export class CallSpan implements Observer, Abandonable {
     // The answer does not say where it came from, so ask.
     const end = (located?: Answer): void =>
       this.#end(command, answer, located?._tag === "Text" ? located.text : undefined)
-    this.#next.submit({ _tag: "Locate", key: command.key }, new Detached(this.#origin, end, () => end()))
+    this.#next.submit({ _tag: "Locate", key: command.key }, new DetachedCall(this.#rootCall, end, () => end()))
   }
 
   #end(command: Command.Command, answer: Answer | undefined, server: string | undefined): void {
     const span = this.#span
-    const error = answer && errorFor(this.#origin, answer)
+    const error = answer && errorFor(this.#rootCall, answer)
     const exit = answer === undefined ? Exit.interrupt() : error === undefined ? Exit.void : Exit.fail(error)
     try {
       if (error !== undefined) span.attribute("error.type", error.reason._tag)
       if (answer !== undefined) describeOutcomes(span, command, answer)
       if (server !== undefined) for (const [name, value] of serverAttributes(server)) span.attribute(name, value)
-      span.end(nowIn(this.#origin.context), exit)
+      span.end(nowIn(this.#rootCall.context), exit)
     } catch (defect) {
       // A tracer that throws must fail this caller, and not the socket's read loop.
-      this.#origin.crash(Cause.die(defect))
+      this.#rootCall.crash(Cause.die(defect))
     }
   }
 }

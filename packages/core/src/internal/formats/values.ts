@@ -15,14 +15,14 @@ import * as Utf8 from "../support/utf8.ts"
 import { textDecoderOf } from "./text.ts"
 
 /** A value that is ready to be written. */
-export interface Draft {
+export interface EncodedValue {
   readonly value: Payload
   readonly flags: number
   readonly lifetime: Lifetime
 }
 
 /** What a write has unless its options say otherwise. */
-export type Defaults = Pick<Draft, "flags" | "lifetime">
+export type Defaults = Pick<EncodedValue, "flags" | "lifetime">
 
 export const noDefaults: Defaults = { flags: 0, lifetime: forever }
 
@@ -42,12 +42,12 @@ const own = (payload: unknown): Payload => {
 }
 
 /** Encodes a value. */
-export const toDraft = <A>(
+export const encodeValue = <A>(
   codec: Codec<A>,
   value: A,
   options: WriteOptions | undefined,
   defaults = noDefaults
-): Draft | MemcachedError.MemcachedError => {
+): EncodedValue | MemcachedError.MemcachedError => {
   const lifetime = toLifetime(options) ?? defaults.lifetime
   if (lifetime._tag === "MemcachedError") return lifetime
   let flags = options?.flags === undefined ? defaults.flags : options.flags

@@ -1,6 +1,6 @@
 import * as Effect from "effect/Effect"
 import * as Equal from "effect/Equal"
-import { lossesOf, type Peer } from "../protocol/capabilities.ts"
+import { unavailableOn, type Capabilities } from "../protocol/capabilities.ts"
 import { reexamine } from "./handshake.ts"
 import type { ConnectOptions } from "./serialConnection.ts"
 
@@ -8,37 +8,39 @@ const FIRST_DOUBT_MILLIS = 500
 const LONGEST_DOUBT_MILLIS = 10 * 60_000
 
 /** What is known about one server, from one connection to the next. */
-export class Knowledge {
+export class CapabilityCache {
   readonly #options: ConnectOptions & { readonly name: string }
   #loggedLosses = ""
   #doubtMillis = FIRST_DOUBT_MILLIS
-  peer: Peer | undefined
+  capabilities: Capabilities | undefined
 
   constructor(options: ConnectOptions & { readonly name: string }) {
     this.#options = options
   }
 
   /** Logs what is lost on this peer, unless that is what was logged last. */
-  adopt(peer: Peer): Effect.Effect<void> {
+  adopt(capabilities: Capabilities): Effect.Effect<void> {
     const { name, protocol } = this.#options
-    const losses = lossesOf(peer).join("; ")
+    const losses = unavailableOn(capabilities).join("; ")
     const isNews = losses !== this.#loggedLosses && losses !== ""
-    this.peer = peer
+    this.capabilities = capabilities
     this.#loggedLosses = losses
     if (!isNews) return Effect.void
     const log = protocol === "auto" ? Effect.logWarning : Effect.logInfo
-    return log(`memcached server ${name} is used on the ${peer.protocol} protocol. Not available there: ${losses}.`)
+    return log(
+      `memcached server ${name} is used on the ${capabilities.protocol} protocol. Not available there: ${losses}.`
+    )
   }
 
   /** Asks again at growing intervals while the findings are provisional. Ends only if they turn out wrong. */
   get untilOutdated(): Effect.Effect<void> {
     return Effect.gen({ self: this }, function* () {
-      for (const known = this.peer; known?.isProvisional;) {
+      for (const known = this.capabilities; known?.isProvisional;) {
         yield* Effect.sleep(this.#doubtMillis)
         this.#doubtMillis = Math.min(this.#doubtMillis * 2, LONGEST_DOUBT_MILLIS)
         const found = yield* Effect.orElseSucceed(reexamine(this.#options, known), () => known)
-        const isWorse = found.isProvisional && lossesOf(found).length > lossesOf(known).length
-        if (!isWorse && !Equal.equals(found, known)) return void (this.peer = found)
+        const isWorse = found.isProvisional && unavailableOn(found).length > unavailableOn(known).length
+        if (!isWorse && !Equal.equals(found, known)) return void (this.capabilities = found)
       }
       return yield* Effect.never
     })

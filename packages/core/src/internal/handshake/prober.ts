@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
 import type { Fault } from "../protocol/fault.ts"
-import { ask, connect, type ConnectOptions, type Conversation } from "./serialConnection.ts"
+import { ask, connect, type ConnectOptions, type SerialConnection } from "./serialConnection.ts"
 
 export interface HungUp {
   readonly _tag: "HungUp"
@@ -19,17 +19,17 @@ export const explainHangUp = (fault: Fault): Fault =>
       }
     : fault
 
-let interviews = 0
+let probers = 0
 
 /** Questions for a peer that may hang up on any of them. The next question then gets a new connection. */
-export class Interview {
+export class Prober {
   /**
    * Differs each time, so that one stuck backend behind a proxy cannot hold up every handshake. The number is not at
    * the end, where twemproxy's hash would hardly notice it.
    */
-  readonly key = `effect-memcached:${interviews++}:probe`
+  readonly key = `effect-memcached:${probers++}:probe`
   readonly #options: ConnectOptions
-  #current: { readonly conversation: Conversation; readonly scope: Scope.Closeable } | undefined
+  #current: { readonly connection: SerialConnection; readonly scope: Scope.Closeable } | undefined
   /** A hang-up says something about a question only on a connection that has just answered another. */
   greets = false
 
@@ -37,15 +37,15 @@ export class Interview {
     this.#options = options
   }
 
-  get conversation(): Effect.Effect<Conversation, Fault, Scope.Scope> {
+  get connection(): Effect.Effect<SerialConnection, Fault, Scope.Scope> {
     return Effect.gen({ self: this }, function* () {
-      if (this.#current !== undefined) return this.#current.conversation
+      if (this.#current !== undefined) return this.#current.connection
       const scope = yield* Scope.fork(yield* Effect.scope)
-      const conversation = yield* Scope.provide(connect(this.#options), scope)
+      const connection = yield* Scope.provide(connect(this.#options), scope)
       // Longer than a binary header, so that a SASL server hangs up instead of waiting for more.
-      if (this.greets) yield* ask(conversation, { _tag: "Get", key: this.key })
-      this.#current = { conversation, scope }
-      return conversation
+      if (this.greets) yield* ask(connection, { _tag: "Get", key: this.key })
+      this.#current = { connection, scope }
+      return connection
     }).pipe(Effect.mapError(explainHangUp))
   }
 
@@ -61,11 +61,11 @@ export class Interview {
 
   /** Gives `HungUp` if that is what each of `tries` draws. */
   ask<A>(
-    question: (conversation: Conversation) => Effect.Effect<A, Fault>,
+    question: (connection: SerialConnection) => Effect.Effect<A, Fault>,
     tries: number
   ): Effect.Effect<A | HungUp, Fault, Scope.Scope> {
-    return Effect.flatMap(this.conversation, (conversation) =>
-      Effect.catchIf(question(conversation), isHangUp, (fault) =>
+    return Effect.flatMap(this.connection, (connection) =>
+      Effect.catchIf(question(connection), isHangUp, (fault) =>
         Effect.andThen(
           this.discard,
           tries > 1 ? this.ask(question, tries - 1) : Effect.succeed<HungUp>({ _tag: "HungUp", fault })

@@ -5,7 +5,7 @@ import type { Feature } from "../protocol/capabilities.ts"
 import { errorLine } from "../protocol/errorLine.ts"
 import type { Fault } from "../protocol/fault.ts"
 import type { Request } from "../protocol/protocol.ts"
-import { answerTo, ask, type Conversation, expiredWrite, receive, send } from "./serialConnection.ts"
+import { answerTo, ask, type SerialConnection, expiredWrite, receive, send } from "./serialConnection.ts"
 
 export interface Description {
   readonly _tag: "Description"
@@ -23,10 +23,12 @@ const VERSION: Request = { _tag: "Version" }
 const SETTINGS: Request = { _tag: "Stats", args: "settings" }
 
 /** Names no key, so that behind a proxy it needs no backend and no route. */
-export const describe = Effect.fnUntraced(function* (conversation: Conversation): Effect.fn.Return<Description, Fault> {
-  yield* send(conversation, VERSION, SETTINGS)
-  const version = yield* answerTo(conversation, VERSION)
-  const stats = yield* answerTo(conversation, SETTINGS)
+export const describe = Effect.fnUntraced(function* (
+  connection: SerialConnection
+): Effect.fn.Return<Description, Fault> {
+  yield* send(connection, VERSION, SETTINGS)
+  const version = yield* answerTo(connection, VERSION)
+  const stats = yield* answerTo(connection, SETTINGS)
   return {
     _tag: "Description",
     version: version._tag === "Text" ? version.text : undefined,
@@ -34,21 +36,21 @@ export const describe = Effect.fnUntraced(function* (conversation: Conversation)
   }
 })
 
-const askLine = (conversation: Conversation, command: string, answers: ReadonlyArray<string>) =>
+const askLine = (connection: SerialConnection, command: string, answers: ReadonlyArray<string>) =>
   Effect.andThen(
-    send(conversation, `${command}\r\n`),
-    receive(conversation, () => {
-      const line = conversation.input.line()
+    send(connection, `${command}\r\n`),
+    receive(connection, () => {
+      const line = connection.input.line()
       return line && (answers.some((answer) => line.accept(answer)) ? has : errorLine(SETTINGS, line))
     })
   )
 
 /** Tries the flags that calls will use. `b` came in 1.6.10 with today's `ms`: older servers would misread our writes. */
 export const tryMeta = (key: string) =>
-  Effect.fnUntraced(function* (conversation: Conversation): Effect.fn.Return<Verdict, Fault> {
-    let answer = yield* askLine(conversation, `mg ${btoa(key)} b f c t s u R1 T1 O0`, ["EN", "HD", "OK"])
+  Effect.fnUntraced(function* (connection: SerialConnection): Effect.fn.Return<Verdict, Fault> {
+    let answer = yield* askLine(connection, `mg ${btoa(key)} b f c t s u R1 T1 O0`, ["EN", "HD", "OK"])
     // A proxy's dead backend says nothing about the protocol. `mn` needs no backend.
-    if (answer._tag === "Fault" && answer.reason === "ServerError") answer = yield* askLine(conversation, "mn", ["MN"])
+    if (answer._tag === "Fault" && answer.reason === "ServerError") answer = yield* askLine(connection, "mn", ["MN"])
     if (answer._tag !== "Fault") return answer
     return answer.reason === "Unsupported" ? lacks : yield* Effect.fail(answer)
   })
@@ -67,8 +69,8 @@ export const trialsFor = (key: string): ReadonlyArray<readonly [Feature, Request
 /** A `SERVER_ERROR` shows that the command was understood. */
 export const tryCommand =
   (request: Request) =>
-  (conversation: Conversation): Effect.Effect<Verdict, Fault> =>
-    ask(conversation, request).pipe(
+  (connection: SerialConnection): Effect.Effect<Verdict, Fault> =>
+    ask(connection, request).pipe(
       Effect.map((answer) => (answer._tag === "Fault" && answer.reason === "Unsupported" ? lacks : has)),
       Effect.catchIf(
         (fault) => fault.reason === "ServerError",

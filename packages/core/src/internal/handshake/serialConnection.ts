@@ -6,7 +6,7 @@ import type { Socket } from "effect/socket/Socket"
 import type { Store } from "../../Command.ts"
 import * as Channel from "../connection/channel.ts"
 import { BinaryProtocol } from "../protocol/binary.ts"
-import { breakdown, type Fault, isFault } from "../protocol/fault.ts"
+import { connectionFault, type Fault, isFault } from "../protocol/fault.ts"
 import { Input } from "../protocol/input.ts"
 import { Output } from "../protocol/output.ts"
 import type { Protocol, Request } from "../protocol/protocol.ts"
@@ -24,7 +24,7 @@ export interface ConnectOptions {
   readonly bytes: Bytes
 }
 
-export interface Conversation {
+export interface SerialConnection {
   readonly channel: Channel.Channel
   readonly protocol: Protocol
   readonly input: Input
@@ -39,7 +39,7 @@ export const withinConnectLimit = <A, R>(
 ): Effect.Effect<A, Fault, R> => {
   const millis = Math.max(CONNECT_MILLIS, timeoutMillis)
   return failAfter(connecting, millis, () =>
-    breakdown("Timeout", `No connection came about in ${millis} ms. Check the server, its address and \`tls\`.`)
+    connectionFault("Timeout", `No connection came about in ${millis} ms. Check the server, its address and \`tls\`.`)
   )
 }
 
@@ -47,7 +47,7 @@ const noTime = (): number => 0
 
 /** Text is sent as it is. */
 export const send = (
-  { channel, protocol }: Conversation,
+  { channel, protocol }: SerialConnection,
   ...requests: ReadonlyArray<Request | string>
 ): Effect.Effect<void, Fault> =>
   Effect.suspend(() => {
@@ -61,18 +61,18 @@ export const send = (
 
 /** A fault is an answer like any other, unless it leaves the stream out of step. */
 export const receive = <A extends { readonly _tag: string }>(
-  { channel, input }: Conversation,
+  { channel, input }: SerialConnection,
   decode: () => A | Fault | undefined
 ): Effect.Effect<A | Fault, Fault> =>
   Effect.flatMap(Channel.receive(channel, input, decode), (outcome) =>
     isFault(outcome) && !outcome.inSync ? Effect.fail(outcome) : Effect.succeed(outcome)
   )
 
-export const answerTo = (conversation: Conversation, request: Request) =>
-  receive(conversation, () => conversation.protocol.decode(request, conversation.input))
+export const answerTo = (connection: SerialConnection, request: Request) =>
+  receive(connection, () => connection.protocol.decode(request, connection.input))
 
-export const ask = (conversation: Conversation, request: Request) =>
-  Effect.andThen(send(conversation, request), answerTo(conversation, request))
+export const ask = (connection: SerialConnection, request: Request) =>
+  Effect.andThen(send(connection, request), answerTo(connection, request))
 
 /** A write that leaves nothing readable. */
 export const expiredWrite = (key: string, value: string): Store => ({
@@ -87,30 +87,30 @@ export const expiredWrite = (key: string, value: string): Store => ({
 })
 
 const authenticate = Effect.fnUntraced(function* (
-  conversation: Conversation,
+  connection: SerialConnection,
   auth: NonNullable<ConnectOptions["auth"]>
 ) {
-  const { channel, input, protocol } = conversation
+  const { channel, input, protocol } = connection
   const password = Redacted.value(auth.password)
   // A server that wants no credentials takes the text form for an ordinary write.
   if (!(protocol instanceof BinaryProtocol))
-    return void (yield* ask(conversation, expiredWrite("effect-memcached:auth", `${auth.username} ${password}`)))
+    return void (yield* ask(connection, expiredWrite("effect-memcached:auth", `${auth.username} ${password}`)))
   const output = new Output()
   protocol.encodeSaslPlain(output, auth.username, password)
   yield* channel.write(output.take())
-  const outcome = yield* receive(conversation, () => protocol.decodeSaslPlain(input))
+  const outcome = yield* receive(connection, () => protocol.decodeSaslPlain(input))
   if (outcome._tag === "Fault") return yield* Effect.fail(outcome)
 })
 
 /** Opens a socket and signs in. */
 export const connect = Effect.fnUntraced(function* (
   options: ConnectOptions
-): Effect.fn.Return<Conversation, Fault, Scope> {
-  const conversation: Conversation = {
+): Effect.fn.Return<SerialConnection, Fault, Scope> {
+  const connection: SerialConnection = {
     channel: yield* Effect.mapError(Channel.open(options.dial), (fault) => ({ ...fault, uncertain: false })),
     protocol: options.protocol === "binary" ? new BinaryProtocol() : new TextProtocol(),
     input: new Input(options.maxItemSize)
   }
-  if (options.auth !== undefined) yield* authenticate(conversation, options.auth)
-  return conversation
+  if (options.auth !== undefined) yield* authenticate(connection, options.auth)
+  return connection
 })

@@ -120,7 +120,7 @@ export class LoadCall {
     const pending = this.keys.filter(({ state }) => state === "pending")
     if (pending.length === 0) return Effect.void
     this.#leases ??= new Leases(this.#request, this.#fiber)
-    const { name, prefix } = this.#request.space
+    const { name, prefix } = this.#request.keyspace
     if (name === "" || pending.every(({ isUncached }) => isUncached)) return this.#askForLeases(pending, "")
     return Effect.matchEffect(prefix, {
       onSuccess: (found) => this.#askForLeases(pending, found),
@@ -170,7 +170,7 @@ export class LoadCall {
   }
 
   #plan(misses: ReadonlyArray<Miss>): Plan {
-    const { client, settings, space } = this.#request
+    const { client, settings, keyspace } = this.#request
     const plan: Plan = { own: [], shared: undefined, foreign: undefined, isRecursive: false }
     let blocked: ReadonlySet<Load> | undefined
     for (const miss of misses) {
@@ -181,7 +181,7 @@ export class LoadCall {
       const { wanted } = miss
       const isFirstWait = wanted.sharedLoads === 0 && (wanted.awaitedLease ??= miss.token) === miss.token
       // Behind a user's `Backend`, only an equal token suggests that two callers mean the same item.
-      const isAmbiguous = space.path.isOpaque && miss.token === undefined
+      const isAmbiguous = keyspace.path.isOpaque && miss.token === undefined
       const loading = client.loads.find(miss)
 
       // A load that cannot end before this call has would be waited for in vain. It will do the storing.
@@ -194,7 +194,7 @@ export class LoadCall {
       const now = this.#now()
       const other = loading.find(({ isOutdated, load }) => !isOutdated && now < load!.overdueAt(settings))
       if (other !== undefined) {
-        const mayShare = space.path.isOpaque ? isFirstWait && !isAmbiguous : wanted.sharedLoads < MOST_SHARED_LOADS
+        const mayShare = keyspace.path.isOpaque ? isFirstWait && !isAmbiguous : wanted.sharedLoads < MOST_SHARED_LOADS
         if (mayShare) addTo((plan.shared ??= new Map()), other.load!, [wanted, other])
         else plan.own.push(miss)
         continue
@@ -243,11 +243,11 @@ export class LoadCall {
 
   /** The keys that this load gives no usable answer for stay pending. */
   #share(load: Load, keys: ReadonlyArray<readonly [WantedKey, Miss]>): Step {
-    const { settings, space } = this.#request
+    const { settings, keyspace } = this.#request
     const millis = Math.max(0, load.overdueAt(settings) - this.#now())
     return Effect.flatMap(Effect.timeoutOption(Effect.exit(load.result), millis), (ended) => {
       for (const [wanted] of keys) wanted.sharedLoads++
-      if (Option.isNone(ended) || space.path.isOpaque) return Effect.void
+      if (Option.isNone(ended) || keyspace.path.isOpaque) return Effect.void
       const exit = ended.value
       if (Exit.isSuccess(exit)) for (const [wanted, { loaded }] of keys) this.#adopt(wanted, loaded)
       // A load may also fail for a key that is not this caller's, or because its starter took its resources away.
@@ -286,7 +286,7 @@ export class LoadCall {
   }
 
   #missOf(wanted: WantedKey, storedKey?: string, token?: CasToken, found: Miss["found"] = "nothing"): Miss {
-    const id = idOf(this.#request.space, wanted.key)
+    const id = idOf(this.#request.keyspace, wanted.key)
     return { id, wanted, storedKey, token, found, load: undefined, isOutdated: false, loaded: undefined }
   }
 

@@ -6,7 +6,7 @@ import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type { Outcome } from "../backend/answers.ts"
-import { type Caller, Detached } from "../backend/call.ts"
+import { type Caller, DetachedCall } from "../backend/call.ts"
 import { deleteOf } from "../backend/commands.ts"
 import { asOne, type Path, spread } from "../backend/path.ts"
 import { attemptEach, SLICE_COMMANDS } from "../backend/slices.ts"
@@ -40,11 +40,11 @@ export class Leases {
   #held: Array<Lease> = []
   #isClosed = false
 
-  constructor({ client, settings, space }: LoadRequest, { cache, context }: Caller) {
+  constructor({ client, settings, keyspace }: LoadRequest, { cache, context }: Caller) {
     this.#root = client.root
     this.#caller = { cache, context }
     this.#lifetime = { _tag: "For", millis: settings.leaseMillis }
-    this.#endWork = space.work.begin()
+    this.#endWork = keyspace.pendingWork.begin()
   }
 
   /** Reads each key, and asks for its lease if it has no item and `mayLease`. */
@@ -98,7 +98,7 @@ export class Leases {
     done: (outcomes: ReadonlyArray<Outcome>, crash?: Cause<unknown>) => void
   ): void {
     const slice = commands.length === 1 ? commands : commands.slice(outcomes.length, outcomes.length + SLICE_COMMANDS)
-    const call = new Detached(
+    const call = new DetachedCall(
       this.#caller,
       (answer) => {
         if (outcomes.push(...spread(answer, slice.length)) < commands.length) this.#send(commands, outcomes, done)

@@ -9,7 +9,7 @@ import * as MemcachedError from "../../MemcachedError.ts"
 import { storeOver } from "../backend/commands.ts"
 import { mapCommands, type Path } from "../backend/path.ts"
 import { attemptEach } from "../backend/slices.ts"
-import type { Draft } from "../formats/values.ts"
+import type { EncodedValue } from "../formats/values.ts"
 import { PendingMap } from "../support/pendingMap.ts"
 import type { WantedKey } from "./getOrLoad.ts"
 import { isUnsupported, type Lease, type Release } from "./leases.ts"
@@ -38,7 +38,7 @@ export interface Miss {
 interface Loaded {
   /** For the caller whose loader it was. The others decode `encoded`. */
   readonly value: unknown
-  readonly encoded: Draft | undefined
+  readonly encoded: EncodedValue | undefined
   /** Why the value was not stored. */
   fault: MemcachedError.MemcachedError | undefined
 }

@@ -7,7 +7,7 @@ import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import { allOrNothing } from "../backend/allOrNothing.ts"
 import type { Found } from "../backend/answers.ts"
-import type { Space } from "../backend/keyspace.ts"
+import type { Keyspace } from "../backend/keyspace.ts"
 import { ask } from "../backend/path.ts"
 import { distinct, inSlices } from "../backend/slices.ts"
 import { decoderOf } from "../formats/values.ts"
@@ -44,10 +44,10 @@ const checked =
 
 export const loadMethods = <A>(
   client: LoadingState,
-  space: Space,
+  keyspace: Keyspace,
   codec: Codec<A>
 ): Pick<Client<A>, "getOrLoad" | "getOrLoadMany"> => {
-  const { path } = space
+  const { path } = keyspace
   const decoder = decoderOf(codec)
 
   const decode = (read: ReadResult): { readonly value: A } | undefined => {
@@ -64,7 +64,7 @@ export const loadMethods = <A>(
     options: LoadOptions<A> | undefined,
     isBatch: boolean,
     load: LoadRequest["load"]
-  ): LoadRequest => ({ client, space, codec, decoder, settings, options, isBatch, load }) as LoadRequest
+  ): LoadRequest => ({ client, keyspace, codec, decoder, settings, options, isBatch, load }) as LoadRequest
 
   return {
     getOrLoad: <E, R>(key: string, load: Effect.Effect<A, E, R>, options?: LoadOptions<A>) => {
@@ -131,7 +131,7 @@ export const loadMethods = <A>(
           }
         )
       })
-      return space.work.track(all as Effect.Effect<ReadonlyMap<string, A>, E>)
+      return keyspace.pendingWork.track(all as Effect.Effect<ReadonlyMap<string, A>, E>)
     }
   }
 }

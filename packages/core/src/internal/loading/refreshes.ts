@@ -59,8 +59,8 @@ const leaseKeyOf = ({ storedKey, token }: DueItem): string =>
 /** If the lease's key is of no use here, a second load is better than none. */
 const isGranted = (read: ReadResult): boolean => read._tag !== "Miss" || read.leased || read.placeholder === undefined
 
-const findDue = Effect.fnUntraced(function* ({ client, settings, space }: LoadRequest, all: ReadonlyArray<Refresh>) {
-  const prefix = yield* space.prefix
+const findDue = Effect.fnUntraced(function* ({ client, settings, keyspace }: LoadRequest, all: ReadonlyArray<Refresh>) {
+  const prefix = yield* keyspace.prefix
   const reads = all.map(({ key }): Command.Gets => ({ _tag: "Gets", key: prefix + key }))
   const due: Array<DueItem> = []
   for (const [index, read] of (yield* attemptEach(client.root, reads)).entries()) {
@@ -131,12 +131,12 @@ export class Refreshes {
   /** Starts on those of the due keys that are neither being refreshed nor backing off, if there is room. */
   start(request: LoadRequest, caller: Fiber.Fiber<unknown, unknown>, due: ReadonlyArray<DueKey>): void {
     if (this.#running === MOST_RUNNING || this.#fibers.state._tag === "Closed") return
-    const { space } = request
+    const { keyspace } = request
     const clock = caller.getRef(Clock.Clock)
     const all: Array<Refresh> = []
     for (const { key, token } of due) {
       // Behind a user's `Backend` one key may be many items.
-      const id = idOf(space, space.path.isOpaque ? `${token} ${key}` : key)
+      const id = idOf(keyspace, keyspace.path.isOpaque ? `${token} ${key}` : key)
       const backoff = this.#backoffs.get(id)
       if (this.#runningIds.has(id) || (backoff !== undefined && monotonicMillis(clock) < backoff.notBefore)) continue
       this.#runningIds.add(id)

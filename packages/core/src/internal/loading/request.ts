@@ -7,9 +7,9 @@ import type { MemcachedError } from "../../MemcachedError.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import type * as Reply from "../../Reply.ts"
 import type { Found } from "../backend/answers.ts"
-import type { Space } from "../backend/keyspace.ts"
+import type { Keyspace } from "../backend/keyspace.ts"
 import type { Path } from "../backend/path.ts"
-import { type Decoder, type Draft, toDraft } from "../formats/values.ts"
+import { type Decoder, type EncodedValue, encodeValue } from "../formats/values.ts"
 import { invalid } from "../support/arguments.ts"
 import { checkExpiry } from "../support/callArguments.ts"
 import type { OutageLog } from "../support/outageLog.ts"
@@ -33,7 +33,7 @@ export interface LoadingState {
 /** The types of its values and errors are those of the method that made it. */
 export interface LoadRequest {
   readonly client: LoadingState
-  readonly space: Space
+  readonly keyspace: Keyspace
   readonly codec: Codec<unknown>
   readonly decoder: Decoder<unknown>
   readonly options: LoadOptions | undefined
@@ -52,11 +52,11 @@ export const valueIn = ({ isBatch }: LoadRequest, result: unknown, key: string):
   return values.has(key) ? values.get(key) : LEFT_OUT
 }
 
-export const encode = ({ codec, options, space }: LoadRequest, value: unknown): Draft | MemcachedError => {
+export const encode = ({ codec, options, keyspace }: LoadRequest, value: unknown): EncodedValue | MemcachedError => {
   const ttl = options?.ttlOf === undefined ? options?.ttl : options.ttlOf(value)
   if (options?.ttlOf !== undefined && checkExpiry({ ttl }) !== undefined)
     return invalid("ttlOf", 'a function that gives a duration with its unit, such as "60 seconds"', ttl)
-  return toDraft(codec, value, { ttl, expiresAt: options?.expiresAt, flags: options?.flags }, space.defaults)
+  return encodeValue(codec, value, { ttl, expiresAt: options?.expiresAt, flags: options?.flags }, keyspace.defaults)
 }
 
 export const isCallersMistake = ({ reason }: MemcachedError): boolean =>

@@ -3,9 +3,9 @@ import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
 import type * as Command from "../../Command.ts"
 import { type Answer, commandsOf } from "../backend/answers.ts"
-import { Call, type Trip } from "../backend/call.ts"
+import { Call, type Timing } from "../backend/call.ts"
 import { hasEnded } from "../backend/commands.ts"
-import { idOf, type Space } from "../backend/keyspace.ts"
+import { idOf, type Keyspace } from "../backend/keyspace.ts"
 import type { Path } from "../backend/path.ts"
 import type { Loads } from "./load.ts"
 
@@ -13,15 +13,15 @@ import type { Loads } from "./load.ts"
 const WRITES = new Set<Command.Keyed["_tag"]>(["Store", "Delete", "Upsert", "Count", "MarkStale", "Gets"])
 
 /** A touch with an expiry in the past is a delete. */
-const isWrite = (command: Command.Keyed, { origin }: Call): boolean =>
+const isWrite = (command: Command.Keyed, { rootCall }: Call): boolean =>
   command._tag === "Touch" || command._tag === "GetAndTouch"
-    ? hasEnded(command.lifetime, Context.get(origin.context, Clock.Clock).currentTimeMillisUnsafe())
+    ? hasEnded(command.lifetime, Context.get(rootCall.context, Clock.Clock).currentTimeMillisUnsafe())
     : WRITES.has(command._tag)
 
-const outdate = (loads: Loads, space: Space, command: Command.Command, call: Call): void => {
-  if (command._tag === "FlushAll") return loads.outdateAll(space.name)
+const outdate = (loads: Loads, keyspace: Keyspace, command: Command.Command, call: Call): void => {
+  if (command._tag === "FlushAll") return loads.outdateAll(keyspace.name)
   for (const each of commandsOf(command))
-    if (isWrite(each, call) && typeof each.key === "string") loads.outdate(idOf(space, each.key))
+    if (isWrite(each, call) && typeof each.key === "string") loads.outdate(idOf(keyspace, each.key))
 }
 
 /** Stands in for a write's call. A load may begin after the write was sent, and still read what was there before. */
@@ -29,27 +29,27 @@ class WriteCall extends Call {
   declare private readonly call: Call
   declare private readonly command: Command.Command
   declare private readonly loads: Loads
-  declare private readonly space: Space
+  declare private readonly keyspace: Keyspace
 
-  constructor(call: Call, command: Command.Command, loads: Loads, space: Space) {
-    super(call.origin)
+  constructor(call: Call, command: Command.Command, loads: Loads, keyspace: Keyspace) {
+    super(call.rootCall)
     this.call = call
     this.command = command
     this.loads = loads
-    this.space = space
+    this.keyspace = keyspace
   }
 
-  protected receive(answer: Answer, trip: Trip): void {
-    if (!this.loads.isEmpty) outdate(this.loads, this.space, this.command, this)
-    this.call.settle(answer, trip)
+  protected receive(answer: Answer, timing: Timing): void {
+    if (!this.loads.isEmpty) outdate(this.loads, this.keyspace, this.command, this)
+    this.call.settle(answer, timing)
   }
 }
 
 /** The path for a space's writes. Each outdates the loads of its key, both when it is sent and when it is answered. */
-export const outdatingLoads = (loads: Loads, space: Space): Path => ({
-  isOpaque: space.path.isOpaque,
+export const outdatingLoads = (loads: Loads, keyspace: Keyspace): Path => ({
+  isOpaque: keyspace.path.isOpaque,
   submit: (command, call) => {
-    if (!loads.isEmpty) outdate(loads, space, command, call)
-    space.path.submit(command, new WriteCall(call, command, loads, space))
+    if (!loads.isEmpty) outdate(loads, keyspace, command, call)
+    keyspace.path.submit(command, new WriteCall(call, command, loads, keyspace))
   }
 })

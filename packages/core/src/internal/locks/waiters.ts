@@ -6,7 +6,7 @@ import type * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Latch from "effect/Latch"
 import * as Random from "effect/Random"
-import { idOf, type Space } from "../backend/keyspace.ts"
+import { idOf, type Keyspace } from "../backend/keyspace.ts"
 import { monotonicMillis } from "../support/time.ts"
 
 const FIRST_POLL_MILLIS = 5
@@ -25,8 +25,8 @@ interface Queue {
   handoversSince: number
 }
 
-/** By the client's `Work`, which all of its views and namespaces share. */
-const queuesBy = new WeakMap<Space["work"], Map<string, Queue>>()
+/** By the client's `PendingWork`, which all of its views and namespaces share. */
+const queuesBy = new WeakMap<Keyspace["pendingWork"], Map<string, Queue>>()
 
 export class Waiter {
   readonly #clock: Clock.Clock
@@ -38,12 +38,12 @@ export class Waiter {
   #tryAt: number
 
   /** Without a space, or behind a user's `Backend`, equal keys may be different locks, so the waiter is on its own. */
-  constructor(space: Space | undefined, key: string, clock: Clock.Clock) {
-    const isShared = space !== undefined && !space.path.isOpaque && typeof key === "string"
+  constructor(keyspace: Keyspace | undefined, key: string, clock: Clock.Clock) {
+    const isShared = keyspace !== undefined && !keyspace.path.isOpaque && typeof key === "string"
     this.#clock = clock
-    this.#id = isShared ? idOf(space, key) : ""
+    this.#id = isShared ? idOf(keyspace, key) : ""
     this.#queues = isShared
-      ? (queuesBy.get(space.work) ?? queuesBy.set(space.work, new Map()).get(space.work)!)
+      ? (queuesBy.get(keyspace.pendingWork) ?? queuesBy.set(keyspace.pendingWork, new Map()).get(keyspace.pendingWork)!)
       : new Map()
     this.#queue = this.#queues.get(this.#id) ?? { waiters: new Set(), callers: 0, handovers: 0, handoversSince: 0 }
     this.#queues.set(this.#id, this.#queue)

@@ -11,9 +11,9 @@ import * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { answerWith } from "../backend/adapters.ts"
 import { type Answer, commandsOf, type Outcome } from "../backend/answers.ts"
-import { type Call, noTrip, tracked } from "../backend/call.ts"
+import { type Call, noTiming, tracked } from "../backend/call.ts"
 import { gather } from "../backend/gather.ts"
-import type { Space } from "../backend/keyspace.ts"
+import type { Keyspace } from "../backend/keyspace.ts"
 import { ask, type Entry, mapCommands, type Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import { invalid } from "../support/arguments.ts"
@@ -26,7 +26,7 @@ type Failure = MemcachedError.MemcachedError
 type OnKeys = Command.Keyed | Command.Batch
 
 /** Each keeps its views alive, which take some kilobytes. */
-const MOST_KEPT_SPACES = 1000
+const MOST_KEPT_KEYSPACES = 1000
 
 /** Behind the prefix, the checks further down would let these pass. */
 const checkKey = (command: Command.Keyed): Entry =>
@@ -57,59 +57,59 @@ const unvouched = (command: OnKeys, answer: Answer, { reason, server }: Failure)
 const failingEach = (command: OnKeys, error: Failure): Answer =>
   command._tag === "Batch" ? { _tag: "Batch", outcomes: commandsOf(command).map(() => error) } : error
 
-const refusing = (parent: Space, error: Failure): Space => ({
+const refusing = (parent: Keyspace, error: Failure): Keyspace => ({
   ...parent,
   name: `${parent.name}/`,
   prefix: Effect.fail(error),
-  path: { isOpaque: false, submit: (_, call) => call.settle(error, noTrip) }
+  path: { isOpaque: false, submit: (_, call) => call.settle(error, noTiming) }
 })
 
 /** The namespaces of one client, and its views with a default TTL. */
 export class Namespaces {
-  readonly #root: Space
+  readonly #root: Keyspace
   readonly #generations: Generations
   /** Why a space with a bad name or option fails every call. Those nested in it fail alike. */
-  readonly #refused = new WeakSet<Space>()
+  readonly #refused = new WeakSet<Keyspace>()
   /** Applications ask for a namespace at every request, and making its views would cost more than the call. */
-  readonly #recent = new BoundedMap<string, Space>(MOST_KEPT_SPACES)
+  readonly #recent = new BoundedMap<string, Keyspace>(MOST_KEPT_KEYSPACES)
 
-  constructor(root: Space) {
+  constructor(root: Keyspace) {
     this.#root = root
     this.#generations = new Generations(root.path)
   }
 
-  within(parent: Space, ownName: string, options: Pick<Expiry, "ttl"> | undefined): Space {
+  within(parent: Keyspace, ownName: string, options: Pick<Expiry, "ttl"> | undefined): Keyspace {
     return this.#derive(parent, ownName, checkName(ownName) ?? checkOptions(options) ?? toLifetime(options))
   }
 
-  withTtl(parent: Space, ttl: Expiry["ttl"]): Space {
+  withTtl(parent: Keyspace, ttl: Expiry["ttl"]): Keyspace {
     return this.#derive(parent, "", toLifetime({ ttl }))
   }
 
   /** Without `ownName`, the space has its parent's keys. */
-  #derive(parent: Space, ownName: string, given: Command.Lifetime | Failure | undefined): Space {
+  #derive(parent: Keyspace, ownName: string, given: Command.Lifetime | Failure | undefined): Keyspace {
     if (parent !== this.#root && this.#refused.has(parent)) return parent
     const lifetime = given ?? parent.defaults.lifetime
     if (lifetime._tag === "MemcachedError") {
-      const space = refusing(parent, lifetime)
-      this.#refused.add(space)
-      return space
+      const keyspace = refusing(parent, lifetime)
+      this.#refused.add(keyspace)
+      return keyspace
     }
     const id = `${lifetime._tag === "For" ? lifetime.millis : ""} ${parent.name} ${ownName}`
     const known = this.#recent.get(id)
     if (known !== undefined) return known
-    const space =
+    const keyspace =
       ownName === ""
         ? { ...parent, defaults: { flags: 0, lifetime } }
         : this.#make(nameWithin(parent.name, ownName), lifetime)
-    this.#recent.set(id, space)
-    return space
+    this.#recent.set(id, keyspace)
+    return keyspace
   }
 
-  #make(name: string, lifetime: Command.Lifetime): Space {
+  #make(name: string, lifetime: Command.Lifetime): Keyspace {
     return {
       name,
-      work: this.#root.work,
+      pendingWork: this.#root.pendingWork,
       defaults: { flags: 0, lifetime },
       prefix: Effect.map(
         Effect.suspend(() => this.#generations.find(name)),
@@ -123,15 +123,15 @@ export class Namespaces {
   }
 
   #submit(name: string, command: Command.Command, call: Call): void {
-    const { path, work } = this.#root
+    const { path, pendingWork } = this.#root
     if (command._tag === "FlushAll") {
       const flushed: Answer = { _tag: "Broadcast", outcomes: new Map([[name, Replies.done]]) }
-      return answerWith(call, work.track(Effect.as(this.#generations.renew(name), flushed)))
+      return answerWith(call, pendingWork.track(Effect.as(this.#generations.renew(name), flushed)))
     }
     if (command._tag !== "Batch" && !("key" in command)) return path.submit(command, call)
     const guess = this.#generations.lastSeen(name)
-    if (guess === undefined) this.#findAndSubmit(name, command, tracked(work, call))
-    else this.#submitAndCheck(name, guess, command, tracked(work, call))
+    if (guess === undefined) this.#findAndSubmit(name, command, tracked(pendingWork, call))
+    else this.#submitAndCheck(name, guess, command, tracked(pendingWork, call))
   }
 
   #findAndSubmit(name: string, command: OnKeys, call: Call): void {
@@ -146,17 +146,17 @@ export class Namespaces {
     const { levels } = guess
     const path: Path = this.#root.path
     gather<OnKeys, Answer>(
-      call.origin,
+      call.rootCall,
       [...levels.map(({ key }) => ({ _tag: "Get", key }) as const), at(guess, command)],
       (each, part) => path.submit(each, part),
-      (answers, trip) => {
+      (answers, timing) => {
         const answer = answers[levels.length]!
         const doubted = levels.findIndex(
           ({ generation }, index) => generationIn(answers[index] as Outcome) !== generation
         )
-        if (doubted < 0) return call.settle(answer, trip)
+        if (doubted < 0) return call.settle(answer, timing)
         const read = answers[doubted]!
-        if (read._tag === "MemcachedError") call.settle(unvouched(command, answer, read), trip)
+        if (read._tag === "MemcachedError") call.settle(unvouched(command, answer, read), timing)
         else this.#findAndSubmit(name, command, call)
       }
     )

@@ -4,14 +4,14 @@ import * as Replies from "../backend/replies.ts"
 import { MAX_U32 } from "../support/limits.ts"
 import { exptime } from "./exptime.ts"
 import {
-  breakdown,
+  connectionFault,
   type Fault,
   notNumeric,
   refusal,
   tooLarge,
   tooManyConnections,
-  outOfTurn,
-  Violation
+  wrongReply,
+  ProtocolViolation
 } from "./fault.ts"
 import type { Input } from "./input.ts"
 import type { Output } from "./output.ts"
@@ -58,7 +58,7 @@ interface Packet {
 }
 
 const view = (bytes: Uint8Array, size: number): DataView => {
-  if (bytes.length !== size) throw new Violation(`A reply has a field of ${bytes.length} bytes, not ${size}.`)
+  if (bytes.length !== size) throw new ProtocolViolation(`A reply has a field of ${bytes.length} bytes, not ${size}.`)
   return new DataView(bytes.buffer, bytes.byteOffset, size)
 }
 
@@ -71,8 +71,8 @@ const opcodeOf = (request: Request): number => {
     case "Getv":
     case "Upsert":
     case "MarkStale":
-    case "Look":
-      throw new Violation(`The binary protocol has no ${request._tag}.`)
+    case "Peek":
+      throw new ProtocolViolation(`The binary protocol has no ${request._tag}.`)
     default:
       return OTHERS[request._tag]
   }
@@ -92,7 +92,7 @@ const toFault = (request: Request, { status }: Packet): Fault => {
       // memcached gives this status for a disabled flush too.
       if (request._tag === "FlushAll") return refusal("Unsupported", "The server does not allow FlushAll.")
       return {
-        ...breakdown("AuthFailed", "The server requires SASL credentials. Set the `auth` option."),
+        ...connectionFault("AuthFailed", "The server requires SASL credentials. Set the `auth` option."),
         uncertain: false
       }
     default:
@@ -236,7 +236,7 @@ export class BinaryProtocol implements Protocol {
     const extrasSize = header.getUint8(4)
     const prefixSize = extrasSize + header.getUint16(2)
     const valueSize = input.checkSize(header.getUint32(8) - prefixSize)
-    if (valueSize < 0) throw new Violation("A reply's lengths do not add up.")
+    if (valueSize < 0) throw new ProtocolViolation("A reply's lengths do not add up.")
     const prefix = (this.#prefix ??= input.block(prefixSize))
     const value = prefix && input.block(valueSize)
     if (prefix === undefined || value === undefined) return undefined
@@ -251,14 +251,14 @@ export class BinaryProtocol implements Protocol {
     if (bytes[0] !== REPLY_MAGIC) {
       // A full server says so in text, before it knows the client's protocol.
       const isFull = lenient.decode(bytes).startsWith("ERROR Too many open")
-      throw new Violation(
+      throw new ProtocolViolation(
         "The reply is not in the binary protocol. Check the `protocol` option.",
         isFull ? tooManyConnections : undefined
       )
     }
     const header = view(bytes, HEADER_BYTES)
     if (bytes[1] !== opcode || header.getUint32(12) !== this.#due) {
-      throw outOfTurn()
+      throw wrongReply()
     }
     return header
   }
@@ -271,7 +271,7 @@ export class BinaryProtocol implements Protocol {
       return { _tag: "Stats", entries }
     }
     this.#statsBytes += key.length + value.length
-    if (this.#statsBytes > MAX_STATS_BYTES) throw new Violation(`Statistics run past ${MAX_STATS_BYTES} bytes.`)
+    if (this.#statsBytes > MAX_STATS_BYTES) throw new ProtocolViolation(`Statistics run past ${MAX_STATS_BYTES} bytes.`)
     entries.set(lenient.decode(key), lenient.decode(value))
     return undefined
   }

@@ -2,7 +2,7 @@
 export type Feature = "cas" | "append" | "touch" | "gat" | "stats" | "statsGroups" | "flush" | "getv"
 
 /** All that a handshake has learnt about the other end. Each command picks its safe form from this. */
-export interface Peer {
+export interface Capabilities {
   readonly protocol: "meta" | "text" | "binary"
   /** What would be refused, cost the connection, or have its value run as commands. */
   readonly lacks: ReadonlyArray<Feature>
@@ -16,7 +16,7 @@ export interface Peer {
   /** Whether this is a memcached that holds the items itself, so that its settings and its clock are theirs. */
   readonly isStore: boolean
   /** memcached over TLS may leave the end of a large write unread until more bytes arrive. */
-  readonly needsNudge: boolean
+  readonly needsTlsFlush: boolean
   /** Some of this was concluded from a hang-up, which a passing fault can give too. */
   readonly isProvisional: boolean
 }
@@ -33,11 +33,11 @@ const LOSSES: Record<Feature, string | undefined> = {
 }
 
 /** What the client cannot offer on this peer, in a user's words. */
-export const lossesOf = (peer: Peer): ReadonlyArray<string> =>
+export const unavailableOn = (capabilities: Capabilities): ReadonlyArray<string> =>
   [
-    !peer.hasLeases && "leases for getOrLoad",
-    peer.protocol !== "meta" && "the TTL that update and repairs keep, early refresh and markStale",
-    peer.protocol === "text" && "the new token in Stored",
-    peer.protocol === "meta" && peer.needsClassicConditions && "the new token of a conditional write",
-    ...peer.lacks.map((feature) => LOSSES[feature])
+    !capabilities.hasLeases && "leases for getOrLoad",
+    capabilities.protocol !== "meta" && "the TTL that update and repairs keep, early refresh and markStale",
+    capabilities.protocol === "text" && "the new token in Stored",
+    capabilities.protocol === "meta" && capabilities.needsClassicConditions && "the new token of a conditional write",
+    ...capabilities.lacks.map((feature) => LOSSES[feature])
   ].filter((loss) => typeof loss === "string")

@@ -1,4 +1,4 @@
-import { breakdown, type Fault, notNumeric, refusal, tooLarge, tooManyConnections } from "./fault.ts"
+import { connectionFault, type Fault, notNumeric, refusal, tooLarge, tooManyConnections } from "./fault.ts"
 import type { Line } from "./line.ts"
 import type { Request } from "./protocol.ts"
 
@@ -20,7 +20,7 @@ const serverError = (text: string): Fault => {
   const fault = refusal("ServerError", `The server answered: ${text}.`)
   // Out of memory for a request or a reply, and not for an item, memcached drops the replies that it had queued.
   if (text.includes("out of memory"))
-    return /reading|writing|response/.test(text) ? breakdown(fault.reason, fault.message) : fault
+    return /reading|writing|response/.test(text) ? connectionFault(fault.reason, fault.message) : fault
   // A proxy that lost its backend cannot know whether the command ran there.
   return { ...fault, uncertain: !text.includes("Connection refused") }
 }
@@ -29,11 +29,11 @@ const clientError = (request: Request, text: string): Fault => {
   if (request._tag === "Count" && text.includes("non-numeric")) return notNumeric
   if (text.includes("authenticat")) {
     const message = `The server answered: ${text}. Check the \`auth\` option.`
-    return { ...breakdown("AuthFailed", message), uncertain: false }
+    return { ...connectionFault("AuthFailed", message), uncertain: false }
   }
   if (text.includes("Too many open connections")) return tooManyConnections
   const rejected = `The server rejected ${request._tag} (${text}).`
-  if (hasDataBlock(request)) return breakdown("ServerError", `${rejected} Check the \`protocol\` option.`)
+  if (hasDataBlock(request)) return connectionFault("ServerError", `${rejected} Check the \`protocol\` option.`)
   return isBasic(request)
     ? refusal("ServerError", rejected)
     : refusal("Unsupported", `The server does not allow ${request._tag} (${text}).`)

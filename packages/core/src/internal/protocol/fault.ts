@@ -22,7 +22,7 @@ export const refusal = (reason: Reason["_tag"], message: string): Fault => ({
 })
 
 /** The connection is lost, and with it the answers to whatever was sent. */
-export const breakdown = (reason: Reason["_tag"], message: string, cause?: unknown): Fault => ({
+export const connectionFault = (reason: Reason["_tag"], message: string, cause?: unknown): Fault => ({
   _tag: "Fault",
   reason,
   message,
@@ -35,7 +35,7 @@ export const notNumeric = refusal("NotNumeric", "The stored value is not an unsi
 
 export const notStored = refusal("ServerError", "The server or proxy did not store the value, and gave no reason.")
 
-export const unaskedReply = breakdown("ProtocolError", "The server sent a reply that nobody asked for.")
+export const unaskedReply = connectionFault("ProtocolError", "The server sent a reply that nobody asked for.")
 
 export const tooLarge = refusal(
   "ValueTooLarge",
@@ -43,7 +43,7 @@ export const tooLarge = refusal(
 )
 
 export const tooManyConnections: Fault = {
-  ...breakdown(
+  ...connectionFault(
     "ConnectionFailed",
     "The server has too many open connections. Raise memcached's -c, or run fewer clients."
   ),
@@ -51,15 +51,16 @@ export const tooManyConnections: Fault = {
 }
 
 /** Thrown for bytes that cannot be the reply that is due. */
-export class Violation extends Error {
+export class ProtocolViolation extends Error {
   readonly fault: Fault
 
-  constructor(message: string, fault = breakdown("ProtocolError", message)) {
+  constructor(message: string, fault = connectionFault("ProtocolError", message)) {
     super(message)
     this.fault = fault
   }
 }
 
-export const outOfTurn = (): Violation => new Violation("The reply is for another command than the one that is due.")
+export const wrongReply = (): ProtocolViolation =>
+  new ProtocolViolation("The reply is for another command than the one that is due.")
 
 export const isFault = (outcome: { readonly _tag: string }): outcome is Fault => outcome._tag === "Fault"

@@ -1,6 +1,6 @@
 import { type Bytes, standardBytes } from "../support/bytes.ts"
 import { ChunkText } from "./chunkText.ts"
-import { Violation } from "./fault.ts"
+import { ProtocolViolation } from "./fault.ts"
 import { Line } from "./line.ts"
 
 const MAX_LINE_BYTES = 8192
@@ -80,7 +80,7 @@ export class Input {
     let end = start
     while (end < chunk.length && chunk[end] !== LF) end++
     if (this.#partialLineLength + end - start > MAX_LINE_BYTES) {
-      throw new Violation(`A reply line is longer than ${MAX_LINE_BYTES} bytes.`)
+      throw new ProtocolViolation(`A reply line is longer than ${MAX_LINE_BYTES} bytes.`)
     }
     const isComplete = end < chunk.length
     this.#at = isComplete ? end + 1 : end
@@ -105,7 +105,7 @@ export class Input {
   /** Refuses a declared length before anything is allocated for it. */
   checkSize(size: number): number {
     if (size <= this.maxValueBytes) return size
-    throw new Violation(
+    throw new ProtocolViolation(
       `A reply declares ${size} bytes, over the limit of ${this.maxValueBytes}. If the server holds such items, raise \`maxItemSize\`.`
     )
   }
@@ -116,7 +116,7 @@ export class Input {
   }
 
   #endLine(bytes: Uint8Array, start: number, end: number): Line {
-    if (end === start || bytes[end - 1] !== CR) throw new Violation("A reply line does not end in CRLF.")
+    if (end === start || bytes[end - 1] !== CR) throw new ProtocolViolation("A reply line does not end in CRLF.")
     this.#line.reset(bytes, start, end - 1)
     return this.#line
   }
@@ -133,7 +133,7 @@ export class Input {
     for (; this.#blockProgress < size + trailer; this.#blockProgress++) {
       if (this.isEmpty) return undefined
       if (chunk[this.#at++] !== (this.#blockProgress === size ? CR : LF)) {
-        throw new Violation("A value is not as long as its reply declares.")
+        throw new ProtocolViolation("A value is not as long as its reply declares.")
       }
     }
     this.#block = undefined

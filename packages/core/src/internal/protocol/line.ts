@@ -1,5 +1,5 @@
 import { MAX_U64 } from "../support/limits.ts"
-import { Violation } from "./fault.ts"
+import { ProtocolViolation } from "./fault.ts"
 
 const SPACE = 0x20
 const lenient = new TextDecoder("utf-8", { ignoreBOM: true })
@@ -79,12 +79,14 @@ export class Line {
   }
 
   /** Quotes the first word only: the rest could hold a key or a value. */
-  unexpected(): Violation {
+  unexpected(): ProtocolViolation {
     this.#at = this.#start
     const first = this.word()
       .slice(0, 12)
       .replace(/[^!-~]/g, "?")
-    return new Violation(`A line that starts with "${first}" does not answer the command. Is this a memcached port?`)
+    return new ProtocolViolation(
+      `A line that starts with "${first}" does not answer the command. Is this a memcached port?`
+    )
   }
 
   #wordEnd(): number {

@@ -2,11 +2,11 @@ import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
 import type * as Reply from "../../Reply.ts"
 import type { Found } from "../backend/answers.ts"
-import { isJoin } from "../backend/commands.ts"
-import type { Peer } from "./capabilities.ts"
+import { isConcat } from "../backend/commands.ts"
+import type { Capabilities } from "./capabilities.ts"
 import { errorLine } from "./errorLine.ts"
 import { exptime } from "./exptime.ts"
-import { type Fault, Violation } from "./fault.ts"
+import { type Fault, ProtocolViolation } from "./fault.ts"
 import type { Input } from "./input.ts"
 import { readCounter, readHit, readMiss, readStored } from "./metaFastPath.ts"
 import { Header, type MetaRequest, toReply } from "./metaReplies.ts"
@@ -14,7 +14,7 @@ import { type Literal, literal, type Output } from "./output.ts"
 import type { Protocol, Request } from "./protocol.ts"
 import { TextProtocol } from "./text.ts"
 
-type Forms = Pick<Peer, "needsClassicConditions" | "needsClassicDeletes">
+type Forms = Pick<Capabilities, "needsClassicConditions" | "needsClassicDeletes">
 
 const MODES = { add: " ME", replace: " MR", append: " MA", prepend: " MP" }
 
@@ -32,8 +32,8 @@ const ENDINGS = Array.from({ length: 1000 }, (_, opaque) => literal(` O${opaque}
 const nextOpaque = (opaque: number): number => (opaque + 1 === ENDINGS.length ? 0 : opaque + 1)
 
 /** The server takes a lease placeholder for an item. A look ahead of these writes tells the two apart, in the same round trip. */
-const needsLook = (request: Command.Store): boolean =>
-  request.mode !== "set" && (request.mode === "add" || (isJoin(request) && request.token === undefined))
+const needsPeek = (request: Command.Store): boolean =>
+  request.mode !== "set" && (request.mode === "add" || (isConcat(request) && request.token === undefined))
 
 const encodeStore = (request: Command.Store, output: Output, now: () => number, ending: Literal): void => {
   const size = output.sizeOf(request.value)
@@ -51,7 +51,7 @@ const encodeLine = (
   request: Exclude<MetaRequest, Command.Store>,
   output: Output,
   now: () => number,
-  peer: Forms
+  capabilities: Forms
 ): Output => {
   switch (request._tag) {
     case "Get":
@@ -65,7 +65,7 @@ const encodeLine = (
       return request.refreshSeconds > 0 ? output.text(" R").decimal(request.refreshSeconds) : output
     case "Touch":
       return output.literal(GET).text(request.key).text(" s c t T").decimal(exptime(request.lifetime, now))
-    case "Look":
+    case "Peek":
       output.literal(GET).text(request.key)
       if (request.createsUntil !== undefined) output.text(" N").decimal(request.createsUntil)
       output.text(" s c u t")
@@ -76,7 +76,7 @@ const encodeLine = (
     case "MarkStale":
       output.text("md ").text(request.key).text(" I")
       if (request.lifetime !== undefined) output.text(" T").decimal(exptime(request.lifetime, now))
-      return peer.needsClassicDeletes ? output : output.text(" C").text(request.token)
+      return capabilities.needsClassicDeletes ? output : output.text(" C").text(request.token)
     case "Count":
       output
         .literal(COUNT)
@@ -98,26 +98,26 @@ export class MetaProtocol implements Protocol {
   /** What the look found, while the reply to its write is still to come. */
   #look: { readonly placeholder: CasToken | undefined } | undefined
 
-  readonly #peer: Forms
+  readonly #capabilities: Forms
 
-  constructor(peer: Forms = { needsClassicConditions: false, needsClassicDeletes: false }) {
-    this.#peer = peer
+  constructor(capabilities: Forms = { needsClassicConditions: false, needsClassicDeletes: false }) {
+    this.#capabilities = capabilities
   }
 
   encode(request: Request, output: Output, now: () => number): void {
     const ending = ENDINGS[this.#sent]!
-    const looks = request._tag === "Store" && needsLook(request)
+    const looks = request._tag === "Store" && needsPeek(request)
     if (looks) output.literal(GET).text(request.key).text(" s c u").literal(ending)
     const isMeta = this.#isMeta(request)
     if (!isMeta) this.#classic.encode(request, output, now)
     else if (request._tag === "Store") encodeStore(request, output, now, ending)
-    else encodeLine(request, output, now, this.#peer).literal(ending)
+    else encodeLine(request, output, now, this.#capabilities).literal(ending)
     if (isMeta || looks) this.#sent = nextOpaque(this.#sent)
   }
 
   decode(request: Request, input: Input, acceptsText = false): Reply.Reply | Found | Fault | undefined {
     let outcome: Reply.Reply | Found | Fault | undefined
-    if (request._tag === "Store" && needsLook(request)) outcome = this.#decodeAfterLook(request, input)
+    if (request._tag === "Store" && needsPeek(request)) outcome = this.#decodeAfterLook(request, input)
     else if (this.#isMeta(request))
       outcome = this.#decodeUsual(request, input, acceptsText) ?? this.#decodeOne(request, input)
     else return this.#classic.decode(request, input)
@@ -129,8 +129,8 @@ export class MetaProtocol implements Protocol {
     const tag = request._tag
     if (tag === "Get" || tag === "Count") return true
     if (tag === "Store")
-      return !this.#peer.needsClassicConditions || (request.mode === "set" && request.token === undefined)
-    if (tag === "Delete") return !this.#peer.needsClassicDeletes || request.token === undefined
+      return !this.#capabilities.needsClassicConditions || (request.mode === "set" && request.token === undefined)
+    if (tag === "Delete") return !this.#capabilities.needsClassicDeletes || request.token === undefined
     return tag !== "Getv" && tag !== "Upsert" && tag !== "Stats" && tag !== "Version" && tag !== "FlushAll"
   }
 
@@ -152,7 +152,7 @@ export class MetaProtocol implements Protocol {
     this.#awaitsValue = header.status === "VA" && value === undefined
     if (this.#awaitsValue) return undefined
     const reply = toReply(request, header, value)
-    if (reply === undefined) throw new Violation(`${header.status} does not answer ${request._tag}.`)
+    if (reply === undefined) throw new ProtocolViolation(`${header.status} does not answer ${request._tag}.`)
     return reply
   }
 

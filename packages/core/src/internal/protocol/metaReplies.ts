@@ -3,7 +3,7 @@ import type { CasToken } from "../../CasToken.ts"
 import type * as Reply from "../../Reply.ts"
 import * as Replies from "../backend/replies.ts"
 import { MAX_U32 } from "../support/limits.ts"
-import { type Fault, notStored, outOfTurn } from "./fault.ts"
+import { type Fault, notStored, wrongReply } from "./fault.ts"
 import type { Input } from "./input.ts"
 import { Line } from "./line.ts"
 import type { Placeholder, Request } from "./protocol.ts"
@@ -57,7 +57,7 @@ export class Header {
         line.skipWord()
       }
     }
-    if (echoed !== opaque) throw outOfTurn()
+    if (echoed !== opaque) throw wrongReply()
     return true
   }
 
@@ -116,7 +116,7 @@ export const toReply = (
     case "Touch":
       if (status === "HD") return header.isPlaceholder ? (toPlaceholder(header) ?? Replies.notFound) : Replies.done
       return status === "EN" ? Replies.notFound : undefined
-    case "Look":
+    case "Peek":
       if (status !== "HD") return status === "EN" ? Replies.miss : undefined
       if (header.isPlaceholder) return toPlaceholder(header) ?? Replies.miss
       return {

@@ -1,6 +1,6 @@
 /**
  * The wire formats: meta, text and binary. They turn requests into bytes and bytes into replies, and do no I/O. A parser
- * may be given a reply in any pieces. It never guesses: bytes that are not the reply that is due are a `Violation`.
+ * may be given a reply in any pieces. It never guesses: bytes that are not the reply that is due are a `ProtocolViolation`.
  */
 import * as Command from "../../Command.ts"
 import type { Miss, Reply } from "../../Reply.ts"
@@ -10,8 +10,8 @@ import type { Input } from "./input.ts"
 import type { Output } from "./output.ts"
 
 /** The client's own question, on meta only: what stands under a key? A hit has the token and the TTL, but no bytes. */
-export interface Look {
-  readonly _tag: "Look"
+export interface Peek {
+  readonly _tag: "Peek"
   readonly key: string
   /** Given to the item after its TTL has been told. */
   readonly lifetime?: Command.Lifetime | undefined
@@ -29,16 +29,16 @@ export const isPlaceholder = (answer: { readonly _tag: string }): answer is Plac
   answer._tag === "Miss" && "ttl" in answer
 
 /** What goes to one server. */
-export type Request = Exclude<Command.Keyed | Command.Broadcast, { readonly _tag: "Locate" | "Scan" | "Health" }> | Look
+export type Request = Exclude<Command.Keyed | Command.Broadcast, { readonly _tag: "Locate" | "Scan" | "Health" }> | Peek
 
-export const isWrite = (request: Request): boolean => request._tag !== "Look" && Command.isWrite(request)
+export const isWrite = (request: Request): boolean => request._tag !== "Peek" && Command.isWrite(request)
 
-export const isIdempotent = (request: Request): boolean => request._tag === "Look" || Command.isIdempotent(request)
+export const isIdempotent = (request: Request): boolean => request._tag === "Peek" || Command.isIdempotent(request)
 
 /** One connection's wire format. It does no I/O, and expects replies in the order of the requests. */
 export interface Protocol {
   encode(request: Request, output: Output, nowMillis: () => number): void
-  /** Gives `undefined` when the input ran out first. Throws a `Violation` for bytes that do not answer the request. */
+  /** Gives `undefined` when the input ran out first. Throws a `ProtocolViolation` for bytes that do not answer the request. */
   decode(request: Request, input: Input, acceptsText?: boolean): Reply | Found | Fault | undefined
 }
 

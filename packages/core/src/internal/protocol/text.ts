@@ -5,7 +5,7 @@ import { MAX_U32 } from "../support/limits.ts"
 import * as Utf8 from "../support/utf8.ts"
 import { errorLine } from "./errorLine.ts"
 import { EXPIRED, exptime } from "./exptime.ts"
-import { type Fault, notStored, Violation } from "./fault.ts"
+import { type Fault, notStored, ProtocolViolation } from "./fault.ts"
 import type { Input } from "./input.ts"
 import type { Line } from "./line.ts"
 import type { Output } from "./output.ts"
@@ -63,8 +63,8 @@ const encodeRequest = (request: Request, output: Output, now: () => number): Out
     case "Touch":
       return output.text("touch ").text(request.key).text(" ").decimal(exptime(request.lifetime, now))
     case "MarkStale":
-    case "Look":
-      throw new Violation(`The text protocol has no ${request._tag}.`)
+    case "Peek":
+      throw new ProtocolViolation(`The text protocol has no ${request._tag}.`)
     case "Stats":
       return output.text(request.args === "" ? "stats" : `stats ${request.args}`)
     case "Version":
@@ -92,7 +92,7 @@ const oneLineReply = (
 ): Reply.Reply | Fault | undefined => {
   switch (request._tag) {
     case "MarkStale":
-    case "Look":
+    case "Peek":
       return undefined
     case "Store":
       if (request.token !== undefined) return casOutcome(line, Replies.stored)
@@ -156,7 +156,7 @@ export class TextProtocol implements Protocol {
       // `accept` compares bytes with code units, which agree for ASCII only.
       const isAscii = Utf8.byteLength(request.key) === request.key.length
       if (!(isAscii ? line.accept(request.key) : line.word() === request.key)) {
-        throw new Violation("The reply is for another key than the one requested.")
+        throw new ProtocolViolation("The reply is for another key than the one requested.")
       }
       const flags = line.number(MAX_U32)
       const size = input.checkSize(line.number(Infinity))
@@ -177,7 +177,8 @@ export class TextProtocol implements Protocol {
     for (let line = input.line(); line !== undefined; line = input.line()) {
       if (line.accept("STAT") || line.accept("ITEM") || line.accept("PREFIX")) {
         this.#statsBytes += line.rest().length
-        if (this.#statsBytes > MAX_STATS_BYTES) throw new Violation(`Statistics run past ${MAX_STATS_BYTES} bytes.`)
+        if (this.#statsBytes > MAX_STATS_BYTES)
+          throw new ProtocolViolation(`Statistics run past ${MAX_STATS_BYTES} bytes.`)
         this.#stats.set(line.word(), line.rest())
         continue
       }

@@ -6,7 +6,7 @@ import * as Effect from "effect/Effect"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import { answerWith } from "../backend/adapters.ts"
 import type { Answer, Outcome } from "../backend/answers.ts"
-import { type Abandonable, Call, type Origin } from "../backend/call.ts"
+import { type Abandonable, Call, type RootCall } from "../backend/call.ts"
 import { asOne } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import { type Backups, WatchedRead } from "./backups.ts"
@@ -35,8 +35,8 @@ class ReplicaCall extends Call {
   minVersions: ReadonlyArray<bigint | undefined> | undefined
   backupSentAt: number | undefined
 
-  constructor(origin: Origin, read: FailoverRead, replica: Replica, positions: ReadonlyArray<number>) {
-    super(origin)
+  constructor(rootCall: RootCall, read: FailoverRead, replica: Replica, positions: ReadonlyArray<number>) {
+    super(rootCall)
     this.#read = read
     this.replica = replica
     this.positions = positions
@@ -51,7 +51,7 @@ export class FailoverRead extends WatchedRead implements Abandonable {
   readonly #backups: Backups
   #order: ReadonlyArray<Replica>
   readonly #reads: ReadonlyArray<Read>
-  readonly #origin: Origin
+  readonly #rootCall: RootCall
   readonly #onProgress: (read: FailoverRead) => void
   /** The positions of the keys that have no hit or miss yet. */
   #open: ReadonlyArray<number>
@@ -75,14 +75,14 @@ export class FailoverRead extends WatchedRead implements Abandonable {
     backups: Backups,
     order: ReadonlyArray<Replica>,
     reads: ReadonlyArray<Read>,
-    origin: Origin,
+    rootCall: RootCall,
     onProgress: (read: FailoverRead) => void
   ) {
     super()
     this.#backups = backups
     this.#order = order
     this.#reads = reads
-    this.#origin = origin
+    this.#rootCall = rootCall
     this.#onProgress = onProgress
     this.#open = reads.length === 1 ? ONLY_KEY : reads.map((_, position) => position)
     this.#openCount = reads.length
@@ -93,8 +93,8 @@ export class FailoverRead extends WatchedRead implements Abandonable {
   }
 
   start(now: number): void {
-    if (this.#origin.isAbandoned) return
-    this.#origin.onAbandon(this)
+    if (this.#rootCall.isAbandoned) return
+    this.#rootCall.onAbandon(this)
     this.#backups.watch(this, now, this.#reads.length)
     this.#advance(now)
   }
@@ -113,7 +113,7 @@ export class FailoverRead extends WatchedRead implements Abandonable {
     const call = this.#nextCall(this.backupLimit)
     if (call === undefined) return 0
     call.backupSentAt = now
-    MemcachedMetrics.backupReads.updateUnsafe(call.positions.length, this.#origin.context)
+    MemcachedMetrics.backupReads.updateUnsafe(call.positions.length, this.#rootCall.context)
     this.#backups.watch(this, now, 0)
     this.#send(call, now)
     return call.positions.length
@@ -169,7 +169,7 @@ export class FailoverRead extends WatchedRead implements Abandonable {
       const [replica, missed] = this.#passedOver.shift()!
       const positions = this.#open.filter((position) => missed.has(position))
       if (positions.length === 0) continue
-      const lastResort = new ReplicaCall(this.#origin, this, replica, positions)
+      const lastResort = new ReplicaCall(this.#rootCall, this, replica, positions)
       const answers = replica.readAsLastResort(this.#begin(lastResort))
       return answerWith(
         lastResort,
@@ -186,7 +186,7 @@ export class FailoverRead extends WatchedRead implements Abandonable {
     while (this.#nextReplica < limit) {
       const replica = this.#order[this.#nextReplica++]!
       const positions = replica.hasUntrustedKeys ? this.#trustedOn(replica) : this.#open
-      if (positions.length > 0) return new ReplicaCall(this.#origin, this, replica, positions)
+      if (positions.length > 0) return new ReplicaCall(this.#rootCall, this, replica, positions)
     }
     return undefined
   }

@@ -5,7 +5,7 @@ import * as Random from "effect/Random"
 import type { Payload } from "../../Command.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import type { Found, Outcome } from "../backend/answers.ts"
-import { Detached, type Origin } from "../backend/call.ts"
+import { DetachedCall, type RootCall } from "../backend/call.ts"
 import type { Backups } from "./backups.ts"
 import { byPreference } from "./balancer.ts"
 import { requestCopies } from "./copies.ts"
@@ -80,7 +80,7 @@ const readAndRepair = (
   { backups, comparison, repairReadWidth }: ReadOptions,
   order: ReadonlyArray<Replica>,
   reads: ReadonlyArray<Read>,
-  caller: Origin,
+  caller: RootCall,
   onRead: OnRead
 ): ReadonlyArray<FailoverRead> => {
   let isAnswered = false
@@ -99,7 +99,7 @@ const readAndRepair = (
     }
     if (outcomes !== undefined) onRead(outcomes)
   }
-  const origin = new Detached(caller, constVoid, (cause) => {
+  const rootCall = new DetachedCall(caller, constVoid, (cause) => {
     isAnswered = isCompared = true
     for (const part of parts) part.abandon()
     caller.crash(cause)
@@ -107,7 +107,7 @@ const readAndRepair = (
   const [chosen, spare] = [order.slice(0, repairReadWidth), order.slice(repairReadWidth)]
   const parts = chosen.map((first) => {
     const failoverOrder = [first, ...spare, ...chosen.filter((other) => other !== first)]
-    const part = new FailoverRead(backups, failoverOrder, reads, origin, onProgress)
+    const part = new FailoverRead(backups, failoverOrder, reads, rootCall, onProgress)
     // The other chosen replicas are being asked already.
     part.backupLimit = 1 + spare.length
     return part
@@ -116,14 +116,18 @@ const readAndRepair = (
 }
 
 /** One outcome for each read: a failure only if no replica could answer. */
-export const read = (options: ReadOptions, reads: ReadonlyArray<Read>, origin: Origin, onRead: OnRead): void => {
-  const random = Context.get(origin.context, Random.Random)
+export const read = (options: ReadOptions, reads: ReadonlyArray<Read>, rootCall: RootCall, onRead: OnRead): void => {
+  const random = Context.get(rootCall.context, Random.Random)
   const now = options.backups.now()
   const order = byPreference(options.replicas, random, now)
   if (random.nextDoubleUnsafe() < options.readRepairProbability && options.repairReadWidth > 1)
-    for (const part of readAndRepair(options, order, reads, origin, onRead)) part.start(now)
+    for (const part of readAndRepair(options, order, reads, rootCall, onRead)) part.start(now)
   else
-    new FailoverRead(options.backups, order, reads, origin, ({ isDone, outcomes }) => isDone && onRead(outcomes)).start(
-      now
-    )
+    new FailoverRead(
+      options.backups,
+      order,
+      reads,
+      rootCall,
+      ({ isDone, outcomes }) => isDone && onRead(outcomes)
+    ).start(now)
 }

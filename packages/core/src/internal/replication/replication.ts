@@ -8,7 +8,7 @@ import type { Scope } from "effect/Scope"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Answer } from "../backend/answers.ts"
-import { type Call, noTrip } from "../backend/call.ts"
+import { type Call, noTiming } from "../backend/call.ts"
 import { gather } from "../backend/gather.ts"
 import { type Path, spread } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
@@ -39,7 +39,7 @@ export const whileOpen = ({ paths }: Settings, submit: Path["submit"]): Effect.E
       Effect.addFinalizer(() => Effect.sync(() => (isClosed = true))),
       {
         isOpaque: paths.some((path) => path.isOpaque),
-        submit: (command, call) => (isClosed ? call.settle(Replies.closed(), noTrip) : submit(command, call))
+        submit: (command, call) => (isClosed ? call.settle(Replies.closed(), noTiming) : submit(command, call))
       } satisfies Path
     )
   })
@@ -65,17 +65,17 @@ const submitBatch = (pool: Pool, batch: Command.Batch, call: Call): void => {
   const runs = toRuns(batch.commands)
   let refusal: MemcachedError.MemcachedError | undefined
   const submitRun = ({ commands, kind }: Run, part: Call): void => {
-    if (kind === "other") part.settle((refusal ??= unsupported()), noTrip)
+    if (kind === "other") part.settle((refusal ??= unsupported()), noTiming)
     else if (kind === "write") writeAll(pool, commands as Array<PlainWrite>, part)
     else
-      read(pool, commands as Array<Command.Get>, part.origin, (outcomes) =>
-        part.settle({ _tag: "Batch", outcomes }, noTrip)
+      read(pool, commands as Array<Command.Get>, part.rootCall, (outcomes) =>
+        part.settle({ _tag: "Batch", outcomes }, noTiming)
       )
   }
   if (runs.length === 1 && runs[0]!.kind !== "other") return submitRun(runs[0]!, call)
-  gather<Run, Answer>(call.origin, runs, submitRun, (answers) => {
+  gather<Run, Answer>(call.rootCall, runs, submitRun, (answers) => {
     const outcomes = answers.flatMap((answer, index) => spread(answer, runs[index]!.commands.length))
-    call.settle({ _tag: "Batch", outcomes }, noTrip)
+    call.settle({ _tag: "Batch", outcomes }, noTiming)
   })
 }
 
@@ -88,9 +88,9 @@ export const replicate = Effect.fnUntraced(function* (settings: Settings): Effec
   const pool: Pool = { ...settings, replicas, repairs, backups, comparison: copyingHits(repairs), sequence: 0 }
 
   return yield* whileOpen(settings, (command, call) => {
-    if (command._tag === "Get") read(pool, [command], call.origin, (all) => call.settle(all[0]!, noTrip))
+    if (command._tag === "Get") read(pool, [command], call.rootCall, (all) => call.settle(all[0]!, noTiming))
     else if (command._tag === "Batch") submitBatch(pool, command, call)
     else if (isPlainWrite(command)) write(pool, command, call)
-    else call.settle(unsupported(), noTrip)
+    else call.settle(unsupported(), noTiming)
   })
 })

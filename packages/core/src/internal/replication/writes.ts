@@ -1,7 +1,7 @@
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Answer, Outcome } from "../backend/answers.ts"
-import { type Call, Detached, noTrip, type Origin } from "../backend/call.ts"
+import { type Call, DetachedCall, noTiming, type RootCall } from "../backend/call.ts"
 import { gather } from "../backend/gather.ts"
 import { asOne, spread } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
@@ -89,7 +89,7 @@ class Write {
     this.#call = undefined
     call.settle(
       acknowledged >= this.#needed ? this.#reply : shortfall(this.#errors, acknowledged, this.#needed, this.#mayBeRead),
-      noTrip
+      noTiming
     )
   }
 
@@ -109,9 +109,9 @@ const begin = (pool: WriteOptions, command: PlainWrite, call: Call): Write => {
 }
 
 /** The call to one replica. It is detached, as the slower replicas must get a write after the caller has gone on. */
-export const toReplica = (origin: Origin, onAnswer: (answer: Answer) => void): Call =>
-  new Detached(origin, onAnswer, (cause) => {
-    origin.crash(cause)
+export const toReplica = (rootCall: RootCall, onAnswer: (answer: Answer) => void): Call =>
+  new DetachedCall(rootCall, onAnswer, (cause) => {
+    rootCall.crash(cause)
     onAnswer(MemcachedError.make("ServerError", "A replica's backend died.", { mayHaveApplied: true }))
   })
 
@@ -120,7 +120,7 @@ export const write = (pool: WriteOptions, command: PlainWrite, call: Call): void
   const progress = begin(pool, command, call)
   for (const replica of pool.replicas) {
     const onAnswer = (answer: Answer): void => progress.record(replica, answer as Outcome)
-    replica.path.submit(command, toReplica(call.origin, onAnswer))
+    replica.path.submit(command, toReplica(call.rootCall, onAnswer))
   }
 }
 
@@ -128,14 +128,14 @@ export const write = (pool: WriteOptions, command: PlainWrite, call: Call): void
 export const writeAll = (pool: WriteOptions, commands: ReadonlyArray<PlainWrite>, call: Call): void => {
   const writes: Array<Write> = []
   gather(
-    call.origin,
+    call.rootCall,
     commands,
     (command, part) => writes.push(begin(pool, command, part)),
-    (outcomes) => call.settle({ _tag: "Batch", outcomes }, noTrip)
+    (outcomes) => call.settle({ _tag: "Batch", outcomes }, noTiming)
   )
   for (const replica of pool.replicas) {
     const onAnswer = (answer: Answer): void =>
       spread(answer, writes.length).forEach((outcome, index) => writes[index]!.record(replica, outcome))
-    replica.path.submit(asOne(commands), toReplica(call.origin, onAnswer))
+    replica.path.submit(asOne(commands), toReplica(call.rootCall, onAnswer))
   }
 }

@@ -8,7 +8,7 @@ const MARGIN = 100
  * A place in a dump, to be found again in the next. A dump has no cursor, but it walks a hash table bucket by bucket,
  * so a run of neighbours marks a place for as long as one of them lives and the table keeps its size.
  */
-export class Bookmark {
+export class ScanCursor {
   /** The caller has not seen these yet, so one that deletes what it sees leaves the place marked. */
   readonly items: Array<DumpedItem> = []
   /** The server's time at that dump. A later time would drop items whose TTL has been extended since. */

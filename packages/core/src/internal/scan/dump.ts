@@ -5,11 +5,11 @@ import {
   ask,
   connect,
   type ConnectOptions,
-  type Conversation,
+  type SerialConnection,
   send,
   withinConnectLimit
 } from "../handshake/serialConnection.ts"
-import { breakdown, type Fault, refusal } from "../protocol/fault.ts"
+import { connectionFault, type Fault, refusal } from "../protocol/fault.ts"
 import { failAfter } from "../support/time.ts"
 import { DUMP_COMMAND, type DumpedItem, DumpParser } from "./dumpParser.ts"
 
@@ -39,45 +39,48 @@ const needsText = refusal("Unsupported", "A scan needs the text protocol, which 
 const patiently = <A>(answer: Effect.Effect<A, Fault>, { timeoutMillis }: ConnectOptions): Effect.Effect<A, Fault> => {
   const millis = timeoutMillis * SILENCE_LIMIT
   return failAfter(answer, millis, () =>
-    breakdown("Timeout", `The server left a scan unanswered for ${millis} ms. Check the server, or raise \`timeout\`.`)
+    connectionFault(
+      "Timeout",
+      `The server left a scan unanswered for ${millis} ms. Check the server, or raise \`timeout\`.`
+    )
   )
 }
 
 const blameHangUp = (fault: Fault): Fault => (fault.reason === "ConnectionFailed" && fault.uncertain ? hungUp : fault)
 
-const statsOf = (conversation: Conversation, args: string, options: ConnectOptions) =>
-  Effect.map(patiently(ask(conversation, { _tag: "Stats", args }), options), (answer) =>
+const statsOf = (connection: SerialConnection, args: string, options: ConnectOptions) =>
+  Effect.map(patiently(ask(connection, { _tag: "Stats", args }), options), (answer) =>
     answer._tag === "Stats" ? answer.entries : new Map<string, string>()
   )
 
-const statusOf = (conversation: Conversation, options: ConnectOptions): Effect.Effect<Status, Fault> =>
-  Effect.map(statsOf(conversation, "", options), (stats) => ({
+const statusOf = (connection: SerialConnection, options: ConnectOptions): Effect.Effect<Status, Fault> =>
+  Effect.map(statsOf(connection, "", options), (stats) => ({
     order: stats.has("hash_power_level") ? `${stats.get("pid")} ${stats.get("hash_power_level")}` : undefined,
     nowSeconds: Number(stats.get("time") ?? 0)
   }))
 
-const open = Effect.fnUntraced(function* (options: ConnectOptions): Effect.fn.Return<Conversation, Fault, Scope> {
+const open = Effect.fnUntraced(function* (options: ConnectOptions): Effect.fn.Return<SerialConnection, Fault, Scope> {
   const isBinary = options.protocol === "binary"
   if (isBinary && options.auth !== undefined) return yield* Effect.fail(needsText)
-  const conversation = yield* withinConnectLimit(connect({ ...options, protocol: "text" }), options)
+  const connection = yield* withinConnectLimit(connect({ ...options, protocol: "text" }), options)
   // A hang-up is a refusal only on a connection that has worked. The line is longer than a binary header.
-  const greeting = patiently(ask(conversation, { _tag: "Get", key: "effect-memcached:scan:probe" }), options)
+  const greeting = patiently(ask(connection, { _tag: "Get", key: "effect-memcached:scan:probe" }), options)
   yield* isBinary ? Effect.mapError(greeting, blameHangUp) : greeting
-  return conversation
+  return connection
 })
 
 const attempt = Effect.fnUntraced(function* (options: ConnectOptions, receive: Receiver) {
-  const conversation = yield* open(options)
-  const settings = yield* Effect.mapError(statsOf(conversation, "settings", options), blameHangUp)
+  const connection = yield* open(options)
+  const settings = yield* Effect.mapError(statsOf(connection, "settings", options), blameHangUp)
   // It would list its own store, which is empty.
   if (settings.get("proxy_enabled") === "yes") return yield* Effect.fail(isProxy)
-  const status = yield* statusOf(conversation, options)
-  yield* send(conversation, DUMP_COMMAND)
+  const status = yield* statusOf(connection, options)
+  yield* send(connection, DUMP_COMMAND)
 
   const parser = new DumpParser()
   // memcached itself never refuses by hanging up.
   const mayRefuse = (): boolean => !parser.hasItems && !settings.has("lru_crawler")
-  const pull = Effect.mapError(patiently(conversation.channel.pull, options), (fault) =>
+  const pull = Effect.mapError(patiently(connection.channel.pull, options), (fault) =>
     mayRefuse() ? blameHangUp(fault) : fault
   )
   while (parser.end === undefined) {
@@ -109,7 +112,7 @@ export const dump = Effect.fnUntraced(function* (
 /** The order that a dump would have now. */
 export const orderOf = (options: ConnectOptions): Effect.Effect<Status["order"], Fault> =>
   open(options).pipe(
-    Effect.flatMap((conversation) => statusOf(conversation, options)),
+    Effect.flatMap((connection) => statusOf(connection, options)),
     Effect.map(({ order }) => order),
     Effect.scoped
   )

@@ -1,5 +1,5 @@
 /** The answer to `lru_crawler metadump`. Its item lines end in LF alone, which `Input` refuses. */
-import { breakdown, type Fault, refusal } from "../protocol/fault.ts"
+import { connectionFault, type Fault, refusal } from "../protocol/fault.ts"
 
 /** `all` would walk the LRU lists, and miss the items that a read moves from one to another meanwhile. */
 export const DUMP_COMMAND = "lru_crawler metadump hash\r\n"
@@ -20,7 +20,7 @@ export interface DumpedItem {
 
 export type DumpEnd = { readonly _tag: "End" } | { readonly _tag: "Busy" } | Fault
 
-const malformed = breakdown("ProtocolError", "The server's list of keys is malformed.")
+const malformed = connectionFault("ProtocolError", "The server's list of keys is malformed.")
 
 /** Undefined for a key that is not UTF-8. */
 export const decodeKey = (key: string): string | undefined => {
@@ -66,7 +66,7 @@ export class DumpParser {
       .trimEnd()
       .slice(0, 200)
       .replace(/[^ -~]/g, "?")
-    if (this.hasItems) return breakdown("ServerError", `The server broke off its list of keys: ${text}.`)
+    if (this.hasItems) return connectionFault("ServerError", `The server broke off its list of keys: ${text}.`)
     return refusal(
       "Unsupported",
       `The server does not list its keys (${text}). A scan needs memcached 1.6.9 or later, without -X or -o no_lru_crawler.`

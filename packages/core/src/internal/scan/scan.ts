@@ -54,14 +54,14 @@ export const makeScan = Effect.fnUntraced(function* (
   const clock = yield* Clock.Clock
   const closing = yield* Deferred.make<never, Fault>()
   yield* Effect.addFinalizer(() => Deferred.fail(closing, refusal("Closed", closed().reason.message)))
-  const supervise = (work: Effect.Effect<void, Fault>) =>
-    Effect.raceFirst(Deferred.await(closing), Effect.provideService(work, Clock.Clock, clock))
+  const supervise = (reading: Effect.Effect<void, Fault>) =>
+    Effect.raceFirst(Deferred.await(closing), Effect.provideService(reading, Clock.Clock, clock))
   const unlessClosed = Effect.suspend(() => (Deferred.isDoneUnsafe(closing) ? Deferred.await(closing) : Effect.void))
 
   return (prefix) =>
     Stream.suspend(() => {
-      const { all, route, vacancy } = members
-      const problem = vacancy ?? all.find(({ server }) => server.refusal !== undefined)?.server.refusal
+      const { all, route, noServersError } = members
+      const problem = noServersError ?? all.find(({ server }) => server.refusal !== undefined)?.server.refusal
       if (problem !== undefined) return Stream.fail(problem)
       return Stream.flatMap(Stream.fromArray(all), ({ address, server }) =>
         scanServer(towards(address), prefix, supervise).pipe(

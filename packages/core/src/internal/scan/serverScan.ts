@@ -12,24 +12,24 @@ import * as Queue from "effect/Queue"
 import * as Stream from "effect/Stream"
 import type { ConnectOptions } from "../handshake/serialConnection.ts"
 import { type Fault, refusal } from "../protocol/fault.ts"
-import { Bookmark } from "./cursor.ts"
+import { ScanCursor } from "./cursor.ts"
 import { dump, orderOf, type Receiver, type Status } from "./dump.ts"
 import { decodeKey, type DumpedItem } from "./dumpParser.ts"
 
-const MAX_BACKLOG_LENGTH = 8 * 1024 * 1024
+const MAX_BUFFERED_LENGTH = 8 * 1024 * 1024
 const KEYS_PER_GROUP = 1000
 
 /** While a dump is open, the reader gets at most this many keys at once, and the event loop for about this long. */
 const MOST_KEYS_DURING_DUMP = 64
 const LONGEST_HOLD_MILLIS = 10
 
-const lostPlace = refusal(
+const cursorLost = refusal(
   "ServerError",
   "The scan had paused for its reader, and the server's keys changed too much to go on. Scan again, and read faster or under a longer prefix."
 )
 
 /** The endings that wait for the caller. Each group is one JSON text, which takes a fraction of an array's memory. */
-class Backlog {
+class KeyBuffer {
   readonly #queue: Queue.Queue<string, Fault | Done>
   readonly #prefix: string
   readonly #isEmpty = Latch.makeUnsafe(true)
@@ -43,7 +43,7 @@ class Backlog {
   }
 
   get isFull(): boolean {
-    return this.#length >= MAX_BACKLOG_LENGTH
+    return this.#length >= MAX_BUFFERED_LENGTH
   }
 
   get untilEmpty(): Effect.Effect<void> {
@@ -99,19 +99,19 @@ class Backlog {
 }
 
 /** The part of one dump that lies after the bookmark `from`, and fits in the backlog. */
-class Stage {
-  readonly #backlog: Backlog
-  readonly #from: Bookmark | undefined
+class DumpPass {
+  readonly #buffer: KeyBuffer
+  readonly #from: ScanCursor | undefined
   /** That of the first stage. */
   order: Status["order"]
   nowSeconds = 0
   /** Until `from` has been found. */
   isSkipping: boolean
   /** Begun when the backlog is full. */
-  to: Bookmark | undefined
+  to: ScanCursor | undefined
 
-  constructor(backlog: Backlog, previous: Stage | undefined) {
-    this.#backlog = backlog
+  constructor(buffer: KeyBuffer, previous: DumpPass | undefined) {
+    this.#buffer = buffer
     this.#from = previous?.to
     this.order = previous?.order
     this.isSkipping = previous !== undefined
@@ -122,37 +122,37 @@ class Stage {
     this.nowSeconds = status.nowSeconds
     if (from === undefined) this.order = status.order
     else if (status.order === undefined || status.order !== this.order) return false
-    if (this.#backlog.isFull) this.to ??= new Bookmark(status.nowSeconds)
+    if (this.#buffer.isFull) this.to ??= new ScanCursor(status.nowSeconds)
     const fresh: Array<DumpedItem> = []
     for (const item of items) {
       if (this.isSkipping && from!.isAt(item.key)) {
         this.isSkipping = false
-        this.#backlog.add(from!.items, from!.dumpedAtSeconds)
+        this.#buffer.add(from!.items, from!.dumpedAtSeconds)
       }
       if (this.isSkipping || from?.has(item.key)) continue
       if (this.to === undefined) fresh.push(item)
       else if (!this.to.isComplete) this.to.add(item)
     }
-    this.#backlog.add(fresh, this.nowSeconds)
+    this.#buffer.add(fresh, this.nowSeconds)
     return this.to?.isComplete !== true
   }
 }
 
-const fill = Effect.fnUntraced(function* (backlog: Backlog, options: ConnectOptions): Effect.fn.Return<void, Fault> {
-  let previous: Stage | undefined
+const fill = Effect.fnUntraced(function* (buffer: KeyBuffer, options: ConnectOptions): Effect.fn.Return<void, Fault> {
+  let previous: DumpPass | undefined
   while (true) {
-    const stage: Stage = new Stage(backlog, previous)
-    backlog.isDumpOpen = true
-    yield* dump(options, stage.receive)
-    backlog.isDumpOpen = false
-    if (stage.isSkipping) return yield* Effect.fail(lostPlace)
-    if (stage.to?.isComplete !== true) {
+    const pass: DumpPass = new DumpPass(buffer, previous)
+    buffer.isDumpOpen = true
+    yield* dump(options, pass.receive)
+    buffer.isDumpOpen = false
+    if (pass.isSkipping) return yield* Effect.fail(cursorLost)
+    if (pass.to?.isComplete !== true) {
       // The table may have grown between the last `stats` and the start of the dump.
-      if (previous !== undefined && (yield* orderOf(options)) !== stage.order) return yield* Effect.fail(lostPlace)
-      return backlog.add(stage.to?.items ?? [], stage.nowSeconds)
+      if (previous !== undefined && (yield* orderOf(options)) !== pass.order) return yield* Effect.fail(cursorLost)
+      return buffer.add(pass.to?.items ?? [], pass.nowSeconds)
     }
-    yield* backlog.untilEmpty
-    previous = stage
+    yield* buffer.untilEmpty
+    previous = pass
   }
 })
 
@@ -160,18 +160,18 @@ const fill = Effect.fnUntraced(function* (backlog: Backlog, options: ConnectOpti
 export const scanServer = (
   options: ConnectOptions & { readonly name: string },
   prefix: string,
-  supervise: (work: Effect.Effect<void, Fault>) => Effect.Effect<void, Fault>
+  supervise: (reading: Effect.Effect<void, Fault>) => Effect.Effect<void, Fault>
 ): Stream.Stream<ReadonlyArray<string>, Fault> =>
   Stream.unwrap(
     Effect.gen(function* () {
       const queue = yield* Queue.unbounded<string, Fault | Done>()
-      const backlog = new Backlog(queue, prefix)
+      const buffer = new KeyBuffer(queue, prefix)
       const warn = Effect.suspend(() =>
-        backlog.unreadableKeys === 0
+        buffer.unreadableKeys === 0
           ? Effect.void
-          : Effect.logWarning(`A scan of ${options.name} left out keys that are not UTF-8: ${backlog.unreadableKeys}.`)
+          : Effect.logWarning(`A scan of ${options.name} left out keys that are not UTF-8: ${buffer.unreadableKeys}.`)
       )
-      yield* supervise(fill(backlog, options)).pipe(Effect.andThen(warn), Queue.into(queue), Effect.forkScoped)
-      return backlog.groups
+      yield* supervise(fill(buffer, options)).pipe(Effect.andThen(warn), Queue.into(queue), Effect.forkScoped)
+      return buffer.groups
     })
   )

@@ -1,6 +1,6 @@
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Answer } from "../backend/answers.ts"
-import { type Call, noTrip } from "../backend/call.ts"
+import { type Call, noTiming } from "../backend/call.ts"
 import type { Pipeline } from "../connection/pipeline.ts"
 import type { Request } from "../protocol/protocol.ts"
 import type { Sequencer } from "./sequencer.ts"
@@ -16,7 +16,7 @@ const MOST_FIRST_READS = 128
 const FEWEST_READS = 2
 
 /** What the lanes to one server have in common. */
-export interface Road {
+export interface ReadTarget {
   readonly pipeline: Pipeline
   /** Takes calls even while the server is closing. */
   readonly sequencer: Sequencer
@@ -29,26 +29,26 @@ export interface Road {
  * One batch's reads from one server. They go in slices that are sized by the bytes which come back, so that other calls
  * get in between. The next slice is sent when half of the last is answered, which keeps the link busy.
  */
-export class Lane {
-  readonly #road: Road
+export class BatchReader {
+  readonly #readTarget: ReadTarget
   readonly #held: Array<{ readonly request: Request; readonly call: Call }> = []
   #sliceSize = 0
   #sentOfSlice = 0
   #bytesBefore = 0
   #repliesBefore = 0
 
-  constructor(road: Road) {
-    this.#road = road
-    this.#beginSlice(Math.min(road.readsPerSlice, MOST_FIRST_READS))
+  constructor(readTarget: ReadTarget) {
+    this.#readTarget = readTarget
+    this.#beginSlice(Math.min(readTarget.readsPerSlice, MOST_FIRST_READS))
   }
 
   submit(request: Request, call: Call): void {
     if (this.#sentOfSlice === this.#sliceSize) this.#held.push({ request, call })
-    else this.#road.submit(request, this.#counted(call))
+    else this.#readTarget.submit(request, this.#counted(call))
   }
 
   #beginSlice(size: number): void {
-    const { progress, receivedReplies } = this.#road.pipeline
+    const { progress, receivedReplies } = this.#readTarget.pipeline
     this.#sliceSize = size
     this.#sentOfSlice = 0
     this.#bytesBefore = progress.totalBytes
@@ -61,17 +61,17 @@ export class Lane {
 
   /** Sees the answer in the middle of a slice. */
   observe(answer: Answer): void {
-    const road = this.#road
-    const { pipeline } = road
+    const readTarget = this.#readTarget
+    const { pipeline } = readTarget
     const replies = pipeline.receivedReplies - this.#repliesBefore
     const bytes = pipeline.progress.totalBytes - this.#bytesBefore
-    if (replies > 0) road.readsPerSlice = Math.max(FEWEST_READS, Math.floor((SLICE_BYTES * replies) / bytes))
-    this.#beginSlice(road.readsPerSlice)
+    if (replies > 0) readTarget.readsPerSlice = Math.max(FEWEST_READS, Math.floor((SLICE_BYTES * replies) / bytes))
+    this.#beginSlice(readTarget.readsPerSlice)
     // Or a frozen server would cost one timeout for every slice.
     if (answer._tag === "MemcachedError" && (pipeline.session === undefined || MemcachedError.isUnreachable(answer)))
-      for (const { call } of this.#held.splice(0)) call.settle(answer, noTrip)
+      for (const { call } of this.#held.splice(0)) call.settle(answer, noTiming)
     // Straight into the queue: these were asked for before any closing began.
     for (const { call, request } of this.#held.splice(0, this.#sliceSize))
-      road.sequencer.submit(request, this.#counted(call))
+      readTarget.sequencer.submit(request, this.#counted(call))
   }
 }

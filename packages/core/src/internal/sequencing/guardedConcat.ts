@@ -4,9 +4,9 @@ import type * as Command from "../../Command.ts"
 import type * as Reply from "../../Reply.ts"
 import type { Answer } from "../backend/answers.ts"
 import { deleteOf } from "../backend/commands.ts"
-import type { RunErrand } from "../connection/internalCall.ts"
-import { guardsJoins } from "../connection/session.ts"
-import type { Peer } from "../protocol/capabilities.ts"
+import type { SendInternal } from "../connection/internalCall.ts"
+import { guardsConcats } from "../connection/session.ts"
+import type { Capabilities } from "../protocol/capabilities.ts"
 import * as Utf8 from "../support/utf8.ts"
 
 const MOST_CONFLICTS = 10
@@ -14,12 +14,12 @@ const MOST_CONFLICTS = 10
 const absent: Reply.NotFound = { _tag: "NotFound", isMiss: true }
 
 /** Joins of one mode to one key, which go as one. */
-export interface Run {
+export interface ConcatGroup {
   readonly key: string
   /** Those that somebody still waits for, oldest first. */
   commands(): ReadonlyArray<Command.Store>
   /** Undefined while there is no connection. */
-  peer(): Peer | undefined
+  capabilities(): Capabilities | undefined
   isOverdue(): boolean
 }
 
@@ -38,21 +38,26 @@ const lacksRoom = (answer: Answer): boolean =>
   answer._tag === "NotFound" || (answer._tag === "MemcachedError" && answer.reason._tag === "ValueTooLarge")
 
 /** memcached clears an item's stale mark when it appends. A later look shows whatever stands there by then. */
-const markStaleAgain = (send: RunErrand, key: string, done: () => void, conflicts = 0): void =>
-  send({ _tag: "Look", key }, (found) => {
+const markStaleAgain = (send: SendInternal, key: string, done: () => void, conflicts = 0): void =>
+  send({ _tag: "Peek", key }, (found) => {
     if (found._tag !== "Hit" || found.token === undefined || found.isStale === true) return done()
     send({ _tag: "MarkStale", key, token: found.token, lifetime: undefined }, ({ _tag }) =>
       _tag === "Exists" && conflicts < MOST_CONFLICTS ? markStaleAgain(send, key, done, conflicts + 1) : done()
     )
   })
 
-export const joinGuarded = (send: RunErrand, run: Run, end: (ending: Ending) => void, conflicts = 0): void => {
+export const concatGuarded = (
+  send: SendInternal,
+  run: ConcatGroup,
+  end: (ending: Ending) => void,
+  conflicts = 0
+): void => {
   const { key } = run
   const retry = (): void =>
-    conflicts === MOST_CONFLICTS || run.isOverdue() ? end("unguarded") : joinGuarded(send, run, end, conflicts + 1)
+    conflicts === MOST_CONFLICTS || run.isOverdue() ? end("unguarded") : concatGuarded(send, run, end, conflicts + 1)
 
-  send({ _tag: "Look", key }, (found) => {
-    const peer = run.peer()
+  send({ _tag: "Peek", key }, (found) => {
+    const capabilities = run.capabilities()
     if (found._tag === "Miss") {
       if (found.placeholder === undefined) return end(absent)
       // The value that is being loaded may lack this part, so it must not be stored.
@@ -60,9 +65,9 @@ export const joinGuarded = (send: RunErrand, run: Run, end: (ending: Ending) => 
         answer._tag === "Exists" ? retry() : end(answer._tag === "MemcachedError" ? answer : absent)
       )
     }
-    if (found._tag !== "Hit") return end(peer?.hasLeases === false ? "unguarded" : found)
+    if (found._tag !== "Hit") return end(capabilities?.hasLeases === false ? "unguarded" : found)
     const commands = run.commands()
-    if (commands.length === 0 || found.token === undefined || !guardsJoins(peer!)) return end("unguarded")
+    if (commands.length === 0 || found.token === undefined || !guardsConcats(capabilities!)) return end("unguarded")
     send({ ...merge(commands), token: found.token }, (answer) => {
       if (answer._tag === "Exists") retry()
       else if (answer._tag === "Stored" && found.isStale === true) markStaleAgain(send, key, () => end(answer))

@@ -8,17 +8,17 @@
  */
 import type { Clock } from "effect/Clock"
 import type * as Command from "../../Command.ts"
-import { type Call, noTrip, Relay } from "../backend/call.ts"
-import { isJoin } from "../backend/commands.ts"
+import { type Call, noTiming, ChildCall } from "../backend/call.ts"
+import { isConcat } from "../backend/commands.ts"
 import * as Replies from "../backend/replies.ts"
-import { errand, type RunErrand } from "../connection/internalCall.ts"
+import { internalCall, type SendInternal } from "../connection/internalCall.ts"
 import type { Pipeline } from "../connection/pipeline.ts"
-import { weightOf } from "../connection/queueLimits.ts"
+import { valueBytesOf } from "../connection/queueLimits.ts"
 import { tellsTime } from "../connection/session.ts"
 import { exptime } from "../protocol/exptime.ts"
 import { isPlaceholder, type Request } from "../protocol/protocol.ts"
 import { monotonicMillis } from "../support/time.ts"
-import { type Ending, joinGuarded, type Run } from "./guardedConcat.ts"
+import { type Ending, concatGuarded, type ConcatGroup } from "./guardedConcat.ts"
 import { readWithTime } from "./serverClock.ts"
 import { TouchedLeases } from "./touchedLeases.ts"
 
@@ -32,7 +32,7 @@ interface Held<R extends Request = Request> {
   goesAlone: boolean
 }
 
-interface Line {
+interface KeyQueue {
   readonly key: string
   held: Array<Held>
   /** Each answers a touch that met a placeholder, once that has its TTL back. */
@@ -53,7 +53,7 @@ export class Sequencer {
   readonly #options: Options
   readonly #clock: Clock
   readonly #leases: TouchedLeases
-  readonly #lines = new Map<string, Line>()
+  readonly #queues = new Map<string, KeyQueue>()
   /** A flush concerns every key: it waits for all lines, and all that follows waits for it. */
   readonly #fromFlushOn: Array<Held> = []
 
@@ -61,37 +61,37 @@ export class Sequencer {
     this.#pipeline = pipeline
     this.#options = options
     this.#clock = clock
-    this.#leases = new TouchedLeases(this.#runErrand, () => monotonicMillis(clock))
+    this.#leases = new TouchedLeases(this.#sendInternal, () => monotonicMillis(clock))
   }
 
   get isIdle(): boolean {
-    return this.#lines.size === 0
+    return this.#queues.size === 0
   }
 
   submit(request: Request, call: Call): void {
     const pipeline = this.#pipeline
-    const refusal = pipeline.allowance.refusalOf(request)
-    if (refusal !== undefined) call.settle(refusal, noTrip)
-    else if (this.#lines.size === 0 && isPlain(request)) pipeline.enqueue(request, call)
+    const refusal = pipeline.queueLimits.refusalOf(request)
+    if (refusal !== undefined) call.settle(refusal, noTiming)
+    else if (this.#queues.size === 0 && isPlain(request)) pipeline.enqueue(request, call)
     else this.#sendOrHold(request, call)
   }
 
   #sendOrHold(request: Request, call: Call): void {
     if (!this.#mustHold(request)) return this.#send(request, call)
-    this.#pipeline.allowance.take(request)
+    this.#pipeline.queueLimits.take(request)
     this.#hold({ request, call, since: monotonicMillis(this.#clock), goesAlone: false })
   }
 
   /** Puts every held call into the pipeline, which is about to fail them. */
   releaseAll(): void {
-    for (const { held } of this.#lines.values()) held.splice(0).forEach(this.#release)
+    for (const { held } of this.#queues.values()) held.splice(0).forEach(this.#release)
     this.#fromFlushOn.splice(0).forEach(this.#release)
   }
 
   #mustHold(request: Request): boolean {
     if (this.#needsGuard(request)) return true
-    if (this.#lines.size === 0) return false
-    return this.#waitsForAll(request) || ("key" in request && this.#lines.has(request.key))
+    if (this.#queues.size === 0) return false
+    return this.#waitsForAll(request) || ("key" in request && this.#queues.has(request.key))
   }
 
   #waitsForAll(request: Request): boolean {
@@ -100,62 +100,62 @@ export class Sequencer {
 
   /** Before there is a connection, any server may turn out to have leases. */
   #needsGuard(request: Request): request is Command.Store {
-    if (request._tag !== "Store" || !isJoin(request) || request.token !== undefined) return false
-    return this.#pipeline.session?.peer.hasLeases !== false
+    if (request._tag !== "Store" || !isConcat(request) || request.token !== undefined) return false
+    return this.#pipeline.session?.capabilities.hasLeases !== false
   }
 
   #hold(held: Held): void {
     const { request } = held
     if (this.#waitsForAll(request) || !("key" in request)) this.#fromFlushOn.push(held)
-    else this.#addTo(request.key, (line) => line.held.push(held))
+    else this.#addTo(request.key, (queue) => queue.held.push(held))
   }
 
-  #addTo(key: string, add: (line: Line) => void): void {
-    const existing = this.#lines.get(key)
-    const line = existing ?? { key, held: [], touches: [] }
-    add(line)
+  #addTo(key: string, add: (queue: KeyQueue) => void): void {
+    const existing = this.#queues.get(key)
+    const queue = existing ?? { key, held: [], touches: [] }
+    add(queue)
     if (existing !== undefined) return
-    this.#lines.set(key, line)
-    this.#advance(line)
+    this.#queues.set(key, queue)
+    this.#advance(queue)
   }
 
   #send(request: Request, call: Call): void {
     const pipeline = this.#pipeline
     if (request._tag === "Touch" || request._tag === "GetAndTouch") this.#touch(request, call)
     else if (request._tag !== "Gets" || request.keepsExpiry !== true) pipeline.enqueue(request, call)
-    else if (pipeline.session === undefined || tellsTime(pipeline.session.peer))
-      readWithTime(pipeline, this.#runErrand, request, call)
+    else if (pipeline.session === undefined || tellsTime(pipeline.session.capabilities))
+      readWithTime(pipeline, this.#sendInternal, request, call)
     else pipeline.enqueue(request, call)
   }
 
   readonly #release = ({ call, request }: Held): void => {
-    this.#pipeline.allowance.giveBack(request)
+    this.#pipeline.queueLimits.giveBack(request)
     this.#send(request, call)
   }
 
   /** An errand stands in for calls that have been counted already. */
-  readonly #runErrand: RunErrand = (request, onAnswer) => {
+  readonly #sendInternal: SendInternal = (request, onAnswer) => {
     const pipeline = this.#pipeline
-    pipeline.allowance.giveBack(request)
+    pipeline.queueLimits.giveBack(request)
     pipeline.enqueue(
       request,
-      errand((answer) => {
-        pipeline.allowance.take(request)
+      internalCall((answer) => {
+        pipeline.queueLimits.take(request)
         onAnswer(answer)
       })
     )
   }
 
   /** Starts the line's next errand, or ends the line. It settles no call, so nothing is submitted meanwhile. */
-  #advance(line: Line): void {
-    if (line.touches.length > 0) return this.#restore(line)
-    const next = line.held.findIndex(
-      (held) => this.#needsGuard(held.request) && !held.call.origin.isAbandoned && !this.#isOverdue(held)
+  #advance(queue: KeyQueue): void {
+    if (queue.touches.length > 0) return this.#restore(queue)
+    const next = queue.held.findIndex(
+      (held) => this.#needsGuard(held.request) && !held.call.rootCall.isAbandoned && !this.#isOverdue(held)
     )
-    line.held.splice(0, next < 0 ? Infinity : next).forEach(this.#release)
-    if (next >= 0) return this.#join(line)
-    this.#lines.delete(line.key)
-    if (this.#lines.size > 0) return
+    queue.held.splice(0, next < 0 ? Infinity : next).forEach(this.#release)
+    if (next >= 0) return this.#concat(queue)
+    this.#queues.delete(queue.key)
+    if (this.#queues.size > 0) return
     for (const held of this.#fromFlushOn.splice(0)) {
       if (this.#mustHold(held.request)) this.#hold(held)
       else this.#release(held)
@@ -167,11 +167,11 @@ export class Sequencer {
   }
 
   /** Takes the first join of a line, with those behind it that can go in the same write. */
-  #takeJoins({ held }: Line): Array<Held<Command.Store>> {
+  #takeConcats({ held }: KeyQueue): Array<Held<Command.Store>> {
     const { mode } = held[0]!.request as Command.Store
     let bytes = 0
     const end = held.findIndex(({ goesAlone, request }) => {
-      bytes += weightOf(request)
+      bytes += valueBytesOf(request)
       if (goesAlone || bytes > MOST_MERGED_BYTES || !this.#needsGuard(request)) return true
       return request.mode !== mode || request.returnToken
     })
@@ -179,46 +179,47 @@ export class Sequencer {
   }
 
   /** Joins that are made after the look was sent wait for the next: this one may be too early for them. */
-  #join(line: Line): void {
-    const joins = this.#takeJoins(line)
-    const run: Run = {
-      key: line.key,
-      commands: () => joins.filter(({ call }) => !call.origin.isAbandoned).map(({ request }) => request),
-      peer: () => this.#pipeline.session?.peer,
-      isOverdue: () => this.#isOverdue(joins[0]!)
+  #concat(queue: KeyQueue): void {
+    const concats = this.#takeConcats(queue)
+    const run: ConcatGroup = {
+      key: queue.key,
+      commands: () => concats.filter(({ call }) => !call.rootCall.isAbandoned).map(({ request }) => request),
+      capabilities: () => this.#pipeline.session?.capabilities,
+      isOverdue: () => this.#isOverdue(concats[0]!)
     }
-    joinGuarded(this.#runErrand, run, (ending) => {
-      if (ending === "unguarded") joins.forEach(this.#release)
-      else if (ending === "singly") line.held = [...joins.map((each) => ({ ...each, goesAlone: true })), ...line.held]
-      else this.#answer(joins, ending)
-      this.#advance(line)
+    concatGuarded(this.#sendInternal, run, (ending) => {
+      if (ending === "unguarded") concats.forEach(this.#release)
+      else if (ending === "singly")
+        queue.held = [...concats.map((each) => ({ ...each, goesAlone: true })), ...queue.held]
+      else this.#answer(concats, ending)
+      this.#advance(queue)
     })
   }
 
-  #answer(joins: ReadonlyArray<Held>, answer: Exclude<Ending, string>): void {
+  #answer(concats: ReadonlyArray<Held>, answer: Exclude<Ending, string>): void {
     const now = monotonicMillis(this.#clock)
-    for (const { call, request, since } of joins) {
-      this.#pipeline.allowance.giveBack(request)
+    for (const { call, request, since } of concats) {
+      this.#pipeline.queueLimits.giveBack(request)
       call.settle(answer, { millis: now - since, server: this.#options.name })
     }
   }
 
   #touch(request: Command.Touch | Command.GetAndTouch, call: Call): void {
-    const relay = new Relay(call.origin, (answer, trip) => {
-      if (!isPlaceholder(answer)) return call.settle(answer, trip)
+    const childCall = new ChildCall(call.rootCall, (answer, timing) => {
+      if (!isPlaceholder(answer)) return call.settle(answer, timing)
       const given = exptime(request.lifetime, () => this.#clock.currentTimeMillisUnsafe())
       this.#leases.note(request.key, answer, given)
       const miss = request._tag === "Touch" ? Replies.notFound : Replies.miss
-      this.#addTo(request.key, (line) => line.touches.push(() => call.settle(miss, trip)))
+      this.#addTo(request.key, (queue) => queue.touches.push(() => call.settle(miss, timing)))
     })
-    this.#pipeline.enqueue(request, relay)
+    this.#pipeline.enqueue(request, childCall)
   }
 
   /** It serves every touch that is noted by its end, as those were all sent before its look. */
-  #restore(line: Line): void {
-    this.#leases.restore(line.key, () => {
-      for (const answer of line.touches.splice(0)) answer()
-      this.#advance(line)
+  #restore(queue: KeyQueue): void {
+    this.#leases.restore(queue.key, () => {
+      for (const answer of queue.touches.splice(0)) answer()
+      this.#advance(queue)
     })
   }
 }

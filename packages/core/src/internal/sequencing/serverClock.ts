@@ -4,15 +4,15 @@
  */
 import type * as Command from "../../Command.ts"
 import type { Answer, Found } from "../backend/answers.ts"
-import { type Call, Relay, type Trip } from "../backend/call.ts"
-import type { RunErrand } from "../connection/internalCall.ts"
+import { type Call, ChildCall, type Timing } from "../backend/call.ts"
+import type { SendInternal } from "../connection/internalCall.ts"
 import type { Pipeline } from "../connection/pipeline.ts"
 import { EXPIRED, LATEST_INSTANT } from "../protocol/exptime.ts"
-import { isPlaceholder, type Look } from "../protocol/protocol.ts"
+import { isPlaceholder, type Peek } from "../protocol/protocol.ts"
 
 /** Makes an item with a known end, has its TTL told and expires it, all in one step. Nobody can ever read it. */
-const READ_CLOCK: Look = {
-  _tag: "Look",
+const READ_CLOCK: Peek = {
+  _tag: "Peek",
   key: "effect-memcached:clock",
   createsUntil: LATEST_INSTANT,
   lifetime: { _tag: "For", millis: 0 }
@@ -29,26 +29,26 @@ const toTime = (answer: Answer): number | undefined =>
 /** Reads the clock before and after the item, in one round trip. If the two agree, the item's TTL counts from then. */
 export const readWithTime = (
   pipeline: Pipeline,
-  runErrand: RunErrand,
+  sendInternal: SendInternal,
   request: Command.Gets,
   call: Call,
   rereads = REREADS
 ): void => {
   let before: number | undefined
-  let read: { readonly item: Found; readonly trip: Trip } | undefined
-  runErrand(READ_CLOCK, (answer) => void (before = toTime(answer)))
+  let read: { readonly item: Found; readonly timing: Timing } | undefined
+  sendInternal(READ_CLOCK, (answer) => void (before = toTime(answer)))
   pipeline.enqueue(
     request,
-    new Relay(call.origin, (item, trip) => {
-      if (item._tag === "Hit" && item.ttl !== Infinity && before !== undefined) read = { item, trip }
-      else call.settle(item, trip)
+    new ChildCall(call.rootCall, (item, timing) => {
+      if (item._tag === "Hit" && item.ttl !== Infinity && before !== undefined) read = { item, timing }
+      else call.settle(item, timing)
     })
   )
-  runErrand(READ_CLOCK, (answer) => {
+  sendInternal(READ_CLOCK, (answer) => {
     if (read === undefined) return
     const after = toTime(answer)
-    if (after === before) call.settle({ ...read.item, serverTime: before }, read.trip)
-    else if (after !== undefined && rereads > 0) readWithTime(pipeline, runErrand, request, call, rereads - 1)
-    else call.settle(read.item, read.trip)
+    if (after === before) call.settle({ ...read.item, serverTime: before }, read.timing)
+    else if (after !== undefined && rereads > 0) readWithTime(pipeline, sendInternal, request, call, rereads - 1)
+    else call.settle(read.item, read.timing)
   })
 }

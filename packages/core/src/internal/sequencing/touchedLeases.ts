@@ -2,7 +2,7 @@
 import type { CasToken } from "../../CasToken.ts"
 import type { Lifetime } from "../../Command.ts"
 import { deleteOf } from "../backend/commands.ts"
-import type { RunErrand } from "../connection/internalCall.ts"
+import type { SendInternal } from "../connection/internalCall.ts"
 import { LONGEST_RELATIVE } from "../protocol/exptime.ts"
 import { isPlaceholder, type Placeholder } from "../protocol/protocol.ts"
 import { BoundedMap } from "../support/boundedMap.ts"
@@ -16,12 +16,12 @@ const lasting = (seconds: number): Lifetime =>
   seconds === Infinity ? { _tag: "Forever" } : { _tag: "For", millis: seconds * 1000 }
 
 export class TouchedLeases {
-  readonly #send: RunErrand
+  readonly #send: SendInternal
   readonly #monotonicMillis: () => number
   /** Only the first touch of a placeholder is sure to see its own TTL, and not that of an earlier touch. */
   readonly #ends = new BoundedMap<string, { readonly token: CasToken; readonly at: number }>(MOST_REMEMBERED)
 
-  constructor(send: RunErrand, monotonicMillis: () => number) {
+  constructor(send: SendInternal, monotonicMillis: () => number) {
     this.#send = send
     this.#monotonicMillis = monotonicMillis
   }
@@ -37,16 +37,16 @@ export class TouchedLeases {
 
   /** A touch takes no token. So this looks first, and undoes its own touch if an item came between all the same. */
   restore(key: string, done: () => void): void {
-    this.#send({ _tag: "Look", key }, (found) => {
+    this.#send({ _tag: "Peek", key }, (found) => {
       if (!isPlaceholder(found)) return done()
       const end = this.#ends.get(key)
       if (end?.token !== found.placeholder) return done()
       const seconds = Math.ceil((end.at - this.#monotonicMillis()) / 1000)
       if (seconds <= 0) return this.#send(deleteOf(key, end.token), done)
-      this.#send({ _tag: "Look", key, lifetime: lasting(seconds) }, (touched) => {
+      this.#send({ _tag: "Peek", key, lifetime: lasting(seconds) }, (touched) => {
         const isOther = touched._tag === "Hit" || (isPlaceholder(touched) && touched.placeholder !== end.token)
         if (!isOther || touched.ttl === undefined) return done()
-        this.#send({ _tag: "Look", key, lifetime: lasting(touched.ttl) }, done)
+        this.#send({ _tag: "Peek", key, lifetime: lasting(touched.ttl) }, done)
       })
     })
   }

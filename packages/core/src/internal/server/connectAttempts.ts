@@ -1,5 +1,5 @@
 /** One try at connecting. If it succeeds, it goes on as the connection. */
-export interface Attempt {
+export interface ConnectAttempt {
   stop: () => void
   /** Calls have given up on it. */
   isLate: boolean
@@ -9,19 +9,19 @@ export interface Attempt {
  * The tries at connecting that are under way. A late one goes on, since it may only be slow. As it may also be lost, a
  * fresh one runs beside it.
  */
-export class Attempts {
-  readonly #start: (attempt: Attempt) => () => void
+export class ConnectAttempts {
+  readonly #start: (attempt: ConnectAttempt) => () => void
   /** The oldest, and at most one other. */
-  #running: Array<Attempt> = []
+  #running: Array<ConnectAttempt> = []
 
-  constructor(start: (attempt: Attempt) => () => void) {
+  constructor(start: (attempt: ConnectAttempt) => () => void) {
     this.#start = start
   }
 
   ensureFresh(): void {
     if (this.#running.some(({ isLate }) => !isLate)) return
     for (const younger of this.#running.splice(1)) younger.stop()
-    const attempt: Attempt = { stop: () => {}, isLate: false }
+    const attempt: ConnectAttempt = { stop: () => {}, isLate: false }
     this.#running.push(attempt)
     attempt.stop = this.#start(attempt)
   }
@@ -31,7 +31,7 @@ export class Attempts {
   }
 
   /** False if it was no longer among them. */
-  remove(attempt: Attempt): boolean {
+  remove(attempt: ConnectAttempt): boolean {
     const count = this.#running.length
     this.#running = this.#running.filter((each) => each !== attempt)
     return this.#running.length < count

@@ -10,21 +10,21 @@ import * as Metric from "effect/Metric"
 import type { Scope } from "effect/Scope"
 import * as MemcachedError from "../../MemcachedError.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
-import { type Call, noTrip } from "../backend/call.ts"
+import { type Call, noTiming } from "../backend/call.ts"
 import { closed } from "../backend/replies.ts"
 import { watchDeadlines } from "../connection/deadlines.ts"
 import { Pipeline } from "../connection/pipeline.ts"
-import { Pump } from "../connection/socketLoops.ts"
-import { Knowledge } from "../handshake/capabilityCache.ts"
+import { SocketLoops } from "../connection/socketLoops.ts"
+import { CapabilityCache } from "../handshake/capabilityCache.ts"
 import { handshake } from "../handshake/handshake.ts"
 import type { ConnectOptions } from "../handshake/serialConnection.ts"
-import { breakdown, type Fault } from "../protocol/fault.ts"
+import { connectionFault, type Fault } from "../protocol/fault.ts"
 import type { Request } from "../protocol/protocol.ts"
-import { FIRST_READS, Lane, type Road } from "../sequencing/batchReader.ts"
+import { FIRST_READS, BatchReader, type ReadTarget } from "../sequencing/batchReader.ts"
 import { Sequencer } from "../sequencing/sequencer.ts"
 import { makeBackground, type RunInBackground } from "../support/background.ts"
-import { afterThisTurn, monotonicMillis } from "../support/time.ts"
-import { type Attempt, Attempts } from "./connectAttempts.ts"
+import { afterThisTick, monotonicMillis } from "../support/time.ts"
+import { type ConnectAttempt, ConnectAttempts } from "./connectAttempts.ts"
 import { Health, isSilence } from "./health.ts"
 
 export interface ServerOptions extends ConnectOptions {
@@ -47,10 +47,10 @@ export class Server {
   readonly #pipeline: Pipeline
   readonly #sequencer: Sequencer
   readonly #health: Health
-  readonly #road: Road
-  readonly #knowledge: Knowledge
-  readonly #attempts = new Attempts((attempt) => this.#connect(attempt))
-  #link: { readonly attempt: Attempt; readonly pump: Pump } | undefined
+  readonly #readTarget: ReadTarget
+  readonly #capabilityCache: CapabilityCache
+  readonly #attempts = new ConnectAttempts((attempt) => this.#connect(attempt))
+  #link: { readonly attempt: ConnectAttempt; readonly loops: SocketLoops } | undefined
   #isWatched = false
   #rejection: { readonly error: MemcachedError.MemcachedError; readonly until: number } | undefined
   #repliesAtLastFailure = 0
@@ -73,19 +73,19 @@ export class Server {
     this.#options = options
     this.#clock = clock
     this.#run = run
-    this.#knowledge = new Knowledge(options)
+    this.#capabilityCache = new CapabilityCache(options)
     this.#pipeline = new Pipeline({
       ...options,
       server: options.name,
       nowMillis: () => clock.currentTimeMillisUnsafe(),
       monotonicMillis: () => monotonicMillis(clock),
       scheduleFlush: () => {
-        afterThisTurn(this.#flush)
+        afterThisTick(this.#flush)
         if (!this.#isWatched) this.#watch()
       }
     })
     this.#sequencer = new Sequencer(this.#pipeline, options, clock)
-    this.#road = {
+    this.#readTarget = {
       pipeline: this.#pipeline,
       sequencer: this.#sequencer,
       submit: (request, call) => this.submit(request, call),
@@ -114,16 +114,16 @@ export class Server {
       this.#rejection = undefined
     const refusal = this.refusal ?? this.#rejection?.error
     if (refusal === undefined) this.#sequencer.submit(request, call)
-    else call.settle(refusal, noTrip)
+    else call.settle(refusal, noTiming)
   }
 
   /** For the reads of one large batch. */
-  openLane(): Lane {
-    return new Lane(this.#road)
+  openBatchReader(): BatchReader {
+    return new BatchReader(this.#readTarget)
   }
 
   readonly #flush = (): void => {
-    this.#pipeline.endTurn()
+    this.#pipeline.endTick()
     this.#advance()
   }
 
@@ -136,10 +136,10 @@ export class Server {
   #advance(): void {
     const pipeline = this.#pipeline
     if (pipeline.isRetiring && !pipeline.hasSent)
-      this.#drop(breakdown("ConnectionFailed", "The connection was replaced."))
+      this.#drop(connectionFault("ConnectionFailed", "The connection was replaced."))
     else if (pipeline.deadline === Infinity) this.#checkIdle()
     else if (this.#link === undefined) this.#attempts.ensureFresh()
-    else this.#link.pump.flush()
+    else this.#link.loops.flush()
   }
 
   /** Each tick flushes too, in case fake timers have swallowed the end of a turn. */
@@ -161,15 +161,15 @@ export class Server {
         : "Check the server"
     this.#attempts.markLate()
     this.#drop(
-      breakdown(
+      connectionFault(
         "Timeout",
         `The server left a call unanswered for ${this.#options.timeoutMillis} ms. ${advice}, or raise \`timeout\`.`
       )
     )
   }
 
-  #connect(attempt: Attempt): () => void {
-    const knowledge = this.#knowledge
+  #connect(attempt: ConnectAttempt): () => void {
+    const capabilityCache = this.#capabilityCache
     const fail = (fault: Fault): Effect.Effect<void> => Effect.sync(() => this.#onFault(attempt, fault))
     const retire = Effect.sync(() => {
       this.#pipeline.isRetiring = true
@@ -177,27 +177,29 @@ export class Server {
     })
     return this.#run(
       Effect.gen({ self: this }, function* () {
-        const session = yield* handshake(this.#options, knowledge.peer)
+        const session = yield* handshake(this.#options, capabilityCache.capabilities)
         if (!this.#attempts.remove(attempt)) return
         this.#attempts.stopAll()
-        const pump = new Pump(this.#pipeline, session, this.#afterRead, this.#checkIdle)
-        this.#link = { attempt, pump }
+        const loops = new SocketLoops(this.#pipeline, session, this.#afterRead, this.#checkIdle)
+        this.#link = { attempt, loops }
         this.#pipeline.session = session
         if (this.#health.down !== undefined) this.#health.answered()
-        if (knowledge.peer !== undefined)
+        if (capabilityCache.capabilities !== undefined)
           yield* Metric.update(Metric.withAttributes(MemcachedMetrics.reconnects, { server: this.name }), 1)
-        yield* knowledge.adopt(session.peer)
-        yield* Effect.forkChild(Effect.andThen(knowledge.untilOutdated, retire), { startImmediately: true })
-        return yield* pump.run()
+        yield* capabilityCache.adopt(session.capabilities)
+        yield* Effect.forkChild(Effect.andThen(capabilityCache.untilOutdated, retire), { startImmediately: true })
+        return yield* loops.run()
       }).pipe(
         Effect.catch(fail),
-        Effect.catchDefect((defect) => fail(breakdown("ConnectionFailed", Cause.pretty(Cause.die(defect)), defect))),
+        Effect.catchDefect((defect) =>
+          fail(connectionFault("ConnectionFailed", Cause.pretty(Cause.die(defect)), defect))
+        ),
         Effect.scoped
       )
     )
   }
 
-  #onFault(attempt: Attempt, fault: Fault): void {
+  #onFault(attempt: ConnectAttempt, fault: Fault): void {
     if (this.#link?.attempt === attempt) return this.#drop(fault)
     if (!this.#attempts.remove(attempt)) return
     // A socket that is connecting keeps the process alive, so the probes of a silent server must leave a gap.

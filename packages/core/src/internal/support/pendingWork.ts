@@ -10,16 +10,16 @@ const CLOSING_MILLIS = 10_000
 const TEST_CLOSING_MILLIS = 50
 
 /** Work that takes several steps. Closing the scope waits for what was begun before, and interrupts none of it. */
-export class Work {
+export class PendingWork {
   #begun = 0
   #open = 0
   #closing: { readonly last: number; open: number; readonly resume: () => void } | undefined
 
-  static readonly make: Effect.Effect<Work, never, Scope> = Effect.gen(function* () {
-    const work = new Work()
+  static readonly make: Effect.Effect<PendingWork, never, Scope> = Effect.gen(function* () {
+    const pendingWork = new PendingWork()
     const millis = isLive(yield* Clock.Clock) ? CLOSING_MILLIS : TEST_CLOSING_MILLIS
-    yield* Effect.addFinalizer(() => work.#drain(millis))
-    return work
+    yield* Effect.addFinalizer(() => pendingWork.#drain(millis))
+    return pendingWork
   })
 
   /** Gives the function to call, once, at the work's end. */

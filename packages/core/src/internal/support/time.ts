@@ -41,7 +41,7 @@ export const sleepForOthers = (millis: number): Effect.Effect<void> =>
   Effect.clockWith((clock) => (isLive(clock) ? holdingProcess(sleepReally(millis), millis) : Effect.sleep(millis)))
 
 /** `setImmediate` where there is one. Unlike a microtask, it also gathers callers that different sockets woke. */
-export const { setImmediate: afterThisTurn } = new MixedScheduler()
+export const { setImmediate: afterThisTick } = new MixedScheduler()
 
 /** Runs each task after this turn, or by a real timer if that never happens. */
 export const backgroundScheduler: MixedScheduler = new MixedScheduler("async", (task) => {
@@ -49,7 +49,7 @@ export const backgroundScheduler: MixedScheduler = new MixedScheduler("async", (
     cancel()
     task()
   }
-  const cancels = [afterThisTurn(run), setRealTimer(run, 1)]
+  const cancels = [afterThisTick(run), setRealTimer(run, 1)]
   const cancel = (): void => cancels.forEach((each) => each())
   return cancel
 })

@@ -10,7 +10,7 @@ import type { Answer } from "../backend/answers.ts"
 import { deleteOf, remainingLifetime, storeOver } from "../backend/commands.ts"
 import { attempt, type Path, send } from "../backend/path.ts"
 import { noCas } from "../backend/replies.ts"
-import type { Draft } from "../formats/values.ts"
+import type { EncodedValue } from "../formats/values.ts"
 import { countError, failCounted } from "../support/metrics.ts"
 import { DecodedItem, type EncodedItem } from "./values.ts"
 
@@ -19,7 +19,7 @@ type Failure = MemcachedError.MemcachedError
 /** An item as a step sees it. */
 export type Current = EncodedItem | DecodedItem
 
-export type Next = Draft | DecodedItem | "keep" | "remove"
+export type Next = EncodedValue | DecodedItem | "keep" | "remove"
 
 export interface UpdateSettings {
   readonly retry: Retry
@@ -60,12 +60,12 @@ export const changesNothing = ({ current, token }: Read, next: Next): boolean =>
   typeof next === "string" && (token === undefined || (next === "keep" && current !== undefined))
 
 /** Adding this stores nothing, and is refused if there is an item. */
-const nothing: Draft = { value: "", flags: 0, lifetime: { _tag: "For", millis: 0 } }
+const nothing: EncodedValue = { value: "", flags: 0, lifetime: { _tag: "For", millis: 0 } }
 
 export const writeOf = (key: string, { token }: Read, next: Next): Command.Store | Command.Delete | Failure => {
   if (typeof next === "string") return token === undefined ? storeOver(key, token, nothing) : deleteOf(key, token)
-  const draft = next instanceof DecodedItem ? next.encode() : next
-  return "_tag" in draft ? draft : storeOver(key, token, draft)
+  const encodedValue = next instanceof DecodedItem ? next.encode() : next
+  return "_tag" in encodedValue ? encodedValue : storeOver(key, token, encodedValue)
 }
 
 /** False if another writer has come between. */

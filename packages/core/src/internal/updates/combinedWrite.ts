@@ -12,7 +12,7 @@ import * as Exit from "effect/Exit"
 import type { Keyed } from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type { Answer } from "../backend/answers.ts"
-import { Detached } from "../backend/call.ts"
+import { DetachedCall } from "../backend/call.ts"
 import { hasEnded } from "../backend/commands.ts"
 import type { Path } from "../backend/path.ts"
 import { countError } from "../support/metrics.ts"
@@ -54,7 +54,7 @@ export class CombinedWrite {
   /** Later updates may have seen a change that the read has not. Only a write that holds proves that there was none. */
   readonly #lastBeforeRead: number
   #keepsExpiry = false
-  #call: Detached | undefined
+  #call: DetachedCall | undefined
   #hasEnded = false
   #read!: Read
   #now = 0
@@ -183,7 +183,12 @@ export class CombinedWrite {
 
   #submit(command: Keyed, onCrash: (result: Result) => void, onAnswer: (answer: Answer) => void): void {
     const { acceptsText } = this.#first.settings
-    this.#call = new Detached(this.#first, onAnswer, (cause) => onCrash(Exit.failCause(cause) as Result), acceptsText)
+    this.#call = new DetachedCall(
+      this.#first,
+      onAnswer,
+      (cause) => onCrash(Exit.failCause(cause) as Result),
+      acceptsText
+    )
     this.#queue.path.submit(command, this.#call)
   }
 

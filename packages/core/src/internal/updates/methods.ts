@@ -5,7 +5,7 @@ import type { Client, UpdateOptions } from "../../BaseClient.ts"
 import * as Change from "../../Change.ts"
 import type { Codec } from "../../Codec.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import type { Space } from "../backend/keyspace.ts"
+import type { Keyspace } from "../backend/keyspace.ts"
 import { decoderOf } from "../formats/values.ts"
 import { invalid } from "../support/arguments.ts"
 import { checkExpiry, checkFunction, checkKeyType } from "../support/callArguments.ts"
@@ -41,7 +41,7 @@ const problemWith = (key: string, f: unknown, options: UpdateOptions | undefined
 
 export const updateMethods = <A>(
   updates: Updates,
-  space: Space,
+  keyspace: Keyspace,
   codec: Codec<A>
 ): Pick<Client<A>, "update" | "modify"> => {
   const decoder = decoderOf(codec)
@@ -61,7 +61,7 @@ export const updateMethods = <A>(
     if (change?._tag === "Keep") return { result, next: "keep" }
     if (change?._tag === "Remove") return { result, next: "remove" }
     if (change?._tag !== "Write") return invalid("change", "a Change", change)
-    const next = nextItem(codec, change.value, change.options ?? options, current, space.defaults)
+    const next = nextItem(codec, change.value, change.options ?? options, current, keyspace.defaults)
     return "_tag" in next ? next : { result, next }
   }
 
@@ -80,7 +80,7 @@ export const updateMethods = <A>(
       return "_tag" in decision ? yield* failCounted(decision) : decision
     })
     // Its `Change.write` may have options of its own, without the call's TTL.
-    return updates.runExclusively(space, key, settingsOf(options, false), step)
+    return updates.runExclusively(keyspace, key, settingsOf(options, false), step)
   }
 
   const combiningModify: CombiningModify<A> = (key, f, options, setsExpiry) => {
@@ -88,7 +88,7 @@ export const updateMethods = <A>(
     if (problem !== undefined) return failCounted(problem)
     let refusal: MemcachedError | undefined
     const settings = settingsOf(options, setsExpiry || (options?.ttl ?? options?.expiresAt) !== undefined)
-    const combined = updates.combine(space, key, settings, (current, now) => {
+    const combined = updates.combine(keyspace, key, settings, (current, now) => {
       const value = valueOf(codec, decoder, current)
       const pair = value._tag === "MemcachedError" ? value : f(value, now)
       const decision = "_tag" in pair ? pair : toDecision(pair, options, current)

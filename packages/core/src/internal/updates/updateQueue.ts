@@ -23,7 +23,7 @@ type Entry = WaitingUpdate | ExclusiveUpdate
 const dispatcher = backgroundScheduler.makeDispatcher()
 
 /** The callers that are updating one key, oldest first. One combined write or one exclusive update runs at a time. */
-export class KeyQueue implements WriteQueue {
+export class UpdateQueue implements WriteQueue {
   readonly path: Path
   readonly key: string
   maxMillis = LONGEST_STEPS_MILLIS

@@ -12,35 +12,35 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import { idOf, type Space } from "../backend/keyspace.ts"
+import { idOf, type Keyspace } from "../backend/keyspace.ts"
 import { PendingMap } from "../support/pendingMap.ts"
 import { compareAndSet, type Current, type Decision, type UpdateSettings } from "./attempt.ts"
-import { type ExclusiveUpdate, KeyQueue } from "./updateQueue.ts"
+import { type ExclusiveUpdate, UpdateQueue } from "./updateQueue.ts"
 import { runStep, type Step, WaitingUpdate } from "./waitingUpdate.ts"
 
-type Keys = Pick<Space, "name" | "path" | "work">
+type Keys = Pick<Keyspace, "name" | "path" | "pendingWork">
 
 export class Updates {
-  readonly #queues = new PendingMap<string, KeyQueue>()
+  readonly #queues = new PendingMap<string, UpdateQueue>()
 
   /** The number of keys with updates under way. */
   get size(): number {
     return this.#queues.size
   }
 
-  combine<B>(space: Keys, key: string, settings: UpdateSettings, step: Step<B>): Effect.Effect<B, MemcachedError> {
-    if (space.path.isOpaque) {
-      return this.runExclusively(space, key, settings, (current) =>
+  combine<B>(keyspace: Keys, key: string, settings: UpdateSettings, step: Step<B>): Effect.Effect<B, MemcachedError> {
+    if (keyspace.path.isOpaque) {
+      return this.runExclusively(keyspace, key, settings, (current) =>
         Effect.flatMap(Clock.currentTimeMillis, (now) => runStep(step, current, now))
       )
     }
     return Effect.withFiber((fiber) => {
       const update = new WaitingUpdate(fiber, settings, step)
-      let queue: KeyQueue | undefined
+      let queue: UpdateQueue | undefined
       let endWork: (() => void) | undefined
       const answer = update.wait(() => {
-        endWork = space.work.begin()
-        queue = this.#queueOf(space, key)
+        endWork = keyspace.pendingWork.begin()
+        queue = this.#queueOf(keyspace, key)
         queue.add(update)
       })
       return Effect.onExitPrimitive(answer as Effect.Effect<B, MemcachedError>, (exit) => {
@@ -53,7 +53,7 @@ export class Updates {
 
   /** For a step that may do anything. Its reads and writes are the caller's own, while the key's other updates wait. */
   runExclusively<B, E, R>(
-    space: Keys,
+    keyspace: Keys,
     key: string,
     settings: UpdateSettings,
     step: (current: Current | undefined) => Effect.Effect<Decision<B>, E, R>
@@ -62,25 +62,25 @@ export class Updates {
       Effect.withFiber(({ context }) => {
         const [granted, finished] = [Deferred.makeUnsafe<void>(), Deferred.makeUnsafe<void>()]
         const update: ExclusiveUpdate = { _tag: "Exclusive", context, granted, finished }
-        const queue = this.#queueOf(space, key)
+        const queue = this.#queueOf(keyspace, key)
         queue.add(update)
         return Effect.succeed({ queue, update })
       }),
-      ({ update }) => Effect.andThen(Deferred.await(update.granted), compareAndSet(space.path, key, settings, step)),
+      ({ update }) => Effect.andThen(Deferred.await(update.granted), compareAndSet(keyspace.path, key, settings, step)),
       ({ queue, update }) => {
         queue.remove(update, false)
         return Deferred.done(update.finished, Exit.void)
       }
     )
-    return space.work.track(queued)
+    return keyspace.pendingWork.track(queued)
   }
 
-  #queueOf(space: Keys, key: string): KeyQueue {
-    const id = idOf(space, key)
+  #queueOf(keyspace: Keys, key: string): UpdateQueue {
+    const id = idOf(keyspace, key)
     const known = this.#queues.get(id)
     if (known !== undefined) return known
-    const queue: KeyQueue = new KeyQueue(
-      space.path,
+    const queue: UpdateQueue = new UpdateQueue(
+      keyspace.path,
       key,
       () => this.#queues.get(id) === queue && this.#queues.delete(id)
     )

@@ -3,7 +3,7 @@ import * as Option from "effect/Option"
 import type { Codec } from "../../Codec.ts"
 import type { Lifetime, Payload } from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import { type Decoder, type Defaults, type Draft, ownCopy, toDraft } from "../formats/values.ts"
+import { type Decoder, type Defaults, type EncodedValue, ownCopy, encodeValue } from "../formats/values.ts"
 import { checkFlags } from "../support/arguments.ts"
 import { toLifetime } from "../support/callArguments.ts"
 import type { WriteOptions } from "../support/shapes.ts"
@@ -43,8 +43,8 @@ export class DecodedItem<A = unknown> {
     this.#hasOwnFlags = givenFlags !== undefined
   }
 
-  encode(): Draft | MemcachedError {
-    return toDraft(this.codec, this.decoded, this.#hasOwnFlags ? { flags: this.flags } : undefined, this)
+  encode(): EncodedValue | MemcachedError {
+    return encodeValue(this.codec, this.decoded, this.#hasOwnFlags ? { flags: this.flags } : undefined, this)
   }
 }
 
@@ -68,10 +68,10 @@ export const nextItem = <A>(
   options: WriteOptions | undefined,
   current: EncodedItem | DecodedItem | undefined,
   defaults: Defaults
-): Draft | DecodedItem | MemcachedError => {
+): EncodedValue | DecodedItem | MemcachedError => {
   const kept =
     current === undefined ? defaults : { flags: current.flags, lifetime: current.lifetime ?? defaults.lifetime }
-  if (!deferredCodecs.has(codec)) return toDraft(codec, value, options, kept)
+  if (!deferredCodecs.has(codec)) return encodeValue(codec, value, options, kept)
   const lifetime = toLifetime(options) ?? kept.lifetime
   if (lifetime._tag === "MemcachedError") return lifetime
   const problem = options?.flags === undefined ? undefined : checkFlags(options.flags)

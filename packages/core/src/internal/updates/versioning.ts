@@ -7,14 +7,14 @@ import * as MemcachedError from "../../MemcachedError.ts"
 import type { Reply } from "../../Reply.ts"
 import { answerWith } from "../backend/adapters.ts"
 import type { Answer, Outcome } from "../backend/answers.ts"
-import { Relay } from "../backend/call.ts"
+import { ChildCall } from "../backend/call.ts"
 import { ask, attempt, type Entry, type Path, sendEach } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import { keepingStaleMarks, rememberedStaleItems } from "../backend/staleMarks.ts"
 import { unreadable, unreadableToken } from "../backend/unreadable.ts"
 import { mayFormMarker, unwrap, wrap } from "../formats/versionHeader.ts"
 import { notAKey } from "../support/callArguments.ts"
-import { Work } from "../support/pendingWork.ts"
+import { PendingWork } from "../support/pendingWork.ts"
 import * as Utf8 from "../support/utf8.ts"
 import { defaultRetry } from "./attempt.ts"
 import { Updates } from "./updates.ts"
@@ -60,18 +60,18 @@ type ByteStep = (current: EncodedItem | undefined) => ReturnType<Step<Reply>>
 
 /** Gives any backend `Getv` and `Upsert`, by keeping the version in a header that no reply shows. */
 export const withVersions = (next: Path): Effect.Effect<Path, never, Scope> =>
-  Effect.map(Work.make, (work) => versioning(next, work))
+  Effect.map(PendingWork.make, (pendingWork) => versioning(next, pendingWork))
 
-const versioning = (next: Path, work: Work): Path => {
+const versioning = (next: Path, pendingWork: PendingWork): Path => {
   const updates = new Updates()
   // An upsert replaces the value, while a rewrite builds on it and so leaves a stale item stale.
-  const upserts = { name: "", path: next, work }
-  const rewrites = { name: "rewrites", path: keepingStaleMarks(next, rememberedStaleItems()), work }
+  const upserts = { name: "", path: next, pendingWork }
+  const rewrites = { name: "rewrites", path: keepingStaleMarks(next, rememberedStaleItems()), pendingWork }
   // The steps here give bytes, so none is ever handed a decoded item.
-  const update = (space: typeof upserts, key: string, step: ByteStep): Effect.Effect<Reply, Failure> => {
-    const settings = { retry: defaultRetry, setsExpiry: space === upserts, acceptsText: false }
+  const update = (keyspace: typeof upserts, key: string, step: ByteStep): Effect.Effect<Reply, Failure> => {
+    const settings = { retry: defaultRetry, setsExpiry: keyspace === upserts, acceptsText: false }
     return typeof key === "string"
-      ? updates.combine(space, key, settings, step as Step<Reply>)
+      ? updates.combine(keyspace, key, settings, step as Step<Reply>)
       : Effect.fail(notAKey(key))
   }
 
@@ -117,13 +117,14 @@ const versioning = (next: Path, work: Work): Path => {
   return {
     isOpaque: next.isOpaque,
     submit: (command, call) => {
-      if (command._tag === "Batch") return answerWith(call, work.track(runBatch(command.commands)))
+      if (command._tag === "Batch") return answerWith(call, pendingWork.track(runBatch(command.commands)))
       if (!("key" in command)) return next.submit(command, call)
       if (command._tag === "Upsert") return answerWith(call, upsert(command))
       if (command._tag === "Store" && isRewritten(command)) return answerWith(call, rewrite(command))
-      if (command._tag === "Store" && isCas(command)) return answerWith(call, work.track(compareAndStore(command)))
-      const relay = new Relay(call.origin, (answer, trip) => call.settle(toBare(command, answer), trip))
-      next.submit(toStored(command) as Command.Keyed, relay)
+      if (command._tag === "Store" && isCas(command))
+        return answerWith(call, pendingWork.track(compareAndStore(command)))
+      const childCall = new ChildCall(call.rootCall, (answer, timing) => call.settle(toBare(command, answer), timing))
+      next.submit(toStored(command) as Command.Keyed, childCall)
     }
   }
 }

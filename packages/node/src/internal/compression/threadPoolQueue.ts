@@ -19,7 +19,7 @@ interface Job<A, E> {
 }
 
 /** Runs a few jobs at a time. A caller waits as long as any job gets on, and fails one timeout after the last did. */
-export class Jobs<A, E> {
+export class ThreadPoolQueue<A, E> {
   readonly #tickMillis: number
   readonly #timeout: () => E
   /** Those that somebody waits for, oldest first, and those of them that have not started. */

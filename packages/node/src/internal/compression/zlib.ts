@@ -9,7 +9,7 @@ import type { Transform } from "node:stream"
 import * as Zlib from "node:zlib"
 import type { CompressionOptions } from "../../NodeMemcached.ts"
 import { invalid } from "../support/invalid.ts"
-import { Jobs } from "./threadPoolQueue.ts"
+import { ThreadPoolQueue } from "./threadPoolQueue.ts"
 
 const isWithin = (value: number, min: number, max: number): boolean =>
   Number.isInteger(value) && value >= min && value <= max
@@ -50,7 +50,7 @@ export const makeCompression = (
     )
 
   const timeoutMillis = toMillis(timeout ?? "1 second")
-  const jobs = new Jobs<Uint8Array, MemcachedError.MemcachedError>(timeoutMillis, () =>
+  const jobs = new ThreadPoolQueue<Uint8Array, MemcachedError.MemcachedError>(timeoutMillis, () =>
     MemcachedError.make(
       "Timeout",
       `zlib got no further for ${timeoutMillis} ms. Node's thread pool is busy: raise UV_THREADPOOL_SIZE or \`timeout\`.`

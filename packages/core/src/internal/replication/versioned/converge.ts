@@ -7,7 +7,7 @@ import { attempt } from "../../backend/path.ts"
 import { unwrap } from "../../formats/versionHeader.ts"
 import { undo } from "../copies.ts"
 import { count, isSameItem, type Repair, type Repairs, type Result } from "../repairs.ts"
-import type { Floor, VersionedReplica } from "./replica.ts"
+import type { MinVersion, VersionedReplica } from "./replica.ts"
 
 interface Held {
   /** With its header. */
@@ -17,32 +17,35 @@ interface Held {
 }
 
 /** What one replica has under the key. */
-interface Look {
+interface ReplicaState {
   readonly replica: VersionedReplica
-  readonly floor: Floor | undefined
+  readonly minVersion: MinVersion | undefined
   readonly askedAt: number
   readonly held: Held | undefined
 }
 
-type Source = Look & { readonly held: Held }
+type Source = ReplicaState & { readonly held: Held }
 
 /** Undefined if the replica cannot tell. It reads the stored bytes, as only those give the version and the TTL at once. */
-const look = Effect.fnUntraced(function* (replica: VersionedReplica, key: string): Effect.fn.Return<Look | undefined> {
-  const known = { replica, floor: replica.floorOf(key), askedAt: yield* Clock.currentTimeMillis }
+const readState = Effect.fnUntraced(function* (
+  replica: VersionedReplica,
+  key: string
+): Effect.fn.Return<ReplicaState | undefined> {
+  const known = { replica, minVersion: replica.minVersionOf(key), askedAt: yield* Clock.currentTimeMillis }
   const hit = yield* attempt(replica.stored, { _tag: "Gets", key })
   if (hit._tag !== "Hit") return hit._tag === "Miss" ? { ...known, held: undefined } : undefined
   const item = unwrap(hit.value)
   return "_tag" in item ? undefined : { ...known, held: { hit, ...item } }
 })
 
-const isSource = (each: Look): each is Source =>
-  each.held !== undefined && each.held.version >= (each.floor?.version ?? 0n)
+const isSource = (each: ReplicaState): each is Source =>
+  each.held !== undefined && each.held.version >= (each.minVersion?.version ?? 0n)
 
 const copy = Effect.fnUntraced(function* (
   repairs: Repairs,
   repair: Repair,
   source: Source,
-  target: Look
+  target: ReplicaState
 ): Effect.fn.Return<Result> {
   const { key } = repair
   const { hit, value, version } = source.held
@@ -59,7 +62,7 @@ const copy = Effect.fnUntraced(function* (
   if (stored._tag === "MemcachedError" ? !stored.mayHaveApplied : stored._tag !== "Stored") return "dropped"
 
   // Another process's set or delete shows only on the source. If that cannot tell, the copy may be the last, and stays.
-  const { held } = (yield* look(source.replica, key)) ?? source
+  const { held } = (yield* readState(source.replica, key)) ?? source
   const stands = held !== undefined && (held.version > version || isSameItem(held.hit, hit))
   if (stands) return stored._tag === "Stored" ? "repaired" : "dropped"
   yield* undo(target.replica, target.replica.stored, key, hit)
@@ -67,9 +70,9 @@ const copy = Effect.fnUntraced(function* (
 })
 
 /** For a replica that could not be brought up to its floor: the outdated item goes, and the floor with it. */
-const removeOutdated = Effect.fnUntraced(function* (key: string, { floor, held, replica }: Look) {
+const removeOutdated = Effect.fnUntraced(function* (key: string, { minVersion, held, replica }: ReplicaState) {
   const removed = held && (yield* attempt(replica.stored, deleteOf(key, held.hit.token)))
-  if (removed?._tag !== "MemcachedError" && removed?._tag !== "Exists") replica.dropFloor(key, floor)
+  if (removed?._tag !== "MemcachedError" && removed?._tag !== "Exists") replica.dropMinVersion(key, minVersion)
 })
 
 export const converge = Effect.fnUntraced(function* (
@@ -80,21 +83,21 @@ export const converge = Effect.fnUntraced(function* (
   const { key } = repair
   if (replicas.some((replica) => replica.isWriting(key))) return yield* count("dropped")
   const trusted = replicas.filter((replica) => replica.isTrusted(key))
-  const all = yield* Effect.forEach(trusted, (replica) => look(replica, key), { concurrency: "unbounded" })
-  const looks = all.filter((each) => each !== undefined)
+  const all = yield* Effect.forEach(trusted, (replica) => readState(replica, key), { concurrency: "unbounded" })
+  const states = all.filter((each) => each !== undefined)
   let best: Source | undefined
-  for (const each of looks) if (isSource(each) && each.held.version > (best?.held.version ?? -1n)) best = each
+  for (const each of states) if (isSource(each) && each.held.version > (best?.held.version ?? -1n)) best = each
 
-  const mend = Effect.fnUntraced(function* (target: Look) {
+  const repairReplica = Effect.fnUntraced(function* (target: ReplicaState) {
     let isLevel = best !== undefined && target.held?.version === best.held.version
     if (best !== undefined && (target.held?.version ?? -1n) < best.held.version) {
       const result = yield* copy(repairs, repair, best, target)
       yield* count(result)
       isLevel = result === "repaired"
     }
-    if (target.floor === undefined || repair.isOutdated) return
-    if (isLevel || isSource(target)) target.replica.dropFloor(key, target.floor)
+    if (target.minVersion === undefined || repair.isOutdated) return
+    if (isLevel || isSource(target)) target.replica.dropMinVersion(key, target.minVersion)
     else yield* removeOutdated(key, target)
   })
-  yield* Effect.forEach(looks, mend, { concurrency: "unbounded", discard: true })
+  yield* Effect.forEach(states, repairReplica, { concurrency: "unbounded", discard: true })
 })

@@ -1,7 +1,7 @@
 import type * as Command from "../../../Command.ts"
 import type { MemcachedError } from "../../../MemcachedError.ts"
 import type { Answer } from "../../backend/answers.ts"
-import { type Call, noTrip } from "../../backend/call.ts"
+import { type Call, noTiming } from "../../backend/call.ts"
 import * as Replies from "../../backend/replies.ts"
 import { shortfall, toReplica, type WriteOptions } from "../writes.ts"
 import type { VersionedReplica } from "./replica.ts"
@@ -29,11 +29,11 @@ export const upsert = (pool: UpsertOptions, command: Command.Upsert, call: Call)
       hasEffect ||= answer.mayHaveApplied
     } else {
       if (acknowledged++ === 0)
-        for (const other of replicas) if (other !== replica) other.raiseFloor(key, { version, sequence })
-      const floor = replica.floorOf(key)
-      if (floor !== undefined && floor.version <= version) replica.dropFloor(key, floor)
+        for (const other of replicas) if (other !== replica) other.raiseMinVersion(key, { version, sequence })
+      const minVersion = replica.minVersionOf(key)
+      if (minVersion !== undefined && minVersion.version <= version) replica.dropMinVersion(key, minVersion)
       // A replica that is behind takes what the others would refuse. A later upsert's floor says nothing of this one.
-      const isOutdated = floor !== undefined && floor.version > version && floor.sequence < sequence
+      const isOutdated = minVersion !== undefined && minVersion.version > version && minVersion.sequence < sequence
       isRefused ||= answer._tag !== "Stored" || isOutdated
       isStored ||= answer._tag === "Stored"
       hasEffect ||= isStored
@@ -43,14 +43,14 @@ export const upsert = (pool: UpsertOptions, command: Command.Upsert, call: Call)
     }
     if (isSettled || (acknowledged < setAcks && acknowledged + errors.length < replicas.length)) return
     isSettled = true
-    if (acknowledged < setAcks) call.settle(shortfall(errors, acknowledged, setAcks, hasEffect), noTrip)
-    else call.settle(isRefused ? Replies.exists : Replies.stored, noTrip)
+    if (acknowledged < setAcks) call.settle(shortfall(errors, acknowledged, setAcks, hasEffect), noTiming)
+    else call.settle(isRefused ? Replies.exists : Replies.stored, noTiming)
   }
 
   for (const replica of replicas)
     replica.upsert(
       command,
       sequence,
-      toReplica(call.origin, (answer) => record(replica, answer))
+      toReplica(call.rootCall, (answer) => record(replica, answer))
     )
 }

@@ -7,10 +7,10 @@ import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
 import type * as Command from "../../../Command.ts"
 import type { Outcome } from "../../backend/answers.ts"
-import { noTrip } from "../../backend/call.ts"
+import { noTiming } from "../../backend/call.ts"
 import type { Path } from "../../backend/path.ts"
 import { makeBackground } from "../../support/background.ts"
-import { Work } from "../../support/pendingWork.ts"
+import { PendingWork } from "../../support/pendingWork.ts"
 import { Backups } from "../backups.ts"
 import type { Settings } from "../options.ts"
 import { read } from "../reads.ts"
@@ -41,7 +41,7 @@ export const replicateVersions = Effect.fnUntraced(function* (
   const versioned = yield* Effect.forEach(settings.paths, (path) => withVersions(path))
   const run = yield* makeBackground
   // Closing waits for the slower replicas to get what has been acknowledged.
-  const work = yield* Work.make
+  const pendingWork = yield* PendingWork.make
   const repairs = new Repairs(settings.repairLifetime, run)
   const job = (repair: Repair) => converge(replicas, repairs, repair)
   const replicas: ReadonlyArray<VersionedReplica> = settings.paths.map(
@@ -51,7 +51,7 @@ export const replicateVersions = Effect.fnUntraced(function* (
         versioned: versioned[index]!,
         maxMissedKeys: settings.maxMissedKeys,
         run,
-        work,
+        pendingWork,
         converge: (key) => repairs.run(key, job)
       })
   )
@@ -67,14 +67,14 @@ export const replicateVersions = Effect.fnUntraced(function* (
 
   return yield* whileOpen(settings, (command, call) => {
     if (isRead(command))
-      read(pool, [toGetv(command)], call.origin, ([outcome]) => call.settle(asAsked(command, outcome!), noTrip))
+      read(pool, [toGetv(command)], call.rootCall, ([outcome]) => call.settle(asAsked(command, outcome!), noTiming))
     else if (command._tag === "Batch" && command.commands.every(isRead)) {
-      read(pool, command.commands.map(toGetv), call.origin, (all) => {
+      read(pool, command.commands.map(toGetv), call.rootCall, (all) => {
         const outcomes = all.map((outcome, index) => asAsked(command.commands[index]!, outcome))
-        call.settle({ _tag: "Batch", outcomes }, noTrip)
+        call.settle({ _tag: "Batch", outcomes }, noTiming)
       })
     } else if (command._tag === "Upsert") upsert(pool, command, call)
     else if (isPlainWrite(command)) write(pool, command, call)
-    else call.settle(unsupported(), noTrip)
+    else call.settle(unsupported(), noTiming)
   })
 })
