@@ -10,7 +10,7 @@ export const isConcat = ({ mode }: Command.Store): boolean => mode === "append" 
 
 export const deleteOf = (key: string, token?: CasToken): Command.Delete => ({ _tag: "Delete", key, token })
 
-export const hasEnded = (lifetime: Command.Lifetime, now: number): boolean =>
+export const hasExpired = (lifetime: Command.Lifetime, now: number): boolean =>
   lifetime._tag === "For" ? lifetime.millis <= 0 : lifetime._tag === "Until" && lifetime.epochMillis <= now
 
 /**

@@ -53,12 +53,12 @@ export const attempt = <C extends Keyed>(path: Path, command: C): Effect.Effect<
   ask(path, command, Effect.succeed) as Effect.Effect<Reply.To<C> | MemcachedError>
 
 /** A command, or the error that stands in its place. */
-export type Entry = Keyed | MemcachedError
+export type CommandOrError = Keyed | MemcachedError
 
-const isCommand = (entry: Entry): entry is Keyed => entry._tag !== "MemcachedError"
+const isCommand = (entry: CommandOrError): entry is Keyed => entry._tag !== "MemcachedError"
 
 /** Submits the commands as one batch. An error among them is its own outcome. */
-export const submitEach = (path: Path, entries: ReadonlyArray<Entry>, call: Call): void => {
+export const submitEach = (path: Path, entries: ReadonlyArray<CommandOrError>, call: Call): void => {
   if (entries.every(isCommand)) return path.submit({ _tag: "Batch", commands: entries }, call)
   const merge = new ChildCall(call.rootCall, (answer, timing) => {
     if (answer._tag !== "Batch") return call.settle(answer, timing)
@@ -69,7 +69,7 @@ export const submitEach = (path: Path, entries: ReadonlyArray<Entry>, call: Call
   path.submit({ _tag: "Batch", commands: entries.filter(isCommand) }, merge)
 }
 
-export type Rewrite = (command: Keyed) => Entry
+export type Rewrite = (command: Keyed) => CommandOrError
 
 /** Replaces or refuses keyed commands, alone or in a batch. */
 export const mapCommands = (next: Path, rewrite: Rewrite): Path => ({
@@ -87,7 +87,7 @@ const outcomesOrFail = orFail(({ outcomes }: Outcomes) => outcomes)
 /** The effect of `submitEach`. */
 export const sendEach = (
   path: Path,
-  entries: ReadonlyArray<Entry>,
+  entries: ReadonlyArray<CommandOrError>,
   acceptsText = false
 ): Effect.Effect<ReadonlyArray<Outcome>, MemcachedError> =>
   Effect.callback((resume) => {
@@ -97,7 +97,7 @@ export const sendEach = (
   })
 
 /** One outcome for each of `count` commands. A failure of the whole call is the outcome of each. */
-export const spread = (answer: Answer, count: number): ReadonlyArray<Outcome> =>
+export const outcomePerCommand = (answer: Answer, count: number): ReadonlyArray<Outcome> =>
   answer._tag === "Batch"
     ? answer.outcomes
     : count === 1
@@ -105,9 +105,9 @@ export const spread = (answer: Answer, count: number): ReadonlyArray<Outcome> =>
       : Array<Outcome>(count).fill(answer as Outcome)
 
 /** A lone command goes as itself, and not as a batch. */
-export const asOne = (commands: ReadonlyArray<Keyed>): Command =>
+export const singleOrBatch = (commands: ReadonlyArray<Keyed>): Command =>
   commands.length === 1 ? commands[0]! : { _tag: "Batch", commands }
 
 /** Runs commands as one call, and gives each one's outcome. */
 export const attemptAll = (path: Path, commands: ReadonlyArray<Keyed>): Effect.Effect<ReadonlyArray<Outcome>> =>
-  ask(path, asOne(commands), (answer) => Effect.succeed(spread(answer, commands.length)))
+  ask(path, singleOrBatch(commands), (answer) => Effect.succeed(outcomePerCommand(answer, commands.length)))

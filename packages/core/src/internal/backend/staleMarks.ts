@@ -10,7 +10,7 @@ import { failCounted } from "../support/metrics.ts"
 import { type Answer, commandsOf, type Outcome } from "./answers.ts"
 import { ChildCall } from "./call.ts"
 import { deleteOf } from "./commands.ts"
-import { type Path, send, spread } from "./path.ts"
+import { type Path, send, outcomePerCommand } from "./path.ts"
 import { noCas } from "./replies.ts"
 
 const ATTEMPTS = 10
@@ -68,7 +68,7 @@ const markAgain = (path: Path, key: string, stored: Outcome): Effect.Effect<Outc
   })
 
 /** A token is remembered from its read to its write, which is seldom long. */
-export const rememberedStaleItems = (): BoundedMap<string, true> => new BoundedMap(20_000)
+export const makeStaleItems = (): BoundedMap<string, true> => new BoundedMap(20_000)
 
 /**
  * memcached clears the mark at a compare-and-set, though the new value is most likely built on the stale one. This path
@@ -84,7 +84,7 @@ export const keepingStaleMarks = (next: Path, staleItems: BoundedMap<string, tru
 
     const commands = commandsOf(command)
     const childCall = new ChildCall(call.rootCall, (answer, timing) => {
-      const outcomes = spread(answer, commands.length)
+      const outcomes = outcomePerCommand(answer, commands.length)
       const unmarked = new Set<number>()
       commands.forEach((each, index) => {
         const outcome = outcomes[index]!

@@ -8,7 +8,7 @@ import type { Client } from "../../BaseClient.ts"
 import type { Codec } from "../../Codec.ts"
 import { registerKeyspace, type Keyspace } from "../backend/keyspace.ts"
 import type { Path } from "../backend/path.ts"
-import { keepingStaleMarks, rememberedStaleItems } from "../backend/staleMarks.ts"
+import { keepingStaleMarks, makeStaleItems } from "../backend/staleMarks.ts"
 import { noDefaults } from "../formats/values.ts"
 import { LeaseWaits } from "../loading/leaseWaits.ts"
 import { Loads } from "../loading/load.ts"
@@ -48,7 +48,7 @@ export const makeInternals = Effect.fnUntraced(function* (bare: Path): Effect.fn
     log: new OutageLog("getOrLoad goes on without the cache.")
   }
   const updates = new Updates()
-  const staleItems = rememberedStaleItems()
+  const staleItems = makeStaleItems()
   const root: Keyspace = { path: bare, name: "", defaults: noDefaults, prefix: Effect.succeed(""), pendingWork }
   const namespaces = new Namespaces(root)
   const adapters = new WeakMap<Keyspace, Adapt>()

@@ -1,6 +1,6 @@
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
-import { holdingProcess, monotonicMillis } from "../support/time.ts"
+import { keepingProcessAlive, monotonicMillis } from "../support/time.ts"
 import type { Pipeline } from "./pipeline.ts"
 
 /** Short, because the timer keeps the process alive until the tick after the last reply. */
@@ -24,7 +24,7 @@ export const watchDeadlines = Effect.fnUntraced(function* (
   while (pipeline.size > 0) {
     const sleptAt = monotonicMillis(clock)
     const pause = Math.max(1, Math.ceil(Math.min(checkMillis, pipeline.deadline - sleptAt)))
-    yield* holdingProcess(Effect.sleep(pause), pause)
+    yield* keepingProcessAlive(Effect.sleep(pause), pause)
     const wokeAt = monotonicMillis(clock)
     if (wokeAt - sleptAt - pause > LATE_MILLIS) pipeline.excuse(wokeAt - sleptAt - pause)
     onCheck()

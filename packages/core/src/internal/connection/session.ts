@@ -3,7 +3,7 @@ import type { Feature, Capabilities } from "../protocol/capabilities.ts"
 import { type Fault, refusal } from "../protocol/fault.ts"
 import type { Input } from "../protocol/input.ts"
 import type { Protocol, Request } from "../protocol/protocol.ts"
-import { CAS_DISABLED, largestValue, surelyFits } from "../support/limits.ts"
+import { CAS_DISABLED, maxValueBytes, surelyFits } from "../support/limits.ts"
 import * as Utf8 from "../support/utf8.ts"
 import type { Channel } from "./channel.ts"
 
@@ -54,7 +54,7 @@ const featureOf = (request: Request): Feature | undefined => {
 }
 
 const checkSize = (itemSize: number, key: string, value: Uint8Array | string): Fault | undefined => {
-  const limit = largestValue(itemSize, key)
+  const limit = maxValueBytes(itemSize, key)
   const size = Utf8.byteLength(value)
   if (size <= limit) return undefined
   return refusal(

@@ -7,7 +7,7 @@ import * as MemcachedError from "../../MemcachedError.ts"
 import { commandsOf } from "../backend/answers.ts"
 import { type Call, noTiming } from "../backend/call.ts"
 import { carriesValue } from "../backend/commands.ts"
-import { type Entry, mapCommands, type Path, type Rewrite, submitEach } from "../backend/path.ts"
+import { type CommandOrError, mapCommands, type Path, type Rewrite, submitEach } from "../backend/path.ts"
 import { toOutcome } from "../backend/replies.ts"
 import { DEFAULT_PENDING_BYTES } from "../support/limits.ts"
 import type { PendingWork } from "../support/pendingWork.ts"
@@ -43,7 +43,7 @@ export const withCompression = (
   const isLarge = (command: Command.Command): command is Command.Store | Command.Upsert =>
     carriesValue(command) && command.value.length * 3 >= threshold && Utf8.byteLength(command.value) >= threshold
 
-  const deflate = (command: Command.Keyed): Effect.Effect<Entry> => {
+  const deflate = (command: Command.Keyed): Effect.Effect<CommandOrError> => {
     if (!isLarge(command)) return Effect.succeed(command)
     const bytes = Utf8.toBytes(command.value)
     const smallest = (value: Uint8Array): Command.Keyed =>
@@ -56,7 +56,7 @@ export const withCompression = (
     else (command._tag === "Batch" ? limited : next).submit(command, new DecompressingCall(call, compression))
   }
 
-  const passOn = (command: Command.Command, entries: ReadonlyArray<Entry>, call: Call): void => {
+  const passOn = (command: Command.Command, entries: ReadonlyArray<CommandOrError>, call: Call): void => {
     if (command._tag === "Batch") return submitEach(limited, entries, new DecompressingCall(call, compression))
     const entry = entries[0] ?? command
     if (entry._tag === "MemcachedError") call.settle(entry, noTiming)
@@ -72,7 +72,7 @@ export const withCompression = (
     const end = pendingWork.begin()
     const fiber = Effect.runForkWith(rootCall.context)(Effect.forEach(commands, deflate, { concurrency: CONCURRENCY }))
     rootCall.onAbandon({ abandon: () => fiber.interruptUnsafe() })
-    const deflated = new Promise<Exit.Exit<ReadonlyArray<Entry>>>((resolve) => fiber.addObserver(resolve))
+    const deflated = new Promise<Exit.Exit<ReadonlyArray<CommandOrError>>>((resolve) => fiber.addObserver(resolve))
     order.enqueue(keysOf(command), deflated, (exit) => {
       waitingBytes -= bytes
       try {

@@ -7,7 +7,7 @@ import * as MemcachedError from "../../MemcachedError.ts"
 import { noTiming } from "../backend/call.ts"
 import { type Path, type Rewrite, submitEach } from "../backend/path.ts"
 import { checkFlags, checkToken, checkUnsigned64, invalid } from "../support/arguments.ts"
-import { largestValue, surelyFits } from "../support/limits.ts"
+import { maxValueBytes, surelyFits } from "../support/limits.ts"
 import * as Utf8 from "../support/utf8.ts"
 
 const OTHER_MODES: ReadonlySet<string> = new Set(["add", "replace", "append", "prepend"])
@@ -51,7 +51,7 @@ export const sizeLimit = (itemSize: number): Rewrite => {
   return (command) => {
     if ((command._tag !== "Store" && command._tag !== "Upsert") || surelyFits(itemSize, command.value)) return command
     const size = Utf8.byteLength(command.value)
-    const limit = largestValue(itemSize, command.key)
+    const limit = maxValueBytes(itemSize, command.key)
     if (size <= limit) return command
     return MemcachedError.make(
       "ValueTooLarge",

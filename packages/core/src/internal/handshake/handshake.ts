@@ -9,7 +9,7 @@ import type { Feature, Capabilities } from "../protocol/capabilities.ts"
 import { type Fault, refusal, unaskedReply } from "../protocol/fault.ts"
 import { Input } from "../protocol/input.ts"
 import { MetaProtocol } from "../protocol/meta.ts"
-import { DEFAULT_ITEM_SIZE, LARGEST_ITEM_SIZE } from "../support/limits.ts"
+import { DEFAULT_ITEM_SIZE, MAX_ITEM_SIZE } from "../support/limits.ts"
 import { explainHangUp, type HungUp, Prober } from "./prober.ts"
 import { describe, type Description, trialsFor, tryCommand, tryMeta } from "./probes.ts"
 import { type ConnectOptions, withinConnectLimit } from "./serialConnection.ts"
@@ -45,7 +45,7 @@ const toCapabilities = (
   return {
     protocol,
     lacks: Array.from(lacks),
-    itemSize: Math.min(Number(store?.get("item_size_max")), LARGEST_ITEM_SIZE) || undefined,
+    itemSize: Math.min(Number(store?.get("item_size_max")), MAX_ITEM_SIZE) || undefined,
     hasLeases: protocol === "meta" && !lacks.has("cas") && evicts,
     needsClassicConditions: proxies || !evicts,
     needsClassicDeletes: store === undefined || /^1\.6\.1[0-2](?!\d)/.test(version ?? ""),

@@ -5,7 +5,7 @@ import * as Exit from "effect/Exit"
 import type { Fiber } from "effect/Fiber"
 import { attempt, type Path } from "../backend/path.ts"
 import { BoundedMap } from "../support/boundedMap.ts"
-import { sleepForOthers } from "../support/time.ts"
+import { sleepKeepingProcessAlive } from "../support/time.ts"
 import type { Miss } from "./load.ts"
 
 const SHORTEST_POLL_MILLIS = 5
@@ -27,7 +27,7 @@ const leaseIdOf = ({ storedKey, token }: Miss): string => `${token} ${storedKey}
 const poll = Effect.fnUntraced(function* (path: Path, { storedKey, token }: Miss) {
   for (let waited = 0; ;) {
     const pause = Math.min(Math.max(waited / 2, SHORTEST_POLL_MILLIS), LONGEST_POLL_MILLIS)
-    yield* sleepForOthers(pause)
+    yield* sleepKeepingProcessAlive(pause)
     waited += pause
     const read = yield* attempt(path, { _tag: "Gets", key: storedKey! })
     if (read._tag !== "Miss" || read.placeholder !== token) return

@@ -8,7 +8,7 @@ import type { MemcachedError } from "../../MemcachedError.ts"
 import type { Outcome } from "../backend/answers.ts"
 import { type Caller, DetachedCall } from "../backend/call.ts"
 import { deleteOf } from "../backend/commands.ts"
-import { asOne, type Path, spread } from "../backend/path.ts"
+import { singleOrBatch, type Path, outcomePerCommand } from "../backend/path.ts"
 import { attemptEach, SLICE_COMMANDS } from "../backend/slices.ts"
 import { unreadableToken } from "../backend/unreadable.ts"
 import type { LoadRequest, ReadResult } from "./request.ts"
@@ -101,7 +101,8 @@ export class Leases {
     const call = new DetachedCall(
       this.#caller,
       (answer) => {
-        if (outcomes.push(...spread(answer, slice.length)) < commands.length) this.#send(commands, outcomes, done)
+        if (outcomes.push(...outcomePerCommand(answer, slice.length)) < commands.length)
+          this.#send(commands, outcomes, done)
         else done(outcomes)
         this.#endUse()
       },
@@ -111,7 +112,7 @@ export class Leases {
       }
     )
     this.#users++
-    this.#root.submit(asOne(slice), call)
+    this.#root.submit(singleOrBatch(slice), call)
   }
 
   #endUse(): void {

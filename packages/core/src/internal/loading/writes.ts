@@ -4,7 +4,7 @@ import * as Context from "effect/Context"
 import type * as Command from "../../Command.ts"
 import { type Answer, commandsOf } from "../backend/answers.ts"
 import { Call, type Timing } from "../backend/call.ts"
-import { hasEnded } from "../backend/commands.ts"
+import { hasExpired } from "../backend/commands.ts"
 import { idOf, type Keyspace } from "../backend/keyspace.ts"
 import type { Path } from "../backend/path.ts"
 import type { Loads } from "./load.ts"
@@ -15,7 +15,7 @@ const WRITES = new Set<Command.Keyed["_tag"]>(["Store", "Delete", "Upsert", "Cou
 /** A touch with an expiry in the past is a delete. */
 const isWrite = (command: Command.Keyed, { rootCall }: Call): boolean =>
   command._tag === "Touch" || command._tag === "GetAndTouch"
-    ? hasEnded(command.lifetime, Context.get(rootCall.context, Clock.Clock).currentTimeMillisUnsafe())
+    ? hasExpired(command.lifetime, Context.get(rootCall.context, Clock.Clock).currentTimeMillisUnsafe())
     : WRITES.has(command._tag)
 
 const outdate = (loads: Loads, keyspace: Keyspace, command: Command.Command, call: Call): void => {

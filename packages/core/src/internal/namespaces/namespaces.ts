@@ -14,7 +14,7 @@ import { type Answer, commandsOf, type Outcome } from "../backend/answers.ts"
 import { type Call, noTiming, tracked } from "../backend/call.ts"
 import { gather } from "../backend/gather.ts"
 import type { Keyspace } from "../backend/keyspace.ts"
-import { ask, type Entry, mapCommands, type Path } from "../backend/path.ts"
+import { ask, type CommandOrError, mapCommands, type Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import { invalid } from "../support/arguments.ts"
 import { BoundedMap } from "../support/boundedMap.ts"
@@ -29,7 +29,7 @@ type OnKeys = Command.Keyed | Command.Batch
 const MOST_KEPT_KEYSPACES = 1000
 
 /** Behind the prefix, the checks further down would let these pass. */
-const checkKey = (command: Command.Keyed): Entry =>
+const checkKey = (command: Command.Keyed): CommandOrError =>
   checkKeyType(command.key) ??
   (command.key === "" && command._tag !== "Scan" ? MemcachedError.make("InvalidKey", "The key is empty.") : command)
 

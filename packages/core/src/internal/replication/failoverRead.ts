@@ -7,7 +7,7 @@ import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import { answerWith } from "../backend/adapters.ts"
 import type { Answer, Outcome } from "../backend/answers.ts"
 import { type Abandonable, Call, type RootCall } from "../backend/call.ts"
-import { asOne } from "../backend/path.ts"
+import { singleOrBatch } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import { type Backups, WatchedRead } from "./backups.ts"
 import type { Read, Replica } from "./replica.ts"
@@ -210,7 +210,7 @@ export class FailoverRead extends WatchedRead implements Abandonable {
 
   #send(call: ReplicaCall, now: number): void {
     call.replica.stats.startTiming(call, now)
-    call.replica.path.submit(asOne(this.#begin(call)), call)
+    call.replica.path.submit(singleOrBatch(this.#begin(call)), call)
   }
 
   /** The calls that are still unanswered go on, so that their replicas are timed. */

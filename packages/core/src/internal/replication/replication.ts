@@ -10,7 +10,7 @@ import * as MemcachedError from "../../MemcachedError.ts"
 import type { Answer } from "../backend/answers.ts"
 import { type Call, noTiming } from "../backend/call.ts"
 import { gather } from "../backend/gather.ts"
-import { type Path, spread } from "../backend/path.ts"
+import { type Path, outcomePerCommand } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import { makeBackground } from "../support/background.ts"
 import { Backups } from "./backups.ts"
@@ -74,7 +74,7 @@ const submitBatch = (pool: Pool, batch: Command.Batch, call: Call): void => {
   }
   if (runs.length === 1 && runs[0]!.kind !== "other") return submitRun(runs[0]!, call)
   gather<Run, Answer>(call.rootCall, runs, submitRun, (answers) => {
-    const outcomes = answers.flatMap((answer, index) => spread(answer, runs[index]!.commands.length))
+    const outcomes = answers.flatMap((answer, index) => outcomePerCommand(answer, runs[index]!.commands.length))
     call.settle({ _tag: "Batch", outcomes }, noTiming)
   })
 }

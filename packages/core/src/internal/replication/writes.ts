@@ -3,7 +3,7 @@ import * as MemcachedError from "../../MemcachedError.ts"
 import type { Answer, Outcome } from "../backend/answers.ts"
 import { type Call, DetachedCall, noTiming, type RootCall } from "../backend/call.ts"
 import { gather } from "../backend/gather.ts"
-import { asOne, spread } from "../backend/path.ts"
+import { singleOrBatch, outcomePerCommand } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import type { Repairs } from "./repairs.ts"
 import type { Replica } from "./replica.ts"
@@ -135,7 +135,7 @@ export const writeAll = (pool: WriteOptions, commands: ReadonlyArray<PlainWrite>
   )
   for (const replica of pool.replicas) {
     const onAnswer = (answer: Answer): void =>
-      spread(answer, writes.length).forEach((outcome, index) => writes[index]!.record(replica, outcome))
-    replica.path.submit(asOne(commands), toReplica(call.rootCall, onAnswer))
+      outcomePerCommand(answer, writes.length).forEach((outcome, index) => writes[index]!.record(replica, outcome))
+    replica.path.submit(singleOrBatch(commands), toReplica(call.rootCall, onAnswer))
   }
 }

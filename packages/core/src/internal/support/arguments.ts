@@ -8,7 +8,7 @@ import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import { isCasToken } from "../../CasToken.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
-import { DEFAULT_ITEM_SIZE, LARGEST_ITEM_SIZE, MAX_U64, SMALLEST_ITEM_SIZE } from "./limits.ts"
+import { DEFAULT_ITEM_SIZE, MAX_ITEM_SIZE, MAX_U64, MIN_ITEM_SIZE } from "./limits.ts"
 
 /** Names a bad value in a message. Text and objects are only described, as they may be secret. */
 export const describe = (value: unknown): string => {
@@ -70,7 +70,7 @@ export const oneOf = <const A>(name: string, input: A, allowed: ReadonlyArray<A>
 export const flag = (name: string, input: boolean): Checked<boolean> => oneOf(name, input, [true, false])
 
 export const itemSize = (input = DEFAULT_ITEM_SIZE): Checked<number> =>
-  integer("maxItemSize", input, SMALLEST_ITEM_SIZE, LARGEST_ITEM_SIZE)
+  integer("maxItemSize", input, MIN_ITEM_SIZE, MAX_ITEM_SIZE)
 
 type Problem = MemcachedError.MemcachedError | undefined
 

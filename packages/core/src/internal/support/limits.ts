@@ -7,15 +7,15 @@ export const MAX_U64 = 0xffff_ffff_ffff_ffffn
 export const DEFAULT_ITEM_SIZE = 1024 * 1024
 
 /** The range of memcached's `-I`. */
-export const SMALLEST_ITEM_SIZE = 1024
-export const LARGEST_ITEM_SIZE = 1024 * 1024 * 1024
+export const MIN_ITEM_SIZE = 1024
+export const MAX_ITEM_SIZE = 1024 * 1024 * 1024
 
 /** What memcached's item header, token, flags and terminators take from the item size. */
 export const ITEM_OVERHEAD = 63
 
 export const DEFAULT_PENDING_BYTES = 128 * 1024 * 1024
 
-export const largestValue = (itemSize: number, key: string): number => itemSize - ITEM_OVERHEAD - Utf8.byteLength(key)
+export const maxValueBytes = (itemSize: number, key: string): number => itemSize - ITEM_OVERHEAD - Utf8.byteLength(key)
 
 /** Spares counting the bytes of most values. A UTF-16 code unit takes at most three. */
 export const surelyFits = (itemSize: number, value: Uint8Array | string): boolean =>

@@ -1,7 +1,7 @@
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
-import { holdingProcess, isLive, sleepReally } from "./time.ts"
+import { keepingProcessAlive, isLive, sleepOnRealTimer } from "./time.ts"
 
 /** Twice what a contended update takes by default. A caller's own function may never end. */
 const CLOSING_MILLIS = 10_000
@@ -51,7 +51,7 @@ export class PendingWork {
       this.#closing = { last: this.#begun, open: this.#open, resume: () => resume(Effect.void) }
     })
     return Effect.suspend(() =>
-      this.#open === 0 ? Effect.void : holdingProcess(Effect.raceFirst(ended, sleepReally(millis)), millis)
+      this.#open === 0 ? Effect.void : keepingProcessAlive(Effect.raceFirst(ended, sleepOnRealTimer(millis)), millis)
     )
   }
 }

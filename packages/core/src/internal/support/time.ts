@@ -23,7 +23,7 @@ const setRealTimer = (task: () => void, millis: number): (() => void) => {
   return () => signal.removeEventListener("abort", task)
 }
 
-export const sleepReally = (millis: number): Effect.Effect<void> =>
+export const sleepOnRealTimer = (millis: number): Effect.Effect<void> =>
   Effect.callback((resume) => Effect.sync(setRealTimer(() => resume(Effect.void), millis)))
 
 export const isLive = (clock: Clock.Clock): boolean => clock === Context.get(Context.empty(), Clock.Clock)
@@ -32,13 +32,15 @@ export const isLive = (clock: Clock.Clock): boolean => clock === Context.get(Con
 export const backgroundClock = (clock: Clock.Clock): Clock.Clock =>
   isLive(clock)
     ? Object.assign(Object.create(clock) as Clock.Clock, {
-        sleep: (duration: Duration.Duration) => sleepReally(Math.max(0, Duration.toMillis(duration)))
+        sleep: (duration: Duration.Duration) => sleepOnRealTimer(Math.max(0, Duration.toMillis(duration)))
       })
     : clock
 
 /** A sleep that other callers depend on. It cannot be lost either, but it keeps the process alive. */
-export const sleepForOthers = (millis: number): Effect.Effect<void> =>
-  Effect.clockWith((clock) => (isLive(clock) ? holdingProcess(sleepReally(millis), millis) : Effect.sleep(millis)))
+export const sleepKeepingProcessAlive = (millis: number): Effect.Effect<void> =>
+  Effect.clockWith((clock) =>
+    isLive(clock) ? keepingProcessAlive(sleepOnRealTimer(millis), millis) : Effect.sleep(millis)
+  )
 
 /** `setImmediate` where there is one. Unlike a microtask, it also gathers callers that different sockets woke. */
 export const { setImmediate: afterThisTick } = new MixedScheduler()
@@ -55,7 +57,7 @@ export const backgroundScheduler: MixedScheduler = new MixedScheduler("async", (
 })
 
 /** Keeps the process alive while an effect runs that takes at most about `millis`. */
-export const holdingProcess = <A, E>(effect: Effect.Effect<A, E>, millis: number): Effect.Effect<A, E> =>
+export const keepingProcessAlive = <A, E>(effect: Effect.Effect<A, E>, millis: number): Effect.Effect<A, E> =>
   Effect.acquireUseRelease(
     Effect.sync(() => ({
       clear: clearTimeout,

@@ -13,7 +13,7 @@ import type { Keyed } from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type { Answer } from "../backend/answers.ts"
 import { DetachedCall } from "../backend/call.ts"
-import { hasEnded } from "../backend/commands.ts"
+import { hasExpired } from "../backend/commands.ts"
 import type { Path } from "../backend/path.ts"
 import { countError } from "../support/metrics.ts"
 import { monotonicMillis } from "../support/time.ts"
@@ -55,7 +55,7 @@ export class CombinedWrite {
   readonly #lastBeforeRead: number
   #keepsExpiry = false
   #call: DetachedCall | undefined
-  #hasEnded = false
+  #hasExpired = false
   #read!: Read
   #now = 0
   #updates: ReadonlyArray<WaitingUpdate> = []
@@ -103,18 +103,18 @@ export class CombinedWrite {
       const stepping = update
       let state: "asked" | "done" | "awaited" = "asked"
       stepping.step(this.#current, this.#now, (result) => {
-        if (result !== undefined && !this.#hasEnded) this.#record(stepping, result)
+        if (result !== undefined && !this.#hasExpired) this.#record(stepping, result)
         if (state === "awaited") this.#runSteps()
         else state = "done"
       })
       if (state === "asked") return void (state = "awaited")
     }
-    if (!this.#hasEnded) this.#write()
+    if (!this.#hasExpired) this.#write()
   }
 
   #nextUpdate(): WaitingUpdate | undefined {
     const update = this.#updates[this.#stepped]
-    if (update === undefined || this.#hasEnded || this.#stepped >= this.#queue.maxUpdates) return undefined
+    if (update === undefined || this.#hasExpired || this.#stepped >= this.#queue.maxUpdates) return undefined
     // It came after the read was sent, and needs the exact expiry that this read did not ask for.
     const isEstimate = !this.#keepsExpiry && this.#next === "keep" && this.#read.current?.lifetime?._tag === "Until"
     if (isEstimate && !update.settings.setsExpiry) return undefined
@@ -131,7 +131,7 @@ export class CombinedWrite {
     const next = this.#next
     return next === "keep"
       ? this.#read.current
-      : next === "remove" || hasEnded(next.lifetime, this.#now)
+      : next === "remove" || hasExpired(next.lifetime, this.#now)
         ? undefined
         : next
   }
@@ -193,8 +193,8 @@ export class CombinedWrite {
   }
 
   #end(): void {
-    if (this.#hasEnded) return
-    this.#hasEnded = true
+    if (this.#hasExpired) return
+    this.#hasExpired = true
     this.#queue.onEnded()
   }
 }

@@ -3,7 +3,7 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Path } from "../backend/path.ts"
-import { backgroundScheduler, sleepForOthers } from "../support/time.ts"
+import { backgroundScheduler, sleepKeepingProcessAlive } from "../support/time.ts"
 import { CombinedWrite, LONGEST_STEPS_MILLIS, type WriteQueue } from "./combinedWrite.ts"
 import type { WaitingUpdate } from "./waitingUpdate.ts"
 
@@ -77,11 +77,11 @@ export class UpdateQueue implements WriteQueue {
     if (first._tag === "Exclusive") this.#grant(first)
     else (this.#write = new CombinedWrite(this, first)).start()
 
-    const hasEnded = this.#state !== "starting"
+    const hasExpired = this.#state !== "starting"
     this.#state = "busy"
-    if (hasEnded && this.#waiting.size === 0) this.onEnded()
+    if (hasExpired && this.#waiting.size === 0) this.onEnded()
     // Writes that need no I/O would otherwise never let the event loop go on.
-    else if (hasEnded) dispatcher.scheduleTask(() => this.onEnded(), 0)
+    else if (hasExpired) dispatcher.scheduleTask(() => this.onEnded(), 0)
   }
 
   onEnded(): void {
@@ -105,7 +105,7 @@ export class UpdateQueue implements WriteQueue {
     this.#waiting.delete(update)
     const held = Effect.andThen(
       Deferred.done(update.granted, Exit.void),
-      Effect.raceFirst(Deferred.await(update.finished), sleepForOthers(LONGEST_EXCLUSIVE_MILLIS))
+      Effect.raceFirst(Deferred.await(update.finished), sleepKeepingProcessAlive(LONGEST_EXCLUSIVE_MILLIS))
     )
     Effect.runForkWith(update.context)(held).addObserver(() => this.onEnded())
   }

@@ -8,9 +8,9 @@ import type { Reply } from "../../Reply.ts"
 import { answerWith } from "../backend/adapters.ts"
 import type { Answer, Outcome } from "../backend/answers.ts"
 import { ChildCall } from "../backend/call.ts"
-import { ask, attempt, type Entry, type Path, sendEach } from "../backend/path.ts"
+import { ask, attempt, type CommandOrError, type Path, sendEach } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
-import { keepingStaleMarks, rememberedStaleItems } from "../backend/staleMarks.ts"
+import { keepingStaleMarks, makeStaleItems } from "../backend/staleMarks.ts"
 import { unreadable, unreadableToken } from "../backend/unreadable.ts"
 import { mayFormMarker, unwrap, wrap } from "../formats/versionHeader.ts"
 import { notAKey } from "../support/callArguments.ts"
@@ -34,7 +34,7 @@ const versionOf = (current: Outcome | undefined, token: CasToken | undefined): b
 }
 
 /** `current` is what a CAS is about to replace. Its version stays, or an older upsert could win afterwards. */
-const toStored = (command: Command.Keyed, current?: Outcome): Entry => {
+const toStored = (command: Command.Keyed, current?: Outcome): CommandOrError => {
   if (command._tag === "Getv") return { _tag: "Get", key: command.key }
   if (command._tag !== "Store" || command.mode === "append") return command
   const version = versionOf(current, command.token)
@@ -66,7 +66,7 @@ const versioning = (next: Path, pendingWork: PendingWork): Path => {
   const updates = new Updates()
   // An upsert replaces the value, while a rewrite builds on it and so leaves a stale item stale.
   const upserts = { name: "", path: next, pendingWork }
-  const rewrites = { name: "rewrites", path: keepingStaleMarks(next, rememberedStaleItems()), pendingWork }
+  const rewrites = { name: "rewrites", path: keepingStaleMarks(next, makeStaleItems()), pendingWork }
   // The steps here give bytes, so none is ever handed a decoded item.
   const update = (keyspace: typeof upserts, key: string, step: ByteStep): Effect.Effect<Reply, Failure> => {
     const settings = { retry: defaultRetry, setsExpiry: keyspace === upserts, acceptsText: false }
