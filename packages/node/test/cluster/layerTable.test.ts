@@ -20,6 +20,7 @@ import { asLayers, serviceOf } from "../../../core/test/replicas.ts"
 import { eventually, gives, holds, live, memcached, misses } from "../support/fixtures.ts"
 
 const [[, , ...columnNames], , ...table] = readFileSync(new URL("../../../../docs/layers.md", import.meta.url), "utf8")
+  .split(/^## Layers$/m)[1]
   .split("\n")
   .filter((line) => line.startsWith("|"))
   .map((line) =>
