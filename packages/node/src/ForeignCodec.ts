@@ -12,29 +12,41 @@ import { checkOptions } from "./internal/foreign/options.ts"
 import * as Php from "./internal/foreign/php.ts"
 import * as Python from "./internal/foreign/python.ts"
 
-/** For the clients that compress. */
+/** Options of the codecs that read compressed items: `php`, `pylibmc` and `pymemcache`. */
 export interface Options {
   /** An item that decompresses, or whose PHP references expand, to more bytes is a `CodecError`. Default 32 MiB. */
   readonly maxInflatedSize?: number | undefined
 }
 
-/** For `php`. */
+/** Options of the `php` codec. */
 export interface PhpOptions extends Options {
   /** How arrays, records and `null` are written. Both forms are read. Default `"php"`. */
   readonly serializer?: "php" | "json" | undefined
 }
 
-/** Values of PHP's `Memcached` extension. Leave the client's `compression` off, as PHP cannot read what it writes. */
+/**
+ * A codec for PHP's `Memcached` extension. It cannot read igbinary, msgpack or zstd. Leave the client's `compression`
+ * option off, because PHP cannot read the items that it compresses.
+ */
 export const php = <A, I>(schema: Schema.Codec<A, I>, options?: PhpOptions): Codec<A> =>
   toCodec(schema, Php.transcoder(checkOptions(options, ["maxInflatedSize", "serializer"])))
 
-/** pylibmc's text, bytes, integers and booleans. It pickles the rest, so share that with `Schema.fromJsonString`. */
+/**
+ * A codec for pylibmc's text, bytes, integers and booleans. pylibmc pickles other types, and pickles are never read, so
+ * share those as JSON with `Schema.fromJsonString`.
+ */
 export const pylibmc = <A, I>(schema: Schema.Codec<A, I>, options?: Options): Codec<A> =>
   toCodec(schema, Python.pylibmc(checkOptions(options, ["maxInflatedSize"])))
 
-/** pymemcache's text, bytes and integers, with `pickle_serde` or no serde. Share the rest with `Schema.fromJsonString`. */
+/**
+ * A codec for pymemcache's text, bytes and integers, stored with `pickle_serde` or with no serde. Pickles are never
+ * read, so share other types as JSON with `Schema.fromJsonString`.
+ */
 export const pymemcache = <A, I>(schema: Schema.Codec<A, I>, options?: Options): Codec<A> =>
   toCodec(schema, Python.pymemcache(checkOptions(options, ["maxInflatedSize"])))
 
-/** Values of npm's `memcached`. Leave the client's `compression` off: its default flag is that client's for numbers. */
+/**
+ * A codec for npm's `memcached` package. Leave the client's `compression` option off, because its default flag, 8, is
+ * the one that the package uses for numbers.
+ */
 export const npmMemcached = <A, I>(schema: Schema.Codec<A, I>): Codec<A> => toCodec(schema, Npm.transcoder)

@@ -1,3 +1,4 @@
+/** The memcached client for Node. Most applications need only `layer` or `layerConfig`. */
 import * as Backend from "@effect-memcached/core/Backend"
 import * as BaseClient from "@effect-memcached/core/BaseClient"
 import * as Cluster from "@effect-memcached/core/Cluster"
@@ -16,13 +17,16 @@ import { makeCompression } from "./internal/compression/zlib.ts"
 import { makeLookup } from "./internal/dns/lookup.ts"
 import { toSource } from "./internal/dns/source.ts"
 import { fromEnvironment, unwrap } from "./internal/environment/config.ts"
-import { distributions, named } from "./internal/placement/distributions.ts"
+import { distributionFor, distributions } from "./internal/placement/distributions.ts"
 import { nodeBytes } from "./internal/sockets/bytes.ts"
 import { makeDial } from "./internal/sockets/dial.ts"
-import { makeResolve } from "./internal/sockets/targets.ts"
+import { makeResolve } from "./internal/sockets/resolve.ts"
 import { invalid } from "./internal/support/invalid.ts"
 
-/** One server in full. The port defaults to 11211 and the weight to 1; `name` stands for it in the hash. */
+/**
+ * A server as an object. `port` defaults to 11211 and `weight` to 1. `name` replaces the host and port when keys are
+ * distributed, so changing it moves keys.
+ */
 export interface Server {
   readonly host: string
   readonly port?: number | undefined
@@ -31,12 +35,13 @@ export interface Server {
 }
 
 /**
- * `"host:port"`, `"host:port:weight"`, `"[::1]:11211"` or `"/run/memcached.sock"`: in an array, or in one string with
- * commas. `"dns+name:port"` stands for all of a name's addresses and `"dnssrv+name"` for its SRV records, both polled.
+ * A server list, as an array or as one string with commas. An entry is `"host:port"`, `"host:port:weight"`,
+ * `"[::1]:11211"` or `"/run/memcached.sock"`. A plain host name is one server even if it has several addresses. Write
+ * `"dns+name:port"` for all of them, or `"dnssrv+name"` for its SRV records. Both are looked up every 10 seconds.
  */
 export type Servers = string | ReadonlyArray<string | Server>
 
-/** The clients whose placement of keys can be matched exactly. */
+/** The name of another client whose distribution of keys over servers is matched exactly. */
 export type DistributionName =
   | "finagle"
   | "libmemcached"
@@ -48,7 +53,10 @@ export type DistributionName =
   | "npm-memcached"
   | "memjs"
 
-/** zlib compression, stored as the Python clients store it. With it on, `append` and `prepend` are `Unsupported`. */
+/**
+ * zlib compression, in the format of the Python clients. While it is on, `append` and `prepend` fail with
+ * `Unsupported`.
+ */
 export interface CompressionOptions {
   /** The smallest value to compress, in bytes. Default 1,024. */
   readonly threshold?: number | undefined
@@ -56,24 +64,24 @@ export interface CompressionOptions {
   readonly level?: number | undefined
   /** The flag bit that marks a compressed item. Default 8, which npm `memcached` uses for numbers. */
   readonly flag?: number | undefined
-  /** Larger values are `ValueTooLarge`, read or written. Default 32 MiB. */
+  /** Reading or writing a value that is larger uncompressed fails with `ValueTooLarge`. Default 32 MiB. */
   readonly maxInflatedSize?: number | undefined
 }
 
-/** Everything is optional. */
+/** The options of `layer` and `make`. All are optional, and an unknown one fails with `InvalidArgument`. */
 export interface Options extends Cluster.Settings, Backend.FilterOptions {
   /** Default `"127.0.0.1:11211"`. With DNS or a `Stream`, building the layer waits up to `timeout` for the first list. */
   readonly servers?: Servers | Stream.Stream<Servers, unknown> | undefined
-  /** In place of `servers`: polls an ElastiCache or Memorystore endpoint, by default once a minute. */
+  /** Polls an ElastiCache or Memorystore endpoint for the servers, by default once a minute. Leave `servers` out. */
   readonly discovery?: { readonly endpoint: string; readonly interval?: Duration.Input | undefined } | undefined
   /**
-   * Default `"finagle"`. A function is given keys with their prefix. `"spymemcached"` needs IP addresses, or each
-   * server's `name` as Java prints it.
+   * How keys are assigned to servers. Default `"finagle"`. A function receives keys with their `keyPrefix`.
+   * `"spymemcached"` needs IP addresses, or each server's `name` as Java prints it.
    */
   readonly distribution?: DistributionName | Cluster.Distribution | undefined
-  /** Default false. Certificates are verified unless the options say otherwise. */
+  /** `true`, or Node's TLS options. Default false. Certificates are verified unless the options turn that off. */
   readonly tls?: boolean | ConnectionOptions | undefined
-  /** Default false. A client without it reads compressed items as their raw bytes. */
+  /** Compresses large values with zlib. Default false, and a compressed item is then read as its raw bytes. */
   readonly compression?: boolean | CompressionOptions | undefined
 }
 
@@ -102,11 +110,14 @@ const toDistribution = ({
 }: Options): Effect.Effect<Cluster.Distribution, MemcachedError> => {
   if (typeof distribution === "function") return Effect.succeed(distribution)
   return Object.hasOwn(distributions, distribution)
-    ? Effect.succeed(named(distribution, keyPrefix))
+    ? Effect.succeed(distributionFor(distribution, keyPrefix))
     : Effect.fail(invalid(`\`distribution\` must be a function or one of ${Object.keys(distributions).join(", ")}.`))
 }
 
-/** A backend on real servers, for `BaseClient.make` or `PoolingReadRepair.make`. It connects on first use. */
+/**
+ * Makes a backend for `BaseClient.make` or `PoolingReadRepair.make`, which closes with its scope. It connects on first
+ * use, so it succeeds even if no server can be reached.
+ */
 export const make = Effect.fnUntraced(function* (
   options: Options = {}
 ): Effect.fn.Return<Backend.Service, MemcachedError, Scope> {
@@ -129,16 +140,19 @@ export const make = Effect.fnUntraced(function* (
     ...options,
     source: yield* toSource(options, lookup),
     distribution: yield* toDistribution(options),
-    dial: yield* makeDial(tls, makeResolve(lookup, { areNamesListed: options.discovery === undefined })),
+    dial: yield* makeDial(tls, makeResolve(lookup, { warnsOfSeveralAddresses: options.discovery === undefined })),
     isEncrypted: tls !== false,
     bytes: nodeBytes
   })
   return yield* Backend.withFilters(cluster, options, platform)
 })
 
-/** Provides `BaseClient` and `Backend`. It fails only for bad options, never because a server is down. */
+/**
+ * Provides `BaseClient` and `Backend`, by default for `127.0.0.1:11211`. It reads no environment variable;
+ * `layerConfig` does. It fails only for bad options, never because a server is down.
+ */
 export const layer = (options?: Options): Layer.Layer<BaseClient.BaseClient | Backend.Backend, MemcachedError> =>
-  // Not through `BaseClient.layer`, which is memoised: two clusters would share the client of the first.
+  // `BaseClient.layer` is memoised, so with it a second cluster would get the first one's client.
   Layer.effectContext(
     Effect.gen(function* () {
       const backend = yield* make(options)
@@ -147,13 +161,17 @@ export const layer = (options?: Options): Layer.Layer<BaseClient.BaseClient | Ba
   )
 
 /**
- * The options from `MEMCACHED_SERVERS`, `MEMCACHED_TIMEOUT` and the like. An empty variable counts as unset. Without
- * `MEMCACHED_SERVERS`, the servers and their credentials come from `MEMCACHED_URL`, `MEMCACHED_HOST`,
- * `MEMCACHIER_SERVERS` or another usual spelling.
+ * Reads the options from `MEMCACHED_SERVERS`, `MEMCACHED_TIMEOUT` and the other standard variables. An empty variable
+ * counts as unset. Without `MEMCACHED_SERVERS`, the servers and their credentials come from `MEMCACHED_URL`,
+ * `MEMCACHED_HOST`, `MEMCACHIER_SERVERS` or another common name.
  */
 export const config: Config.Config<Options> = fromEnvironment
 
-/** `layer` with options from `Config`, by default from `config`. */
+/**
+ * `layer` with options from Effect's `Config`. Without an argument it reads the standard variables, as `config` does.
+ * With an argument it reads none of them, not even `MEMCACHED_SERVERS`. To keep them and change one option, pass
+ * `Config.map(config, (options) => ({ ...options, keyPrefix: "app:" }))`.
+ */
 export const layerConfig = (
   options: Config.Wrap<Options> = config
 ): Layer.Layer<BaseClient.BaseClient | Backend.Backend, MemcachedError | Config.ConfigError> =>

@@ -1,48 +1,48 @@
 import * as Effect from "effect/Effect"
 
 /** Each job holds about 256 kB while it waits for one of Node's four worker threads. */
-const CONCURRENT_JOBS = 8
+const MAX_RUNNING_JOBS = 8
 
-/** Time is counted in ticks, so that a blocked event loop uses up one of them and not the whole timeout. */
-const TICKS = 10
+/** The timeout is counted in this many timer intervals, so a blocked event loop uses up one of them and not all. */
+const INTERVALS_PER_TIMEOUT = 10
 
-/** A timer that a test runner's fakes cannot swallow, and that does not hold the process. */
+/** Unlike `setTimeout`, this is not replaced by a test runner's fake timers and does not keep the process alive. */
 const signalAfter = AbortSignal.timeout.bind(AbortSignal)
 
-/** Starts work on the thread pool. It calls `progress` whenever it has got on, and `end` once. */
+/** Starts work on the thread pool. It must call `progress` whenever the work advances, and `end` exactly once. */
 export type Start<A, E> = (progress: () => void, end: (result: Effect.Effect<A, E>) => void) => void
 
 interface Job<A, E> {
   readonly start: Start<A, E>
   readonly resume: (result: Effect.Effect<A, E>) => void
-  readonly askedAtTick: number
+  readonly queuedAtInterval: number
 }
 
-/** Runs a few jobs at a time. A caller waits as long as any job gets on, and fails one timeout after the last did. */
+/** Runs a few jobs at a time. A waiting caller times out only when no job has made progress for a whole timeout. */
 export class ThreadPoolQueue<A, E> {
-  readonly #tickMillis: number
-  readonly #timeout: () => E
-  /** Those that somebody waits for, oldest first, and those of them that have not started. */
+  readonly #intervalMillis: number
+  readonly #timeoutError: () => E
+  /** The jobs that a caller is still waiting for, oldest first. */
   readonly #awaited = new Set<Job<A, E>>()
   readonly #unstarted = new Set<Job<A, E>>()
-  /** A job keeps its place until the pool is done with it, even if its caller has left. */
+  /** A job counts as running until the thread pool finishes it, even if its caller was interrupted or timed out. */
   #running = 0
-  #tick = 0
-  #progressAtTick = 0
-  #isTicking = false
+  #interval = 0
+  #progressAtInterval = 0
+  #isTimerSet = false
 
-  constructor(timeoutMillis: number, timeout: () => E) {
-    this.#tickMillis = Math.min(Math.ceil(timeoutMillis / TICKS), 2 ** 31 - 1)
-    this.#timeout = timeout
+  constructor(timeoutMillis: number, timeoutError: () => E) {
+    this.#intervalMillis = Math.min(Math.ceil(timeoutMillis / INTERVALS_PER_TIMEOUT), 2 ** 31 - 1)
+    this.#timeoutError = timeoutError
   }
 
   run(start: Start<A, E>): Effect.Effect<A, E> {
     return Effect.callback((resume) => {
-      const job = { start, resume, askedAtTick: this.#tick }
+      const job = { start, resume, queuedAtInterval: this.#interval }
       this.#awaited.add(job)
       this.#unstarted.add(job)
       this.#startNext()
-      this.#watch()
+      this.#setTimer()
       return Effect.sync(() => void this.#forget(job))
     })
   }
@@ -53,11 +53,11 @@ export class ThreadPoolQueue<A, E> {
   }
 
   readonly #progress = (): void => {
-    this.#progressAtTick = this.#tick
+    this.#progressAtInterval = this.#interval
   }
 
   #startNext(): void {
-    if (this.#running === CONCURRENT_JOBS) return
+    if (this.#running === MAX_RUNNING_JOBS) return
     const [job] = this.#unstarted
     if (job === undefined) return
     this.#unstarted.delete(job)
@@ -70,19 +70,19 @@ export class ThreadPoolQueue<A, E> {
     })
   }
 
-  #watch(): void {
-    if (this.#isTicking || this.#awaited.size === 0) return
-    this.#isTicking = true
-    signalAfter(this.#tickMillis).addEventListener("abort", () => {
-      this.#isTicking = false
-      this.#tick++
+  #setTimer(): void {
+    if (this.#isTimerSet || this.#awaited.size === 0) return
+    this.#isTimerSet = true
+    signalAfter(this.#intervalMillis).addEventListener("abort", () => {
+      this.#isTimerSet = false
+      this.#interval++
       let failure: Effect.Effect<A, E> | undefined
       for (const job of this.#awaited) {
-        if (this.#tick - Math.max(job.askedAtTick, this.#progressAtTick) <= TICKS) break
+        if (this.#interval - Math.max(job.queuedAtInterval, this.#progressAtInterval) <= INTERVALS_PER_TIMEOUT) break
         this.#forget(job)
-        job.resume((failure ??= Effect.fail(this.#timeout())))
+        job.resume((failure ??= Effect.fail(this.#timeoutError())))
       }
-      this.#watch()
+      this.#setTimer()
     })
   }
 }

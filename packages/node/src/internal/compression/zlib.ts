@@ -1,3 +1,7 @@
+/**
+ * The `compression` option: plain zlib streams with no header of our own. zlib runs on Node's thread pool, and
+ * `threadPoolQueue.ts` limits the number of jobs and times them out.
+ */
 import type { Compression } from "@effect-memcached/core/Backend"
 import * as MemcachedError from "@effect-memcached/core/MemcachedError"
 import * as Bytes from "effect/Bytes"
@@ -18,7 +22,6 @@ const isWithin = (value: number, min: number, max: number): boolean =>
 const toMillis = (timeout: Duration.Input): number =>
   Option.match(Duration.fromInput(timeout), { onNone: () => NaN, onSome: Duration.toMillis })
 
-/** Bare zlib streams, made and read on Node's worker threads. */
 export const makeCompression = (
   options: true | CompressionOptions,
   timeout: Duration.Input | undefined
@@ -57,7 +60,7 @@ export const makeCompression = (
     )
   )
 
-  // As a stream, since each piece of its output shows that the job gets on.
+  // Uses zlib's streams, so that each piece of output counts as progress and a long job does not time out.
   const run = (open: () => Transform, bytes: Uint8Array, limit: number) =>
     jobs.run((progress, end) => {
       const pieces: Array<Uint8Array> = []
@@ -84,7 +87,7 @@ export const makeCompression = (
   return Effect.succeed({
     threshold,
     flag,
-    // What could not be read back is not written.
+    // A value over the limit is refused, because it could not be read back.
     compress: (bytes) =>
       bytes.length > maxInflatedSize
         ? Effect.fail(tooLarge(String(bytes.length)))

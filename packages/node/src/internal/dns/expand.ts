@@ -1,7 +1,3 @@
-/**
- * DNS discovery: `dns+` and `dnssrv+` entries become servers. A failed or empty answer keeps the last ones, and the
- * order of the records moves no key.
- */
 import type { Address } from "@effect-memcached/core/Cluster"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
@@ -18,15 +14,15 @@ type List = ReadonlyArray<Entry>
 type OnServers = (servers: ReadonlyArray<Address>) => void
 type StartPoll = (entry: Entry, onChange: OnServers) => Fiber<unknown>
 
-/** Polls the names in the current server list, and publishes the list with their servers in their places. */
+/** Polls the DNS entries of a server list, and publishes the list with each one replaced by its servers. */
 class Expansion {
   readonly #polls = new Map<string, Fiber<unknown>>()
   readonly #answers = new Map<string, ReadonlyArray<Address>>()
   readonly #startPoll: StartPoll
   readonly #publish: OnServers
   #inUse: List = []
-  /** The newest list. It comes into use once each of its names has answered, as part of it would misplace keys. */
-  #wanted: List = []
+  /** The newest list. It replaces `#inUse` once all its names have resolved, as a partial list would misplace keys. */
+  #latest: List = []
 
   constructor(startPoll: StartPoll, publish: OnServers) {
     this.#startPoll = startPoll
@@ -37,10 +33,10 @@ class Expansion {
     return this.#polls.size > 0
   }
 
-  want(list: List): void {
+  update(list: List): void {
     // The cluster keeps its last list when given an empty one, so that list's names must stay polled.
     if (list.length === 0) return this.#publish([])
-    this.#wanted = list
+    this.#latest = list
     this.#refresh()
     for (const entry of list) {
       const key = label(entry)
@@ -59,8 +55,8 @@ class Expansion {
   }
 
   #refresh(): void {
-    if (this.#wanted.every((entry) => this.#serversOf(entry) !== undefined)) this.#inUse = this.#wanted
-    const needed = new Set([...this.#inUse, ...this.#wanted].map(label))
+    if (this.#latest.every((entry) => this.#serversOf(entry) !== undefined)) this.#inUse = this.#latest
+    const needed = new Set([...this.#inUse, ...this.#latest].map(label))
     for (const [key, fiber] of this.#polls) {
       if (needed.has(key)) continue
       fiber.interruptUnsafe()
@@ -71,7 +67,7 @@ class Expansion {
   }
 }
 
-/** Replaces the `dns+` and `dnssrv+` entries of each list by their servers, and gives the list anew when those change. */
+/** Replaces the `dns+` and `dnssrv+` entries of each list by their servers, and emits it again when those change. */
 export const expand = (
   lists: Stream.Stream<List, unknown>,
   lookup: Lookup
@@ -83,14 +79,14 @@ export const expand = (
         (entry, onChange) => runFork(poll(entry, lookup, onChange)),
         (servers) => Queue.offerUnsafe(queue, servers)
       )
-      const exit = yield* Effect.exit(Stream.runForEach(lists, (list) => Effect.sync(() => expansion.want(list))))
-      // The last list stays in use when its source has ended or failed, so its names are still followed.
+      const exit = yield* Effect.exit(Stream.runForEach(lists, (list) => Effect.sync(() => expansion.update(list))))
+      // The last list stays in use after its source ends or fails, so the stream stays open while names are polled.
       if (!expansion.isPolling) yield* Exit.isFailure(exit) ? Queue.failCause(queue, exit.cause) : Queue.end(queue)
       else if (Exit.isFailure(exit) && !Cause.hasInterruptsOnly(exit.cause)) {
         const problem = String(Cause.squash(exit.cause))
         yield* Effect.logWarning(`memcached keeps its last server list. The source failed: ${problem}`)
       }
     }),
-    // Only the newest list counts, so a source that outruns the cluster need not fill the memory.
+    // Only the newest list matters, so older ones are dropped if the source is faster than the cluster.
     { bufferSize: 64, strategy: "sliding" }
   )

@@ -5,21 +5,21 @@ import * as Effect from "effect/Effect"
 import Dns from "node:dns"
 import { isIP, type LookupFunction } from "node:net"
 
-/** Gives a name's IP addresses, each once, in the order of the answer. */
+/** Returns a name's IP addresses without duplicates, in the resolver's order. */
 export type Lookup = (name: string) => Effect.Effect<Arr.NonEmptyReadonlyArray<string>, Error>
 
-/** What Node's sockets take to steer a look-up. */
+/** The options of Node's sockets that affect a look-up. */
 export interface LookupSettings extends Pick<Dns.LookupOptions, "family" | "hints"> {
   readonly lookup?: LookupFunction | undefined
 }
 
-// As Node's sockets do: leave out a family that this machine has no address in.
+// The default of Node's sockets: leave out an IP family in which this machine has no address.
 const DEFAULT_HINTS = process.platform === "win32" ? 0 : Dns.ADDRCONFIG
 
 type Answer = ReturnType<Lookup>
 
-/** Far longer than a resolver's own retries. It is only there so that a lost answer does not block a name for ever. */
-export const LOOKUP_LIMIT_MILLIS = 60_000
+/** Far longer than a resolver's own retries. It only keeps a lost answer from blocking a name for ever. */
+export const MAX_LOOKUP_MILLIS = 60_000
 
 interface InFlight {
   readonly startedAt: number
@@ -27,10 +27,11 @@ interface InFlight {
 }
 
 /**
- * A look-up cannot be cancelled, and Node runs only two at a time for the whole process. So all clients share the one
- * that is in flight for a name, or a silent name server would let ours pile up in front of the application's.
+ * The look-ups in progress, by lookup function and then by query. They cannot be cancelled, and Node runs only two at a
+ * time per process. All clients share them, so that ours do not queue up ahead of the application's when a name server
+ * stops answering.
  */
-const inFlightBy = new WeakMap<LookupFunction, Map<string, InFlight>>()
+const inFlightByFunction = new WeakMap<LookupFunction, Map<string, InFlight>>()
 
 const ask = (lookup: LookupFunction, name: string, options: Dns.LookupOptions, done: (answer: Answer) => void) => {
   try {
@@ -52,12 +53,12 @@ export const makeLookup =
   (name) =>
     Effect.clockWith((clock) => {
       const lookup = given ?? (Dns.lookup as LookupFunction)
-      const inFlight = inFlightBy.get(lookup) ?? new Map<string, InFlight>()
-      inFlightBy.set(lookup, inFlight)
+      const inFlight = inFlightByFunction.get(lookup) ?? new Map<string, InFlight>()
+      inFlightByFunction.set(lookup, inFlight)
       const id = `${family} ${hints} ${name}`
       const now = clock.currentTimeMillisUnsafe()
       const earlier = inFlight.get(id)
-      if (earlier !== undefined && Math.abs(now - earlier.startedAt) < LOOKUP_LIMIT_MILLIS)
+      if (earlier !== undefined && Math.abs(now - earlier.startedAt) < MAX_LOOKUP_MILLIS)
         return Deferred.await(earlier.answer)
 
       const started: InFlight = { startedAt: now, answer: Deferred.makeUnsafe() }

@@ -7,9 +7,9 @@ import { isIPv4 } from "node:net"
 import type { Entry } from "../servers/entry.ts"
 import type { Lookup } from "./lookup.ts"
 
-/** A server that DNS named. */
+/** A server found through a `dns+` or `dnssrv+` entry. */
 export interface Discovered extends Address {
-  /** The name that its certificate must have. It is the user's own, since whoever forges an answer picks the host. */
+  /** The name that its TLS certificate must have. It comes from the user's entry, since a DNS answer can be forged. */
   readonly certifiedName: string
 }
 
@@ -20,19 +20,19 @@ type Found = Effect.Effect<ReadonlyArray<Pick<Address, "host" | "port">>, Error>
 /** How many answers in a row must lack IPv4 before a name counts as having moved to IPv6. */
 const ANSWERS_TO_LEAVE_IPV4 = 3
 
-/** A server may have an address in each family, and nothing tells which two belong together. So one family is used. */
-const addresses = ({ host: name, port }: Entry, lookup: Lookup): Found => {
-  let patience = 0
+/** Uses one IP family, IPv4 if there is any. Otherwise a server with an address in each would count as two. */
+const queryAddresses = ({ host: name, port }: Entry, lookup: Lookup): Found => {
+  let answersLeft = 0
   return Effect.flatMap(lookup(name), (ips) => {
     const ipv4 = ips.filter((ip) => isIPv4(ip))
-    if (ipv4.length > 0) patience = ANSWERS_TO_LEAVE_IPV4
-    // The resolver hides that one of its two queries failed, and a change of family would move every key.
-    else if (--patience > 0) return Effect.fail(new Error("its IPv4 addresses are missing"))
+    if (ipv4.length > 0) answersLeft = ANSWERS_TO_LEAVE_IPV4
+    // A failed IPv4 query looks like an IPv6-only answer, and switching family would move every key.
+    else if (--answersLeft > 0) return Effect.fail(new Error("its IPv4 addresses are missing"))
     return Effect.succeed((ipv4.length > 0 ? ipv4 : ips).map((host) => ({ host, port })))
   })
 }
 
-const services = (name: string): Found =>
+const querySrv = (name: string): Found =>
   Effect.callback((resume) =>
     Dns.resolveSrv(name, (error, records) => {
       if (error) {
@@ -55,11 +55,11 @@ const byAddress = Order.mapInput(
   ({ host, port }: Address) => `${`${host} ${port}`.replace(/\d+/g, (digits) => digits.padStart(5, "0"))} ${host}`
 )
 
-/** Asks, each time it is run, for the servers behind a `dns+` or `dnssrv+` entry. The list is sorted and never empty. */
+/** Each run queries the servers of a `dns+` or `dnssrv+` entry. The result is sorted and never empty. */
 export const query = (entry: Entry, lookup: Lookup): Effect.Effect<ReadonlyArray<Discovered>, Error> => {
   const isSrv = entry.records === "dnssrv"
   const certifiedName = (isSrv ? entry.host.replace(/^(_[^.]*\.)+/, "") : entry.host).replace(/\.$/, "")
-  return Effect.map(isSrv ? services(entry.host) : addresses(entry, lookup), (found) =>
+  return Effect.map(isSrv ? querySrv(entry.host) : queryAddresses(entry, lookup), (found) =>
     Arr.sort(
       found.map((server) => ({ ...server, weight: entry.weight, certifiedName })),
       byAddress

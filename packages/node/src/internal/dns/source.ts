@@ -1,3 +1,11 @@
+/**
+ * Turns the `servers` and `discovery` options into the cluster's source of server lists, with DNS discovery for `dns+`
+ * and `dnssrv+` entries. A failed or empty DNS answer keeps the last servers, and the order of the records never
+ * affects which server has a key.
+ *
+ * `expand.ts` replaces those entries by their servers, `poll.ts` repeats the query for one entry, `records.ts` makes
+ * one query, and `lookup.ts` calls the system's resolver.
+ */
 import type { Source } from "@effect-memcached/core/Cluster"
 import type { MemcachedError } from "@effect-memcached/core/MemcachedError"
 import * as Effect from "effect/Effect"
@@ -12,11 +20,10 @@ const DEFAULT_SERVER = "127.0.0.1:11211"
 
 const parse = (list: Servers) => Effect.fromResult(ServerList.parse(list))
 
-// An empty list is ignored, so a bad one does not end the stream.
+// The cluster ignores an empty list, so an invalid list becomes an empty one and the stream goes on.
 const parseOrEmpty = (list: Servers) =>
   Effect.catch(parse(list), (error) => Effect.as(Effect.logWarning(error.message), []))
 
-/** Where the cluster gets its server list from. */
 export const toSource = Effect.fnUntraced(function* (
   options: Options,
   lookup: Lookup
@@ -31,7 +38,7 @@ export const toSource = Effect.fnUntraced(function* (
     const lists = Stream.mapEffect(servers as Stream.Stream<Servers, unknown>, parseOrEmpty)
     return { _tag: "Stream", lists: expand(lists, lookup) }
   }
-  // Left out, the option asks for the default. Present but undefined, it comes from a variable that nobody set.
+  // An explicit `servers: undefined` usually comes from an unset variable, so it gets a warning. Omitting it does not.
   if (servers === undefined && "servers" in options)
     yield* Effect.logWarning(`memcached was given no servers, and uses ${DEFAULT_SERVER}. Set MEMCACHED_SERVERS.`)
   const entries = yield* parse((servers ?? DEFAULT_SERVER) as Servers)

@@ -1,6 +1,9 @@
 /**
- * The options, read from environment variables. A value that cannot be read is an error and never the default, and no
- * message quotes a value.
+ * Reads the options from environment variables. An invalid value is an error and never falls back to the default. No
+ * message quotes a value, because it could be a misplaced password.
+ *
+ * `destination.ts` reads the servers, `credentials.ts` their username and password, and `variables.ts` parses one
+ * variable of each type.
  */
 import * as Config from "effect/Config"
 import * as Record from "effect/Record"
@@ -9,7 +12,7 @@ import { distributions } from "../placement/distributions.ts"
 import { destination } from "./destination.ts"
 import { boolean, choice, size, text, timeout } from "./variables.ts"
 
-/** As `Config.unwrap`, which overflows the stack when untyped code mixes a plain value in. */
+/** Like `Config.unwrap`, but also accepts plain values, on which `Config.unwrap` overflows the stack. */
 export const unwrap = (wrapped: unknown): Config.Config<unknown> => {
   if (Config.isConfig(wrapped)) return wrapped
   const isPlain = typeof wrapped === "object" && wrapped !== null && Object.getPrototypeOf(wrapped) === Object.prototype

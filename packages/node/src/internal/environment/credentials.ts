@@ -6,27 +6,27 @@ import { refuse, text } from "./variables.ts"
 
 type Auth = Options["auth"]
 
-/** The credentials in a family's `_USERNAME` and `_PASSWORD`. */
-export const fromVariables = (family: string): Config.Config<Auth> =>
+/** Reads `<prefix>_USERNAME` and `<prefix>_PASSWORD`. */
+export const fromVariables = (prefix: string): Config.Config<Auth> =>
   Config.flatMap(
     Config.all({
-      username: text(`${family}_USERNAME`),
-      password: Config.withDefault(Config.Redacted(`${family}_PASSWORD`), Redacted.make(""))
+      username: text(`${prefix}_USERNAME`),
+      password: Config.withDefault(Config.Redacted(`${prefix}_PASSWORD`), Redacted.make(""))
     }),
     ({ password, username }): Config.Config<Auth> => {
       // Spaces and quotes may belong to a password, but the line ending of a secret file cannot.
       const secret = Redacted.value(password).replace(/[\r\n]+$/, "")
       if (username === undefined && secret === "") return Config.succeed(undefined)
       if (username === undefined || secret === "")
-        return refuse(`Set both ${family}_USERNAME and ${family}_PASSWORD, or neither.`)
+        return refuse(`Set both ${prefix}_USERNAME and ${prefix}_PASSWORD, or neither.`)
       return Config.succeed({ username, password: Redacted.make(secret) })
     }
   )
 
-// Neither part may hold what separates servers, or the start of a list could be taken for a password.
+// The username and password may not contain a list separator, or the first servers could be taken for credentials.
 const USER_INFO = /^([a-z][a-z\d+]*:\/\/)?([^\s,;:/"'[]+):(?!\/\/)([^\s,;]+)@/i
 
-/** A `%` that starts no escape stands for itself. */
+/** Decodes percent escapes. Text with an invalid escape is returned unchanged. */
 const decode = (part: string): string => {
   try {
     return decodeURIComponent(part)
@@ -36,8 +36,8 @@ const decode = (part: string): string => {
 }
 
 /**
- * Takes `user:password@` out of a server list, where it may stand before the first server or before each. Undefined
- * when the list has credentials in any other form.
+ * Splits `user:password@` off a server list, where it may come before the first server or before each. Returns
+ * undefined if the list has credentials in any other form.
  */
 export const takeFromList = (list: string): { readonly servers: string; readonly auth: Auth } | undefined => {
   if (!hasCredentials(list)) return { servers: list, auth: undefined }

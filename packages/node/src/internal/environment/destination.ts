@@ -4,35 +4,36 @@ import type { Options } from "../../NodeMemcached.ts"
 import { fromVariables, takeFromList } from "./credentials.ts"
 import { port, refuse, text } from "./variables.ts"
 
-/** Where to connect and as whom. They are read together, so that a password goes only to the servers it is for. */
+/** The servers and their credentials. They are read together, so that a password is sent only to its own servers. */
 export interface Destination extends Pick<Options, "servers" | "discovery" | "auth"> {
   readonly needsSasl: boolean
 }
 
-interface Spelling {
-  /** What the variable's name starts with, as do the names of its credentials. */
-  readonly family: string
+/** An environment variable that can hold the server list. Its name is `<prefix>_<suffix>`. */
+interface ServersVariable {
+  /** Also the prefix of its `_USERNAME`, `_PASSWORD` and `_PORT` variables. */
+  readonly prefix: string
   readonly suffix: string
-  /** Whether the family's `_PORT` completes it. */
+  /** Whether `<prefix>_PORT` supplies the port of hosts that have none. */
   readonly takesPort?: boolean
   readonly needsSasl?: boolean
 }
 
-const OWN: Spelling = { family: "MEMCACHED", suffix: "SERVERS" }
+const STANDARD: ServersVariable = { prefix: "MEMCACHED", suffix: "SERVERS" }
 
 /** What other clients and hosted services call the server list, in order of precedence. */
-const OTHERS: ReadonlyArray<Spelling> = [
-  { family: "MEMCACHED", suffix: "URL" },
-  { family: "MEMCACHED", suffix: "SERVER", takesPort: true },
-  { family: "MEMCACHED", suffix: "HOST", takesPort: true },
-  { family: "MEMCACHE", suffix: "SERVERS" },
-  { family: "MEMCACHIER", suffix: "SERVERS", needsSasl: true },
-  { family: "MEMCACHEDCLOUD", suffix: "SERVERS", needsSasl: true }
+const FALLBACKS: ReadonlyArray<ServersVariable> = [
+  { prefix: "MEMCACHED", suffix: "URL" },
+  { prefix: "MEMCACHED", suffix: "SERVER", takesPort: true },
+  { prefix: "MEMCACHED", suffix: "HOST", takesPort: true },
+  { prefix: "MEMCACHE", suffix: "SERVERS" },
+  { prefix: "MEMCACHIER", suffix: "SERVERS", needsSasl: true },
+  { prefix: "MEMCACHEDCLOUD", suffix: "SERVERS", needsSasl: true }
 ]
 
-const nameOf = ({ family, suffix }: Spelling): string => `${family}_${suffix}`
+const nameOf = ({ prefix, suffix }: ServersVariable): string => `${prefix}_${suffix}`
 
-/** Gives the port to each host that has none. */
+/** Adds the port to each host that has none. */
 const withPort = (hosts: string, number: string | undefined): string => {
   if (number === undefined || hosts.includes("/")) return hosts
   return hosts.replace(/[^\s,;]+/g, (host) => {
@@ -41,18 +42,18 @@ const withPort = (hosts: string, number: string | undefined): string => {
   })
 }
 
-const read = (spelling: Spelling, value: string): Config.Config<Destination> => {
-  const { family, needsSasl = false, takesPort = false } = spelling
+const read = (variable: ServersVariable, value: string): Config.Config<Destination> => {
+  const { prefix, needsSasl = false, takesPort = false } = variable
   const list = takeFromList(value)
   if (list === undefined) {
     return refuse(
-      `${nameOf(spelling)} has credentials that are not one plain "user:password@" for all its servers. Give them in ${family}_USERNAME and ${family}_PASSWORD.`
+      `${nameOf(variable)} has credentials that are not one plain "user:password@" for all its servers. Give them in ${prefix}_USERNAME and ${prefix}_PASSWORD.`
     )
   }
   return Config.map(
     Config.all({
-      auth: list.auth === undefined ? fromVariables(family) : Config.succeed(list.auth),
-      number: takesPort ? port(`${family}_PORT`) : Config.succeed(undefined)
+      auth: list.auth === undefined ? fromVariables(prefix) : Config.succeed(list.auth),
+      number: takesPort ? port(`${prefix}_PORT`) : Config.succeed(undefined)
     }),
     ({ auth, number }) => ({
       servers: withPort(list.servers, number),
@@ -62,16 +63,16 @@ const read = (spelling: Spelling, value: string): Config.Config<Destination> => 
   )
 }
 
-/** Nothing after the first variable that is set is read, so a stray one can do no harm. */
-const firstOf = ([spelling, ...rest]: ReadonlyArray<Spelling>): Config.Config<Destination> =>
-  spelling === undefined
-    ? Config.map(fromVariables(OWN.family), (auth) => ({ servers: undefined, auth, needsSasl: false }))
-    : Config.flatMap(text(nameOf(spelling)), (value) => (value === undefined ? firstOf(rest) : read(spelling, value)))
+/** Uses the first variable that is set. Later ones are not read, so an invalid value in them causes no error. */
+const firstOf = ([variable, ...rest]: ReadonlyArray<ServersVariable>): Config.Config<Destination> =>
+  variable === undefined
+    ? Config.map(fromVariables(STANDARD.prefix), (auth) => ({ servers: undefined, auth, needsSasl: false }))
+    : Config.flatMap(text(nameOf(variable)), (value) => (value === undefined ? firstOf(rest) : read(variable, value)))
 
 export const destination: Config.Config<Destination> = Config.flatMap(
   text("MEMCACHED_DISCOVERY_ENDPOINT"),
   (endpoint) =>
-    Config.map(firstOf(endpoint === undefined ? [OWN, ...OTHERS] : [OWN]), (found) => ({
+    Config.map(firstOf(endpoint === undefined ? [STANDARD, ...FALLBACKS] : [STANDARD]), (found) => ({
       ...found,
       discovery: endpoint === undefined ? undefined : { endpoint }
     }))

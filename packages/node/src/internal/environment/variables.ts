@@ -55,7 +55,7 @@ export const timeout = (name: string): Config.Config<Duration.Duration | undefin
       : refuse(`${name} must be more than zero. The timeout cannot be turned off, but it can be long, such as "60s".`)
   )
 
-/** Kubernetes sets `NAME_PORT=tcp://address:port` for every service, which is nobody's setting and counts as unset. */
+/** Kubernetes sets `NAME_PORT=tcp://address:port` for every service. Such a value counts as unset. */
 export const port = (name: string): Config.Config<string | undefined> =>
   Config.flatMap(text(name), (raw) => {
     if (raw === undefined || /^(tcp|udp|sctp):\/\//i.test(raw)) return Config.succeed(undefined)

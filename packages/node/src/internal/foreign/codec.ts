@@ -1,6 +1,10 @@
 /**
- * Values as other languages' clients store them. A read has three steps: the client's transcoder turns bytes and flags
- * into a value, `coerce` resolves its ambiguous types, and the schema decodes it. Nothing that is read is evaluated.
+ * Reads and writes values as other languages' clients store them. A read has three steps: a transcoder turns bytes and
+ * flags into a value, `coerce` resolves its ambiguous types, and the schema decodes it. Stored data is never run as
+ * code.
+ *
+ * `php.ts`, `python.ts` and `npm.ts` are the transcoders. The other files are the formats and conversions that they
+ * use.
  */
 import type { Codec } from "@effect-memcached/core/Codec"
 import * as Schema from "effect/Schema"

@@ -37,7 +37,9 @@ const KINDS: Partial<Record<AST["_tag"], Kind>> = {
   Objects: "record"
 }
 
-/** Tells apart the two sorts of declared type that an item can match: `Schema.Json` and its like, and `Uint8Array`. */
+/**
+ * Of the declared types that an item can match, `Schema.Json` and similar ones accept text, and `Uint8Array` does not.
+ */
 const allowsText = memoize((type: Declaration): boolean => Schema.is(Schema.make(type))(""))
 
 const allows = (expected: Expected, kind: Kind): boolean =>
@@ -56,7 +58,7 @@ const elementAt = (expected: Expected, index: number, length: number): Expected 
   flattenTypes(
     expected.flatMap((type) => {
       if (type._tag !== "Arrays") return []
-      // `rest` is the repeated type, then those of the elements that end the tuple.
+      // `rest` holds the repeated element's type, followed by the types of the tuple's trailing elements.
       return type.elements[index] ?? type.rest[Math.max(0, type.rest.length - (length - index))] ?? []
     })
   )
@@ -97,8 +99,8 @@ export const coerce = (value: unknown, expected: Expected): unknown => {
 }
 
 /**
- * The number in an item with the flags 0, if the schema allows neither text nor bytes. A counter that the server made
- * has those flags, and so has everything that pymemcache stores without a serde.
+ * Reads an item with flags 0 as a number, if the schema allows neither text nor bytes. Counters that the server creates
+ * have those flags, and so does everything that pymemcache stores without a serde.
  */
 export const untypedNumber = (bytes: Uint8Array, expected: Expected): number | bigint | undefined => {
   const isNeeded = (kind: "number" | "bigint") => needs(expected, kind, "string") && needs(expected, kind, "bytes")

@@ -1,4 +1,4 @@
-/** The flags of npm's `memcached`, which puts a backslash before each CR and LF in every value. */
+/** The transcoder for npm's `memcached`, which puts a backslash before each CR and LF in every value. */
 import type { Transcoder } from "./codec.ts"
 import { untypedNumber } from "./coerce.ts"
 import { toPlain } from "./plain.ts"

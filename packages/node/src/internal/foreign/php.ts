@@ -1,4 +1,7 @@
-/** The flags of PHP's `Memcached`: the type in the low four bits, compression in the next twelve, user flags above. */
+/**
+ * The transcoder for PHP's `Memcached`. Its flags hold the type in the low four bits, the compression in the next
+ * twelve, and user flags above those.
+ */
 import type { Transcoder } from "./codec.ts"
 import { untypedNumber } from "./coerce.ts"
 import { decompressFastLz, decompressZlib, tooLarge } from "./decompress.ts"
@@ -47,13 +50,16 @@ const toBoolean = (bytes: Uint8Array): boolean => {
   return text === "1"
 }
 
-/** PHP would read a larger integer as the nearest one that it has. */
+/** PHP would clamp a larger integer to its 64-bit range. */
 const checkInteger = <A extends number | bigint>(value: A): A => {
   if (BigInt.asIntN(64, BigInt(value)) !== BigInt(value)) throw new Error("PHP's integers have only 64 bits")
   return value
 }
 
-/** Inside an array no flags mark a float, and JavaScript prints a number below 10^21 with no exponent to mark it. */
+/**
+ * A nested number has no flags to mark it as a float. JavaScript prints numbers below 10^21 without an exponent, so PHP
+ * would read a large one as an exact integer.
+ */
 const checkNestedNumber = (value: number | bigint): number | bigint => {
   if (typeof value === "bigint") return checkInteger(value)
   if (Math.abs(value) > Number.MAX_SAFE_INTEGER && Math.abs(value) < 1e21)

@@ -27,7 +27,7 @@ const decodeString = (latin1: string): string | Uint8Array =>
 
 type Entry = readonly [key: string | number | bigint, value: unknown]
 
-/** Arrays lose the prefixes too, as PHP keeps them when it casts an object to an array. */
+/** Removes visibility prefixes from the keys, also in arrays: PHP keeps them when it casts an object to an array. */
 const toRecord = (entries: ReadonlyArray<Entry>): object => {
   const keysByName = new Map<string, string>()
   const toName = (key: string): string => {
@@ -54,7 +54,7 @@ class Parser {
   #offset = 0
   /** The values so far, in the order in which they start. A reference is a position in this list, counted from 1. */
   readonly #values: Array<unknown> = []
-  /** For each of those, its bytes and the bytes that its references repeat. It is 0 until the value ends. */
+  /** The size in bytes of each of `#values`, including what its references repeat. It is 0 until the value ends. */
   readonly #sizes: Array<number> = []
   /** The bytes that all references so far repeat. */
   #repeatedSize = 0
@@ -154,7 +154,7 @@ class Parser {
     return content
   }
 
-  /** Consumes a match of the pattern, and gives its group. */
+  /** Consumes a match of the pattern, and returns its first group. */
   #match(pattern: RegExp): string {
     pattern.lastIndex = this.#offset
     const match = pattern.exec(this.#text)

@@ -1,4 +1,4 @@
-/** The flags of pylibmc and pymemcache. */
+/** The transcoders for pylibmc and pymemcache. */
 import type { Transcoder } from "./codec.ts"
 import { needs, untypedNumber } from "./coerce.ts"
 import { decompressZlib } from "./decompress.ts"

@@ -1,4 +1,5 @@
-// These hashes are their clients' own variants, which no library has: C's signed `char`, or text that is not UTF-8.
+// Other clients' variants of well-known hashes. No library has them, because they depend on C's signed `char` or on
+// text that is not UTF-8.
 
 const encoder = new TextEncoder()
 const keyBytes = new Uint8Array(256)

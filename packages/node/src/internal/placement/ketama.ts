@@ -1,9 +1,9 @@
 import type { Address, Distribution } from "@effect-memcached/core/Cluster"
 import { md5Words } from "./md5.ts"
 
-/** All that the members of the ketama family disagree on. */
+/** The details in which clients' implementations of ketama differ. */
 export interface Ketama {
-  /** A server's text in the hash, unless it has a `name`. */
+  /** The text that is hashed for a server that has no `name`. */
   readonly label: (server: Address) => string
   /** How many MD5 digests, of four points each, a server gets. */
   readonly digests: (weight: number, totalWeight: number, servers: number) => number
@@ -12,7 +12,10 @@ export interface Ketama {
   readonly hash: (key: string) => number
 }
 
-/** Gives the index of the first point at or after a position, going round. A table of starts beats a binary search. */
+/**
+ * Makes a function that returns the index of the first point at or after a position, wrapping at the end of the ring.
+ * It starts from a table indexed by the position's top bits, which is faster than a binary search.
+ */
 const searchIn = (points: Uint32Array): ((position: number) => number) => {
   // Two to four slots for each point.
   const shift = Math.max(8, Math.clz32(points.length) - 1)

@@ -3,13 +3,13 @@ import { hash } from "node:crypto"
 
 const BLOCK_BYTES = 64
 
-/** A block also holds the end marker and the length. */
-const LONGEST_IN_ONE_BLOCK = BLOCK_BYTES - 9
+/** The most text that fits in one block, beside the end marker and the length. */
+const MAX_TEXT_BYTES = BLOCK_BYTES - 9
 
 const SINES = Int32Array.from({ length: 64 }, (_, step) => Math.abs(Math.sin(step + 1)) * 2 ** 32)
 const block = new Int32Array(BLOCK_BYTES / 4)
 
-/** The steps are spelt out, because V8 does not inline sixteen calls of a helper. */
+/** The steps are unrolled, because V8 does not inline sixteen calls of a helper. */
 const firstWordOfBlock = (): number => {
   let a = 0x67452301
   let b = 0xefcdab89 | 0
@@ -58,10 +58,10 @@ const firstWordOfBlock = (): number => {
   return (a + 0x67452301) >>> 0
 }
 
-/** False for text that is too long, or not ASCII. */
+/** Writes the padded text to `block`. Returns false if it is too long or not ASCII. */
 const fillBlock = (text: string): boolean => {
   const { length } = text
-  if (length > LONGEST_IN_ONE_BLOCK) return false
+  if (length > MAX_TEXT_BYTES) return false
   for (let i = 0; i < block.length; i++) block[i] = 0
   let allBits = 0
   for (let i = 0; i < length; i++) {
@@ -87,6 +87,6 @@ export const md5Words = (text: string): ReadonlyArray<number> => {
   return [0, 4, 8, 12].map((at) => wordAt(digest, at))
 }
 
-/** The first of them. */
+/** The first little-endian word of a key's MD5. */
 export const md5 = (key: string): number =>
   fillBlock(key) ? firstWordOfBlock() : wordAt(hash("md5", key, "binary"), 0)

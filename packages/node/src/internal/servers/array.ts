@@ -13,10 +13,10 @@ const fromTuple = (element: unknown): unknown =>
     : element
 
 /**
- * The elements of an array that is written as text: in JSON, or loosely as YAML and Python print one. Undefined for
- * other text, such as `[::1]`, and "malformed" for JSON that cannot be read.
+ * Parses an array that is written as text: in JSON, or loosely as YAML and Python print one. Returns undefined for
+ * other text, such as `[::1]`, and "malformed" for invalid JSON.
  */
-export const elementsOf = (list: string): ReadonlyArray<unknown> | "malformed" | undefined => {
+export const parseArray = (list: string): ReadonlyArray<unknown> | "malformed" | undefined => {
   const text = list.trim().replace(/^(["'])(\[.*\])\1$/s, "$2")
   const [, first] = /^\[([^\]]*)/.exec(text) ?? []
   if (first === undefined || isIPv6(first) || HOST_NAME.test(first)) return undefined

@@ -7,20 +7,20 @@ import { invalid } from "../support/invalid.ts"
 const DEFAULT_PORT = 11211
 export const HOST_NAME = /^[\p{L}\p{N}_][\p{L}\p{N}_.-]*$/u
 
-/** One entry of a server list. With `records` it is no server, but a name whose DNS records list the servers. */
+/** One entry of a server list: a server or, if `records` is set, a name whose DNS records list servers. */
 export interface Entry extends Address {
   readonly records?: "dns" | "dnssrv"
 }
 
 export type Parsed<A> = Result.Result<A, MemcachedError>
 
-/** Tells entries apart, and names one in a message. */
+/** Identifies an entry, both as a map key and in messages. */
 export const label = ({ host, port, records }: Entry): string => {
   if (records === "dnssrv") return `dnssrv+${host}`
   return `${records === "dns" ? "dns+" : ""}${host}:${port}`
 }
 
-/** Hides whatever could be a password: a URL's query, and what follows a colon but is no number. */
+/** Hides whatever could be a password: a URL's query, and anything but a number after a colon. */
 const redact = (entry: string): string => {
   const [, address = "", rest = entry] = /^((?:\w+:\/\/)?\[[^\]]*\])(.*)$/s.exec(entry) ?? []
   if (isIPv6(entry)) return entry
@@ -55,7 +55,7 @@ export const fromParts = (entry: string, prefixedHost: string, givenPort: number
   return Result.succeed({ host, port, weight: 1, ...(records === undefined ? {} : { records }) })
 }
 
-/** PHP writes a socket as a host with the port 0, and so a weight comes after that. */
+/** Parses a unix socket's path. PHP writes one as `path:0` or `path:0:weight`. */
 const fromPath = (entry: string, text: string): Parsed<Entry> => {
   const [, host = text, weight = "1"] = /^(.*?):0(?::([^:/]*))?$/s.exec(text) ?? []
   return withWeight(entry, Result.succeed({ host, port: 0, weight: 1 }), toNumber(weight))
@@ -63,7 +63,7 @@ const fromPath = (entry: string, text: string): Parsed<Entry> => {
 
 const fromAuthority = (entry: string, authority: string): Parsed<Entry> => {
   if (isIPv6(authority)) {
-    // Five digits cannot be a group of an address, but four can.
+    // A final `:1234` could be a port or the last group of the IPv6 address.
     return /:\d{4}$/.test(authority) && isIPv6(authority.slice(0, -5))
       ? refuse(entry, "may or may not end in a port. Put the address in brackets")
       : fromParts(entry, authority, undefined)

@@ -1,6 +1,7 @@
 /**
- * Server lists as people type them. An entry that could mean two things is refused with its cause, and no message
- * shows a password.
+ * Parses server lists in the forms that people type. An ambiguous entry is refused with the reason, and no message
+ * shows a password. This file splits a list into entries, `entry.ts` parses one, and `array.ts` parses an array that is
+ * written as text.
  */
 import type { Address } from "@effect-memcached/core/Cluster"
 import * as Predicate from "effect/Predicate"
@@ -8,7 +9,7 @@ import * as Result from "effect/Result"
 import type { Server, Servers } from "../../NodeMemcached.ts"
 import { invalid } from "../support/invalid.ts"
 import { unquote } from "../support/unquote.ts"
-import { elementsOf } from "./array.ts"
+import { parseArray } from "./array.ts"
 import { type Entry, fromParts, fromText, label, type Parsed, refuse, withWeight } from "./entry.ts"
 
 const SOCKET_PATHS = /(^|,)\s*(unix:)?\/[^,]*\.sock(et)?(:0(:\d+)?)?\s*(?=,|$)|^\s*\/[^,]*$/g
@@ -27,11 +28,11 @@ const fromWords = (text: string): ReadonlyArray<Parsed<Entry>> => {
 }
 
 const fromList = (list: string): ReadonlyArray<Parsed<Entry>> => {
-  const elements = elementsOf(list)
+  const elements = parseArray(list)
   if (elements === "malformed")
     return [Result.fail(invalid('The server list starts as an array, but is not valid JSON such as ["a:1", "b:2"].'))]
   if (elements !== undefined) return elements.flatMap(fromElement)
-  // Before splitting, as a password may hold any separator.
+  // Checked before splitting, because a password may contain any separator.
   if (hasCredentials(list)) {
     return [
       refuse(`...${list.slice(list.lastIndexOf("@")).trim()}`, "has credentials in it. Give them in the `auth` option")
@@ -78,7 +79,7 @@ export const parseOne = (text: string): Parsed<Address> =>
       : refuse(text, "stands for several servers, so it belongs in `servers`")
   )
 
-/** Reads a server list in any of the forms that people type. It may come out empty. */
+/** Parses a server list, and refuses duplicates. The result may be empty. */
 export const parse = (servers: Servers): Parsed<ReadonlyArray<Entry>> => {
   const elements: ReadonlyArray<unknown> = Array.isArray(servers) ? servers : [servers]
   return Result.flatMap(Result.all(elements.flatMap(fromElement)), (entries) => {

@@ -1,34 +1,36 @@
+/** Allocates values and converts text with Node's `Buffer`, which is faster than the standard APIs. */
 import type { Bytes } from "@effect-memcached/core/Cluster"
 import { Buffer } from "node:buffer"
 import WorkerThreads from "node:worker_threads"
 
 /** V8 keeps arrays up to this size on its heap, where they are cheap. */
-const LARGEST_ON_HEAP = 64
-const LARGEST_POOLED = 512
+const MAX_ON_HEAP_BYTES = 64
+const MAX_POOLED_BYTES = 512
 const POOL_BYTES = 4096
-const SMALLEST_UNCLEARED = 16 * 1024
+/** From this size on, it pays to skip filling the memory with zeros. */
+const MIN_UNCLEARED_BYTES = 16 * 1024
 
 let pool = new ArrayBuffer(0)
 let poolUsed = 0
-let canMark = true
+let canMarkUntransferable = true
 
 const renewPool = (): void => {
   pool = new ArrayBuffer(POOL_BYTES)
   poolUsed = 0
   try {
-    // Transferring one value would empty its neighbours, which are other callers'.
-    if (canMark) WorkerThreads.markAsUntransferable(pool)
+    // Transferring one value to a worker would detach the pool, and so empty other callers' values.
+    if (canMarkUntransferable) WorkerThreads.markAsUntransferable(pool)
   } catch {
     // A platform that imitates Node may have a stub that throws.
-    canMark = false
+    canMarkUntransferable = false
   }
 }
 
-/** An `ArrayBuffer` of its own costs a small value more than the rest of its call, so small values share one. */
+/** Small values share a pooled `ArrayBuffer`, because allocating one costs more than the rest of the call. */
 const allocate = (size: number): Uint8Array => {
-  if (size >= SMALLEST_UNCLEARED) return new Uint8Array(Buffer.allocUnsafeSlow(size).buffer, 0, size)
-  if (size <= LARGEST_ON_HEAP || size > LARGEST_POOLED) return new Uint8Array(size)
-  // Also true once somebody has detached the pool, whose length is then 0.
+  if (size >= MIN_UNCLEARED_BYTES) return new Uint8Array(Buffer.allocUnsafeSlow(size).buffer, 0, size)
+  if (size <= MAX_ON_HEAP_BYTES || size > MAX_POOLED_BYTES) return new Uint8Array(size)
+  // Also true if the pool has been detached, because its length is then 0.
   if (poolUsed + size > pool.byteLength) renewPool()
   const bytes = new Uint8Array(pool, poolUsed, size)
   // Aligned, so that a codec can lay any typed array over the value.

@@ -1,6 +1,9 @@
 /**
- * Opens a socket to a server, plain or with TLS. The name is resolved at each connect, and TLS checks the name, not
- * the address that it led to.
+ * Opens a socket to a server, plain or with TLS. The host name is resolved again for every connection, and the
+ * certificate is checked against the name, not the IP address.
+ *
+ * `resolve.ts` lists the addresses to try, `happyEyeballs.ts` connects to the first that accepts, and `socket.ts` wraps
+ * the connection as an Effect `Socket`. `bytes.ts` allocates the values that are read from it.
  */
 import type { Address } from "@effect-memcached/core/Cluster"
 import type { MemcachedError } from "@effect-memcached/core/MemcachedError"
@@ -12,8 +15,8 @@ import * as Net from "node:net"
 import * as Tls from "node:tls"
 import { isDiscovered } from "../dns/records.ts"
 import { invalid } from "../support/invalid.ts"
+import type { Resolve } from "./resolve.ts"
 import * as ReusingSocket from "./socket.ts"
-import type { Resolve } from "./targets.ts"
 
 const KEEP_ALIVE_MILLIS = 30_000
 
@@ -30,7 +33,7 @@ const adviceFor = (code: string): string => {
 }
 
 const explain = (error: NodeJS.ErrnoException & { readonly reason?: string }): Error => {
-  // When every address of a host fails, the error that gathers them has no message. OpenSSL's is mostly noise.
+  // An `AggregateError`, for several failed addresses, has no message. OpenSSL's `reason` is clearer than its message.
   const message =
     error instanceof AggregateError
       ? error.errors.map((each: Error) => each.message).join("; ")
@@ -38,7 +41,7 @@ const explain = (error: NodeJS.ErrnoException & { readonly reason?: string }): E
   return new Error(message + adviceFor(error.code ?? ""), { cause: error })
 }
 
-/** `tls` has its secure context already. */
+/** `tls.secureContext` must be set, or Node would parse the certificates again for every connection. */
 const dialWith =
   (resolve: Resolve, tls: Tls.ConnectionOptions | undefined): Dial =>
   (address) => {

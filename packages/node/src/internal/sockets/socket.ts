@@ -2,7 +2,7 @@ import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Socket from "effect/socket/Socket"
 import type * as Net from "node:net"
-import { race } from "./race.ts"
+import { connectFirst } from "./happyEyeballs.ts"
 
 const READ_BUFFER_BYTES = 128 * 1024
 
@@ -13,7 +13,7 @@ type Resume<A> = (result: Effect.Effect<A, Socket.SocketError>) => void
 export interface Connector {
   /** Finds the server's addresses, the preferred one first. Each function starts to connect to one. */
   readonly attempts: Effect.Effect<Arr.NonEmptyReadonlyArray<(onread: Net.OnReadOpts | undefined) => Net.Socket>, Error>
-  /** Starts TLS on a connected socket. The two stay apart, since Node can reset only the plain one. */
+  /** Starts TLS on a connected socket. The TCP socket is opened separately, because Node cannot reset a TLS socket. */
   readonly secure: ((socket: Net.Socket) => Net.Socket) | undefined
   /** Restates one of Node's errors so that it says what to change. */
   readonly explain: (error: Error) => Error
@@ -25,12 +25,13 @@ export interface Connector {
  * for TLS on top of another socket.
  */
 export const make = ({ attempts, explain, secure }: Connector): Socket.Socket => {
+  /** The TCP or unix socket. */
   let transport: Net.Socket | undefined
-  /** The TLS socket, or else the transport itself. */
+  /** The socket to read and write: the TLS socket, or `transport` when there is no TLS. */
   let connection: Net.Socket | undefined
-  let stopRace: (() => void) | undefined
+  let cancelAttempts: (() => void) | undefined
   let buffer = new Uint8Array(READ_BUFFER_BYTES)
-  let isBufferLent = false
+  let isBufferInUse = false
   let unread: Array<Uint8Array> = []
   let failure: Socket.SocketError | undefined
   let onReady: Resume<void> | undefined
@@ -63,10 +64,10 @@ export const make = ({ attempts, explain, secure }: Connector): Socket.Socket =>
   }
 
   const onread: Net.OnReadOpts = {
-    // Node asks after every read. A reader that has not come back for more may still be using the buffer.
-    buffer: () => (isBufferLent ? (buffer = new Uint8Array(READ_BUFFER_BYTES)) : buffer),
+    // Node calls this after every read. Until the reader pulls again it may still be using the last buffer.
+    buffer: () => (isBufferInUse ? (buffer = new Uint8Array(READ_BUFFER_BYTES)) : buffer),
     callback: (size, filled) => {
-      isBufferLent = true
+      isBufferInUse = true
       onChunk(filled.subarray(0, size))
       return true
     }
@@ -78,7 +79,7 @@ export const make = ({ attempts, explain, secure }: Connector): Socket.Socket =>
     resume?.(Effect.void)
   }
 
-  const adopt = (socket: Net.Socket): void => {
+  const onConnected = (socket: Net.Socket): void => {
     transport = socket
     try {
       connection = secure?.(socket).on("data", onChunk) ?? socket
@@ -93,12 +94,12 @@ export const make = ({ attempts, explain, secure }: Connector): Socket.Socket =>
   }
 
   const destroy = Effect.sync(() => {
-    stopRace?.()
+    cancelAttempts?.()
     connection?.destroy()
     transport?.destroy()
   })
 
-  /** After a plain close, the kernel would go on sending what has been written. */
+  /** Sends a TCP reset. After a normal close the kernel would still deliver writes that have timed out. */
   const reset = Effect.sync(() => {
     try {
       transport?.resetAndDestroy()
@@ -117,19 +118,20 @@ export const make = ({ attempts, explain, secure }: Connector): Socket.Socket =>
         onReady = resume
         // The client's timer keeps the process alive while calls wait, so an idle socket need not.
         const starts = Arr.map(found, (connect) => () => connect(secure === undefined ? onread : undefined).unref())
-        stopRace = race(starts, adopt, onError)
+        cancelAttempts = connectFirst(starts, onConnected, onError)
         return destroy
       })
     )
   )
 
   const pull = Effect.callback<Arr.NonEmptyReadonlyArray<Uint8Array>, Socket.SocketError>((resume) => {
-    isBufferLent = unread.length > 0
+    isBufferInUse = unread.length > 0
     onReadable = resume
     deliver()
   })
 
-  // Node joins the writes that wait behind an unfinished one. Over TLS each must stay a record of its own.
+  // Node merges the writes that queue behind an unfinished one, but over TLS each must be its own record. So a TLS
+  // write waits until Node's buffer is empty.
   const onWritten =
     secure !== undefined
       ? (): void => (connection!.writableLength === 0 ? onDrained?.(Effect.void) : undefined)

@@ -1,15 +1,15 @@
 import type * as Arr from "effect/Array"
 import type * as Net from "node:net"
 
-/** How long an attempt runs alone, as RFC 8305 advises. */
-const HEAD_START_MILLIS = 250
+/** How long to wait for an attempt before also starting the next, as RFC 8305 advises. */
+const ATTEMPT_DELAY_MILLIS = 250
 
 /**
- * Connects by the first attempt that succeeds, and gives a function that ends all the others. The next attempt starts
- * when one fails or takes long. Node's `autoSelectFamily` would then drop the earlier one, which on a slow link or
- * after a blocked event loop may be the only one that can succeed.
+ * Connects with the first attempt that succeeds, and returns a function that cancels those still connecting. The next
+ * attempt starts when one fails or is slow. Node's `autoSelectFamily` is not used because it cancels the slow attempt,
+ * which on a slow link or after a blocked event loop may be the only one that can succeed.
  */
-export const race = (
+export const connectFirst = (
   attempts: Arr.NonEmptyReadonlyArray<() => Net.Socket>,
   onConnected: (socket: Net.Socket) => void,
   onFailed: (error: Error) => void
@@ -33,7 +33,7 @@ export const race = (
 
   const watch = (socket: Net.Socket): void => {
     running.add(socket)
-    // A socket that is no longer running has won or been destroyed, and its errors are not the race's.
+    // A socket that is not in `running` has connected or been destroyed, so its errors are ignored here.
     socket.on("error", (error) => running.delete(socket) && fail(error))
     socket.once("connect", () => {
       if (!running.delete(socket)) return
@@ -45,7 +45,7 @@ export const race = (
   const startNext = (): void => {
     clearTimeout(timer)
     const connect = waiting.shift()!
-    if (waiting.length > 0) timer = setTimeout(startNext, HEAD_START_MILLIS)
+    if (waiting.length > 0) timer = setTimeout(startNext, ATTEMPT_DELAY_MILLIS)
     try {
       watch(connect())
     } catch (error) {

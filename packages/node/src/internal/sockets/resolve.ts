@@ -8,19 +8,22 @@ import { isDiscovered } from "../dns/records.ts"
 /** Exactly one address, as Node's sockets take it. */
 export type Target = { readonly path: string } | { readonly host: string; readonly port: number }
 
-/** Finds where a server can be reached at present, in the order to try. */
+/** Resolves a server to its current addresses, in the order in which to try them. */
 export type Resolve = (address: Address) => Effect.Effect<Arr.NonEmptyReadonlyArray<Target>, Error>
 
-/** The addresses of the family that the resolver prefers, and those of the other. */
+/** Splits addresses into the IP family that the resolver listed first, and the other family. */
 const byFamily = (ips: Arr.NonEmptyReadonlyArray<string>) =>
   [ips.filter((ip) => isIP(ip) === isIP(ips[0])), ips.filter((ip) => isIP(ip) !== isIP(ips[0]))] as const
 
-/** The families take turns, so that a broken one delays the other by a single attempt. */
+/** Interleaves IPv4 and IPv6, so that a broken family delays the other by only one attempt. */
 const alternate = (first: ReadonlyArray<string>, second: ReadonlyArray<string>): ReadonlyArray<string> =>
   first.flatMap((ip, index) => [ip, ...second.slice(index, index + 1)]).concat(second.slice(first.length))
 
-/** `areNamesListed` says that the user wrote the servers' names, and so could put `dns+` before one. */
-export const makeResolve = (lookup: Lookup, { areNamesListed }: { readonly areNamesListed: boolean }): Resolve => {
+/** Set `warnsOfSeveralAddresses` only if the user wrote the host names, since the warning advises adding `dns+`. */
+export const makeResolve = (
+  lookup: Lookup,
+  { warnsOfSeveralAddresses }: { readonly warnsOfSeveralAddresses: boolean }
+): Resolve => {
   const warned = new Set<string>()
 
   const warnOfSeveral = ({ host, port }: Address): Effect.Effect<void> => {
@@ -36,9 +39,10 @@ export const makeResolve = (lookup: Lookup, { areNamesListed }: { readonly areNa
     const { host, port } = address
     if (port === 0) return [{ path: host }]
     if (isIP(host) !== 0) return [{ host, port }]
-    // A discovered name is an SRV target, which is a full name. The dot keeps search domains off it.
+    // A host name from DNS discovery is an SRV target, which is fully qualified. The final dot turns off search
+    // domains.
     const [preferred, others] = byFamily(yield* lookup(isDiscovered(address) ? `${host}.` : host))
-    if (areNamesListed && !isDiscovered(address) && (preferred.length > 1 || others.length > 1))
+    if (warnsOfSeveralAddresses && !isDiscovered(address) && (preferred.length > 1 || others.length > 1))
       yield* warnOfSeveral(address)
     return alternate(preferred, others).map((ip): Target => ({ host: ip, port })) as Arr.NonEmptyArray<Target>
   })
