@@ -1,3 +1,4 @@
+/** An in-memory memcached for tests, under the real client. A test can inspect its items and inject failures. */
 import * as Backend from "@effect-memcached/core/Backend"
 import * as BaseClient from "@effect-memcached/core/BaseClient"
 import type * as Command from "@effect-memcached/core/Command"
@@ -11,31 +12,32 @@ import * as Hex from "effect/encoding/Hex"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import type { Scope } from "effect/Scope"
-import { demand, toMillis } from "./internal/demand.ts"
-import { Faults } from "./internal/faults.ts"
+import { checkArgument, toMillis } from "./internal/arguments.ts"
+import { FaultInjector } from "./internal/faults.ts"
 import { toFailureRule, toInterceptionRule } from "./internal/rules.ts"
 import { isPlaceholder, Store } from "./internal/store.ts"
 
 /** A command as the store received it. A batch arrives as its commands. */
 export type Received = Exclude<Command.Keyed | Command.Broadcast, { readonly _tag: "Locate" | "Health" }>
 
-/** Which commands a rule is for. Whatever is left out matches all. */
+/** Selects the commands for `fail` and `before`. A field that is left out matches every command. */
 export interface Selection {
+  /** A command's tag, such as `"Get"` or `"Store"`, or a predicate. */
   readonly command?: Received["_tag"] | ((command: Received) => boolean) | undefined
-  /** The stored key, or a pattern for it. A namespace puts a random prefix before its keys, so write `/:7$/` there. */
+  /** The stored key, or a pattern for it. Keys in a namespace have a random prefix, so match their end: `/:7$/`. */
   readonly key?: string | RegExp | undefined
-  /** How many commands the rule lasts for. Default: unlimited for `fail`, 1 for `before`. */
+  /** How many commands to affect. Default: unlimited for `fail`, 1 for `before`. */
   readonly times?: number | undefined
 }
 
-/** A failure to inject. */
+/** A failure to inject with `fail`. It lasts until `heal`, unless `times` is set. */
 export interface Failure extends Selection {
   readonly reason: MemcachedError.Reason["_tag"]
   /** Default `"before"`. With `"after"` the command takes effect, and a write fails with `mayHaveApplied`. */
   readonly when?: "before" | "after" | undefined
 }
 
-/** An item as it lies in the store. */
+/** A stored item, as `peek` and `contents` return it. */
 export interface StoredItem extends BaseClient.CasItem<Uint8Array> {
   /** The value as UTF-8, for assertions. */
   readonly text: string
@@ -43,17 +45,20 @@ export interface StoredItem extends BaseClient.CasItem<Uint8Array> {
   readonly ttl: Duration.Duration
 }
 
-/** A test's hold on one store. Keys here are the stored ones, so they include any `keyPrefix`. Misuse is a defect. */
+/**
+ * Inspects one store and injects faults into it. Keys here are the stored keys, so they include any `keyPrefix`. A bad
+ * argument is a defect.
+ */
 export interface Controls {
-  /** What the application's client runs on; also a replica for `PoolingReadRepair.make`. */
+  /** The backend of the client under test. It can also be a replica for `PoolingReadRepair.make`. */
   readonly backend: Backend.Service
-  /** Another process's client on the same items: unlogged, and free of every fault and delay. */
+  /** A second client on the same items. It has no `keyPrefix`, faults or latency, and does not appear in `commands`. */
   readonly direct: BaseClient.Client<Uint8Array>
   /** Stores an item, as `direct.set` does. Bad input is a defect. */
   seed(key: string, value: Uint8Array | string, options?: BaseClient.WriteOptions): Effect.Effect<void>
-  /** One live item. A lease placeholder is none. */
+  /** Reads an item without sending a command. An expired item or a lease placeholder gives `None`. */
   peek(key: string): Effect.Effect<Option.Option<StoredItem>>
-  /** All live items. */
+  /** All items by key, except expired ones and lease placeholders. */
   readonly contents: Effect.Effect<ReadonlyMap<string, StoredItem>>
   /** Drops an item, as a server short of memory would. True if it was there. */
   evict(key: string): Effect.Effect<boolean>
@@ -68,13 +73,13 @@ export interface Controls {
   /** Fails the selected commands. In a batch only those keys fail. */
   fail(failure: Failure): Effect.Effect<void>
   /**
-   * Runs an effect just before the next selected command applies. Other calls may pass meanwhile, and no timeout
-   * runs. If the effect fails, that is a defect.
+   * Runs an effect just before the next selected command applies. Other calls go on meanwhile, and the command does not
+   * time out. A failure of the effect is a defect.
    */
   before<E>(selection: Selection, effect: Effect.Effect<unknown, E>): Effect.Effect<void>
-  /** Slips another writer's change, such as a `seed`, in between a `gets` and the next write with a token. */
+  /** Runs `change`, such as a `seed`, just before the key's next write with a CAS token, to cause a conflict. */
   beforeCas<E>(key: string, change: Effect.Effect<unknown, E>, options?: Pick<Selection, "times">): Effect.Effect<void>
-  /** Ends all failures, interceptions, latency and downtime. */
+  /** Undoes `fail`, `before`, `beforeCas`, `setLatency` and `setDown`. The items and `commands` stay. */
   readonly heal: Effect.Effect<void>
 }
 
@@ -83,7 +88,7 @@ export class TestMemcached extends Context.Service<TestMemcached, Controls>()(
   "@effect-memcached/testkit/TestMemcached"
 ) {}
 
-/** The options that the Node layer has too. */
+/** The options of `layer` and `make`: those of `NodeMemcached` that apply without a network. */
 export interface Options extends Backend.FilterOptions {
   /** Default 1 second. With a longer latency, commands apply and then fail with `Timeout`. */
   readonly timeout?: Duration.Input | undefined
@@ -91,25 +96,25 @@ export interface Options extends Backend.FilterOptions {
 
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true })
 
-// These keys never leave the process, so the one synchronous hash in Effect will do.
+// Hashed keys never leave the process, so MD5 is enough. It is Effect's only synchronous hash.
 const platform: Backend.Platform = {
   digest: (text) => Hex.encode(Digest.md5.implementation!(new TextEncoder().encode(text))),
   keysAreFinal: true
 }
 
-/** A store of its own, for tests that need several. Expiry follows the `Clock`. Bad options are a defect. */
+/** Makes a separate store, for tests that need several. Items expire by the `Clock`. Bad options are a defect. */
 export const make: (options?: Options) => Effect.Effect<Controls, never, Scope> = Effect.fnUntraced(
   function* (options?: Options) {
     const clock = yield* Clock.Clock
     const { maxItemSize = 1024 * 1024, timeout = "1 second" } = options ?? {}
     const store = new Store(maxItemSize, () => clock.currentTimeMillisUnsafe())
     const timeoutMillis = toMillis(timeout)
-    demand(timeoutMillis > 0, '`timeout` must be a positive duration such as "2 seconds".')
-    const faults = new Faults(store, timeoutMillis)
+    checkArgument(timeoutMillis > 0, '`timeout` must be a positive duration such as "2 seconds".')
+    const faults = new FaultInjector(store, timeoutMillis)
     yield* Effect.addFinalizer(() => Effect.sync(() => (faults.isClosed = true)))
     const backend = yield* Backend.withFilters(faults, options ?? {}, platform)
     const direct = yield* BaseClient.make(
-      yield* Backend.withFilters(new Faults(store, Infinity), { maxItemSize, telemetry: false }, platform)
+      yield* Backend.withFilters(new FaultInjector(store, Infinity), { maxItemSize, telemetry: false }, platform)
     )
 
     const peek = (key: string): Option.Option<StoredItem> => {
@@ -142,12 +147,12 @@ export const make: (options?: Options) => Effect.Effect<Controls, never, Scope> 
       setLatency: (latency) =>
         Effect.sync(() => {
           const millis = toMillis(latency)
-          demand(millis >= 0, 'A latency must be a duration such as "10 millis".')
+          checkArgument(millis >= 0, 'A latency must be a duration such as "10 millis".')
           faults.latencyMillis = millis
         }),
       setDown: (isDown) =>
         Effect.sync(() => {
-          demand(typeof isDown === "boolean", "`setDown` takes true or false.")
+          checkArgument(typeof isDown === "boolean", "`setDown` takes true or false.")
           faults.isDown = isDown
         }),
       fail: (failure) => Effect.sync(() => void faults.failures.push(toFailureRule(failure))),
@@ -167,7 +172,8 @@ export const make: (options?: Options) => Effect.Effect<Controls, never, Scope> 
 )
 
 /**
- * Provides `BaseClient` and `Backend` on an empty in-memory store, and `TestMemcached` to control it.
+ * Provides `BaseClient` and `Backend` on an empty in-memory store, and `TestMemcached` to control it. Items
+ * expire by the `Clock`, so under `it.effect` they expire only when the test advances `TestClock`.
  *
  * @example
  * ```ts

@@ -1,3 +1,7 @@
+/**
+ * The testkit's backend. It records each command, injects the faults that the test asked for, and passes the command to
+ * the store. `rules.ts` selects commands for faults, `latency.ts` delays them, and `store.ts` applies them.
+ */
 import type { Service } from "@effect-memcached/core/Backend"
 import * as Command from "@effect-memcached/core/Command"
 import * as MemcachedError from "@effect-memcached/core/MemcachedError"
@@ -5,11 +9,11 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import type { Failure, Received } from "../TestMemcached.ts"
-import { type Rule, take } from "./rules.ts"
+import { LatencyQueue } from "./latency.ts"
+import { type Rule, takeAction } from "./rules.ts"
 import { type Outcome, SERVER, type Store } from "./store.ts"
-import { Wire } from "./wire.ts"
 
-/** Set while an interception runs, whose own commands must not set off further ones. */
+/** True while a `before` effect runs, so that its own commands do not trigger further ones. */
 const IsIntercepting = Context.Reference<boolean>("@effect-memcached/testkit/IsIntercepting", {
   defaultValue: () => false
 })
@@ -25,11 +29,10 @@ const injected = (
     idempotent: Command.isIdempotent(command)
   })
 
-/** Stands between the client and the store, where a network and other writers would. */
-export class Faults {
+export class FaultInjector {
   readonly #store: Store
   readonly #timeoutMillis: number
-  readonly #wire = new Wire()
+  readonly #latencyQueue = new LatencyQueue()
   received: Array<Received> = []
   failures: Array<Rule<Failure>> = []
   interceptions: Array<Rule<Effect.Effect<void>>> = []
@@ -49,7 +52,7 @@ export class Faults {
       const isSent = !isLocal && !isClosed && !this.isDown
       const latency = isSent ? this.latencyMillis : 0
       const send = <A>(apply: Effect.Effect<A>): Effect.Effect<A> =>
-        isSent ? this.#wire.send(apply, Math.min(latency, this.#timeoutMillis)) : apply
+        isSent ? this.#latencyQueue.send(apply, Math.min(latency, this.#timeoutMillis)) : apply
       const run = (each: Command.Keyed | Command.Broadcast): Effect.Effect<Outcome> =>
         latency > this.#timeoutMillis
           ? Effect.as(this.#run(each, isClosed), injected("Timeout", each, true))
@@ -67,10 +70,10 @@ export class Faults {
       const refusal = this.#refusal(isClosed)
       if (refusal !== undefined) return Effect.succeed(refusal)
       if (command._tag === "Health") return Effect.succeed(this.#store.apply(command))
-      const interception = fiber.getRef(IsIntercepting) ? undefined : take(this.interceptions, command)
+      const interception = fiber.getRef(IsIntercepting) ? undefined : takeAction(this.interceptions, command)
       const before =
         interception === undefined ? Effect.void : Effect.provideService(interception, IsIntercepting, true)
-      return Effect.map(before, () => this.#watchScan(this.#apply(command)))
+      return Effect.map(before, () => this.#failScanWhenDown(this.#apply(command)))
     })
   }
 
@@ -80,8 +83,8 @@ export class Faults {
     return MemcachedError.make("ServerDown", "The test has taken the store down.", { server: SERVER })
   }
 
-  /** A scan outlasts its reply, so the store may go down between any two keys. */
-  #watchScan(outcome: Outcome): Outcome {
+  /** A scan's keys are streamed after its reply, so the store may go down or close between any two of them. */
+  #failScanWhenDown(outcome: Outcome): Outcome {
     if (outcome._tag !== "Scanned") return outcome
     const endings = Stream.mapEffect(Stream.rechunk(outcome.endings, 1), (ending) => {
       const refusal = this.#refusal(this.isClosed)
@@ -92,7 +95,7 @@ export class Faults {
 
   #apply(command: Received): Outcome {
     this.received.push(command)
-    const failure = take(this.failures, command)
+    const failure = takeAction(this.failures, command)
     if (failure === undefined) return this.#store.apply(command)
     const hasApplied = failure.when === "after"
     if (hasApplied) this.#store.apply(command)

@@ -1,9 +1,10 @@
+/** The rules that `fail` and `before` add: checks of their arguments, and matching against commands. */
 import * as MemcachedError from "@effect-memcached/core/MemcachedError"
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
 import type { Failure, Received, Selection } from "../TestMemcached.ts"
-import { demand } from "./demand.ts"
+import { checkArgument } from "./arguments.ts"
 
 export interface Rule<A> {
   readonly selection: Selection
@@ -11,7 +12,7 @@ export interface Rule<A> {
   remaining: number
 }
 
-const KINDS: Record<Received["_tag"], true> = {
+const COMMAND_TAGS: Record<Received["_tag"], true> = {
   Get: true,
   Gets: true,
   GetAndTouch: true,
@@ -32,26 +33,29 @@ const KINDS: Record<Received["_tag"], true> = {
 const toRule = <A>(selection: Selection, action: A, defaultTimes: number): Rule<A> => {
   const { command, key, times = defaultTimes, ...others } = selection
   const [unknown] = Object.keys(others)
-  demand(unknown === undefined, `A rule has no field \`${unknown}\`.`)
-  demand(
+  checkArgument(unknown === undefined, `A rule has no field \`${unknown}\`.`)
+  checkArgument(
     command === undefined ||
       Predicate.isFunction(command) ||
-      (Predicate.isString(command) && Object.hasOwn(KINDS, command)),
-    `There is no command ${JSON.stringify(command)}. Give a predicate, or one of ${Object.keys(KINDS).join(", ")}.`
+      (Predicate.isString(command) && Object.hasOwn(COMMAND_TAGS, command)),
+    `There is no command ${JSON.stringify(command)}. Give a predicate, or one of ${Object.keys(COMMAND_TAGS).join(", ")}.`
   )
-  demand(key === undefined || Predicate.isString(key) || Predicate.isRegExp(key), "`key` must be a string or a RegExp.")
-  demand(Predicate.isNumber(times) && times >= 0, "`times` must be a number from 0 up.")
+  checkArgument(
+    key === undefined || Predicate.isString(key) || Predicate.isRegExp(key),
+    "`key` must be a string or a RegExp."
+  )
+  checkArgument(Predicate.isNumber(times) && times >= 0, "`times` must be a number from 0 up.")
   return { selection, action, remaining: times }
 }
 
 export const toFailureRule = (failure: Failure): Rule<Failure> => {
-  demand(Predicate.isObject(failure), 'A failure must be an object, such as { reason: "Timeout" }.')
+  checkArgument(Predicate.isObject(failure), 'A failure must be an object, such as { reason: "Timeout" }.')
   const { reason, when = "before", ...selection } = failure
-  demand(
+  checkArgument(
     Result.isSuccess(Result.try(() => MemcachedError.make(reason, ""))),
     `There is no reason ${JSON.stringify(reason)}. Give the tag of one, such as "Timeout".`
   )
-  demand(when === "before" || when === "after", '`when` must be "before" or "after".')
+  checkArgument(when === "before" || when === "after", '`when` must be "before" or "after".')
   return toRule(selection, failure, Infinity)
 }
 
@@ -59,8 +63,8 @@ export const toInterceptionRule = <E>(
   selection: Selection,
   effect: Effect.Effect<unknown, E>
 ): Rule<Effect.Effect<void>> => {
-  demand(Predicate.isObject(selection), 'A selection must be an object, such as { command: "Store" }.')
-  demand(Effect.isEffect(effect), "What is to run before a command must be an Effect.")
+  checkArgument(Predicate.isObject(selection), 'A selection must be an object, such as { command: "Store" }.')
+  checkArgument(Effect.isEffect(effect), "What is to run before a command must be an Effect.")
   return toRule(selection, Effect.orDie(Effect.asVoid(effect)), 1)
 }
 
@@ -72,8 +76,8 @@ const selects = ({ command: kind, key }: Selection, command: Received): boolean 
   (key === undefined || ("key" in command && matches(key, command.key))) &&
   (kind === undefined || (typeof kind === "function" ? kind(command) : kind === command._tag))
 
-/** Uses the first rule for this command once. */
-export const take = <A>(rules: ReadonlyArray<Rule<A>>, command: Received): A | undefined => {
+/** Returns the action of the first rule that selects the command, and counts it against that rule's `times`. */
+export const takeAction = <A>(rules: ReadonlyArray<Rule<A>>, command: Received): A | undefined => {
   const rule = rules.find(({ remaining, selection }) => remaining > 0 && selects(selection, command))
   if (rule !== undefined) rule.remaining--
   return rule?.action

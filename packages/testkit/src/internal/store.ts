@@ -8,8 +8,8 @@ import * as Stream from "effect/Stream"
 export const SERVER = "memory:11211"
 
 const ITEM_OVERHEAD = 63
-const LONGEST_RELATIVE_MILLIS = 30 * 24 * 60 * 60 * 1000
-const LATEST_INSTANT_MILLIS = 0x7fff_ffff * 1000
+const MAX_RELATIVE_MILLIS = 30 * 24 * 60 * 60 * 1000
+const MAX_EPOCH_MILLIS = 0x7fff_ffff * 1000
 
 export interface Entry {
   readonly value: Uint8Array
@@ -18,7 +18,7 @@ export interface Entry {
   readonly expiresAt: number
   readonly token: CasToken
   readonly version: bigint
-  /** Someone holds the lease. On an empty item this makes it a placeholder, as on a real server. */
+  /** A client holds the lease. An empty item that is leased and not stale is a placeholder, as on a real server. */
   readonly isLeased: boolean
   readonly isStale: boolean
 }
@@ -43,7 +43,7 @@ const expiryOf = (lifetime: Command.Lifetime, now: number): number => {
     lifetime._tag === "For"
       ? Math.ceil(lifetime.millis / 1000) * 1000
       : lifetime.epochMillis + (lifetime.skewSeconds ?? 0) * 1000 - now
-  return millis > LONGEST_RELATIVE_MILLIS ? Math.min(now + millis, LATEST_INSTANT_MILLIS) : now + millis
+  return millis > MAX_RELATIVE_MILLIS ? Math.min(now + millis, MAX_EPOCH_MILLIS) : now + millis
 }
 
 /** As C's `strtoull` reads it: white space around the digits is allowed, and what follows a space is ignored. */
@@ -55,12 +55,12 @@ const toCounter = (value: Uint8Array): bigint | undefined => {
 /** memcached's items and what each command does to them. */
 export class Store {
   readonly #entries = new Map<string, Entry>()
-  readonly #itemSize: number
+  readonly #maxItemSize: number
   readonly #now: () => number
   #lastToken = 0
 
-  constructor(itemSize: number, now: () => number) {
-    this.#itemSize = itemSize
+  constructor(maxItemSize: number, now: () => number) {
+    this.#maxItemSize = maxItemSize
     this.#now = now
   }
 
@@ -88,8 +88,8 @@ export class Store {
         return this.#read(entry, false, false)
       case "Gets": {
         const reply = this.#read(entry, true, false)
-        const tellsTime = reply._tag === "Hit" && command.keepsExpiry === true
-        return tellsTime ? { ...reply, serverTime: Math.floor(this.#now() / 1000) } : reply
+        const needsServerTime = reply._tag === "Hit" && command.keepsExpiry === true
+        return needsServerTime ? { ...reply, serverTime: Math.floor(this.#now() / 1000) } : reply
       }
       case "Getv":
         return entry === undefined || isPlaceholder(entry)
@@ -164,16 +164,16 @@ export class Store {
     return this.#put(key, { value: toBytes(value).slice(), flags, expiresAt: expiryOf(lifetime, this.#now()), version })
   }
 
-  #read(entry: Entry | undefined, inDetail: boolean, leased: boolean): Reply {
+  #read(entry: Entry | undefined, withTokenAndTtl: boolean, leased: boolean): Reply {
     if (entry === undefined) return miss
-    const token = inDetail ? entry.token : undefined
+    const token = withTokenAndTtl ? entry.token : undefined
     if (isPlaceholder(entry)) return { _tag: "Miss", placeholder: token, leased }
     return {
       _tag: "Hit",
       value: entry.value.slice(),
       flags: entry.flags,
       token,
-      ttl: inDetail ? this.#secondsLeft(entry) : undefined,
+      ttl: withTokenAndTtl ? this.#secondsLeft(entry) : undefined,
       leased,
       ...(entry.isStale && { isStale: true })
     }
@@ -191,7 +191,7 @@ export class Store {
     return this.#read(this.#entries.get(key), true, wins)
   }
 
-  /** A placeholder keeps its lifetime, but an expiry in the past ends it as a delete does. */
+  /** A touch does not change a placeholder's expiry, unless the new one is in the past, which removes it. */
   #touch({ key, lifetime }: Command.Touch | Command.GetAndTouch, entry: Entry): void {
     const expiresAt = expiryOf(lifetime, this.#now())
     if (!isPlaceholder(entry) || expiresAt <= this.#now()) this.#entries.set(key, { ...entry, expiresAt })
@@ -207,9 +207,9 @@ export class Store {
 
   #store(command: Command.Store, entry: Entry | undefined): Reply {
     const { key, mode, token } = command
-    const joins = mode === "append" || mode === "prepend"
-    if (joins && (entry === undefined || isPlaceholder(entry))) {
-      // On a real server too the client ends the lease, since the value being loaded may lack this part.
+    const isConcat = mode === "append" || mode === "prepend"
+    if (isConcat && (entry === undefined || isPlaceholder(entry))) {
+      // The client ends the lease on a real server too, because the value being loaded may lack the added part.
       this.#entries.delete(key)
       return absent
     }
@@ -219,11 +219,11 @@ export class Store {
     if (token !== undefined && token !== entry?.token) return exists
 
     let written: Entry
-    if (entry !== undefined && joins) {
+    if (entry !== undefined && isConcat) {
       const parts = [entry.value, toBytes(command.value)]
       const value = Bytes.concat(mode === "append" ? parts : parts.toReversed())
       // memcached gives the same answer for a result that is too large as for a miss.
-      if (value.length + toBytes(key).length + ITEM_OVERHEAD > this.#itemSize) return notFound
+      if (value.length + toBytes(key).length + ITEM_OVERHEAD > this.#maxItemSize) return notFound
       written = this.#put(key, { ...entry, value }, entry.isStale)
     } else written = this.#create(key, command.value, command.flags, command.lifetime)
     return { _tag: "Stored", token: command.returnToken ? written.token : undefined }

@@ -1,8 +1,8 @@
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 
-/** Delays commands as a connection does: they apply in the order in which they were sent, even if the caller has left. */
-export class Wire {
+/** Delays commands as a connection does: they apply in the order sent, even if the caller is interrupted. */
+export class LatencyQueue {
   readonly #inTransit = new Set<() => void>()
 
   send<A>(apply: Effect.Effect<A>, delayMillis: number): Effect.Effect<A> {
@@ -21,7 +21,7 @@ export class Wire {
     })
   }
 
-  /** A later command hurries the earlier ones and does not wait for them, which on a `TestClock` could be for ever. */
+  /** Applies the delayed commands up to `last`, or all of them, now. Waiting for them could hang on a `TestClock`. */
   #deliverUpTo(last: (() => void) | undefined): void {
     for (const deliver of this.#inTransit) {
       this.#inTransit.delete(deliver)

@@ -2,12 +2,12 @@ import * as Duration from "effect/Duration"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 
-/** Throws at the control that was misused, since one that does nothing lets a test pass without its fault. */
-export const demand = (holds: boolean, message: string): void => {
-  if (!holds) throw new TypeError(message)
+/** Throws for a bad argument. If it were ignored, a test could pass without the fault that it meant to inject. */
+export const checkArgument = (isValid: boolean, message: string): void => {
+  if (!isValid) throw new TypeError(message)
 }
 
-/** NaN for what is no duration. Effect reads NaN and `{ second: 5 }` as zero. */
+/** Returns NaN for an invalid duration, including NaN and `{ second: 5 }`, which Effect reads as zero. */
 export const toMillis = (input: Duration.Input): number => {
   const millis = Option.match(Duration.fromInput(input), { onNone: () => NaN, onSome: Duration.toMillis })
   if (millis !== 0 || Duration.isDuration(input) || Predicate.isString(input)) return millis
