@@ -9,10 +9,10 @@ import { figure, table } from "./report.ts"
 const REPEATS = 7
 
 const timed = Effect.fnUntraced(function* (effect: Effect.Effect<unknown, unknown>) {
-  let longestHold = 0
+  let longestBlock = 0
   let lastTick = performance.now()
   const tick = (): void => {
-    longestHold = Math.max(longestHold, performance.now() - lastTick)
+    longestBlock = Math.max(longestBlock, performance.now() - lastTick)
     lastTick = performance.now()
   }
   const timer = setInterval(tick, 1)
@@ -20,7 +20,7 @@ const timed = Effect.fnUntraced(function* (effect: Effect.Effect<unknown, unknow
   yield* effect
   tick()
   clearInterval(timer)
-  return { millis: performance.now() - startedAt, longestHold }
+  return { millis: performance.now() - startedAt, longestBlock }
 })
 
 /** Nanoseconds per unit at a small and a large size, in alternating runs after one that warms up. */
@@ -34,7 +34,7 @@ const compare = Effect.fnUntraced(function* (
   const [small, large] = sizes.map(
     (size, index) => (median(runs.map((each) => each[index]!.millis)) * 1e6) / size / times
   )
-  return { small: small!, large: large!, longestHold: Math.max(...runs.map((each) => each[1]!.longestHold)) }
+  return { small: small!, large: large!, longestBlock: Math.max(...runs.map((each) => each[1]!.longestBlock)) }
 })
 
 const heap = (): number => {
@@ -69,7 +69,7 @@ const sizes = Effect.gen(function* () {
       "Time per byte, value of 100 kB and of 1 MB",
       `${figure(value.small)} and ${figure(value.large)} ns (${figure(value.large / value.small)} times)`
     ],
-    ["Longest hold of the event loop, batch of 200,000", `${figure(batch.longestHold)} ms`]
+    ["Longest hold of the event loop, batch of 200,000", `${figure(batch.longestBlock)} ms`]
   ]
 })
 

@@ -2,11 +2,14 @@
  * `pnpm bench` runs everything and redraws the chart. `pnpm bench get costs growth` runs only those parts.
  *
  *     --ours            this client alone
- *     --peer memjs      this client and that peer
+ *     --peer memjs      this client and that peer (a peer is another npm client)
  *     --against DIR     this client and that of another checkout, which must be built
  *     --kind strings    one kind of value, where a part has two
  *     --rounds 30       that many rounds
  *     --cpu-prof DIR    a CPU profile of this client for each part, without its set-up and warm-up
+ *
+ * `workloads.ts` defines the parts, `measure.ts` runs a `worker.ts` for each client, and `report.ts` prints results.
+ * A worker drives one of `clients/`, behind one of `servers/` if the workload is HTTP.
  */
 import { execFileSync } from "node:child_process"
 import * as Fs from "node:fs"
@@ -15,9 +18,9 @@ import * as Path from "node:path"
 import { parseArgs } from "node:util"
 import { provide } from "../packages/node/test/support/binaries.ts"
 import { makeCertificate, startMemcached, tlsArgs } from "../packages/node/test/support/processes.ts"
-import { contest, ROUND_MILLIS, ROUNDS, type Score } from "./contest.ts"
-import { chart, type Outcome, scoreTable, summaryTable } from "./report.ts"
-import { BARE, comparisons, type Job, type Kind, OURS, PEERS, races, type Workload } from "./workloads.ts"
+import { measure, ROUND_MILLIS, ROUNDS } from "./measure.ts"
+import { chart, scoreTable, summaryTable, type TitledScores } from "./report.ts"
+import { BARE, comparisons, type Job, type Kind, OURS, PEERS, peerWorkloads, type Workload } from "./workloads.ts"
 
 const { positionals, values: flags } = parseArgs({
   allowPositionals: true,
@@ -33,7 +36,7 @@ const { positionals, values: flags } = parseArgs({
 /** The parts that are programs of their own, with the number of servers that each is given. */
 const SCRIPTS = { slowReplica: 3, busyList: 1, growth: 1 }
 
-const parts = [...[...races, ...comparisons].map(({ name }) => name), ...Object.keys(SCRIPTS)]
+const parts = [...[...peerWorkloads, ...comparisons].map(({ name }) => name), ...Object.keys(SCRIPTS)]
 const chosen = positionals.length > 0 ? positionals : parts
 const rounds = flags.rounds === undefined ? undefined : Number(flags.rounds)
 if (!chosen.every((name) => parts.includes(name))) throw new Error(`The parts are: ${parts.join(", ")}`)
@@ -63,33 +66,33 @@ const ourJob = async (label: string, workload: Workload, kind: Kind): Promise<Jo
   return { ...job, servers: [(await startMemcached(tlsArgs(certificate))).address], ca: certificate.cert }
 }
 
-const HEADLINES = ["mixed", "effect-http", "get"]
+const CHARTED = ["mixed", "effect-http", "get"]
 
-const outcomes: Array<Outcome> = []
-const panels: Array<{ title: string; scores: ReadonlyArray<Score> }> = []
-for (const race of races.filter(({ name }) => chosen.includes(name))) {
-  const rivals = flags.ours || flags.against ? [] : race.rivals.filter((client) => client === (flags.peer ?? client))
-  for (const kind of race.kinds.filter((each) => race.kinds.length === 1 || each === (flags.kind ?? each))) {
-    const title = `${race.title}, ${kind}`
+const summary: Array<TitledScores> = []
+const panels: Array<TitledScores> = []
+for (const workload of peerWorkloads.filter(({ name }) => chosen.includes(name))) {
+  const peers = flags.ours || flags.against ? [] : workload.rivals.filter((client) => client === (flags.peer ?? client))
+  for (const kind of workload.kinds.filter((each) => workload.kinds.length === 1 || each === (flags.kind ?? each))) {
+    const title = `${workload.title}, ${kind}`
     console.log(title)
-    const ours = await ourJob(`${race.name} ${kind}`, race, kind)
-    const others = rivals.map((client): Job => ({
+    const ours = await ourJob(`${workload.name} ${kind}`, workload, kind)
+    const others = peers.map((client): Job => ({
       ...ours,
       client,
       kind: client === "memcache" && kind === "bytes" ? "strings" : kind,
       profile: undefined
     }))
     if (flags.against !== undefined) others.push({ ...ours, checkout: flags.against, profile: undefined })
-    // More rounds for the headlines, which vary by a tenth with fewer.
-    const isHeadline = rivals.length > 0 && HEADLINES.includes(race.name)
-    const scores = await contest([ours, ...others], rounds ?? (isHeadline ? ROUNDS * 3 : ROUNDS))
+    // The charted workloads get more rounds, as their results vary by a tenth with fewer.
+    const isCharted = peers.length > 0 && CHARTED.includes(workload.name)
+    const scores = await measure([ours, ...others], rounds ?? (isCharted ? ROUNDS * 3 : ROUNDS))
     console.log(scoreTable(scores))
-    if (rivals.length > 0) outcomes.push({ title, floor: race.floor, scores })
-    if (kind !== "bytes" && HEADLINES.includes(race.name))
-      panels.push({ title: race.title, scores: scores.filter(({ client }) => client !== BARE) })
+    if (peers.length > 0) summary.push({ title, scores })
+    if (kind !== "bytes" && CHARTED.includes(workload.name))
+      panels.push({ title: workload.title, scores: scores.filter(({ client }) => client !== BARE) })
   }
 }
-if (outcomes.length > 0) console.log(summaryTable(outcomes))
+if (summary.length > 0) console.log(summaryTable(summary))
 
 for (const { entries, name, title } of comparisons.filter((each) => chosen.includes(each.name))) {
   console.log(title)
@@ -97,7 +100,7 @@ for (const { entries, name, title } of comparisons.filter((each) => chosen.inclu
   for (const [label, workload] of Object.entries(entries))
     jobs.push(await ourJob(`${name} ${label}`, workload, "strings"))
   // More rounds, as some of these differences are smaller than the noise of one.
-  const scores = await contest(jobs, rounds ?? ROUNDS * 3)
+  const scores = await measure(jobs, rounds ?? ROUNDS * 3)
   const { batchKeys, operation } = jobs[0]!.workload
   const labelled = Object.keys(entries).map((client, index) => ({ ...scores[index]!, client }))
   console.log(scoreTable(labelled, operation === "batch" || operation === "loadBatch" ? batchKeys : undefined))

@@ -1,5 +1,6 @@
 import type { Effect } from "effect"
 
+/** One round's results. Another checkout's worker sends this under `--against`, so keep the fields' names. */
 export interface Round {
   readonly callsPerSecond: number
   readonly cpuMicrosPerCall: number
@@ -26,7 +27,7 @@ export class Meter {
     return this.#isOver
   }
 
-  /** Gives what to pass to `end`. */
+  /** Returns the value to pass to `end`: the start time, or 0 if this call is not timed. */
   begin(): number {
     return this.#started++ % TIMED_EVERY === 0 ? performance.now() : 0
   }

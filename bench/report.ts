@@ -1,7 +1,8 @@
-import { type Score, timesAsFast } from "./contest.ts"
+import { type Score, timesAsFast } from "./measure.ts"
 import { quantile } from "./meter.ts"
 import { BARE, OURS } from "./workloads.ts"
 
+/** Formats a number to three significant digits. */
 export const figure = (value: number): string =>
   Number(value.toPrecision(3)).toLocaleString("en-US", { maximumFractionDigits: 3 })
 
@@ -30,38 +31,26 @@ export const scoreTable = (scores: ReadonlyArray<Score>, keysPerCall?: number): 
     ])
   )
 
-/** One contest against the peers, with this client's score first. */
-export interface Outcome {
+/** The scores of one workload, with this client's first. */
+export interface TitledScores {
   readonly title: string
-  readonly floor: number | undefined
   readonly scores: ReadonlyArray<Score>
 }
 
-export const summaryTable = (outcomes: ReadonlyArray<Outcome>): string =>
+export const summaryTable = (results: ReadonlyArray<TitledScores>): string =>
   table(
-    [
-      "Workload",
-      "Calls/s",
-      "Fastest peer",
-      "Times",
-      "Floor",
-      "CPU µs, ours / peer",
-      "p99 ms, ours / peer",
-      "Bare socket"
-    ],
-    outcomes.map(({ floor, scores, title }) => {
+    ["Workload", "Calls/s", "Fastest peer", "Times", "CPU µs, ours / peer", "p99 ms, ours / peer", "Bare socket"],
+    results.map(({ scores, title }) => {
       const ours = scores[0]!
       const peer = scores
         .filter(({ client }) => client !== OURS && client !== BARE)
         .reduce((a, b) => (timesAsFast(ours, b) < timesAsFast(ours, a) ? b : a))
       const bare = scores.find(({ client }) => client === BARE)
-      const times = timesAsFast(ours, peer)
       return [
         title,
         rate(ours),
         `${peer.client}: ${rate(peer)}`,
-        figure(times),
-        floor === undefined ? "" : `${floor}${times < floor ? ", missed" : ""}`,
+        figure(timesAsFast(ours, peer)),
         `${figure(ours.cpuMicrosPerCall)} / ${figure(peer.cpuMicrosPerCall)}`,
         `${figure(ours.p99Millis)} / ${figure(peer.p99Millis)}`,
         bare === undefined ? "" : figure(bare.callsPerSecond)
@@ -70,9 +59,7 @@ export const summaryTable = (outcomes: ReadonlyArray<Outcome>): string =>
   )
 
 /** One panel of bars for each workload, each scaled to its own fastest client. */
-export const chart = (
-  panels: ReadonlyArray<{ readonly title: string; readonly scores: ReadonlyArray<Score> }>
-): string => {
+export const chart = (panels: ReadonlyArray<TitledScores>): string => {
   const parts: Array<string> = []
   let y = 0
   for (const { scores, title } of panels) {

@@ -1,4 +1,7 @@
-/** One client in a process of its own. The parent sends it the length of each round, and then 0. */
+/**
+ * Runs one client in its own process. It gets a `Job` as its argument, and sends its HTTP port, or 0, when it is ready.
+ * The parent then sends each round's length in milliseconds and gets a `Round` back. A length of 0 ends the worker.
+ */
 import { on } from "node:events"
 import * as Fs from "node:fs"
 import { Session } from "node:inspector/promises"
@@ -24,7 +27,7 @@ const importServer = () => {
   return job.workload.callers === "effect/http" ? import("./servers/effect.ts") : undefined
 }
 
-/** Gives the function that ends the profile and writes it. */
+/** Returns the function that ends the profile and writes it. */
 const startProfile = async (file: string): Promise<() => Promise<void>> => {
   const session = new Session()
   session.connect()

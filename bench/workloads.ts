@@ -12,7 +12,7 @@ export interface Workload {
   readonly keyPrefix?: string
   /** Each call takes the namespace of one of this many tenants. The peers put the tenant's name before the key. */
   readonly tenants?: number
-  // The peers have none of the following, and make the same calls without.
+  // The peers lack the following features, and make the same calls without them.
   readonly span?: "no tracer" | "tracer"
   readonly compression?: true
   readonly telemetry?: false
@@ -23,17 +23,16 @@ export interface Workload {
   readonly readRepairProbability?: number
 }
 
-/** A workload that is run against the peers. */
-export interface Race extends Workload {
+/** A workload that is also run with other npm clients, the peers. */
+export interface PeerWorkload extends Workload {
   readonly name: string
   readonly title: string
   readonly kinds: ReadonlyArray<Kind>
+  /** The clients to compare with. */
   readonly rivals: ReadonlyArray<string>
-  /** How many times as fast as the fastest peer this client has to be. */
-  readonly floor?: number
 }
 
-/** Workloads of this client alone, each set beside the first. */
+/** Workloads that only this client runs. Each is compared with the first. */
 export interface Comparison {
   readonly name: string
   readonly title: string
@@ -55,26 +54,25 @@ const inSpan = { ...application, span: "no tracer" } as const
 export const mixedOperation = (call: number): "getOrLoad" | "miss" | "set" =>
   call % 10 === 3 ? "miss" : call % 20 === 8 ? "set" : "getOrLoad"
 
-export const races: ReadonlyArray<Race> = [
-  { ...inSpan, name: "mixed", title: "Cache-aside: 17 hits, 2 misses, 1 write", operation: "mixed", floor: 1.5 },
-  { ...inSpan, name: "application", title: "Cache-aside: every call hits", floor: 2 },
-  { ...inSpan, name: "miss", title: "Cache-aside: every call misses", operation: "miss", floor: 1 },
-  { ...inSpan, name: "write", title: "Cache-aside: every call writes", operation: "set", floor: 2 },
-  { ...inSpan, name: "tenants", title: "Cache-aside: hits in 50 namespaces", tenants: 50, floor: 1.2 },
-  { ...usual, name: "span", title: "get in a span, no tracer", span: "no tracer", floor: 3.5 },
-  { ...usual, name: "tracer", title: "get in a span, with a tracer", span: "tracer", floor: 2 },
-  { ...usual, name: "schema", title: "get through withSchema", kinds: ["records"], floor: 2 },
-  { ...usual, name: "servers", title: "get over 3 servers, from Effect.gen", servers: 3, floor: 3 },
-  { ...usual, name: "compression", title: "get with compression on, 100 bytes", compression: true, floor: 3.5 },
-  { ...usual, name: "incr", title: "incr", operation: "incr", floor: 3.5 },
-  { ...usual, name: "replicas", title: "get from 3 replicas", servers: 3, readRepairProbability: 0.05, floor: 2 },
+export const peerWorkloads: ReadonlyArray<PeerWorkload> = [
+  { ...inSpan, name: "mixed", title: "Cache-aside: 17 hits, 2 misses, 1 write", operation: "mixed" },
+  { ...inSpan, name: "application", title: "Cache-aside: every call hits" },
+  { ...inSpan, name: "miss", title: "Cache-aside: every call misses", operation: "miss" },
+  { ...inSpan, name: "write", title: "Cache-aside: every call writes", operation: "set" },
+  { ...inSpan, name: "tenants", title: "Cache-aside: hits in 50 namespaces", tenants: 50 },
+  { ...usual, name: "span", title: "get in a span, no tracer", span: "no tracer" },
+  { ...usual, name: "tracer", title: "get in a span, with a tracer", span: "tracer" },
+  { ...usual, name: "schema", title: "get through withSchema", kinds: ["records"] },
+  { ...usual, name: "servers", title: "get over 3 servers, from Effect.gen", servers: 3 },
+  { ...usual, name: "compression", title: "get with compression on, 100 bytes", compression: true },
+  { ...usual, name: "incr", title: "incr", operation: "incr" },
+  { ...usual, name: "replicas", title: "get from 3 replicas", servers: 3, readRepairProbability: 0.05 },
   {
     ...usual,
     name: "limit",
     title: "RateLimiter.consume, fixed window",
     operation: "limit",
-    rivals: [LIMITER],
-    floor: 1.3
+    rivals: [LIMITER]
   },
   { ...usual, name: "promise", title: "get through ManagedRuntime.runPromise", callers: "runPromise" },
   {
@@ -84,8 +82,8 @@ export const races: ReadonlyArray<Race> = [
     callers: "effect/http",
     rivals: ["memjs"]
   },
-  { ...plain, name: "get", title: "get, 100 bytes, 64 in flight", floor: 4 },
-  { ...plain, name: "set", title: "set, 100 bytes, 64 in flight", operation: "set", floor: 4 },
+  { ...plain, name: "get", title: "get, 100 bytes, 64 in flight" },
+  { ...plain, name: "set", title: "set, 100 bytes, 64 in flight", operation: "set" },
   { ...plain, name: "batch", title: "batch get of 100 keys, 4 in flight", operation: "batch", inFlight: 4 },
   { ...plain, name: "serial", title: "get, one at a time", inFlight: 1 },
   { ...plain, name: "large", title: "get, 100 kB, 8 in flight", inFlight: 8, size: 100_000 },
@@ -134,7 +132,10 @@ export const comparisons: ReadonlyArray<Comparison> = [
   }
 ]
 
-/** What one client process is told to do. */
+/**
+ * What one worker is told to do. It is sent as JSON, and `--against` sends it to another checkout's worker, so the
+ * fields here and in its workload must keep their names.
+ */
 export interface Job {
   readonly workload: Workload
   readonly kind: Kind

@@ -4,7 +4,7 @@ import type { Data } from "../data.ts"
 import type { Driver } from "../meter.ts"
 import type { Job } from "../workloads.ts"
 
-/** The limit: it sends ready-made bytes, and counts replies by their length without reading them. */
+/** An upper bound for any client: it sends prebuilt bytes, and counts replies by their length without parsing them. */
 export const connect = async ({ servers, workload }: Job, data: Data): Promise<Driver> => {
   const { inFlight, operation, size } = workload
   const store = (index: number): string => `ms ${data.keys[index]} ${size}\r\n${String(data.values[index])}\r\n`
@@ -12,12 +12,12 @@ export const connect = async ({ servers, workload }: Job, data: Data): Promise<D
   const commandsPerCall = operation === "batch" ? data.batches[0]!.length : 1
   const callBytes = commandsPerCall * (operation === "set" ? "HD\r\n".length : `VA ${size}\r\n`.length + size + 2)
 
-  const lanes = await Promise.all(
+  const connections = await Promise.all(
     servers.map(async (server, position) => {
       const [host, port] = server.split(":")
-      const lane = { calls: Math.floor((inFlight + position) / servers.length), onBytes: (_bytes: number): void => {} }
+      const state = { calls: Math.floor((inFlight + position) / servers.length), onBytes: (_bytes: number): void => {} }
       const callback = (bytes: number): boolean => {
-        lane.onBytes(bytes)
+        state.onBytes(bytes)
         return true
       }
       const socket = Net.connect({
@@ -29,33 +29,33 @@ export const connect = async ({ servers, workload }: Job, data: Data): Promise<D
       await once(socket, "connect")
       let unanswered = data.keys.length * "HD\r\n".length
       socket.write(data.keys.map((_, index) => store(index)).join(""))
-      await new Promise<void>((resolve) => (lane.onBytes = (bytes) => void ((unanswered -= bytes) === 0 && resolve())))
-      const commands = Array.from({ length: lane.calls * commandsPerCall }, (_, index) =>
+      await new Promise<void>((resolve) => (state.onBytes = (bytes) => void ((unanswered -= bytes) === 0 && resolve())))
+      const commands = Array.from({ length: state.calls * commandsPerCall }, (_, index) =>
         (operation === "set" ? store : read)(index % data.keys.length)
       )
-      return { lane, socket, requests: Buffer.from(commands.join("")) }
+      return { state, socket, requests: Buffer.from(commands.join("")) }
     })
   )
 
   return {
     run: async (meter) => {
-      const run = ({ lane, requests, socket }: (typeof lanes)[number], finished: () => void): void => {
+      const run = ({ state, requests, socket }: (typeof connections)[number], finished: () => void): void => {
         const begun: Array<number> = []
         let received = 0
         const send = (calls: number): void => {
           for (let i = 0; i < calls; i++) begun.push(meter.begin())
-          socket.write(requests.subarray(0, (requests.length / lane.calls) * calls))
+          socket.write(requests.subarray(0, (requests.length / state.calls) * calls))
         }
-        lane.onBytes = (bytes) => {
+        state.onBytes = (bytes) => {
           const answered = Math.floor((received += bytes) / callBytes)
           received %= callBytes
           for (const time of begun.splice(0, answered)) meter.end(time)
           if (answered > 0 && !meter.isOver) send(answered)
           if (begun.length === 0) finished()
         }
-        send(lane.calls)
+        send(state.calls)
       }
-      await Promise.all(lanes.map((each) => new Promise<void>((resolve) => run(each, resolve))))
+      await Promise.all(connections.map((each) => new Promise<void>((resolve) => run(each, resolve))))
     },
     get: () => {
       throw new Error("The bare socket does not read values")

@@ -51,13 +51,13 @@ const open = Effect.fnUntraced(function* ({ ca, servers, workload }: Job) {
 
 type Client = BaseClient.Client<unknown>
 
-/** `clientFor` gives the view that holds a key. `missed` is told of each key that is loaded. */
+/** `clientFor` returns the view that holds a key. `onLoad` is called for each key that is loaded. */
 const operations = (
   client: Client,
   clientFor: (index: number) => Client,
   limiter: RateLimiter.RateLimiter,
   data: Data,
-  missed: (key: string, index: number) => void
+  onLoad: (key: string, index: number) => void
 ): Record<Workload["operation"], Operation> => {
   const { batches, counterKey, decoded, keys } = data
   const window = Duration.seconds(RATE_LIMIT.windowSeconds)
@@ -76,7 +76,7 @@ const operations = (
     miss: {
       call: (index) => {
         const key = data.newKey(index)
-        const loader = Effect.sync(() => (missed(key, index), decoded[index]))
+        const loader = Effect.sync(() => (onLoad(key, index), decoded[index]))
         return client.getOrLoad(key, loader, { ttl: "5 minutes" })
       },
       check: checkValue
@@ -115,7 +115,7 @@ const operations = (
 const runner = ({ callers, inFlight, span }: Workload, { call, check }: Operation, keys: number): Driver["run"] => {
   let next = 0
 
-  // `whileLoop` is to Effect what the callbacks are to the peers: its cheapest loop.
+  // `whileLoop` is Effect's cheapest loop, which makes it the fair match for the peers' callbacks.
   const whileLoop = (meter: Meter): Call => {
     let index = 0
     let begun = 0

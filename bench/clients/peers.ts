@@ -9,13 +9,13 @@ import { type Job, mixedOperation } from "../workloads.ts"
 
 type Done<A> = (result: A) => void
 
-/** A peer in callback style, which is the cheapest that each offers. A failure ends the process. */
+/** Another npm client, adapted to callbacks, which cost the least. A failure ends the process. */
 interface Peer {
   get(key: string, done: Done<unknown>): void
   set(key: string, value: string | Buffer, done: Done<unknown>): void
   getMany(keys: Array<string>, done: Done<(key: string) => unknown>): void
   incr(key: string, done: Done<unknown>): void
-  /** One gets and one cas; gives whether the cas stored. */
+  /** Sends one gets and one cas, and reports whether the cas stored. */
   tryIncrement?(key: string, done: Done<boolean>): void
 }
 
@@ -118,7 +118,7 @@ export const connect = async (job: Job, data: Data): Promise<Driver> => {
     tenants.length === 0 ? keys[index]! : `${tenants[index % tenants.length]}:${keys[index]}`
   const encode = (index: number): string | Buffer =>
     job.kind === "records" ? JSON.stringify(decoded[index]) : values[index]!
-  // A record is only parsed, where this client also checks it against its schema.
+  // A peer only parses a record, whereas our client also checks it against its schema.
   const get: Peer["get"] =
     job.kind === "records" ? (key, done) => peer.get(key, (json) => done(JSON.parse(json as string))) : peer.get
   const read = (key: string): Promise<unknown> => new Promise((done) => get(key, done))

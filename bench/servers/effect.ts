@@ -6,7 +6,7 @@ import type { AddressInfo } from "node:net"
 import type { Data } from "../data.ts"
 import type { Driver } from "../meter.ts"
 
-/** Answers each request with the next key's record as JSON, and gives its port. */
+/** Answers each request with the next key's record as JSON, and returns the port. */
 export const serve = async (driver: Driver, data: Data, onServed: () => void): Promise<number> => {
   const find =
     driver.call ??

@@ -4,7 +4,7 @@ import type { AddressInfo } from "node:net"
 import type { Data } from "../data.ts"
 import type { Driver } from "../meter.ts"
 
-/** Answers each request with the next key's value, and gives its port. */
+/** Answers each request with the next key's value, and returns the port. */
 export const serve = async (driver: Driver, data: Data, onServed: () => void): Promise<number> => {
   let next = 0
   const server = Http.createServer((_, response) => {

@@ -1,3 +1,4 @@
+/** Measures jobs against each other. Each runs in its own worker process, and only one is active at a time. */
 import { type ChildProcess, fork } from "node:child_process"
 import { once } from "node:events"
 import * as Fs from "node:fs"
@@ -7,7 +8,7 @@ import { median, Meter, type Round } from "./meter.ts"
 import type { Job } from "./workloads.ts"
 
 const WARM_UP_MILLIS = 1000
-/** An Effect server has much more code to compile, and makes fewer calls a second. */
+/** An Effect server needs longer to warm up: it has much more code to compile, and makes fewer calls a second. */
 const EFFECT_SERVER_WARM_UP_MILLIS = 3000
 export const ROUND_MILLIS = 100
 export const ROUNDS = 15
@@ -18,7 +19,7 @@ export interface Score extends Round {
   readonly rates: ReadonlyArray<number>
 }
 
-const answer = <A>(worker: ChildProcess): Promise<A> =>
+const nextMessage = <A>(worker: ChildProcess): Promise<A> =>
   new Promise((resolve, reject) => {
     const onExit = (): void => reject(new Error("A client's process failed"))
     worker.once("exit", onExit).once("message", (message) => {
@@ -29,7 +30,10 @@ const answer = <A>(worker: ChildProcess): Promise<A> =>
 
 const OK = Buffer.from("HTTP/1.1 200")
 
-/** Keep-alive connections with one request each in flight. A response is small enough to arrive in one piece. */
+/**
+ * Loads an HTTP server over keep-alive connections, each with one request in flight. It assumes that a response is
+ * small enough to arrive in one chunk.
+ */
 const loadHttp = async (port: number, connections: number, millis: number): Promise<Round> => {
   const meter = new Meter(millis)
   const request = Buffer.from("GET / HTTP/1.1\r\nHost: bench\r\n\r\n")
@@ -54,63 +58,63 @@ const loadHttp = async (port: number, connections: number, millis: number): Prom
   return meter.finish()
 }
 
-/** Hundredths of a second that the hypervisor has withheld from this machine, where Linux tells it. */
-const stolenTicks = (): number =>
+/** Linux's steal time: the hundredths of a second for which the hypervisor has run other machines. 0 elsewhere. */
+const stealTime = (): number =>
   Fs.existsSync("/proc/stat") ? Number(Fs.readFileSync("/proc/stat", "utf8").split(/\s+/)[8]) : 0
-const TOLERATED_TICKS = 2
+const MAX_STEAL_TIME = 2
 
-/** Runs the jobs in turn, round after round, so that a noisy spell hits all of them alike. */
-export const contest = async (jobs: ReadonlyArray<Job>, rounds = ROUNDS): Promise<ReadonlyArray<Score>> => {
+/** Runs the jobs alternately in short rounds, so that a period of noise affects all of them alike. */
+export const measure = async (jobs: ReadonlyArray<Job>, rounds = ROUNDS): Promise<ReadonlyArray<Score>> => {
   const ready = await Promise.all(
     jobs.map(async (job) => {
       const folder = job.checkout === undefined ? import.meta.dirname : Path.join(job.checkout, "bench")
       const worker = fork(Path.join(folder, "worker.ts"), [JSON.stringify(job)])
-      return { job, worker, port: await answer<number>(worker) }
+      return { job, worker, port: await nextMessage<number>(worker) }
     })
   )
-  const entrants = []
+  const runners = []
   for (const { job, port, worker } of ready) {
-    const play = async (millis: number): Promise<Round> => {
+    const runRound = async (millis: number): Promise<Round> => {
       worker.send(millis)
-      const [own, seen] = await Promise.all([
-        answer<Round>(worker),
+      const [fromWorker, overHttp] = await Promise.all([
+        nextMessage<Round>(worker),
         port === 0 ? undefined : loadHttp(port, job.workload.inFlight, millis)
       ])
-      return { ...(seen ?? own), cpuMicrosPerCall: own.cpuMicrosPerCall }
+      return { ...(overHttp ?? fromWorker), cpuMicrosPerCall: fromWorker.cpuMicrosPerCall }
     }
-    await play(job.workload.callers === "effect/http" ? EFFECT_SERVER_WARM_UP_MILLIS : WARM_UP_MILLIS)
-    entrants.push({ job, worker, play, rounds: [] as Array<Round> })
+    await runRound(job.workload.callers === "effect/http" ? EFFECT_SERVER_WARM_UP_MILLIS : WARM_UP_MILLIS)
+    runners.push({ job, worker, runRound, rounds: [] as Array<Round> })
   }
-  // A round from which the hypervisor took time measures the neighbours, so up to as many again are played in their place.
-  const thefts: Array<{ readonly round: number; readonly ticks: number }> = []
+  // Rounds with much steal time are unreliable, so extra ones replace them, up to twice the number in all.
+  const stealByRound: Array<{ readonly round: number; readonly steal: number }> = []
   for (
     let round = 0;
-    round < rounds * 2 && thefts.filter(({ ticks }) => ticks <= TOLERATED_TICKS).length < rounds;
+    round < rounds * 2 && stealByRound.filter(({ steal }) => steal <= MAX_STEAL_TIME).length < rounds;
     round++
   ) {
-    const before = stolenTicks()
-    // Forwards and backwards by turns, as it matters whom a client follows.
-    for (const entrant of round % 2 === 0 ? entrants : entrants.toReversed())
-      entrant.rounds.push(await entrant.play(ROUND_MILLIS))
-    thefts.push({ round, ticks: stolenTicks() - before })
-    process.stderr.write(thefts.at(-1)!.ticks <= TOLERATED_TICKS ? "." : "x")
+    const before = stealTime()
+    // The order is reversed every other round, because a job's result depends on which job ran before it.
+    for (const runner of round % 2 === 0 ? runners : runners.toReversed())
+      runner.rounds.push(await runner.runRound(ROUND_MILLIS))
+    stealByRound.push({ round, steal: stealTime() - before })
+    process.stderr.write(stealByRound.at(-1)!.steal <= MAX_STEAL_TIME ? "." : "x")
   }
-  const calmest = thefts.toSorted((a, b) => a.ticks - b.ticks).slice(0, rounds)
-  for (const { job, worker } of entrants) {
+  const leastDisturbed = stealByRound.toSorted((a, b) => a.steal - b.steal).slice(0, rounds)
+  for (const { job, worker } of runners) {
     worker.send(0)
     const [code] = await once(worker, "exit")
     if (code !== 0) throw new Error(`${job.client} left wrong values behind`)
   }
   process.stderr.write("\n")
-  return entrants.map(({ job, rounds: all }) => {
-    const played = calmest.map(({ round }) => all[round]!)
-    const rates = played.map((round) => round.callsPerSecond)
+  return runners.map(({ job, rounds: all }) => {
+    const kept = leastDisturbed.map(({ round }) => all[round]!)
+    const rates = kept.map((round) => round.callsPerSecond)
     return {
       client: job.checkout ?? job.client,
       callsPerSecond: median(rates),
       rates,
-      cpuMicrosPerCall: median(played.map((round) => round.cpuMicrosPerCall)),
-      p99Millis: median(played.map((round) => round.p99Millis))
+      cpuMicrosPerCall: median(kept.map((round) => round.cpuMicrosPerCall)),
+      p99Millis: median(kept.map((round) => round.p99Millis))
     }
   })
 }
