@@ -13,8 +13,8 @@ import type * as Backend from "./Backend.ts"
 import { toService } from "./internal/backend/adapters.ts"
 import { poll } from "./internal/cluster/discovery.ts"
 import { dispatch } from "./internal/cluster/dispatch.ts"
-import { Members, nameOf } from "./internal/cluster/members.ts"
-import { follow } from "./internal/cluster/membership.ts"
+import { followUpdates } from "./internal/cluster/listUpdates.ts"
+import { ServerList, nameOf } from "./internal/cluster/serverList.ts"
 import { makeScan } from "./internal/scan/scan.ts"
 import { Server } from "./internal/server/server.ts"
 import * as Arguments from "./internal/support/arguments.ts"
@@ -108,30 +108,30 @@ export const make = Effect.fnUntraced(function* (
     maxPendingBytes: yield* Arguments.integer("maxPendingBytes", options.maxPendingBytes ?? DEFAULT_PENDING_BYTES, 1),
     failureThreshold: yield* Arguments.integer("failureThreshold", options.failureThreshold ?? 3, 1)
   }
-  const towards = (address: Address) => ({
+  const optionsFor = (address: Address) => ({
     ...settings,
     name: nameOf(address),
     dial: Effect.suspend(() => dial(address))
   })
 
-  const members = new Members(
+  const serverList = new ServerList(
     {
       distribution,
       ejectFailedServers: yield* Arguments.flag("ejectFailedServers", options.ejectFailedServers ?? false),
-      open: (address, onHealthChange) => Server.make({ ...towards(address), onHealthChange })
+      open: (address, onHealthChange) => Server.make({ ...optionsFor(address), onHealthChange })
     },
     yield* Scope.fork(yield* Effect.scope, "parallel")
   )
-  yield* Effect.addFinalizer(() => Effect.sync(() => members.close()))
+  yield* Effect.addFinalizer(() => Effect.sync(() => serverList.close()))
 
   if (source._tag === "Fixed") {
     if (source.servers.length === 0) return yield* MemcachedError.make("InvalidArgument", "`servers` names no server.")
-    yield* members.update(source.servers)
+    yield* serverList.update(source.servers)
   } else if (source._tag === "Stream") {
-    yield* follow(members, Stream.map(source.lists, Result.succeed), settings.timeoutMillis)
+    yield* followUpdates(serverList, Stream.map(source.lists, Result.succeed), settings.timeoutMillis)
   } else {
     const interval = yield* Arguments.positiveMillis("discovery.interval", source.interval ?? Duration.minutes(1))
-    yield* follow(members, poll(towards(source.endpoint), interval), settings.timeoutMillis)
+    yield* followUpdates(serverList, poll(optionsFor(source.endpoint), interval), settings.timeoutMillis)
   }
-  return toService(dispatch(members, yield* makeScan(members, towards)))
+  return toService(dispatch(serverList, yield* makeScan(serverList, optionsFor)))
 })

@@ -3,11 +3,11 @@ import * as Schedule from "effect/Schedule"
 import * as Stream from "effect/Stream"
 import type { Address } from "../../Cluster.ts"
 import type { Channel } from "../connection/channel.ts"
-import { connect, type ConnectOptions, withinConnectLimit } from "../handshake/serialConnection.ts"
+import { connect, type ConnectOptions, withConnectTimeout } from "../handshake/serialConnection.ts"
 import { connectionFault, type Fault, refusal } from "../protocol/fault.ts"
 import { failAfter } from "../support/time.ts"
 import * as Utf8 from "../support/utf8.ts"
-import type { Update } from "./membership.ts"
+import type { ServerListUpdate } from "./listUpdates.ts"
 
 const MAX_ANSWER_LENGTH = 256 * 1024
 
@@ -53,7 +53,7 @@ const askForNodes = Effect.fnUntraced(function* (channel: Channel) {
 
 /** Asks an ElastiCache or Memorystore endpoint for its nodes, on a connection that carries no data commands. */
 const discover = Effect.fnUntraced(function* (options: ConnectOptions) {
-  const { channel } = yield* withinConnectLimit(connect({ ...options, protocol: "text" }), options)
+  const { channel } = yield* withConnectTimeout(connect({ ...options, protocol: "text" }), options)
   return yield* failAfter(askForNodes(channel), options.timeoutMillis, () =>
     connectionFault("Timeout", "No answer came.")
   )
@@ -62,14 +62,14 @@ const discover = Effect.fnUntraced(function* (options: ConnectOptions) {
 export const poll = (
   options: ConnectOptions & { readonly name: string },
   intervalMillis: number
-): Stream.Stream<Update> => {
+): Stream.Stream<ServerListUpdate> => {
   let latest: Configuration | undefined
-  let setbacks = 0
+  let olderAnswers = 0
   // A node that lags behind would move the keys back. A version that stays low is that of a cluster built anew.
   const choose = (answer: Configuration): ReadonlyArray<Address> => {
     if (answer.addresses.length === 0) return []
-    if (latest !== undefined && answer.version < latest.version && ++setbacks < 3) return latest.addresses
-    setbacks = 0
+    if (latest !== undefined && answer.version < latest.version && ++olderAnswers < 3) return latest.addresses
+    olderAnswers = 0
     return (latest = answer).addresses
   }
   const ask = discover(options).pipe(

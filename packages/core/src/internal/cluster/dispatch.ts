@@ -9,19 +9,19 @@ import { type Call, noTiming } from "../backend/call.ts"
 import { gather } from "../backend/gather.ts"
 import type { Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
-import { FIRST_READS, type BatchReader } from "../sequencing/batchReader.ts"
+import { INITIAL_SLICE_READS, type BatchReader } from "../sequencing/batchReader.ts"
 import type { Server } from "../server/server.ts"
-import type { Members } from "./members.ts"
+import type { ServerList } from "./serverList.ts"
 
 /** Lists the keys of all servers that start with a prefix, without that prefix. */
 export type Scan = (prefix: string) => Stream<string, MemcachedError>
 
 const isRead = ({ _tag }: Command.Keyed): boolean => _tag === "Get" || _tag === "Gets" || _tag === "Getv"
 
-export const dispatch = (members: Members, scan: Scan): Path => {
+export const dispatch = (serverList: ServerList, scan: Scan): Path => {
   const submitOne = (command: Command.Keyed, call: Call, readers?: Map<Server, BatchReader>): void => {
     if (command._tag === "Scan") return call.settle({ _tag: "Scanned", endings: scan(command.key) }, noTiming)
-    const server = members.route(command.key)
+    const server = serverList.route(command.key)
     if (server._tag === "MemcachedError") call.settle(server, noTiming)
     else if (command._tag === "Locate") call.settle({ _tag: "Text", text: server.name }, noTiming)
     else if (readers === undefined) server.submit(command, call)
@@ -30,7 +30,8 @@ export const dispatch = (members: Members, scan: Scan): Path => {
 
   const batch = ({ commands }: Command.Batch, call: Call): void => {
     // Only reads, as a write that was held back could be overtaken by a later one.
-    const readers = commands.length > FIRST_READS && commands.every(isRead) ? new Map<Server, BatchReader>() : undefined
+    const readers =
+      commands.length > INITIAL_SLICE_READS && commands.every(isRead) ? new Map<Server, BatchReader>() : undefined
     gather(
       call.rootCall,
       commands,
@@ -40,14 +41,14 @@ export const dispatch = (members: Members, scan: Scan): Path => {
   }
 
   const broadcast = (command: Command.Broadcast, call: Call): void => {
-    const { servers, noServersError } = members
+    const { servers, noServersError } = serverList
     if (noServersError !== undefined) return call.settle(noServersError, noTiming)
     gather(
       call.rootCall,
       servers,
       (server, part) =>
         command._tag === "Health"
-          ? part.settle(server.refusal ?? Replies.done, noTiming)
+          ? part.settle(server.unavailableError ?? Replies.done, noTiming)
           : server.submit(command, part),
       (all, timing) =>
         call.settle(

@@ -5,27 +5,27 @@
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Answer, Outcome } from "../backend/answers.ts"
 import { type Call, noTiming, type Timing, type Tick } from "../backend/call.ts"
-import { type Fault, unaskedReply } from "../protocol/fault.ts"
+import { type Fault, unsolicitedReply } from "../protocol/fault.ts"
 import { Output } from "../protocol/output.ts"
 import { isIdempotent, isWrite, type Request } from "../protocol/protocol.ts"
 import type { Bytes } from "../support/bytes.ts"
 import { thrownFault } from "./channel.ts"
 import { internalCall } from "./internalCall.ts"
 import { Progress } from "./progress.ts"
-import { CallQueue, type Queued } from "./queue.ts"
-import { QueueLimits, type Limits, valueBytesOf } from "./queueLimits.ts"
-import { admit, type Session } from "./session.ts"
+import { CallQueue, type QueuedCall } from "./queue.ts"
+import { QueueLimits, type QueueLimitOptions, valueBytesOf } from "./queueLimits.ts"
+import { adaptRequest, type Session } from "./session.ts"
 
 /** Keeps a burst from holding the event loop, and keeps calls recallable while a socket is stalled. */
 const MAX_WRITE_BYTES = 256 * 1024
 
 /** memcached reads a write of this size whole, with room to spare in its buffer and in one TLS record. */
-const LARGEST_WITHOUT_TLS_FLUSH = 12 * 1024
+const MAX_BYTES_WITHOUT_TLS_FLUSH = 12 * 1024
 
 /** About what a command weighs on the wire without its value. */
 const COMMAND_BYTES = 32
 
-export interface PipelineOptions extends Limits {
+export interface PipelineOptions extends QueueLimitOptions {
   readonly bytes: Bytes
   readonly timeoutMillis: number
   readonly nowMillis: () => number
@@ -44,7 +44,7 @@ export class Pipeline {
   readonly #output: Output
   #tick: Tick | undefined
   /** The size of the write that the socket is busy with, if the oldest call is waiting for it. */
-  #awaitedBytes = 0
+  #bytesBeingWritten = 0
   #isTlsFlushDue = false
   readonly queueLimits: QueueLimits
   readonly progress = new Progress()
@@ -67,7 +67,7 @@ export class Pipeline {
   }
 
   /** Gives back time that the process itself has lost. */
-  excuse(millis: number): void {
+  extendDeadline(millis: number): void {
     const { monotonicMillis, timeoutMillis } = this.#options
     this.progress.at = Math.min(this.deadline - timeoutMillis + millis, monotonicMillis())
   }
@@ -85,7 +85,7 @@ export class Pipeline {
     call.request = request
     call.tick = this.#tick ?? this.#beginTick()
     call.valueBytes = valueBytesOf(request)
-    this.#calls.push(call as Queued)
+    this.#calls.push(call as QueuedCall)
   }
 
   endTick(): void {
@@ -97,30 +97,30 @@ export class Pipeline {
   takeOutput(session: Session): ReadonlyArray<Uint8Array> {
     const output = this.#output
     if (this.session !== session) return []
-    if (this.#awaitedBytes > 0) this.progress.moved(this.#awaitedBytes, this.#options.monotonicMillis())
+    if (this.#bytesBeingWritten > 0) this.progress.record(this.#bytesBeingWritten, this.#options.monotonicMillis())
     if (output.size === 0) this.#encodeReady(session)
     if (output.size === 0 && this.#isTlsFlushDue) {
       this.#isTlsFlushDue = false
       if (this.hasSent) this.#sendInternal(session, { _tag: "Version" }, this.#calls.sentAt(0)!.tick)
-      this.#awaitedBytes = 0
+      this.#bytesBeingWritten = 0
       return output.take()
     }
     const size = Math.min(output.size, MAX_WRITE_BYTES)
     const chunks = output.take(size)
     // Buffers on the way accept writes for a frozen server too, so those behind an unanswered call prove nothing.
-    this.#awaitedBytes = size === MAX_WRITE_BYTES && this.#calls.sentCount === 1 ? size : 0
-    if (session.capabilities.needsTlsFlush && (size > LARGEST_WITHOUT_TLS_FLUSH || chunks.length > 1))
+    this.#bytesBeingWritten = size === MAX_WRITE_BYTES && this.#calls.sentCount === 1 ? size : 0
+    if (session.capabilities.needsTlsFlush && (size > MAX_BYTES_WITHOUT_TLS_FLUSH || chunks.length > 1))
       this.#isTlsFlushDue = true
     return chunks
   }
 
   /** Encodes the calls of finished turns. */
   #encodeReady(session: Session): void {
-    while (this.session === session && session.versions !== "asking" && this.#output.size < MAX_WRITE_BYTES) {
+    while (this.session === session && session.twemcacheSupport !== "probing" && this.#output.size < MAX_WRITE_BYTES) {
       const call = this.#calls.firstUnsent
       if (call === undefined || call.tick === this.#tick || this.isRetiring) return
-      if (call.request._tag === "Upsert" && session.versions === "unasked")
-        return this.#askForVersions(session, call.request.key, call.tick)
+      if (call.request._tag === "Upsert" && session.twemcacheSupport === "unknown")
+        return this.#probeTwemcache(session, call.request.key, call.tick)
       if (call.rootCall.isAbandoned) this.#calls.shiftUnsent()
       else this.#send(session, call)
     }
@@ -133,7 +133,7 @@ export class Pipeline {
     const outcomes: Array<Outcome> = []
     const fault = this.#decode(session, outcomes)
     this.receivedReplies += outcomes.length
-    this.progress.moved(chunk.length, now)
+    this.progress.record(chunk.length, now)
     // A reply also shows that its command's bytes have arrived.
     let answeredBytes = 0
     let tick: Tick | undefined
@@ -144,7 +144,7 @@ export class Pipeline {
       if (call.tick !== tick) timing = this.#timingSince((tick = call.tick), now)
       call.settle(outcomes[i]!, timing)
     }
-    this.progress.moved(answeredBytes, now)
+    this.progress.record(answeredBytes, now)
     return fault
   }
 
@@ -153,7 +153,7 @@ export class Pipeline {
     try {
       while (!input.isEmpty) {
         const call = this.#calls.sentAt(outcomes.length)
-        if (call === undefined) return unaskedReply
+        if (call === undefined) return unsolicitedReply
         const outcome = protocol.decode(call.request, input, call.rootCall.acceptsText)
         if (outcome === undefined) break
         if (outcome._tag !== "Fault") outcomes.push(outcome)
@@ -170,7 +170,7 @@ export class Pipeline {
   reset(fault: Fault, unsentToo: boolean): void {
     this.session = undefined
     this.isRetiring = this.#isTlsFlushDue = false
-    this.#awaitedBytes = 0
+    this.#bytesBeingWritten = 0
     this.#output.take()
     const calls = this.#calls
     const sent = Array.from({ length: calls.sentCount }, () => calls.shiftSent())
@@ -178,7 +178,7 @@ export class Pipeline {
     // Building an error takes microseconds, too long to do for each call of a full queue.
     const errors = new Map<string, MemcachedError.MemcachedError>()
     const now = this.#options.monotonicMillis()
-    const fail = (call: Queued, uncertain: boolean): void => {
+    const fail = (call: QueuedCall, uncertain: boolean): void => {
       const kind = uncertain && isWrite(call.request) ? `write ${isIdempotent(call.request)}` : "other"
       const error = errors.get(kind) ?? this.#toError(fault, call, uncertain)
       errors.set(kind, error)
@@ -198,8 +198,8 @@ export class Pipeline {
     return (this.#tick = { endedAt: Infinity })
   }
 
-  #send(session: Session, call: Queued): void {
-    const request = admit(session, call.request)
+  #send(session: Session, call: QueuedCall): void {
+    const request = adaptRequest(session, call.request)
     if (request._tag === "Fault") {
       this.#calls.shiftUnsent()
       return call.settle(this.#toError(request, call, false), noTiming)
@@ -211,11 +211,11 @@ export class Pipeline {
   }
 
   /** A server without `upsert` would run the value as commands, so nothing more is sent until a `getv` is answered. */
-  #askForVersions(session: Session, key: string, tick: Tick): void {
-    session.versions = "asking"
+  #probeTwemcache(session: Session, key: string, tick: Tick): void {
+    session.twemcacheSupport = "probing"
     this.#sendInternal(session, { _tag: "Getv", key }, tick, (outcome) => {
-      if (outcome._tag !== "MemcachedError") session.versions = "known"
-      else session.versions = outcome.reason._tag === "Unsupported" ? "lacking" : "unasked"
+      if (outcome._tag !== "MemcachedError") session.twemcacheSupport = "supported"
+      else session.twemcacheSupport = outcome.reason._tag === "Unsupported" ? "unsupported" : "unknown"
       this.#tick ??= this.#beginTick()
     })
   }
@@ -225,7 +225,7 @@ export class Pipeline {
     session.protocol.encode(request, this.#output, this.#options.nowMillis)
   }
 
-  #toError(fault: Fault, { request }: Queued, uncertain: boolean): MemcachedError.MemcachedError {
+  #toError(fault: Fault, { request }: QueuedCall, uncertain: boolean): MemcachedError.MemcachedError {
     return MemcachedError.make(fault.reason, fault.message, {
       server: this.#options.server,
       cause: fault.cause,

@@ -1,5 +1,5 @@
 /** A connection that moves this much within each `timeout` is at work, however long its calls have waited. */
-const USEFUL_BYTES = 16 * 1024
+const MIN_PROGRESS_BYTES = 16 * 1024
 
 /** When a connection last did a useful amount of work. */
 export class Progress {
@@ -8,10 +8,10 @@ export class Progress {
   totalBytes = 0
   at = -Infinity
 
-  moved(bytes: number, now: number): void {
+  record(bytes: number, now: number): void {
     this.totalBytes += bytes
     this.#pendingBytes += bytes
-    if (this.#pendingBytes < USEFUL_BYTES) return
+    if (this.#pendingBytes < MIN_PROGRESS_BYTES) return
     this.#pendingBytes = 0
     this.at = now
   }

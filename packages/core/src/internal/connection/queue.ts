@@ -2,7 +2,7 @@ import type { Call } from "../backend/call.ts"
 import type { Request } from "../protocol/protocol.ts"
 
 /** A call that has entered a queue. */
-export interface Queued extends Call {
+export interface QueuedCall extends Call {
   request: Request
 }
 
@@ -14,7 +14,7 @@ const SLACK = 256
  * replaced, since V8 stores new objects more cheaply in a young array than in a lasting ring or list.
  */
 export class CallQueue {
-  #slots: Array<Queued | undefined> = []
+  #slots: Array<QueuedCall | undefined> = []
   #sentStart = 0
   #sentEnd = 0
   #unsentStart = 0
@@ -28,15 +28,15 @@ export class CallQueue {
     return this.sentCount + this.#slots.length - this.#unsentStart
   }
 
-  get firstUnsent(): Queued | undefined {
+  get firstUnsent(): QueuedCall | undefined {
     return this.#unsentStart < this.#slots.length ? this.#slots[this.#unsentStart] : undefined
   }
 
-  sentAt(position: number): Queued | undefined {
+  sentAt(position: number): QueuedCall | undefined {
     return position < this.sentCount ? this.#slots[this.#sentStart + position] : undefined
   }
 
-  push(call: Queued): void {
+  push(call: QueuedCall): void {
     if (this.#slots.length > 2 * this.size + SLACK) this.#compact(0)
     this.#slots.push(call)
     this.valueBytes += call.valueBytes
@@ -51,21 +51,21 @@ export class CallQueue {
   }
 
   /** Adds a sent call that overtakes all the unsent ones. */
-  insertSent(call: Queued): void {
+  insertSent(call: QueuedCall): void {
     if (this.#sentEnd === this.#unsentStart) this.#compact(1)
     this.#slots[this.#sentEnd++] = call
     this.valueBytes += call.valueBytes
   }
 
-  shiftSent(): Queued {
+  shiftSent(): QueuedCall {
     return this.#remove(this.#sentStart++)
   }
 
-  shiftUnsent(): Queued {
+  shiftUnsent(): QueuedCall {
     return this.#remove(this.#unsentStart++)
   }
 
-  #remove(slot: number): Queued {
+  #remove(slot: number): QueuedCall {
     const call = this.#slots[slot]!
     this.#slots[slot] = undefined
     this.valueBytes -= call.valueBytes

@@ -3,7 +3,7 @@ import { carriesValue } from "../backend/commands.ts"
 import type { Request } from "../protocol/protocol.ts"
 import type { CallQueue } from "./queue.ts"
 
-export interface Limits {
+export interface QueueLimitOptions {
   readonly server: string
   readonly maxPendingCalls: number
   readonly maxPendingBytes: number
@@ -14,19 +14,19 @@ export const valueBytesOf = (request: Request): number => (carriesValue(request)
 
 /** The limits on what may wait for one server, in its queue or held back before it. */
 export class QueueLimits {
-  readonly #limits: Limits
+  readonly #limits: QueueLimitOptions
   readonly #queue: CallQueue
   #heldCalls = 0
   #heldBytes = 0
   #overloaded: MemcachedError.MemcachedError | undefined
 
-  constructor(limits: Limits, queue: CallQueue) {
+  constructor(limits: QueueLimitOptions, queue: CallQueue) {
     this.#limits = limits
     this.#queue = queue
   }
 
   /** The error for a request that there is no room for. */
-  refusalOf(request: Request): MemcachedError.MemcachedError | undefined {
+  check(request: Request): MemcachedError.MemcachedError | undefined {
     const { maxPendingBytes, maxPendingCalls, server } = this.#limits
     const valueBytes = valueBytesOf(request)
     const waiting = this.#queue.valueBytes + this.#heldBytes
@@ -40,12 +40,12 @@ export class QueueLimits {
   }
 
   /** Counts a request that waits outside the queue. */
-  take(request: Request): void {
+  reserve(request: Request): void {
     this.#heldCalls++
     this.#heldBytes += valueBytesOf(request)
   }
 
-  giveBack(request: Request): void {
+  release(request: Request): void {
     this.#heldCalls--
     this.#heldBytes -= valueBytesOf(request)
   }

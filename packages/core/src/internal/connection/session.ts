@@ -14,10 +14,10 @@ export interface Session {
   readonly input: Input
   readonly capabilities: Capabilities
   /** Whether the peer knows Twemcache's verbs. Found out before the first upsert. */
-  versions: "known" | "lacking" | "unasked" | "asking"
+  twemcacheSupport: "supported" | "unsupported" | "unknown" | "probing"
 }
 
-const noVersions = refusal(
+const noTwemcache = refusal(
   "Unsupported",
   "The server has no getv and upsert. Use `Twemcache.layer`, which works on any memcached."
 )
@@ -27,11 +27,11 @@ const noStaleItems = refusal("Unsupported", "Only the meta protocol can mark an 
 const noPeek = refusal("Unsupported", "This server cannot be asked that.")
 
 /** Only meta's append takes a token. */
-export const guardsConcats = (capabilities: Capabilities): boolean =>
-  capabilities.hasLeases && !capabilities.needsClassicConditions
+export const canGuardConcats = (capabilities: Capabilities): boolean =>
+  capabilities.hasLeases && !capabilities.needsTextConditionalWrites
 
-export const tellsTime = (capabilities: Capabilities): boolean =>
-  capabilities.protocol === "meta" && capabilities.isStore
+export const canReadClock = (capabilities: Capabilities): boolean =>
+  capabilities.protocol === "meta" && capabilities.isDirect
 
 const featureOf = (request: Request): Feature | undefined => {
   switch (request._tag) {
@@ -64,8 +64,8 @@ const checkSize = (itemSize: number, key: string, value: Uint8Array | string): F
 }
 
 /** Gives the request to send, or keeps back one that would cost the connection or the stored item. */
-export const admit = (session: Session, request: Request): Request | Fault => {
-  const { capabilities, versions } = session
+export const adaptRequest = (session: Session, request: Request): Request | Fault => {
+  const { capabilities, twemcacheSupport } = session
   if (request._tag === "Get") return request
   const feature = featureOf(request)
   if (feature !== undefined && capabilities.lacks.includes(feature)) {
@@ -75,8 +75,8 @@ export const admit = (session: Session, request: Request): Request | Fault => {
   switch (request._tag) {
     case "Store":
       // As text, it would go as a `cas` and replace the item.
-      if (request.token !== undefined && isConcat(request) && !guardsConcats(capabilities))
-        return admit(session, { ...request, token: undefined })
+      if (request.token !== undefined && isConcat(request) && !canGuardConcats(capabilities))
+        return adaptRequest(session, { ...request, token: undefined })
       // memcached deletes the old item when it refuses a write for its size.
       if (capabilities.itemSize === undefined || surelyFits(capabilities.itemSize, request.value)) return request
       return checkSize(capabilities.itemSize, request.key, request.value) ?? request
@@ -87,13 +87,13 @@ export const admit = (session: Session, request: Request): Request | Fault => {
       return request._tag === "Gets" || capabilities.hasLeases ? request : { _tag: "Gets", key: request.key }
     case "Peek":
       // Only a store's own clock is worth reading. See `server/clock.ts`.
-      if (request.createsUntil !== undefined) return tellsTime(capabilities) ? request : noPeek
+      if (request.createsUntil !== undefined) return canReadClock(capabilities) ? request : noPeek
       return capabilities.hasLeases ? request : noPeek
     case "MarkStale":
       return capabilities.protocol === "meta" ? request : noStaleItems
     case "Getv":
     case "Upsert":
-      return versions === "lacking" ? noVersions : request
+      return twemcacheSupport === "unsupported" ? noTwemcache : request
     default:
       return request
   }

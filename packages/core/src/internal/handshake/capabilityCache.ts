@@ -1,17 +1,17 @@
 import * as Effect from "effect/Effect"
 import * as Equal from "effect/Equal"
 import { unavailableOn, type Capabilities } from "../protocol/capabilities.ts"
-import { reexamine } from "./handshake.ts"
+import { recheck } from "./handshake.ts"
 import type { ConnectOptions } from "./serialConnection.ts"
 
-const FIRST_DOUBT_MILLIS = 500
-const LONGEST_DOUBT_MILLIS = 10 * 60_000
+const MIN_RECHECK_MILLIS = 500
+const MAX_RECHECK_MILLIS = 10 * 60_000
 
 /** What is known about one server, from one connection to the next. */
 export class CapabilityCache {
   readonly #options: ConnectOptions & { readonly name: string }
-  #loggedLosses = ""
-  #doubtMillis = FIRST_DOUBT_MILLIS
+  #lastLogged = ""
+  #recheckMillis = MIN_RECHECK_MILLIS
   capabilities: Capabilities | undefined
 
   constructor(options: ConnectOptions & { readonly name: string }) {
@@ -19,16 +19,16 @@ export class CapabilityCache {
   }
 
   /** Logs what is lost on this peer, unless that is what was logged last. */
-  adopt(capabilities: Capabilities): Effect.Effect<void> {
+  update(capabilities: Capabilities): Effect.Effect<void> {
     const { name, protocol } = this.#options
-    const losses = unavailableOn(capabilities).join("; ")
-    const isNews = losses !== this.#loggedLosses && losses !== ""
+    const unavailable = unavailableOn(capabilities).join("; ")
+    const shouldLog = unavailable !== this.#lastLogged && unavailable !== ""
     this.capabilities = capabilities
-    this.#loggedLosses = losses
-    if (!isNews) return Effect.void
+    this.#lastLogged = unavailable
+    if (!shouldLog) return Effect.void
     const log = protocol === "auto" ? Effect.logWarning : Effect.logInfo
     return log(
-      `memcached server ${name} is used on the ${capabilities.protocol} protocol. Not available there: ${losses}.`
+      `memcached server ${name} is used on the ${capabilities.protocol} protocol. Not available there: ${unavailable}.`
     )
   }
 
@@ -36,9 +36,9 @@ export class CapabilityCache {
   get untilOutdated(): Effect.Effect<void> {
     return Effect.gen({ self: this }, function* () {
       for (const known = this.capabilities; known?.isProvisional;) {
-        yield* Effect.sleep(this.#doubtMillis)
-        this.#doubtMillis = Math.min(this.#doubtMillis * 2, LONGEST_DOUBT_MILLIS)
-        const found = yield* Effect.orElseSucceed(reexamine(this.#options, known), () => known)
+        yield* Effect.sleep(this.#recheckMillis)
+        this.#recheckMillis = Math.min(this.#recheckMillis * 2, MAX_RECHECK_MILLIS)
+        const found = yield* Effect.orElseSucceed(recheck(this.#options, known), () => known)
         const isWorse = found.isProvisional && unavailableOn(found).length > unavailableOn(known).length
         if (!isWorse && !Equal.equals(found, known)) return void (this.capabilities = found)
       }

@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
 import type { Fault } from "../protocol/fault.ts"
-import { ask, connect, type ConnectOptions, type SerialConnection } from "./serialConnection.ts"
+import { roundTrip, connect, type ConnectOptions, type SerialConnection } from "./serialConnection.ts"
 
 export interface HungUp {
   readonly _tag: "HungUp"
@@ -19,7 +19,7 @@ export const explainHangUp = (fault: Fault): Fault =>
       }
     : fault
 
-let probers = 0
+let proberCount = 0
 
 /** Questions for a peer that may hang up on any of them. The next question then gets a new connection. */
 export class Prober {
@@ -27,11 +27,11 @@ export class Prober {
    * Differs each time, so that one stuck backend behind a proxy cannot hold up every handshake. The number is not at
    * the end, where twemproxy's hash would hardly notice it.
    */
-  readonly key = `effect-memcached:${probers++}:probe`
+  readonly key = `effect-memcached:${proberCount++}:probe`
   readonly #options: ConnectOptions
   #current: { readonly connection: SerialConnection; readonly scope: Scope.Closeable } | undefined
   /** A hang-up says something about a question only on a connection that has just answered another. */
-  greets = false
+  verifiesConnections = false
 
   constructor(options: ConnectOptions) {
     this.#options = options
@@ -43,7 +43,7 @@ export class Prober {
       const scope = yield* Scope.fork(yield* Effect.scope)
       const connection = yield* Scope.provide(connect(this.#options), scope)
       // Longer than a binary header, so that a SASL server hangs up instead of waiting for more.
-      if (this.greets) yield* ask(connection, { _tag: "Get", key: this.key })
+      if (this.verifiesConnections) yield* roundTrip(connection, { _tag: "Get", key: this.key })
       this.#current = { connection, scope }
       return connection
     }).pipe(Effect.mapError(explainHangUp))
@@ -54,21 +54,21 @@ export class Prober {
     return Effect.suspend(() => {
       const scope = this.#current?.scope
       this.#current = undefined
-      this.greets = true
+      this.verifiesConnections = true
       return scope === undefined ? Effect.void : Scope.close(scope, Exit.void)
     })
   }
 
   /** Gives `HungUp` if that is what each of `tries` draws. */
-  ask<A>(
-    question: (connection: SerialConnection) => Effect.Effect<A, Fault>,
+  run<A>(
+    probe: (connection: SerialConnection) => Effect.Effect<A, Fault>,
     tries: number
   ): Effect.Effect<A | HungUp, Fault, Scope.Scope> {
     return Effect.flatMap(this.connection, (connection) =>
-      Effect.catchIf(question(connection), isHangUp, (fault) =>
+      Effect.catchIf(probe(connection), isHangUp, (fault) =>
         Effect.andThen(
           this.discard,
-          tries > 1 ? this.ask(question, tries - 1) : Effect.succeed<HungUp>({ _tag: "HungUp", fault })
+          tries > 1 ? this.run(probe, tries - 1) : Effect.succeed<HungUp>({ _tag: "HungUp", fault })
         )
       )
     )

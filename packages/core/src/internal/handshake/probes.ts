@@ -5,32 +5,32 @@ import type { Feature } from "../protocol/capabilities.ts"
 import { errorLine } from "../protocol/errorLine.ts"
 import type { Fault } from "../protocol/fault.ts"
 import type { Request } from "../protocol/protocol.ts"
-import { answerTo, ask, type SerialConnection, expiredWrite, receive, send } from "./serialConnection.ts"
+import { receiveReply, roundTrip, type SerialConnection, expiredWrite, receive, send } from "./serialConnection.ts"
 
-export interface Description {
-  readonly _tag: "Description"
+export interface ServerInfo {
+  readonly _tag: "ServerInfo"
   readonly version: string | undefined
   /** Undefined unless they are memcached's. */
   readonly settings: ReadonlyMap<string, string> | undefined
 }
 
-export type Verdict = { readonly _tag: "Has" | "Lacks" }
+export type ProbeResult = { readonly _tag: "Supported" | "Unsupported" }
 
-const has: Verdict = { _tag: "Has" }
-const lacks: Verdict = { _tag: "Lacks" }
+const supported: ProbeResult = { _tag: "Supported" }
+const unsupported: ProbeResult = { _tag: "Unsupported" }
 
 const VERSION: Request = { _tag: "Version" }
 const SETTINGS: Request = { _tag: "Stats", args: "settings" }
 
 /** Names no key, so that behind a proxy it needs no backend and no route. */
-export const describe = Effect.fnUntraced(function* (
+export const fetchServerInfo = Effect.fnUntraced(function* (
   connection: SerialConnection
-): Effect.fn.Return<Description, Fault> {
+): Effect.fn.Return<ServerInfo, Fault> {
   yield* send(connection, VERSION, SETTINGS)
-  const version = yield* answerTo(connection, VERSION)
-  const stats = yield* answerTo(connection, SETTINGS)
+  const version = yield* receiveReply(connection, VERSION)
+  const stats = yield* receiveReply(connection, SETTINGS)
   return {
-    _tag: "Description",
+    _tag: "ServerInfo",
     version: version._tag === "Text" ? version.text : undefined,
     settings: stats._tag === "Stats" && stats.entries.has("item_size_max") ? stats.entries : undefined
   }
@@ -41,22 +41,22 @@ const askLine = (connection: SerialConnection, command: string, answers: Readonl
     send(connection, `${command}\r\n`),
     receive(connection, () => {
       const line = connection.input.line()
-      return line && (answers.some((answer) => line.accept(answer)) ? has : errorLine(SETTINGS, line))
+      return line && (answers.some((answer) => line.accept(answer)) ? supported : errorLine(SETTINGS, line))
     })
   )
 
 /** Tries the flags that calls will use. `b` came in 1.6.10 with today's `ms`: older servers would misread our writes. */
-export const tryMeta = (key: string) =>
-  Effect.fnUntraced(function* (connection: SerialConnection): Effect.fn.Return<Verdict, Fault> {
+export const probeMeta = (key: string) =>
+  Effect.fnUntraced(function* (connection: SerialConnection): Effect.fn.Return<ProbeResult, Fault> {
     let answer = yield* askLine(connection, `mg ${btoa(key)} b f c t s u R1 T1 O0`, ["EN", "HD", "OK"])
     // A proxy's dead backend says nothing about the protocol. `mn` needs no backend.
     if (answer._tag === "Fault" && answer.reason === "ServerError") answer = yield* askLine(connection, "mn", ["MN"])
     if (answer._tag !== "Fault") return answer
-    return answer.reason === "Unsupported" ? lacks : yield* Effect.fail(answer)
+    return answer.reason === "Unsupported" ? unsupported : yield* Effect.fail(answer)
   })
 
 /** The classic commands that a look-alike or a proxy may lack. */
-export const trialsFor = (key: string): ReadonlyArray<readonly [Feature, Request]> => {
+export const textProbes = (key: string): ReadonlyArray<readonly [Feature, Request]> => {
   const write = expiredWrite(key, "")
   return [
     ["cas", { ...write, token: "1" as CasToken }],
@@ -67,13 +67,13 @@ export const trialsFor = (key: string): ReadonlyArray<readonly [Feature, Request
 }
 
 /** A `SERVER_ERROR` shows that the command was understood. */
-export const tryCommand =
+export const probeCommand =
   (request: Request) =>
-  (connection: SerialConnection): Effect.Effect<Verdict, Fault> =>
-    ask(connection, request).pipe(
-      Effect.map((answer) => (answer._tag === "Fault" && answer.reason === "Unsupported" ? lacks : has)),
+  (connection: SerialConnection): Effect.Effect<ProbeResult, Fault> =>
+    roundTrip(connection, request).pipe(
+      Effect.map((answer) => (answer._tag === "Fault" && answer.reason === "Unsupported" ? unsupported : supported)),
       Effect.catchIf(
         (fault) => fault.reason === "ServerError",
-        () => Effect.succeed(lacks)
+        () => Effect.succeed(unsupported)
       )
     )

@@ -33,7 +33,7 @@ export interface SerialConnection {
 /** Long enough for a name server's retry, which comes after five seconds. */
 const CONNECT_MILLIS = 10_000
 
-export const withinConnectLimit = <A, R>(
+export const withConnectTimeout = <A, R>(
   connecting: Effect.Effect<A, Fault, R>,
   { timeoutMillis }: ConnectOptions
 ): Effect.Effect<A, Fault, R> => {
@@ -68,11 +68,11 @@ export const receive = <A extends { readonly _tag: string }>(
     isFault(outcome) && !outcome.inSync ? Effect.fail(outcome) : Effect.succeed(outcome)
   )
 
-export const answerTo = (connection: SerialConnection, request: Request) =>
+export const receiveReply = (connection: SerialConnection, request: Request) =>
   receive(connection, () => connection.protocol.decode(request, connection.input))
 
-export const ask = (connection: SerialConnection, request: Request) =>
-  Effect.andThen(send(connection, request), answerTo(connection, request))
+export const roundTrip = (connection: SerialConnection, request: Request) =>
+  Effect.andThen(send(connection, request), receiveReply(connection, request))
 
 /** A write that leaves nothing readable. */
 export const expiredWrite = (key: string, value: string): Store => ({
@@ -94,7 +94,7 @@ const authenticate = Effect.fnUntraced(function* (
   const password = Redacted.value(auth.password)
   // A server that wants no credentials takes the text form for an ordinary write.
   if (!(protocol instanceof BinaryProtocol))
-    return void (yield* ask(connection, expiredWrite("effect-memcached:auth", `${auth.username} ${password}`)))
+    return void (yield* roundTrip(connection, expiredWrite("effect-memcached:auth", `${auth.username} ${password}`)))
   const output = new Output()
   protocol.encodeSaslPlain(output, auth.username, password)
   yield* channel.write(output.take())

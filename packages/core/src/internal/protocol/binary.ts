@@ -23,8 +23,8 @@ const REPLY_MAGIC = 0x81
 const SASL_AUTH = 0x21
 const DO_NOT_CREATE = MAX_U32
 
-const WRITES = { set: 0x01, add: 0x02, replace: 0x03, append: 0x0e, prepend: 0x0f, incr: 0x05, decr: 0x06 }
-const OTHERS = {
+const WRITE_OPCODES = { set: 0x01, add: 0x02, replace: 0x03, append: 0x0e, prepend: 0x0f, incr: 0x05, decr: 0x06 }
+const OPCODES = {
   Get: 0x00,
   Gets: 0x00,
   Lease: 0x00,
@@ -65,16 +65,16 @@ const view = (bytes: Uint8Array, size: number): DataView => {
 const opcodeOf = (request: Request): number => {
   switch (request._tag) {
     case "Store":
-      return WRITES[request.mode]
+      return WRITE_OPCODES[request.mode]
     case "Count":
-      return WRITES[request.direction]
+      return WRITE_OPCODES[request.direction]
     case "Getv":
     case "Upsert":
     case "MarkStale":
     case "Peek":
       throw new ProtocolViolation(`The binary protocol has no ${request._tag}.`)
     default:
-      return OTHERS[request._tag]
+      return OPCODES[request._tag]
   }
 }
 
@@ -139,8 +139,8 @@ const toReply = (request: Request, { cas, extras, status, value }: Packet): Repl
 
 /** The binary protocol, the only one that a SASL server speaks. */
 export class BinaryProtocol implements Protocol {
-  #sent = 0
-  #due = 0
+  #opaqueToSend = 0
+  #expectedOpaque = 0
   #header: DataView | undefined
   #prefix: Uint8Array | undefined
   #stats = new Map<string, string>()
@@ -180,7 +180,7 @@ export class BinaryProtocol implements Protocol {
       const isStats = request._tag === "Stats" && packet.status === Status.ok
       const outcome = isStats ? this.#collectStats(packet) : (toReply(request, packet) ?? toFault(request, packet))
       if (outcome === undefined) continue
-      this.#due = (this.#due + 1) >>> 0
+      this.#expectedOpaque = (this.#expectedOpaque + 1) >>> 0
       return outcome
     }
     return undefined
@@ -193,7 +193,7 @@ export class BinaryProtocol implements Protocol {
   decodeSaslPlain(input: Input): Reply.Done | Fault | undefined {
     const packet = this.#receive(input, SASL_AUTH)
     if (packet === undefined) return undefined
-    this.#due++
+    this.#expectedOpaque++
     if (packet.status === Status.ok) return Replies.done
     return refusal(
       "AuthFailed",
@@ -222,12 +222,12 @@ export class BinaryProtocol implements Protocol {
       .unsigned(0, 3)
     output
       .unsigned(extras.length * 4 + keySize + valueSize, 4)
-      .unsigned(this.#sent, 4)
+      .unsigned(this.#opaqueToSend, 4)
       .unsigned64(BigInt(token))
     for (const word of extras) output.unsigned(word, 4)
     output.text(key)
     if (valueSize > 0) output.payload(value, valueSize)
-    this.#sent = (this.#sent + 1) >>> 0
+    this.#opaqueToSend = (this.#opaqueToSend + 1) >>> 0
   }
 
   #receive(input: Input, opcode: number): Packet | undefined {
@@ -257,7 +257,7 @@ export class BinaryProtocol implements Protocol {
       )
     }
     const header = view(bytes, HEADER_BYTES)
-    if (bytes[1] !== opcode || header.getUint32(12) !== this.#due) {
+    if (bytes[1] !== opcode || header.getUint32(12) !== this.#expectedOpaque) {
       throw wrongReply()
     }
     return header

@@ -10,18 +10,18 @@ export interface Capabilities {
   readonly itemSize: number | undefined
   readonly hasLeases: boolean
   /** A meta write that is refused for size or memory deletes the old item. True where that could not be foreseen. */
-  readonly needsClassicConditions: boolean
+  readonly needsTextConditionalWrites: boolean
   /** Before 1.6.13, `md` refuses even the right token. */
-  readonly needsClassicDeletes: boolean
+  readonly needsTextConditionalDeletes: boolean
   /** Whether this is a memcached that holds the items itself, so that its settings and its clock are theirs. */
-  readonly isStore: boolean
+  readonly isDirect: boolean
   /** memcached over TLS may leave the end of a large write unread until more bytes arrive. */
   readonly needsTlsFlush: boolean
   /** Some of this was concluded from a hang-up, which a passing fault can give too. */
   readonly isProvisional: boolean
 }
 
-const LOSSES: Record<Feature, string | undefined> = {
+const FEATURE_NAMES: Record<Feature, string | undefined> = {
   cas: "tokens, and with them update and all conditional calls",
   append: "append and prepend",
   touch: "touch",
@@ -38,6 +38,8 @@ export const unavailableOn = (capabilities: Capabilities): ReadonlyArray<string>
     !capabilities.hasLeases && "leases for getOrLoad",
     capabilities.protocol !== "meta" && "the TTL that update and repairs keep, early refresh and markStale",
     capabilities.protocol === "text" && "the new token in Stored",
-    capabilities.protocol === "meta" && capabilities.needsClassicConditions && "the new token of a conditional write",
-    ...capabilities.lacks.map((feature) => LOSSES[feature])
-  ].filter((loss) => typeof loss === "string")
+    capabilities.protocol === "meta" &&
+      capabilities.needsTextConditionalWrites &&
+      "the new token of a conditional write",
+    ...capabilities.lacks.map((feature) => FEATURE_NAMES[feature])
+  ].filter((name) => typeof name === "string")

@@ -2,7 +2,7 @@ import type { TextView } from "../support/bytes.ts"
 
 /** V8 cuts a substring without copying, so a kept value keeps its window alive. That is what bounds the window. */
 const WINDOW_BYTES = 2048
-const LARGEST_IN_WINDOW = 512
+const MAX_WINDOWED_BYTES = 512
 
 /** Makes strings of parts of a chunk. A call into the decoder costs more than a small value's bytes, so one serves many. */
 export class ChunkText {
@@ -19,7 +19,7 @@ export class ChunkText {
 
   /** Parts must be asked for in order. Undefined leaves the part to the strict decoder. */
   read(start: number, end: number): string | undefined {
-    if (this.#isAscii && end - start <= LARGEST_IN_WINDOW && end > this.#windowStart + this.#window.length) {
+    if (this.#isAscii && end - start <= MAX_WINDOWED_BYTES && end > this.#windowStart + this.#window.length) {
       const windowEnd = Math.min(start + WINDOW_BYTES, this.#length)
       const text = this.#decode(start, windowEnd)
       // Only in ASCII is a byte's offset also its character's.

@@ -1,23 +1,23 @@
 import type { Lifetime } from "../../Command.ts"
 
 /** memcached reads anything larger as a Unix time. */
-export const LONGEST_RELATIVE = 30 * 24 * 60 * 60
+export const MAX_RELATIVE_SECONDS = 30 * 24 * 60 * 60
 
 /** memcached cuts the field to 32 signed bits. */
-export const LATEST_INSTANT = 0x7fff_ffff
+export const MAX_UNIX_TIME = 0x7fff_ffff
 
 /** A Unix time in January 1970. A negative TTL means the same, but makes twemproxy hang up. */
-export const EXPIRED = LONGEST_RELATIVE + 1
+export const EXPIRED = MAX_RELATIVE_SECONDS + 1
 
 /** Near instants go as relative times too, which a skewed server clock cannot distort, unless the skew is known. */
 export const exptime = (lifetime: Lifetime, nowMillis: () => number): number => {
   if (lifetime._tag === "Forever") return 0
   if (lifetime._tag === "Until" && lifetime.skewSeconds !== undefined) {
     const instant = Math.ceil(lifetime.epochMillis / 1000 + lifetime.skewSeconds)
-    return instant > EXPIRED ? Math.min(instant, LATEST_INSTANT) : EXPIRED
+    return instant > EXPIRED ? Math.min(instant, MAX_UNIX_TIME) : EXPIRED
   }
   const millis = lifetime._tag === "For" ? lifetime.millis : lifetime.epochMillis - nowMillis()
   if (!(millis > 0)) return EXPIRED
   const seconds = Math.ceil(millis / 1000)
-  return seconds <= LONGEST_RELATIVE ? seconds : Math.min(Math.ceil((nowMillis() + millis) / 1000), LATEST_INSTANT)
+  return seconds <= MAX_RELATIVE_SECONDS ? seconds : Math.min(Math.ceil((nowMillis() + millis) / 1000), MAX_UNIX_TIME)
 }

@@ -35,7 +35,7 @@ export const notNumeric = refusal("NotNumeric", "The stored value is not an unsi
 
 export const notStored = refusal("ServerError", "The server or proxy did not store the value, and gave no reason.")
 
-export const unaskedReply = connectionFault("ProtocolError", "The server sent a reply that nobody asked for.")
+export const unsolicitedReply = connectionFault("ProtocolError", "The server sent a reply that nobody asked for.")
 
 export const tooLarge = refusal(
   "ValueTooLarge",

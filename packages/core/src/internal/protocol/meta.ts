@@ -14,7 +14,7 @@ import { type Literal, literal, type Output } from "./output.ts"
 import type { Protocol, Request } from "./protocol.ts"
 import { TextProtocol } from "./text.ts"
 
-type Forms = Pick<Capabilities, "needsClassicConditions" | "needsClassicDeletes">
+type Quirks = Pick<Capabilities, "needsTextConditionalWrites" | "needsTextConditionalDeletes">
 
 const MODES = { add: " ME", replace: " MR", append: " MA", prepend: " MP" }
 
@@ -28,14 +28,14 @@ const DOWN = literal(" v MD")
 const CRLF = literal("\r\n")
 
 /** Each request's line ends in a number that its reply must echo. It wraps early to stay short. */
-const ENDINGS = Array.from({ length: 1000 }, (_, opaque) => literal(` O${opaque}\r\n`))
-const nextOpaque = (opaque: number): number => (opaque + 1 === ENDINGS.length ? 0 : opaque + 1)
+const OPAQUE_SUFFIXES = Array.from({ length: 1000 }, (_, opaque) => literal(` O${opaque}\r\n`))
+const nextOpaque = (opaque: number): number => (opaque + 1 === OPAQUE_SUFFIXES.length ? 0 : opaque + 1)
 
 /** The server takes a lease placeholder for an item. A look ahead of these writes tells the two apart, in the same round trip. */
 const needsPeek = (request: Command.Store): boolean =>
   request.mode !== "set" && (request.mode === "add" || (isConcat(request) && request.token === undefined))
 
-const encodeStore = (request: Command.Store, output: Output, now: () => number, ending: Literal): void => {
+const encodeStore = (request: Command.Store, output: Output, now: () => number, suffix: Literal): void => {
   const size = output.sizeOf(request.value)
   output.literal(SET).text(request.key).text(" ").decimal(size)
   if (request.mode !== "set") output.text(MODES[request.mode])
@@ -43,7 +43,7 @@ const encodeStore = (request: Command.Store, output: Output, now: () => number, 
   if (request.lifetime._tag !== "Forever") output.text(" T").decimal(exptime(request.lifetime, now))
   if (request.token !== undefined) output.text(" C").text(request.token)
   if (request.returnToken) output.text(" c")
-  output.literal(ending).payload(request.value, size).literal(CRLF)
+  output.literal(suffix).payload(request.value, size).literal(CRLF)
 }
 
 /** Writes a one-line request up to its opaque. Flags act in order, so a `t` before a `T` tells the old TTL. */
@@ -51,7 +51,7 @@ const encodeLine = (
   request: Exclude<MetaRequest, Command.Store>,
   output: Output,
   now: () => number,
-  capabilities: Forms
+  capabilities: Quirks
 ): Output => {
   switch (request._tag) {
     case "Get":
@@ -76,7 +76,7 @@ const encodeLine = (
     case "MarkStale":
       output.text("md ").text(request.key).text(" I")
       if (request.lifetime !== undefined) output.text(" T").decimal(exptime(request.lifetime, now))
-      return capabilities.needsClassicDeletes ? output : output.text(" C").text(request.token)
+      return capabilities.needsTextConditionalDeletes ? output : output.text(" C").text(request.token)
     case "Count":
       output
         .literal(COUNT)
@@ -90,38 +90,38 @@ const encodeLine = (
 
 /** The meta commands of memcached 1.6.10 and later, with classic text for what they do not cover. */
 export class MetaProtocol implements Protocol {
-  readonly #classic = new TextProtocol()
+  readonly #textProtocol = new TextProtocol()
   readonly #header = new Header()
-  #sent = 0
-  #due = 0
+  #opaqueToSend = 0
+  #expectedOpaque = 0
   #awaitsValue = false
   /** What the look found, while the reply to its write is still to come. */
-  #look: { readonly placeholder: CasToken | undefined } | undefined
+  #peeked: { readonly placeholder: CasToken | undefined } | undefined
 
-  readonly #capabilities: Forms
+  readonly #capabilities: Quirks
 
-  constructor(capabilities: Forms = { needsClassicConditions: false, needsClassicDeletes: false }) {
+  constructor(capabilities: Quirks = { needsTextConditionalWrites: false, needsTextConditionalDeletes: false }) {
     this.#capabilities = capabilities
   }
 
   encode(request: Request, output: Output, now: () => number): void {
-    const ending = ENDINGS[this.#sent]!
-    const looks = request._tag === "Store" && needsPeek(request)
-    if (looks) output.literal(GET).text(request.key).text(" s c u").literal(ending)
+    const suffix = OPAQUE_SUFFIXES[this.#opaqueToSend]!
+    const peeks = request._tag === "Store" && needsPeek(request)
+    if (peeks) output.literal(GET).text(request.key).text(" s c u").literal(suffix)
     const isMeta = this.#isMeta(request)
-    if (!isMeta) this.#classic.encode(request, output, now)
-    else if (request._tag === "Store") encodeStore(request, output, now, ending)
-    else encodeLine(request, output, now, this.#capabilities).literal(ending)
-    if (isMeta || looks) this.#sent = nextOpaque(this.#sent)
+    if (!isMeta) this.#textProtocol.encode(request, output, now)
+    else if (request._tag === "Store") encodeStore(request, output, now, suffix)
+    else encodeLine(request, output, now, this.#capabilities).literal(suffix)
+    if (isMeta || peeks) this.#opaqueToSend = nextOpaque(this.#opaqueToSend)
   }
 
   decode(request: Request, input: Input, acceptsText = false): Reply.Reply | Found | Fault | undefined {
     let outcome: Reply.Reply | Found | Fault | undefined
-    if (request._tag === "Store" && needsPeek(request)) outcome = this.#decodeAfterLook(request, input)
+    if (request._tag === "Store" && needsPeek(request)) outcome = this.#decodeAfterPeek(request, input)
     else if (this.#isMeta(request))
-      outcome = this.#decodeUsual(request, input, acceptsText) ?? this.#decodeOne(request, input)
-    else return this.#classic.decode(request, input)
-    if (outcome !== undefined) this.#due = nextOpaque(this.#due)
+      outcome = this.#decodeFast(request, input, acceptsText) ?? this.#decodeGeneral(request, input)
+    else return this.#textProtocol.decode(request, input)
+    if (outcome !== undefined) this.#expectedOpaque = nextOpaque(this.#expectedOpaque)
     return outcome
   }
 
@@ -129,24 +129,25 @@ export class MetaProtocol implements Protocol {
     const tag = request._tag
     if (tag === "Get" || tag === "Count") return true
     if (tag === "Store")
-      return !this.#capabilities.needsClassicConditions || (request.mode === "set" && request.token === undefined)
-    if (tag === "Delete") return !this.#capabilities.needsClassicDeletes || request.token === undefined
+      return !this.#capabilities.needsTextConditionalWrites || (request.mode === "set" && request.token === undefined)
+    if (tag === "Delete") return !this.#capabilities.needsTextConditionalDeletes || request.token === undefined
     return tag !== "Getv" && tag !== "Upsert" && tag !== "Stats" && tag !== "Version" && tag !== "FlushAll"
   }
 
-  #decodeUsual(request: MetaRequest, input: Input, acceptsText: boolean): Reply.Reply | Found | undefined {
+  #decodeFast(request: MetaRequest, input: Input, acceptsText: boolean): Reply.Reply | Found | undefined {
     if (this.#awaitsValue) return undefined
-    if (request._tag === "Get") return readHit(input, this.#due, acceptsText) ?? readMiss(input, this.#due)
-    if (request._tag === "Count") return readCounter(input, this.#due)
-    return request._tag === "Store" ? readStored(input, this.#due) : undefined
+    if (request._tag === "Get")
+      return readHit(input, this.#expectedOpaque, acceptsText) ?? readMiss(input, this.#expectedOpaque)
+    if (request._tag === "Count") return readCounter(input, this.#expectedOpaque)
+    return request._tag === "Store" ? readStored(input, this.#expectedOpaque) : undefined
   }
 
-  #decodeOne(request: MetaRequest, input: Input): Reply.Reply | Fault | undefined {
+  #decodeGeneral(request: MetaRequest, input: Input): Reply.Reply | Fault | undefined {
     const header = this.#header
     if (!this.#awaitsValue) {
       const line = input.line()
       if (line === undefined) return undefined
-      if (!header.parse(line, input, this.#due)) return errorLine(request, line)
+      if (!header.parse(line, input, this.#expectedOpaque)) return errorLine(request, line)
     }
     const value = header.status === "VA" ? input.data(header.size!) : undefined
     this.#awaitsValue = header.status === "VA" && value === undefined
@@ -156,20 +157,22 @@ export class MetaProtocol implements Protocol {
     return reply
   }
 
-  #decodeAfterLook(request: Command.Store, input: Input): Reply.Reply | Fault | undefined {
-    if (this.#look === undefined) {
+  #decodeAfterPeek(request: Command.Store, input: Input): Reply.Reply | Fault | undefined {
+    if (this.#peeked === undefined) {
       const header = this.#header
       const line = input.line()
       if (line === undefined) return undefined
-      const fault = header.parse(line, input, this.#due) ? undefined : errorLine(request, line)
+      const fault = header.parse(line, input, this.#expectedOpaque) ? undefined : errorLine(request, line)
       // The write behind the look was sent too, and may have run.
       if (fault?.inSync === false) return { ...fault, uncertain: true }
       if (fault === undefined && header.status !== "HD" && header.status !== "EN") throw line.unexpected()
-      this.#look = { placeholder: fault === undefined && header.isPlaceholder ? header.token : undefined }
+      this.#peeked = { placeholder: fault === undefined && header.isPlaceholder ? header.token : undefined }
     }
-    const { placeholder } = this.#look
-    const outcome = this.#isMeta(request) ? this.#decodeOne(request, input) : this.#classic.decode(request, input)
-    if (outcome !== undefined) this.#look = undefined
+    const { placeholder } = this.#peeked
+    const outcome = this.#isMeta(request)
+      ? this.#decodeGeneral(request, input)
+      : this.#textProtocol.decode(request, input)
+    if (outcome !== undefined) this.#peeked = undefined
     if (placeholder === undefined) return outcome
     if (outcome?._tag === "Exists") return { ...outcome, placeholder }
     return outcome?._tag === "Stored" && request.mode !== "add" ? { ...outcome, ontoPlaceholder: true } : outcome

@@ -13,7 +13,7 @@ const CR = 0x0d
 const LF = 0x0a
 
 /** Only leading zeros make a line longer, and the general parser has the limit on those. */
-const LONGEST_LINE = 64
+const MAX_FAST_LINE_BYTES = 64
 
 const isDigit = (byte: number): boolean => byte >= 0x30 && byte <= 0x39
 
@@ -23,7 +23,7 @@ const afterOpaque = ({ chunk, position }: Input, start: number, opaque: number):
   let at = start + 2
   let echoed = 0
   while (isDigit(chunk[at]!)) echoed = echoed * 10 + chunk[at++]! - 0x30
-  if (at === start + 2 || at - position > LONGEST_LINE) return -1
+  if (at === start + 2 || at - position > MAX_FAST_LINE_BYTES) return -1
   return echoed === opaque && chunk[at] === CR && chunk[at + 1] === LF ? at + 2 : -1
 }
 
@@ -62,7 +62,7 @@ export const readMiss = (input: Input, opaque: number): Reply.Miss | undefined =
   skipBareStatus(input, opaque, 0x45 /* E */, 0x4e /* N */) ? Replies.miss : undefined
 
 /** A double holds any number of this many digits exactly. */
-const LONGEST_COUNT = 15
+const MAX_COUNTER_DIGITS = 15
 
 /** `VA <size> O<opaque>` and a counter's digits. */
 export const readCounter = (input: Input, opaque: number): Reply.Counter | undefined => {
@@ -73,7 +73,7 @@ export const readCounter = (input: Input, opaque: number): Reply.Counter | undef
   let size = 0
   while (isDigit(chunk[at]!)) size = size * 10 + chunk[at++]! - 0x30
   const start = afterOpaque(input, at, opaque)
-  if (start < 0 || size === 0 || size > LONGEST_COUNT) return undefined
+  if (start < 0 || size === 0 || size > MAX_COUNTER_DIGITS) return undefined
   let count = 0
   for (at = start; isDigit(chunk[at]!);) count = count * 10 + chunk[at++]! - 0x30
   if (at !== start + size || chunk[at] !== CR || chunk[at + 1] !== LF) return undefined

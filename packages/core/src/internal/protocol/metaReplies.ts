@@ -29,7 +29,7 @@ export class Header {
   token: CasToken | undefined
   ttl: number | undefined
   won = false
-  taken = false
+  alreadyWon = false
   stale = false
 
   /** False when the line starts with no meta status. */
@@ -39,7 +39,7 @@ export class Header {
     this.status = status
     this.size = this.status === "VA" ? input.checkSize(line.number(Infinity)) : undefined
     this.flags = this.token = this.ttl = undefined
-    this.won = this.taken = this.stale = false
+    this.won = this.alreadyWon = this.stale = false
     // Older servers echo nothing on a miss.
     let echoed = this.status === "EN" ? opaque : undefined
     while (!line.isDone) {
@@ -51,7 +51,7 @@ export class Header {
       else if (letter === 0x73 /* s */ && this.status === "HD") this.size = line.number(MAX_U32)
       else {
         if (letter === 0x57 /* W */) this.won = true
-        else if (letter === 0x5a /* Z */) this.taken = true
+        else if (letter === 0x5a /* Z */) this.alreadyWon = true
         else if (letter === 0x58 /* X */) this.stale = true
         else throw line.unexpected()
         line.skipWord()
@@ -62,7 +62,7 @@ export class Header {
   }
 
   get isPlaceholder(): boolean {
-    return this.size === 0 && (this.won || this.taken) && !this.stale
+    return this.size === 0 && (this.won || this.alreadyWon) && !this.stale
   }
 }
 

@@ -8,7 +8,7 @@ const SLAB_BYTES = 64 * 1024
 const OWN_CHUNK_BYTES = 16 * 1024
 
 /** Up to this length, a loop is faster than a call into the encoder. */
-const LONGEST_LOOPED = 24
+const MAX_LOOPED_LENGTH = 24
 
 /** Up to eight ASCII characters, packed ahead of time so that writing them takes two stores. */
 export interface Literal {
@@ -82,7 +82,7 @@ export class Output {
   text(text: string): this {
     this.#reserve(text.length * 3)
     this.#end +=
-      text.length <= LONGEST_LOOPED && this.#copyAscii(text) ? text.length : this.#view.write(text, this.#end)
+      text.length <= MAX_LOOPED_LENGTH && this.#copyAscii(text) ? text.length : this.#view.write(text, this.#end)
     return this
   }
 

@@ -121,7 +121,7 @@ const oneLineReply = (
 
 /** The classic text protocol. Each read names one key, so a proxy's dead backend fails that key alone. */
 export class TextProtocol implements Protocol {
-  #header: { readonly flags: number; readonly size: number; readonly stamp: bigint } | undefined
+  #header: { readonly flags: number; readonly size: number; readonly tokenOrVersion: bigint } | undefined
   #value: Uint8Array | undefined
   #stats = new Map<string, string>()
   #statsBytes = 0
@@ -161,16 +161,16 @@ export class TextProtocol implements Protocol {
       const flags = line.number(MAX_U32)
       const size = input.checkSize(line.number(Infinity))
       const isPlain = request._tag === "Get" || request._tag === "GetAndTouch"
-      this.#header = { flags, size, stamp: isPlain ? 0n : line.unsigned64() }
+      this.#header = { flags, size, tokenOrVersion: isPlain ? 0n : line.unsigned64() }
     }
-    const { flags, size, stamp } = this.#header
+    const { flags, size, tokenOrVersion } = this.#header
     const value = (this.#value ??= input.data(size))
     const last = value && input.line()
     if (value === undefined || last === undefined) return undefined
     if (!last.accept("END")) throw last.unexpected()
     this.#header = this.#value = undefined
-    if (request._tag === "Getv") return { _tag: "Versioned", value, flags, version: stamp }
-    return { _tag: "Hit", value, flags, token: Replies.toToken(stamp), ttl: undefined, leased: false }
+    if (request._tag === "Getv") return { _tag: "Versioned", value, flags, version: tokenOrVersion }
+    return { _tag: "Hit", value, flags, token: Replies.toToken(tokenOrVersion), ttl: undefined, leased: false }
   }
 
   #decodeStats(request: Request, input: Input): Reply.Reply | Fault | undefined {

@@ -1,6 +1,6 @@
 import type { DumpedItem } from "./dumpParser.ts"
 
-const LENGTH = 2000
+const CURSOR_KEYS = 2000
 /** A write moves a key within its bucket, and no bucket holds this many. */
 const MARGIN = 100
 
@@ -20,7 +20,7 @@ export class ScanCursor {
   }
 
   get isComplete(): boolean {
-    return this.items.length === LENGTH
+    return this.items.length === CURSOR_KEYS
   }
 
   add(item: DumpedItem): void {
@@ -32,8 +32,8 @@ export class ScanCursor {
   }
 
   /** Whether all that comes before this key was in the last dump's part, and nothing after it but `items`. */
-  isAt(key: string): boolean {
+  canResumeAt(key: string): boolean {
     const position = this.#positions.get(key)
-    return position !== undefined && position > MARGIN && position <= LENGTH - MARGIN
+    return position !== undefined && position > MARGIN && position <= CURSOR_KEYS - MARGIN
   }
 }

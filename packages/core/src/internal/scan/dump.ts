@@ -2,12 +2,12 @@
 import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
 import {
-  ask,
+  roundTrip,
   connect,
   type ConnectOptions,
   type SerialConnection,
   send,
-  withinConnectLimit
+  withConnectTimeout
 } from "../handshake/serialConnection.ts"
 import { connectionFault, type Fault, refusal } from "../protocol/fault.ts"
 import { failAfter } from "../support/time.ts"
@@ -17,17 +17,17 @@ import { DUMP_COMMAND, type DumpedItem, DumpParser } from "./dumpParser.ts"
 const SILENCE_LIMIT = 10
 /** In multiples of `timeout`. One crawl runs at a time, and the server starts some by itself. */
 const BUSY_LIMIT = 60
-const LONGEST_PAUSE_MILLIS = 500
+const MAX_PAUSE_MILLIS = 500
 
 /** What `stats` tells before a dump. */
-export interface Status {
+export interface DumpStatus {
   /** Dumps with the same `order` list their keys in the same order. Undefined if the server does not tell. */
   readonly order: string | undefined
   readonly nowSeconds: number
 }
 
 /** Is given each dump's items, and gives false to hang up. */
-export type Receiver = (items: ReadonlyArray<DumpedItem>, status: Status) => boolean
+export type ItemHandler = (items: ReadonlyArray<DumpedItem>, status: DumpStatus) => boolean
 
 const hungUp = refusal(
   "Unsupported",
@@ -36,7 +36,10 @@ const hungUp = refusal(
 const isProxy = refusal("Unsupported", "This is memcached's proxy, which cannot list keys. Scan the servers behind it.")
 const needsText = refusal("Unsupported", "A scan needs the text protocol, which a server with SASL refuses.")
 
-const patiently = <A>(answer: Effect.Effect<A, Fault>, { timeoutMillis }: ConnectOptions): Effect.Effect<A, Fault> => {
+const withSilenceTimeout = <A>(
+  answer: Effect.Effect<A, Fault>,
+  { timeoutMillis }: ConnectOptions
+): Effect.Effect<A, Fault> => {
   const millis = timeoutMillis * SILENCE_LIMIT
   return failAfter(answer, millis, () =>
     connectionFault(
@@ -46,14 +49,15 @@ const patiently = <A>(answer: Effect.Effect<A, Fault>, { timeoutMillis }: Connec
   )
 }
 
-const blameHangUp = (fault: Fault): Fault => (fault.reason === "ConnectionFailed" && fault.uncertain ? hungUp : fault)
+const hangUpAsUnsupported = (fault: Fault): Fault =>
+  fault.reason === "ConnectionFailed" && fault.uncertain ? hungUp : fault
 
 const statsOf = (connection: SerialConnection, args: string, options: ConnectOptions) =>
-  Effect.map(patiently(ask(connection, { _tag: "Stats", args }), options), (answer) =>
+  Effect.map(withSilenceTimeout(roundTrip(connection, { _tag: "Stats", args }), options), (answer) =>
     answer._tag === "Stats" ? answer.entries : new Map<string, string>()
   )
 
-const statusOf = (connection: SerialConnection, options: ConnectOptions): Effect.Effect<Status, Fault> =>
+const statusOf = (connection: SerialConnection, options: ConnectOptions): Effect.Effect<DumpStatus, Fault> =>
   Effect.map(statsOf(connection, "", options), (stats) => ({
     order: stats.has("hash_power_level") ? `${stats.get("pid")} ${stats.get("hash_power_level")}` : undefined,
     nowSeconds: Number(stats.get("time") ?? 0)
@@ -62,16 +66,19 @@ const statusOf = (connection: SerialConnection, options: ConnectOptions): Effect
 const open = Effect.fnUntraced(function* (options: ConnectOptions): Effect.fn.Return<SerialConnection, Fault, Scope> {
   const isBinary = options.protocol === "binary"
   if (isBinary && options.auth !== undefined) return yield* Effect.fail(needsText)
-  const connection = yield* withinConnectLimit(connect({ ...options, protocol: "text" }), options)
+  const connection = yield* withConnectTimeout(connect({ ...options, protocol: "text" }), options)
   // A hang-up is a refusal only on a connection that has worked. The line is longer than a binary header.
-  const greeting = patiently(ask(connection, { _tag: "Get", key: "effect-memcached:scan:probe" }), options)
-  yield* isBinary ? Effect.mapError(greeting, blameHangUp) : greeting
+  const firstReply = withSilenceTimeout(
+    roundTrip(connection, { _tag: "Get", key: "effect-memcached:scan:probe" }),
+    options
+  )
+  yield* isBinary ? Effect.mapError(firstReply, hangUpAsUnsupported) : firstReply
   return connection
 })
 
-const attempt = Effect.fnUntraced(function* (options: ConnectOptions, receive: Receiver) {
+const attempt = Effect.fnUntraced(function* (options: ConnectOptions, receive: ItemHandler) {
   const connection = yield* open(options)
-  const settings = yield* Effect.mapError(statsOf(connection, "settings", options), blameHangUp)
+  const settings = yield* Effect.mapError(statsOf(connection, "settings", options), hangUpAsUnsupported)
   // It would list its own store, which is empty.
   if (settings.get("proxy_enabled") === "yes") return yield* Effect.fail(isProxy)
   const status = yield* statusOf(connection, options)
@@ -80,12 +87,12 @@ const attempt = Effect.fnUntraced(function* (options: ConnectOptions, receive: R
   const parser = new DumpParser()
   // memcached itself never refuses by hanging up.
   const mayRefuse = (): boolean => !parser.hasItems && !settings.has("lru_crawler")
-  const pull = Effect.mapError(patiently(connection.channel.pull, options), (fault) =>
-    mayRefuse() ? blameHangUp(fault) : fault
+  const pull = Effect.mapError(withSilenceTimeout(connection.channel.pull, options), (fault) =>
+    mayRefuse() ? hangUpAsUnsupported(fault) : fault
   )
   while (parser.end === undefined) {
     const items = parser.feed(yield* pull)
-    if (items.length > 0 && !receive(items, status)) return "Left"
+    if (items.length > 0 && !receive(items, status)) return "Stopped"
   }
   return parser.end._tag === "Fault" ? yield* Effect.fail(parser.end) : parser.end._tag
 }, Effect.scoped)
@@ -93,7 +100,7 @@ const attempt = Effect.fnUntraced(function* (options: ConnectOptions, receive: R
 /** Ends when the dump does, or when `receive` has had enough. No item is given before a dump that is tried again. */
 export const dump = Effect.fnUntraced(function* (
   options: ConnectOptions,
-  receive: Receiver
+  receive: ItemHandler
 ): Effect.fn.Return<void, Fault> {
   const limit = options.timeoutMillis * BUSY_LIMIT
   // Twice, as a broken link looks like a refusal too.
@@ -103,14 +110,14 @@ export const dump = Effect.fnUntraced(function* (
       const message = `The server's crawler was busy with other work for ${limit} ms. Try later, or raise \`timeout\`.`
       return yield* Effect.fail(refusal("Timeout", message))
     }
-    const pause = Math.min(waited + 10, LONGEST_PAUSE_MILLIS)
+    const pause = Math.min(waited + 10, MAX_PAUSE_MILLIS)
     yield* Effect.sleep(pause)
     waited += pause
   }
 })
 
 /** The order that a dump would have now. */
-export const orderOf = (options: ConnectOptions): Effect.Effect<Status["order"], Fault> =>
+export const orderOf = (options: ConnectOptions): Effect.Effect<DumpStatus["order"], Fault> =>
   open(options).pipe(
     Effect.flatMap((connection) => statusOf(connection, options)),
     Effect.map(({ order }) => order),

@@ -10,7 +10,7 @@ import * as MemcachedError from "../../MemcachedError.ts"
 import { ask, type Path } from "../backend/path.ts"
 import { closed } from "../backend/replies.ts"
 import type { Scan } from "../cluster/dispatch.ts"
-import type { Members } from "../cluster/members.ts"
+import type { ServerList } from "../cluster/serverList.ts"
 import type { ConnectOptions } from "../handshake/serialConnection.ts"
 import { type Fault, refusal } from "../protocol/fault.ts"
 import type { Request } from "../protocol/protocol.ts"
@@ -24,32 +24,34 @@ const CONCURRENT_LOOKUPS = 100
 /** A binary client can store a key that would be a second command on text. */
 const canBeSent = (key: string): boolean => !/[ \p{Cc}]/u.test(key) && Utf8.byteLength(key) <= MAX_KEY_BYTES
 
-const holds = (server: Server, key: string): Effect.Effect<boolean> => {
+const hasKey = (server: Server, key: string): Effect.Effect<boolean> => {
   const path: Path = { isOpaque: false, submit: (command, call) => server.submit(command as Request, call) }
   return ask(path, { _tag: "Get", key }, (answer) => Effect.succeed(answer._tag === "Hit"))
 }
 
 /** A change of servers leaves copies behind. Such a copy is listed only if the key's own server will not list it. */
 const withoutCopies =
-  (server: Server, route: Members["route"], prefix: string) =>
-  (endings: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<string>> => {
+  (server: Server, route: ServerList["route"], prefix: string) =>
+  (suffixes: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<string>> => {
     const own: Array<string> = []
-    const strays: Array<readonly [ending: string, owner: Server]> = []
-    for (const ending of endings) {
-      const owner = route(prefix + ending)
-      if (owner === server || owner._tag === "MemcachedError" || !canBeSent(prefix + ending)) own.push(ending)
-      else strays.push([ending, owner])
+    const misplaced: Array<readonly [suffix: string, owner: Server]> = []
+    for (const suffix of suffixes) {
+      const owner = route(prefix + suffix)
+      if (owner === server || owner._tag === "MemcachedError" || !canBeSent(prefix + suffix)) own.push(suffix)
+      else misplaced.push([suffix, owner])
     }
     return Effect.map(
-      Effect.forEach(strays, ([ending, owner]) => holds(owner, prefix + ending), { concurrency: CONCURRENT_LOOKUPS }),
-      (isCopy) => own.concat(strays.filter((_, index) => !isCopy[index]).map(([ending]) => ending))
+      Effect.forEach(misplaced, ([suffix, owner]) => hasKey(owner, prefix + suffix), {
+        concurrency: CONCURRENT_LOOKUPS
+      }),
+      (isCopy) => own.concat(misplaced.filter((_, index) => !isCopy[index]).map(([suffix]) => suffix))
     )
   }
 
 /** Closing the scope hangs up on every scan, and fails it. */
 export const makeScan = Effect.fnUntraced(function* (
-  members: Members,
-  towards: (address: Address) => ConnectOptions & { readonly name: string }
+  serverList: ServerList,
+  optionsFor: (address: Address) => ConnectOptions & { readonly name: string }
 ): Effect.fn.Return<Scan, never, Scope> {
   const clock = yield* Clock.Clock
   const closing = yield* Deferred.make<never, Fault>()
@@ -60,11 +62,12 @@ export const makeScan = Effect.fnUntraced(function* (
 
   return (prefix) =>
     Stream.suspend(() => {
-      const { all, route, noServersError } = members
-      const problem = noServersError ?? all.find(({ server }) => server.refusal !== undefined)?.server.refusal
+      const { all, route, noServersError } = serverList
+      const problem =
+        noServersError ?? all.find(({ server }) => server.unavailableError !== undefined)?.server.unavailableError
       if (problem !== undefined) return Stream.fail(problem)
       return Stream.flatMap(Stream.fromArray(all), ({ address, server }) =>
-        scanServer(towards(address), prefix, supervise).pipe(
+        scanServer(optionsFor(address), prefix, supervise).pipe(
           Stream.tap(() => unlessClosed),
           Stream.mapError(({ cause, message, reason }) =>
             MemcachedError.make(reason, message, { server: server.name, cause })

@@ -13,15 +13,15 @@ import * as Stream from "effect/Stream"
 import type { ConnectOptions } from "../handshake/serialConnection.ts"
 import { type Fault, refusal } from "../protocol/fault.ts"
 import { ScanCursor } from "./cursor.ts"
-import { dump, orderOf, type Receiver, type Status } from "./dump.ts"
+import { dump, orderOf, type ItemHandler, type DumpStatus } from "./dump.ts"
 import { decodeKey, type DumpedItem } from "./dumpParser.ts"
 
 const MAX_BUFFERED_LENGTH = 8 * 1024 * 1024
 const KEYS_PER_GROUP = 1000
 
 /** While a dump is open, the reader gets at most this many keys at once, and the event loop for about this long. */
-const MOST_KEYS_DURING_DUMP = 64
-const LONGEST_HOLD_MILLIS = 10
+const MAX_KEYS_DURING_DUMP = 64
+const MAX_BLOCK_MILLIS = 10
 
 const cursorLost = refusal(
   "ServerError",
@@ -51,16 +51,16 @@ class KeyBuffer {
   }
 
   add(items: ReadonlyArray<DumpedItem>, nowSeconds: number): void {
-    const endings: Array<string> = []
+    const suffixes: Array<string> = []
     for (const item of items) {
       // The dump keeps an item for one second longer than a read does.
       if (item.expiresAt <= nowSeconds) continue
       const key = decodeKey(item.key)
       if (key === undefined) this.unreadableKeys++
-      else if (key.startsWith(this.#prefix)) endings.push(key.slice(this.#prefix.length))
+      else if (key.startsWith(this.#prefix)) suffixes.push(key.slice(this.#prefix.length))
     }
-    for (let at = 0; at < endings.length; at += KEYS_PER_GROUP) {
-      const group = JSON.stringify(endings.slice(at, at + KEYS_PER_GROUP))
+    for (let at = 0; at < suffixes.length; at += KEYS_PER_GROUP) {
+      const group = JSON.stringify(suffixes.slice(at, at + KEYS_PER_GROUP))
       this.#length += group.length
       this.#isEmpty.closeUnsafe()
       Queue.offerUnsafe(this.#queue, group)
@@ -81,8 +81,8 @@ class KeyBuffer {
     })
     const pull = Effect.gen({ self: this }, function* () {
       const now = performance.now()
-      size = now - givenAt > LONGEST_HOLD_MILLIS / 2 ? 1 : Math.min(2 * size, MOST_KEYS_DURING_DUMP)
-      if (this.isDumpOpen && now - yieldedAt > LONGEST_HOLD_MILLIS) {
+      size = now - givenAt > MAX_BLOCK_MILLIS / 2 ? 1 : Math.min(2 * size, MAX_KEYS_DURING_DUMP)
+      if (this.isDumpOpen && now - yieldedAt > MAX_BLOCK_MILLIS) {
         yield* Effect.yieldNow
         yieldedAt = performance.now()
       }
@@ -103,7 +103,7 @@ class DumpPass {
   readonly #buffer: KeyBuffer
   readonly #from: ScanCursor | undefined
   /** That of the first stage. */
-  order: Status["order"]
+  order: DumpStatus["order"]
   nowSeconds = 0
   /** Until `from` has been found. */
   isSkipping: boolean
@@ -117,7 +117,7 @@ class DumpPass {
     this.isSkipping = previous !== undefined
   }
 
-  readonly receive: Receiver = (items, status) => {
+  readonly receive: ItemHandler = (items, status) => {
     const from = this.#from
     this.nowSeconds = status.nowSeconds
     if (from === undefined) this.order = status.order
@@ -125,7 +125,7 @@ class DumpPass {
     if (this.#buffer.isFull) this.to ??= new ScanCursor(status.nowSeconds)
     const fresh: Array<DumpedItem> = []
     for (const item of items) {
-      if (this.isSkipping && from!.isAt(item.key)) {
+      if (this.isSkipping && from!.canResumeAt(item.key)) {
         this.isSkipping = false
         this.#buffer.add(from!.items, from!.dumpedAtSeconds)
       }

@@ -9,11 +9,11 @@ import type { Sequencer } from "./sequencer.ts"
 const SLICE_BYTES = 1024 * 1024
 
 /** A batch's first slice, while nothing is known of the server's values. */
-export const FIRST_READS = 32
+export const INITIAL_SLICE_READS = 32
 
 /** The first slice at most, as this batch's values may be larger than the last one's. */
-const MOST_FIRST_READS = 128
-const FEWEST_READS = 2
+const MAX_FIRST_SLICE_READS = 128
+const MIN_SLICE_READS = 2
 
 /** What the lanes to one server have in common. */
 export interface ReadTarget {
@@ -33,30 +33,30 @@ export class BatchReader {
   readonly #readTarget: ReadTarget
   readonly #held: Array<{ readonly request: Request; readonly call: Call }> = []
   #sliceSize = 0
-  #sentOfSlice = 0
+  #sentInSlice = 0
   #bytesBefore = 0
   #repliesBefore = 0
 
   constructor(readTarget: ReadTarget) {
     this.#readTarget = readTarget
-    this.#beginSlice(Math.min(readTarget.readsPerSlice, MOST_FIRST_READS))
+    this.#beginSlice(Math.min(readTarget.readsPerSlice, MAX_FIRST_SLICE_READS))
   }
 
   submit(request: Request, call: Call): void {
-    if (this.#sentOfSlice === this.#sliceSize) this.#held.push({ request, call })
+    if (this.#sentInSlice === this.#sliceSize) this.#held.push({ request, call })
     else this.#readTarget.submit(request, this.#counted(call))
   }
 
   #beginSlice(size: number): void {
     const { progress, receivedReplies } = this.#readTarget.pipeline
     this.#sliceSize = size
-    this.#sentOfSlice = 0
+    this.#sentInSlice = 0
     this.#bytesBefore = progress.totalBytes
     this.#repliesBefore = receivedReplies
   }
 
   #counted(call: Call): Call {
-    return ++this.#sentOfSlice === Math.ceil(this.#sliceSize / 2) ? call.observedBy(this) : call
+    return ++this.#sentInSlice === Math.ceil(this.#sliceSize / 2) ? call.observedBy(this) : call
   }
 
   /** Sees the answer in the middle of a slice. */
@@ -65,7 +65,7 @@ export class BatchReader {
     const { pipeline } = readTarget
     const replies = pipeline.receivedReplies - this.#repliesBefore
     const bytes = pipeline.progress.totalBytes - this.#bytesBefore
-    if (replies > 0) readTarget.readsPerSlice = Math.max(FEWEST_READS, Math.floor((SLICE_BYTES * replies) / bytes))
+    if (replies > 0) readTarget.readsPerSlice = Math.max(MIN_SLICE_READS, Math.floor((SLICE_BYTES * replies) / bytes))
     this.#beginSlice(readTarget.readsPerSlice)
     // Or a frozen server would cost one timeout for every slice.
     if (answer._tag === "MemcachedError" && (pipeline.session === undefined || MemcachedError.isUnreachable(answer)))

@@ -5,11 +5,11 @@ import type * as Reply from "../../Reply.ts"
 import type { Answer } from "../backend/answers.ts"
 import { deleteOf } from "../backend/commands.ts"
 import type { SendInternal } from "../connection/internalCall.ts"
-import { guardsConcats } from "../connection/session.ts"
+import { canGuardConcats } from "../connection/session.ts"
 import type { Capabilities } from "../protocol/capabilities.ts"
 import * as Utf8 from "../support/utf8.ts"
 
-const MOST_CONFLICTS = 10
+const MAX_CONFLICTS = 10
 
 const absent: Reply.NotFound = { _tag: "NotFound", isMiss: true }
 
@@ -24,7 +24,7 @@ export interface ConcatGroup {
 }
 
 /** The answer to each of the joins, or how to send them instead: as they are, or one at a time. */
-export type Ending = Answer | "unguarded" | "singly"
+export type ConcatResult = Answer | "unguarded" | "separately"
 
 const merge = (commands: ReadonlyArray<Command.Store>): Command.Store => {
   const first = commands[0]!
@@ -42,36 +42,38 @@ const markStaleAgain = (send: SendInternal, key: string, done: () => void, confl
   send({ _tag: "Peek", key }, (found) => {
     if (found._tag !== "Hit" || found.token === undefined || found.isStale === true) return done()
     send({ _tag: "MarkStale", key, token: found.token, lifetime: undefined }, ({ _tag }) =>
-      _tag === "Exists" && conflicts < MOST_CONFLICTS ? markStaleAgain(send, key, done, conflicts + 1) : done()
+      _tag === "Exists" && conflicts < MAX_CONFLICTS ? markStaleAgain(send, key, done, conflicts + 1) : done()
     )
   })
 
 export const concatGuarded = (
   send: SendInternal,
-  run: ConcatGroup,
-  end: (ending: Ending) => void,
+  group: ConcatGroup,
+  done: (result: ConcatResult) => void,
   conflicts = 0
 ): void => {
-  const { key } = run
+  const { key } = group
   const retry = (): void =>
-    conflicts === MOST_CONFLICTS || run.isOverdue() ? end("unguarded") : concatGuarded(send, run, end, conflicts + 1)
+    conflicts === MAX_CONFLICTS || group.isOverdue()
+      ? done("unguarded")
+      : concatGuarded(send, group, done, conflicts + 1)
 
   send({ _tag: "Peek", key }, (found) => {
-    const capabilities = run.capabilities()
+    const capabilities = group.capabilities()
     if (found._tag === "Miss") {
-      if (found.placeholder === undefined) return end(absent)
+      if (found.placeholder === undefined) return done(absent)
       // The value that is being loaded may lack this part, so it must not be stored.
       return send(deleteOf(key, found.placeholder), (answer) =>
-        answer._tag === "Exists" ? retry() : end(answer._tag === "MemcachedError" ? answer : absent)
+        answer._tag === "Exists" ? retry() : done(answer._tag === "MemcachedError" ? answer : absent)
       )
     }
-    if (found._tag !== "Hit") return end(capabilities?.hasLeases === false ? "unguarded" : found)
-    const commands = run.commands()
-    if (commands.length === 0 || found.token === undefined || !guardsConcats(capabilities!)) return end("unguarded")
+    if (found._tag !== "Hit") return done(capabilities?.hasLeases === false ? "unguarded" : found)
+    const commands = group.commands()
+    if (commands.length === 0 || found.token === undefined || !canGuardConcats(capabilities!)) return done("unguarded")
     send({ ...merge(commands), token: found.token }, (answer) => {
       if (answer._tag === "Exists") retry()
-      else if (answer._tag === "Stored" && found.isStale === true) markStaleAgain(send, key, () => end(answer))
-      else end(commands.length > 1 && lacksRoom(answer) ? "singly" : answer)
+      else if (answer._tag === "Stored" && found.isStale === true) markStaleAgain(send, key, () => done(answer))
+      else done(commands.length > 1 && lacksRoom(answer) ? "separately" : answer)
     })
   })
 }

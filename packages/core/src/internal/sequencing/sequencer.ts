@@ -14,29 +14,29 @@ import * as Replies from "../backend/replies.ts"
 import { internalCall, type SendInternal } from "../connection/internalCall.ts"
 import type { Pipeline } from "../connection/pipeline.ts"
 import { valueBytesOf } from "../connection/queueLimits.ts"
-import { tellsTime } from "../connection/session.ts"
+import { canReadClock } from "../connection/session.ts"
 import { exptime } from "../protocol/exptime.ts"
 import { isPlaceholder, type Request } from "../protocol/protocol.ts"
 import { monotonicMillis } from "../support/time.ts"
-import { type Ending, concatGuarded, type ConcatGroup } from "./guardedConcat.ts"
-import { readWithTime } from "./serverClock.ts"
+import { type ConcatResult, concatGuarded, type ConcatGroup } from "./guardedConcat.ts"
+import { readWithServerTime } from "./serverClock.ts"
 import { TouchedLeases } from "./touchedLeases.ts"
 
 /** Waiting joins go as one up to this size. Otherwise each would take its own two round trips. */
-const MOST_MERGED_BYTES = 64 * 1024
+const MAX_MERGED_BYTES = 64 * 1024
 
-interface Held<R extends Request = Request> {
+interface HeldCall<R extends Request = Request> {
   readonly request: R
   readonly call: Call
   readonly since: number
-  goesAlone: boolean
+  cannotMerge: boolean
 }
 
 interface KeyQueue {
   readonly key: string
-  held: Array<Held>
+  held: Array<HeldCall>
   /** Each answers a touch that met a placeholder, once that has its TTL back. */
-  readonly touches: Array<() => void>
+  readonly waitingTouches: Array<() => void>
 }
 
 interface Options {
@@ -55,7 +55,7 @@ export class Sequencer {
   readonly #leases: TouchedLeases
   readonly #queues = new Map<string, KeyQueue>()
   /** A flush concerns every key: it waits for all lines, and all that follows waits for it. */
-  readonly #fromFlushOn: Array<Held> = []
+  readonly #heldForFlush: Array<HeldCall> = []
 
   constructor(pipeline: Pipeline, options: Options, clock: Clock) {
     this.#pipeline = pipeline
@@ -70,7 +70,7 @@ export class Sequencer {
 
   submit(request: Request, call: Call): void {
     const pipeline = this.#pipeline
-    const refusal = pipeline.queueLimits.refusalOf(request)
+    const refusal = pipeline.queueLimits.check(request)
     if (refusal !== undefined) call.settle(refusal, noTiming)
     else if (this.#queues.size === 0 && isPlain(request)) pipeline.enqueue(request, call)
     else this.#sendOrHold(request, call)
@@ -78,14 +78,14 @@ export class Sequencer {
 
   #sendOrHold(request: Request, call: Call): void {
     if (!this.#mustHold(request)) return this.#send(request, call)
-    this.#pipeline.queueLimits.take(request)
-    this.#hold({ request, call, since: monotonicMillis(this.#clock), goesAlone: false })
+    this.#pipeline.queueLimits.reserve(request)
+    this.#hold({ request, call, since: monotonicMillis(this.#clock), cannotMerge: false })
   }
 
   /** Puts every held call into the pipeline, which is about to fail them. */
   releaseAll(): void {
     for (const { held } of this.#queues.values()) held.splice(0).forEach(this.#release)
-    this.#fromFlushOn.splice(0).forEach(this.#release)
+    this.#heldForFlush.splice(0).forEach(this.#release)
   }
 
   #mustHold(request: Request): boolean {
@@ -95,7 +95,7 @@ export class Sequencer {
   }
 
   #waitsForAll(request: Request): boolean {
-    return request._tag === "FlushAll" || this.#fromFlushOn.length > 0
+    return request._tag === "FlushAll" || this.#heldForFlush.length > 0
   }
 
   /** Before there is a connection, any server may turn out to have leases. */
@@ -104,15 +104,15 @@ export class Sequencer {
     return this.#pipeline.session?.capabilities.hasLeases !== false
   }
 
-  #hold(held: Held): void {
+  #hold(held: HeldCall): void {
     const { request } = held
-    if (this.#waitsForAll(request) || !("key" in request)) this.#fromFlushOn.push(held)
+    if (this.#waitsForAll(request) || !("key" in request)) this.#heldForFlush.push(held)
     else this.#addTo(request.key, (queue) => queue.held.push(held))
   }
 
   #addTo(key: string, add: (queue: KeyQueue) => void): void {
     const existing = this.#queues.get(key)
-    const queue = existing ?? { key, held: [], touches: [] }
+    const queue = existing ?? { key, held: [], waitingTouches: [] }
     add(queue)
     if (existing !== undefined) return
     this.#queues.set(key, queue)
@@ -123,24 +123,24 @@ export class Sequencer {
     const pipeline = this.#pipeline
     if (request._tag === "Touch" || request._tag === "GetAndTouch") this.#touch(request, call)
     else if (request._tag !== "Gets" || request.keepsExpiry !== true) pipeline.enqueue(request, call)
-    else if (pipeline.session === undefined || tellsTime(pipeline.session.capabilities))
-      readWithTime(pipeline, this.#sendInternal, request, call)
+    else if (pipeline.session === undefined || canReadClock(pipeline.session.capabilities))
+      readWithServerTime(pipeline, this.#sendInternal, request, call)
     else pipeline.enqueue(request, call)
   }
 
-  readonly #release = ({ call, request }: Held): void => {
-    this.#pipeline.queueLimits.giveBack(request)
+  readonly #release = ({ call, request }: HeldCall): void => {
+    this.#pipeline.queueLimits.release(request)
     this.#send(request, call)
   }
 
   /** An errand stands in for calls that have been counted already. */
   readonly #sendInternal: SendInternal = (request, onAnswer) => {
     const pipeline = this.#pipeline
-    pipeline.queueLimits.giveBack(request)
+    pipeline.queueLimits.release(request)
     pipeline.enqueue(
       request,
       internalCall((answer) => {
-        pipeline.queueLimits.take(request)
+        pipeline.queueLimits.reserve(request)
         onAnswer(answer)
       })
     )
@@ -148,7 +148,7 @@ export class Sequencer {
 
   /** Starts the line's next errand, or ends the line. It settles no call, so nothing is submitted meanwhile. */
   #advance(queue: KeyQueue): void {
-    if (queue.touches.length > 0) return this.#restore(queue)
+    if (queue.waitingTouches.length > 0) return this.#restore(queue)
     const next = queue.held.findIndex(
       (held) => this.#needsGuard(held.request) && !held.call.rootCall.isAbandoned && !this.#isOverdue(held)
     )
@@ -156,50 +156,50 @@ export class Sequencer {
     if (next >= 0) return this.#concat(queue)
     this.#queues.delete(queue.key)
     if (this.#queues.size > 0) return
-    for (const held of this.#fromFlushOn.splice(0)) {
+    for (const held of this.#heldForFlush.splice(0)) {
       if (this.#mustHold(held.request)) this.#hold(held)
       else this.#release(held)
     }
   }
 
-  #isOverdue({ since }: Held): boolean {
+  #isOverdue({ since }: HeldCall): boolean {
     return monotonicMillis(this.#clock) - since > this.#options.timeoutMillis
   }
 
   /** Takes the first join of a line, with those behind it that can go in the same write. */
-  #takeConcats({ held }: KeyQueue): Array<Held<Command.Store>> {
+  #takeConcats({ held }: KeyQueue): Array<HeldCall<Command.Store>> {
     const { mode } = held[0]!.request as Command.Store
     let bytes = 0
-    const end = held.findIndex(({ goesAlone, request }) => {
+    const end = held.findIndex(({ cannotMerge, request }) => {
       bytes += valueBytesOf(request)
-      if (goesAlone || bytes > MOST_MERGED_BYTES || !this.#needsGuard(request)) return true
+      if (cannotMerge || bytes > MAX_MERGED_BYTES || !this.#needsGuard(request)) return true
       return request.mode !== mode || request.returnToken
     })
-    return held.splice(0, end < 0 ? Infinity : Math.max(1, end)) as Array<Held<Command.Store>>
+    return held.splice(0, end < 0 ? Infinity : Math.max(1, end)) as Array<HeldCall<Command.Store>>
   }
 
   /** Joins that are made after the look was sent wait for the next: this one may be too early for them. */
   #concat(queue: KeyQueue): void {
     const concats = this.#takeConcats(queue)
-    const run: ConcatGroup = {
+    const group: ConcatGroup = {
       key: queue.key,
       commands: () => concats.filter(({ call }) => !call.rootCall.isAbandoned).map(({ request }) => request),
       capabilities: () => this.#pipeline.session?.capabilities,
       isOverdue: () => this.#isOverdue(concats[0]!)
     }
-    concatGuarded(this.#sendInternal, run, (ending) => {
-      if (ending === "unguarded") concats.forEach(this.#release)
-      else if (ending === "singly")
-        queue.held = [...concats.map((each) => ({ ...each, goesAlone: true })), ...queue.held]
-      else this.#answer(concats, ending)
+    concatGuarded(this.#sendInternal, group, (result) => {
+      if (result === "unguarded") concats.forEach(this.#release)
+      else if (result === "separately")
+        queue.held = [...concats.map((each) => ({ ...each, cannotMerge: true })), ...queue.held]
+      else this.#answer(concats, result)
       this.#advance(queue)
     })
   }
 
-  #answer(concats: ReadonlyArray<Held>, answer: Exclude<Ending, string>): void {
+  #answer(concats: ReadonlyArray<HeldCall>, answer: Exclude<ConcatResult, string>): void {
     const now = monotonicMillis(this.#clock)
     for (const { call, request, since } of concats) {
-      this.#pipeline.queueLimits.giveBack(request)
+      this.#pipeline.queueLimits.release(request)
       call.settle(answer, { millis: now - since, server: this.#options.name })
     }
   }
@@ -210,7 +210,7 @@ export class Sequencer {
       const given = exptime(request.lifetime, () => this.#clock.currentTimeMillisUnsafe())
       this.#leases.note(request.key, answer, given)
       const miss = request._tag === "Touch" ? Replies.notFound : Replies.miss
-      this.#addTo(request.key, (queue) => queue.touches.push(() => call.settle(miss, timing)))
+      this.#addTo(request.key, (queue) => queue.waitingTouches.push(() => call.settle(miss, timing)))
     })
     this.#pipeline.enqueue(request, childCall)
   }
@@ -218,7 +218,7 @@ export class Sequencer {
   /** It serves every touch that is noted by its end, as those were all sent before its look. */
   #restore(queue: KeyQueue): void {
     this.#leases.restore(queue.key, () => {
-      for (const answer of queue.touches.splice(0)) answer()
+      for (const answer of queue.waitingTouches.splice(0)) answer()
       this.#advance(queue)
     })
   }

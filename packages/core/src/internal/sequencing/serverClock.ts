@@ -7,32 +7,32 @@ import type { Answer, Found } from "../backend/answers.ts"
 import { type Call, ChildCall, type Timing } from "../backend/call.ts"
 import type { SendInternal } from "../connection/internalCall.ts"
 import type { Pipeline } from "../connection/pipeline.ts"
-import { EXPIRED, LATEST_INSTANT } from "../protocol/exptime.ts"
+import { EXPIRED, MAX_UNIX_TIME } from "../protocol/exptime.ts"
 import { isPlaceholder, type Peek } from "../protocol/protocol.ts"
 
 /** Makes an item with a known end, has its TTL told and expires it, all in one step. Nobody can ever read it. */
 const READ_CLOCK: Peek = {
   _tag: "Peek",
   key: "effect-memcached:clock",
-  createsUntil: LATEST_INSTANT,
+  createsUntil: MAX_UNIX_TIME,
   lifetime: { _tag: "For", millis: 0 }
 }
 
-const REREADS = 3
+const MAX_REREADS = 3
 
 /** A server whose clock was never set would take its own instants for relative times. */
 const toTime = (answer: Answer): number | undefined =>
-  isPlaceholder(answer) && answer.leased && LATEST_INSTANT - answer.ttl > EXPIRED
-    ? LATEST_INSTANT - answer.ttl
+  isPlaceholder(answer) && answer.leased && MAX_UNIX_TIME - answer.ttl > EXPIRED
+    ? MAX_UNIX_TIME - answer.ttl
     : undefined
 
 /** Reads the clock before and after the item, in one round trip. If the two agree, the item's TTL counts from then. */
-export const readWithTime = (
+export const readWithServerTime = (
   pipeline: Pipeline,
   sendInternal: SendInternal,
   request: Command.Gets,
   call: Call,
-  rereads = REREADS
+  rereads = MAX_REREADS
 ): void => {
   let before: number | undefined
   let read: { readonly item: Found; readonly timing: Timing } | undefined
@@ -48,7 +48,7 @@ export const readWithTime = (
     if (read === undefined) return
     const after = toTime(answer)
     if (after === before) call.settle({ ...read.item, serverTime: before }, read.timing)
-    else if (after !== undefined && rereads > 0) readWithTime(pipeline, sendInternal, request, call, rereads - 1)
+    else if (after !== undefined && rereads > 0) readWithServerTime(pipeline, sendInternal, request, call, rereads - 1)
     else call.settle(read.item, read.timing)
   })
 }

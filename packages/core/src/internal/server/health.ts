@@ -13,7 +13,7 @@ const backoff = Schedule.jittered(Schedule.min([Schedule.exponential("100 millis
 export interface HealthOptions {
   readonly server: string
   readonly failureThreshold: number
-  /** Starts a try at connecting, whose success is told to `answered`. */
+  /** Starts a try at connecting, whose success is told to `recordResponse`. */
   readonly probe: () => void
   readonly run: RunInBackground
   readonly onChange: () => void
@@ -22,7 +22,7 @@ export interface HealthOptions {
 }
 
 /** An answer of any kind, even an error, shows that a server is there. */
-export const isSilence = (fault: Fault): boolean => fault.reason === "ConnectionFailed" || fault.reason === "Timeout"
+export const isNoResponse = (fault: Fault): boolean => fault.reason === "ConnectionFailed" || fault.reason === "Timeout"
 
 /** Counts a server's consecutive failures, and probes it while it is marked down. */
 export class Health {
@@ -31,26 +31,26 @@ export class Health {
   #failures = 0
   #stopProbing: (() => void) | undefined
   /** What calls fail with while the server is marked down. */
-  down: MemcachedError.MemcachedError | undefined
+  downError: MemcachedError.MemcachedError | undefined
 
   constructor(options: HealthOptions) {
     this.#options = options
     this.gauge = Metric.withAttributes(MemcachedMetrics.serverUp, { server: options.server }) as Metric.Gauge<number>
   }
 
-  answered(): void {
+  recordResponse(): void {
     this.#failures = 0
-    if (this.down === undefined) return
-    this.down = undefined
+    if (this.downError === undefined) return
+    this.downError = undefined
     this.#stopProbing?.()
     this.#announce(1, Effect.logInfo(`memcached server ${this.#options.server} is up again.`))
   }
 
-  failed(fault: Fault): void {
+  recordFailure(fault: Fault): void {
     const { failureThreshold, probe, run, server } = this.#options
-    if (++this.#failures < failureThreshold || this.down !== undefined) return
+    if (++this.#failures < failureThreshold || this.downError !== undefined) return
     const message = `Marked down after ${this.#failures} failures in a row, and being probed. The last one: ${fault.message}`
-    this.down = MemcachedError.make("ServerDown", message, { server, cause: fault.cause })
+    this.downError = MemcachedError.make("ServerDown", message, { server, cause: fault.cause })
     this.#announce(0, Effect.logWarning(`memcached server ${server} is down. ${fault.message}`))
     this.#stopProbing = run(Effect.schedule(Effect.sync(probe), backoff))
   }

@@ -20,12 +20,12 @@ import { handshake } from "../handshake/handshake.ts"
 import type { ConnectOptions } from "../handshake/serialConnection.ts"
 import { connectionFault, type Fault } from "../protocol/fault.ts"
 import type { Request } from "../protocol/protocol.ts"
-import { FIRST_READS, BatchReader, type ReadTarget } from "../sequencing/batchReader.ts"
+import { INITIAL_SLICE_READS, BatchReader, type ReadTarget } from "../sequencing/batchReader.ts"
 import { Sequencer } from "../sequencing/sequencer.ts"
 import { makeBackground, type RunInBackground } from "../support/background.ts"
 import { afterThisTick, monotonicMillis } from "../support/time.ts"
 import { type ConnectAttempt, ConnectAttempts } from "./connectAttempts.ts"
-import { Health, isSilence } from "./health.ts"
+import { Health, isNoResponse } from "./health.ts"
 
 export interface ServerOptions extends ConnectOptions {
   readonly name: string
@@ -36,7 +36,7 @@ export interface ServerOptions extends ConnectOptions {
 }
 
 /** How long a refused handshake answers for further calls, which would each cost a connection to learn the same. */
-const REJECTION_MILLIS = 100
+const HANDSHAKE_ERROR_MILLIS = 100
 
 export class Server {
   readonly _tag = "Server"
@@ -50,9 +50,9 @@ export class Server {
   readonly #readTarget: ReadTarget
   readonly #capabilityCache: CapabilityCache
   readonly #attempts = new ConnectAttempts((attempt) => this.#connect(attempt))
-  #link: { readonly attempt: ConnectAttempt; readonly loops: SocketLoops } | undefined
+  #connection: { readonly attempt: ConnectAttempt; readonly loops: SocketLoops } | undefined
   #isWatched = false
-  #rejection: { readonly error: MemcachedError.MemcachedError; readonly until: number } | undefined
+  #handshakeError: { readonly error: MemcachedError.MemcachedError; readonly until: number } | undefined
   #repliesAtLastFailure = 0
   #closed: MemcachedError.MemcachedError | undefined
   #onIdle: (() => void) | undefined
@@ -89,7 +89,7 @@ export class Server {
       pipeline: this.#pipeline,
       sequencer: this.#sequencer,
       submit: (request, call) => this.submit(request, call),
-      readsPerSlice: FIRST_READS
+      readsPerSlice: INITIAL_SLICE_READS
     }
     this.#health = new Health({
       ...options,
@@ -105,14 +105,14 @@ export class Server {
   }
 
   /** What a call would fail with at once. */
-  get refusal(): MemcachedError.MemcachedError | undefined {
-    return this.#closed ?? this.#health.down
+  get unavailableError(): MemcachedError.MemcachedError | undefined {
+    return this.#closed ?? this.#health.downError
   }
 
   submit(request: Request, call: Call): void {
-    if (this.#rejection !== undefined && this.#rejection.until <= monotonicMillis(this.#clock))
-      this.#rejection = undefined
-    const refusal = this.refusal ?? this.#rejection?.error
+    if (this.#handshakeError !== undefined && this.#handshakeError.until <= monotonicMillis(this.#clock))
+      this.#handshakeError = undefined
+    const refusal = this.unavailableError ?? this.#handshakeError?.error
     if (refusal === undefined) this.#sequencer.submit(request, call)
     else call.settle(refusal, noTiming)
   }
@@ -138,8 +138,8 @@ export class Server {
     if (pipeline.isRetiring && !pipeline.hasSent)
       this.#drop(connectionFault("ConnectionFailed", "The connection was replaced."))
     else if (pipeline.deadline === Infinity) this.#checkIdle()
-    else if (this.#link === undefined) this.#attempts.ensureFresh()
-    else this.#link.loops.flush()
+    else if (this.#connection === undefined) this.#attempts.ensureFresh()
+    else this.#connection.loops.flush()
   }
 
   /** Each tick flushes too, in case fake timers have swallowed the end of a turn. */
@@ -156,7 +156,7 @@ export class Server {
 
   #expire(): void {
     const advice =
-      this.#link === undefined
+      this.#connection === undefined
         ? "No new connection came about. Check the server, its address and `tls`"
         : "Check the server"
     this.#attempts.markLate()
@@ -181,12 +181,12 @@ export class Server {
         if (!this.#attempts.remove(attempt)) return
         this.#attempts.stopAll()
         const loops = new SocketLoops(this.#pipeline, session, this.#afterRead, this.#checkIdle)
-        this.#link = { attempt, loops }
+        this.#connection = { attempt, loops }
         this.#pipeline.session = session
-        if (this.#health.down !== undefined) this.#health.answered()
+        if (this.#health.downError !== undefined) this.#health.recordResponse()
         if (capabilityCache.capabilities !== undefined)
           yield* Metric.update(Metric.withAttributes(MemcachedMetrics.reconnects, { server: this.name }), 1)
-        yield* capabilityCache.adopt(session.capabilities)
+        yield* capabilityCache.update(session.capabilities)
         yield* Effect.forkChild(Effect.andThen(capabilityCache.untilOutdated, retire), { startImmediately: true })
         return yield* loops.run()
       }).pipe(
@@ -200,35 +200,36 @@ export class Server {
   }
 
   #onFault(attempt: ConnectAttempt, fault: Fault): void {
-    if (this.#link?.attempt === attempt) return this.#drop(fault)
+    if (this.#connection?.attempt === attempt) return this.#drop(fault)
     if (!this.#attempts.remove(attempt)) return
     // A socket that is connecting keeps the process alive, so the probes of a silent server must leave a gap.
-    if (this.#health.down !== undefined && fault.reason === "Timeout") this.#attempts.stopAll()
+    if (this.#health.downError !== undefined && fault.reason === "Timeout") this.#attempts.stopAll()
     // A late attempt has been counted, and the calls now waiting are another's.
-    if (!attempt.isLate || !isSilence(fault)) this.#drop(fault)
+    if (!attempt.isLate || !isNoResponse(fault)) this.#drop(fault)
   }
 
   /** Gives up the connection if there is one, and fails the calls that cannot go on. */
   #drop(fault: Fault): void {
     const pipeline = this.#pipeline
-    const wasOpen = this.#link !== undefined
+    const wasOpen = this.#connection !== undefined
     // A write that is about to fail must not arrive later, and overwrite a newer one.
     if (pipeline.hasSent) pipeline.session?.channel.resetOnClose()
-    this.#link?.attempt.stop()
-    this.#link = undefined
+    this.#connection?.attempt.stop()
+    this.#connection = undefined
 
-    if (pipeline.receivedReplies !== this.#repliesAtLastFailure || !isSilence(fault)) this.#health.answered()
+    if (pipeline.receivedReplies !== this.#repliesAtLastFailure || !isNoResponse(fault)) this.#health.recordResponse()
     this.#repliesAtLastFailure = pipeline.receivedReplies
     // An idle connection that the server closes is no failure.
-    if (isSilence(fault) && (!wasOpen || pipeline.hasSent) && this.#closed === undefined) this.#health.failed(fault)
+    if (isNoResponse(fault) && (!wasOpen || pipeline.hasSent) && this.#closed === undefined)
+      this.#health.recordFailure(fault)
 
     if (!wasOpen && (fault.reason === "AuthFailed" || fault.reason === "Unsupported")) {
       const error = MemcachedError.make(fault.reason, fault.message, { server: this.name })
-      this.#rejection = { error, until: monotonicMillis(this.#clock) + REJECTION_MILLIS }
+      this.#handshakeError = { error, until: monotonicMillis(this.#clock) + HANDSHAKE_ERROR_MILLIS }
     }
 
     // Unsent calls get the next connection, unless there is no reason to expect better of it.
-    const unsentToo = !wasOpen || fault.reason === "Timeout" || this.#health.down !== undefined
+    const unsentToo = !wasOpen || fault.reason === "Timeout" || this.#health.downError !== undefined
     if (unsentToo) this.#sequencer.releaseAll()
     pipeline.reset(fault, unsentToo)
     this.#advance()

@@ -6,32 +6,32 @@ import type { Scope } from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { Address } from "../../Cluster.ts"
 import { makeBackground } from "../support/background.ts"
-import type { Members } from "./members.ts"
+import type { ServerList } from "./serverList.ts"
 
 /** A new server list, or why there is none. */
-export type Update = Result.Result<ReadonlyArray<Address>, string>
+export type ServerListUpdate = Result.Result<ReadonlyArray<Address>, string>
 
 /** Applies updates until the scope closes. Waits a bounded time for the first, so that early calls have servers. */
-export const follow = Effect.fnUntraced(function* (
-  members: Members,
-  updates: Stream.Stream<Update, unknown>,
+export const followUpdates = Effect.fnUntraced(function* (
+  serverList: ServerList,
+  updates: Stream.Stream<ServerListUpdate, unknown>,
   waitMillis: number
 ): Effect.fn.Return<void, never, Scope> {
   const started = yield* Latch.make()
   let lastProblem: string | undefined
 
   const keepList = (problem: string): Effect.Effect<void> => {
-    members.explainNoServers(problem)
-    const isNews = problem !== lastProblem
+    serverList.explainNoServers(problem)
+    const shouldLog = problem !== lastProblem
     lastProblem = problem
-    return isNews ? Effect.logWarning(`memcached keeps its last server list. ${problem}`) : Effect.void
+    return shouldLog ? Effect.logWarning(`memcached keeps its last server list. ${problem}`) : Effect.void
   }
 
-  const apply = (update: Update): Effect.Effect<void> => {
+  const apply = (update: ServerListUpdate): Effect.Effect<void> => {
     if (Result.isFailure(update)) return keepList(update.failure)
     if (update.success.length === 0) return keepList("The new list is empty.")
     lastProblem = undefined
-    return Effect.uninterruptible(members.update(update.success))
+    return Effect.uninterruptible(serverList.update(update.success))
   }
 
   const following = Stream.runForEach(updates, (update) => Effect.andThen(apply(update), started.open)).pipe(

@@ -7,7 +7,7 @@ import { closed } from "../backend/replies.ts"
 import type { Server } from "../server/server.ts"
 import { describe } from "../support/arguments.ts"
 
-interface Member {
+interface Entry {
   readonly address: Address
   readonly server: Server
   readonly scope: Scope.Closeable
@@ -15,7 +15,7 @@ interface Member {
 
 type Route = (key: string) => Server | MemcachedError.MemcachedError
 
-export interface MembersOptions {
+export interface ServerListOptions {
   readonly distribution: Distribution
   readonly ejectFailedServers: boolean
   readonly open: (address: Address, onHealthChange: () => void) => Effect.Effect<Server, never, Scope.Scope>
@@ -26,18 +26,18 @@ export const nameOf = ({ host, port }: Address): string => {
   return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`
 }
 
-const thrownBy = (cause: unknown): MemcachedError.MemcachedError =>
+const distributionThrew = (cause: unknown): MemcachedError.MemcachedError =>
   MemcachedError.make("InvalidArgument", "The `distribution` function threw.", { cause })
 
-const routeOver = (members: ReadonlyArray<Member>, distribution: Distribution): Route => {
-  const servers = members.map((member) => member.server)
+const makeRoute = (entries: ReadonlyArray<Entry>, distribution: Distribution): Route => {
+  const servers = entries.map((entry) => entry.server)
   const [only] = servers
   if (only !== undefined && servers.length === 1) return () => only
   let pick: (key: string) => number
   try {
-    pick = distribution(members.map((member) => member.address))
+    pick = distribution(entries.map((entry) => entry.address))
   } catch (cause) {
-    return () => thrownBy(cause)
+    return () => distributionThrew(cause)
   }
   return (key) => {
     try {
@@ -51,37 +51,37 @@ const routeOver = (members: ReadonlyArray<Member>, distribution: Distribution): 
         )
       )
     } catch (cause) {
-      return thrownBy(cause)
+      return distributionThrew(cause)
     }
   }
 }
 
 /** The current servers, and which of them has which key. */
-export class Members {
-  readonly #options: MembersOptions
+export class ServerList {
+  readonly #options: ServerListOptions
   readonly #scope: Scope.Scope
-  #members: ReadonlyArray<Member> = []
+  #entries: ReadonlyArray<Entry> = []
   /** Why there is no server to ask. Undefined once there is a list. */
   noServersError: MemcachedError.MemcachedError | undefined
   route: Route = () => this.noServersError!
 
   /** `scope` must close its finalizers in parallel, so that all servers drain at once. */
-  constructor(options: MembersOptions, scope: Scope.Scope) {
+  constructor(options: ServerListOptions, scope: Scope.Scope) {
     this.#options = options
     this.#scope = scope
     this.explainNoServers("The source has given none.")
   }
 
-  get all(): ReadonlyArray<Pick<Member, "address" | "server">> {
-    return this.#members
+  get all(): ReadonlyArray<Pick<Entry, "address" | "server">> {
+    return this.#entries
   }
 
   get servers(): ReadonlyArray<Server> {
-    return this.#members.map((member) => member.server)
+    return this.#entries.map((entry) => entry.server)
   }
 
   explainNoServers(why: string): void {
-    if (this.#members.length === 0)
+    if (this.#entries.length === 0)
       this.noServersError = MemcachedError.make("ServerDown", `There is no server list yet. ${why}`)
   }
 
@@ -92,8 +92,8 @@ export class Members {
   /** Servers that stay keep their connections. Those that go finish their calls in the background. */
   update(addresses: ReadonlyArray<Address>): Effect.Effect<void> {
     return Effect.gen({ self: this }, function* () {
-      const leaving = new Map(this.#members.map((member) => [member.server.name, member]))
-      const next = new Map<string, Member>()
+      const leaving = new Map(this.#entries.map((entry) => [entry.server.name, entry]))
+      const next = new Map<string, Entry>()
       for (const address of addresses) {
         const name = nameOf(address)
         if (next.has(name)) continue
@@ -103,7 +103,7 @@ export class Members {
         const server = known?.server ?? (yield* Scope.provide(this.#options.open(address, this.#onHealthChange), scope))
         next.set(name, { address, server, scope })
       }
-      this.#members = Array.from(next.values())
+      this.#entries = Array.from(next.values())
       this.noServersError = undefined
       this.#reroute()
       for (const { scope } of leaving.values()) {
@@ -121,7 +121,7 @@ export class Members {
 
   #reroute(): void {
     const { distribution, ejectFailedServers } = this.#options
-    const up = ejectFailedServers ? this.#members.filter((member) => member.server.refusal === undefined) : []
-    this.route = routeOver(up.length > 0 ? up : this.#members, distribution)
+    const up = ejectFailedServers ? this.#entries.filter((entry) => entry.server.unavailableError === undefined) : []
+    this.route = makeRoute(up.length > 0 ? up : this.#entries, distribution)
   }
 }
