@@ -1,16 +1,20 @@
 /**
  * Cache-aside. A hit is one plain read. A miss asks for a lease, which is an empty placeholder item with a CAS token.
- * The caller that gets the lease runs its loader, and the value is stored under that token, so any write or delete in
- * between wins. This file is the caller's side, and `load.ts` is the load itself. The rules:
+ * The caller that gets the lease runs its loader, and the value is stored with that token, so any write or delete in
+ * between wins. The rules:
  *
- * 1. A load belongs to the client. It goes on while any caller waits for it, and stops when none does.
- * 2. A caller shares a load only if it has itself seen that load's token, which proves that nothing has changed the
- *    key. Where there are no leases, a load is shared until this client writes the key (`writes.ts`).
- * 3. A caller waits for one lease of another process at most, and not past `maxWait` from when this client first saw
- *    it. Then it loads, and stores under the token that it saw last.
+ * 1. A load belongs to the client. It continues while any caller waits for it, and stops when none does.
+ * 2. A caller shares a load only if it has itself read that load's token, which proves that the key has not changed.
+ *    Without leases, a load is shared until this client writes the key.
+ * 3. A caller waits for at most one lease of another process, and only until `maxWait` after this client first saw that
+ *    lease. Then it runs its own loader, and stores with the token that it read last.
  * 4. A caller starts its own load before it waits for any other, so overlapping batches cannot deadlock.
- * 5. A caller that shares a load decodes a value of its own, and judges the cache's faults by its own options.
+ * 5. A caller that shares a load decodes its own copy of the value, and applies its own `onCacheError`.
  * 6. Behind a user's `Backend` one key may name many items, so callers wait for each other but share no result.
+ *
+ * `methods.ts` makes the first read, this file handles one caller's misses, and `load.ts` runs the loader and stores.
+ * `request.ts` has the options. `leases.ts` takes and releases leases, and `leaseWaits.ts` waits for those of other
+ * processes. `refreshes.ts` reloads items in the background, and `writes.ts` watches writes for rule 2.
  */
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
@@ -27,25 +31,22 @@ import { failCounted } from "../support/metrics.ts"
 import { monotonicMillis } from "../support/time.ts"
 import { Leases } from "./leases.ts"
 import { CurrentLoad, Load, type Miss } from "./load.ts"
-import { isDue } from "./options.ts"
 import type { DueKey } from "./refreshes.ts"
-import { type LoadRequest, hideFault, isCallersMistake, type ReadResult } from "./request.ts"
+import { type LoadRequest, logOrFail, isCallersMistake, isDue, type ReadResult } from "./request.ts"
 
-type Failure = MemcachedError.MemcachedError
+/** A stage of a call. It fails with a cache error, or with the loader's error. */
+type Stage = Effect.Effect<void, unknown>
 
-/** Fails with a fault of the cache, or as the loader does. */
-type Step = Effect.Effect<void, unknown>
+/** After this many shared loads without a usable value, a caller loads the key itself. */
+const MAX_SHARED_LOADS = 2
 
-/** After this many shared loads that gave it nothing, a caller loads the key for itself. */
-const MOST_SHARED_LOADS = 2
+/** How many nested loaders may ask for a key that they are themselves loading. */
+const MAX_RECURSIONS = 8
 
-/** How deep loaders may ask for the very key that they are loading. */
-const MOST_RECURSIONS = 8
-
-/** Nested loads start and end each other on one stack, so every so many levels a call yields. */
+/** Nested loads start and finish synchronously, so a call yields at this interval to avoid a stack overflow. */
 const LEVELS_PER_STACK = 100
 
-/** These may be about the item and not the cache. Asking for the lease shows that, and gives the item's token. */
+/** These may mean a bad item in a working cache. The lease request then returns the token needed to replace it. */
 const ITEM_ERRORS: ReadonlySet<string> = new Set(["CodecError", "ValueTooLarge", "Unsupported"])
 
 /** A key whose first read gave the caller no value. */
@@ -55,7 +56,7 @@ export interface WantedKey {
   value: unknown
   /** The cache has failed for this key, so it is loaded without a lease and not stored. */
   isUncached: boolean
-  /** The first lease that the caller found taken. */
+  /** The token that the caller first saw on this key. It waits for no other lease (rule 3). */
   awaitedLease: CasToken | undefined
   sharedLoads: number
 }
@@ -64,16 +65,16 @@ export interface WantedKey {
 interface Plan {
   /** The keys for its own loader. */
   readonly own: Array<Miss>
-  /** The loads of this client that it waits for. Each key comes with the miss that the load has for it. */
+  /** The loads of this client that it shares. Each of the caller's keys is paired with the load's own miss for it. */
   shared: Map<Load, Array<readonly [WantedKey, Miss]>> | undefined
   /** A key that another process is loading, and when to stop waiting for that. */
-  foreign: { readonly miss: Miss; readonly until: number } | undefined
+  otherLease: { readonly miss: Miss; readonly until: number } | undefined
   isRecursive: boolean
 }
 
 /**
- * The misses of one call of `getOrLoad` or `getOrLoadMany`. A pass goes through `#askForLeases`, `#plan` and `#follow`,
- * and is repeated while keys are pending. It is written without generators, which made every miss slower.
+ * The misses of one call of `getOrLoad` or `getOrLoadMany`. A pass goes through `#askForLeases`, `#plan` and
+ * `#runPlan`, and is repeated while keys are pending. It avoids generators, which would slow every miss.
  */
 export class LoadCall {
   readonly keys: Array<WantedKey> = []
@@ -81,8 +82,8 @@ export class LoadCall {
   readonly #fiber: Fiber<unknown, unknown>
   /** The load whose loader makes this call. */
   readonly #parent: Load | undefined
-  /** Each logs a fault of the cache, or fails the call with it. */
-  #faults: Array<Step> | undefined
+  /** One effect for each cache error not yet reported. It logs the error, or fails the call with it. */
+  #errors: Array<Stage> | undefined
   #leases: Leases | undefined
   #ownLoad: Load | undefined
   readonly #awaitedLoads: Array<Load> = []
@@ -97,26 +98,26 @@ export class LoadCall {
 
   add(key: string, firstRead: ReadResult): void {
     const isUncached = firstRead._tag === "MemcachedError" && !ITEM_ERRORS.has(firstRead.reason._tag)
-    if (isUncached) this.#noteFault(firstRead)
+    if (isUncached) this.#noteError(firstRead)
     this.keys.push({ key, state: "pending", value: undefined, isUncached, awaitedLease: undefined, sharedLoads: 0 })
   }
 
   /** Ends when none of `keys` is pending. */
-  run(): Step {
+  run(): Stage {
     const passes = Effect.flatMap(this.#isStackDeep ? Effect.yieldNow : Effect.void, () => this.#pass())
     return Effect.onExitPrimitive(passes, (exit) => {
-      if (this.#ownLoad !== undefined && Exit.hasInterrupts(exit)) this.#ownLoad.hasLostStarter = true
+      if (this.#ownLoad !== undefined && Exit.hasInterrupts(exit)) this.#ownLoad.isStarterInterrupted = true
       this.#leases?.close()
       const stops = this.#leaveLoads()
       if (stops.length === 0 && !this.#isStackDeep) return undefined
-      // Stopping interrupts the loads further in, whose end then resumes this fiber.
+      // Stopping interrupts the nested loads, whose end resumes this fiber on the same stack. So yield on both sides.
       const steps = this.#isStackDeep ? [Effect.yieldNow, ...stops, Effect.yieldNow] : stops
       return Effect.uninterruptible(Effect.all(steps, { discard: true }))
     })
   }
 
-  #pass(): Step {
-    if (this.#faults !== undefined) return this.#afterFaults(() => this.#pass())
+  #pass(): Stage {
+    if (this.#errors !== undefined) return this.#afterErrors(() => this.#pass())
     const pending = this.keys.filter(({ state }) => state === "pending")
     if (pending.length === 0) return Effect.void
     this.#leases ??= new Leases(this.#request, this.#fiber)
@@ -125,14 +126,14 @@ export class LoadCall {
     return Effect.matchEffect(prefix, {
       onSuccess: (found) => this.#askForLeases(pending, found),
       onFailure: (error) => {
-        this.#noteFault(error)
+        this.#noteError(error)
         for (const wanted of pending) wanted.isUncached = true
         return this.#pass()
       }
     })
   }
 
-  #askForLeases(pending: ReadonlyArray<WantedKey>, prefix: string): Step {
+  #askForLeases(pending: ReadonlyArray<WantedKey>, prefix: string): Stage {
     const storedKeys: Array<string> = []
     for (const { isUncached, key } of pending) if (!isUncached) storedKeys.push(prefix + key)
     return Effect.flatMap(this.#leases!.ask(storedKeys, this.#request.codec?.allowsLeases !== false), (reads) => {
@@ -146,11 +147,11 @@ export class LoadCall {
         if (miss !== undefined) misses.push(miss)
       }
       if (due.length > 0) this.#request.client.refreshes.start(this.#request, this.#fiber, due)
-      return this.#afterFaults(() => this.#follow(this.#plan(misses)))
+      return this.#afterErrors(() => this.#runPlan(this.#plan(misses)))
     })
   }
 
-  /** Gives undefined for a hit, whose value it keeps. */
+  /** For a hit it saves the value in `wanted`, adds the key to `due` if it needs a refresh, and returns undefined. */
   #toMiss(wanted: WantedKey, storedKey: string, read: ReadResult, due: Array<DueKey>): Miss | undefined {
     if (read._tag === "Miss") {
       const token = read.placeholder
@@ -161,17 +162,17 @@ export class LoadCall {
     const token = read._tag === "Hit" ? read.token : unreadableToken(read)
     if (!("_tag" in item)) {
       if (isDue(this.#request.settings, read as Found)) due.push({ key: wanted.key, token })
-      return void give(wanted, item.value)
+      return void setValue(wanted, item.value)
     }
     const isAboutItem = token !== undefined || item.reason._tag === "CodecError"
-    this.#noteFault(item, isAboutItem)
+    this.#noteError(item, isAboutItem)
     wanted.isUncached = !isAboutItem
     return isAboutItem ? this.#missOf(wanted, storedKey, token, "unusable item") : this.#missOf(wanted)
   }
 
   #plan(misses: ReadonlyArray<Miss>): Plan {
     const { client, settings, keyspace } = this.#request
-    const plan: Plan = { own: [], shared: undefined, foreign: undefined, isRecursive: false }
+    const plan: Plan = { own: [], shared: undefined, otherLease: undefined, isRecursive: false }
     let blocked: ReadonlySet<Load> | undefined
     for (const miss of misses) {
       if (miss.found === "own lease") {
@@ -184,7 +185,7 @@ export class LoadCall {
       const isAmbiguous = keyspace.path.isOpaque && miss.token === undefined
       const loading = client.loads.find(miss)
 
-      // A load that cannot end before this call has would be waited for in vain. It will do the storing.
+      // Waiting for a load that itself waits for this call would deadlock. Load again, and leave the storing to it.
       if (this.#parent !== undefined && loading.some(({ load }) => (blocked ??= this.#parent!.blocked()).has(load!))) {
         plan.own.push(isAmbiguous ? miss : this.#missOf(wanted))
         plan.isRecursive = true
@@ -194,91 +195,93 @@ export class LoadCall {
       const now = this.#now()
       const other = loading.find(({ isOutdated, load }) => !isOutdated && now < load!.overdueAt(settings))
       if (other !== undefined) {
-        const mayShare = keyspace.path.isOpaque ? isFirstWait && !isAmbiguous : wanted.sharedLoads < MOST_SHARED_LOADS
-        if (mayShare) addTo((plan.shared ??= new Map()), other.load!, [wanted, other])
-        else plan.own.push(miss)
+        const mayShare = keyspace.path.isOpaque ? isFirstWait && !isAmbiguous : wanted.sharedLoads < MAX_SHARED_LOADS
+        if (!mayShare) plan.own.push(miss)
+        else if (plan.shared?.has(other.load!)) plan.shared.get(other.load!)!.push([wanted, other])
+        else (plan.shared ??= new Map()).set(other.load!, [[wanted, other]])
         continue
       }
 
       const seenAt = miss.found === "other lease" ? client.leaseWaits.firstSeenAt(miss, now) : -Infinity
       const until = Math.min(seenAt, (this.#firstWaitAt ??= now)) + settings.maxWaitMillis
-      if (isFirstWait && now < until) plan.foreign ??= { miss, until }
+      if (isFirstWait && now < until) plan.otherLease ??= { miss, until }
       else plan.own.push(miss)
     }
     return plan
   }
 
-  #follow({ foreign, isRecursive, own, shared }: Plan): Step {
+  #runPlan({ otherLease, isRecursive, own, shared }: Plan): Stage {
     const recursions = (this.#parent?.recursions ?? 0) + Number(isRecursive)
-    if (recursions > MOST_RECURSIONS) return failCounted(endlessRecursion())
+    if (recursions > MAX_RECURSIONS)
+      return failCounted(MemcachedError.make("InvalidArgument", "The loader keeps asking for the key that it loads."))
     if (own.length === 0 && shared === undefined) {
-      if (foreign === undefined) return Effect.void
-      // A batch needs all of its keys, so it may as well wait for one. It then asks for all of them again.
-      const ended = this.#request.client.leaseWaits.untilEnded(foreign.miss, this.#now(), foreign.until)
+      if (otherLease === undefined) return Effect.void
+      // A batch needs all of its keys, so waiting for just one loses no time. The next pass reads them all again.
+      const ended = this.#request.client.leaseWaits.untilEnded(otherLease.miss, this.#now(), otherLease.until)
       return Effect.flatMap(ended, () => this.#pass())
     }
 
-    if (shared !== undefined) for (const load of shared.keys()) this.#enter(load)
+    if (shared !== undefined) for (const load of shared.keys()) this.#addAsWaiter(load)
     const ownLoad = own.length === 0 ? Effect.void : this.#startLoad(own, recursions)
     const sharedLoads = shared && Effect.forEach(shared, ([load, keys]) => this.#share(load, keys), { discard: true })
     return Effect.flatMap(sharedLoads === undefined ? ownLoad : Effect.andThen(ownLoad, sharedLoads), () => {
       for (const { loaded, wanted } of own) {
         if (loaded === undefined) wanted.state = "left out"
-        else give(wanted, loaded.value)
-        if (loaded?.fault !== undefined) this.#noteFault(loaded.fault)
+        else setValue(wanted, loaded.value)
+        if (loaded?.error !== undefined) this.#noteError(loaded.error)
       }
-      // Only an overdue load is stopped here, and it may be as slow to stop as it was to load.
+      // Only an overdue load can still be running here. It may be slow to stop too, so the caller does not wait.
       for (const stop of this.#leaveLoads()) Effect.runFork(stop)
       return this.#isStackDeep ? Effect.flatMap(Effect.yieldNow, () => this.#pass()) : this.#pass()
     })
   }
 
-  #startLoad(misses: ReadonlyArray<Miss>, recursions: number): Step {
+  #startLoad(misses: ReadonlyArray<Miss>, recursions: number): Stage {
     const load = new Load(this.#request, misses, { startedAt: this.#now(), parent: this.#parent, recursions })
     this.#ownLoad = load
-    this.#enter(load)
+    this.#addAsWaiter(load)
     load.start(this.#fiber.context, this.#leases!.handOver())
     return load.result
   }
 
-  /** The keys that this load gives no usable answer for stay pending. */
-  #share(load: Load, keys: ReadonlyArray<readonly [WantedKey, Miss]>): Step {
+  /** Waits for another caller's load. Keys that get no usable value from it stay pending. */
+  #share(load: Load, keys: ReadonlyArray<readonly [WantedKey, Miss]>): Stage {
     const { settings, keyspace } = this.#request
     const millis = Math.max(0, load.overdueAt(settings) - this.#now())
     return Effect.flatMap(Effect.timeoutOption(Effect.exit(load.result), millis), (ended) => {
       for (const [wanted] of keys) wanted.sharedLoads++
       if (Option.isNone(ended) || keyspace.path.isOpaque) return Effect.void
       const exit = ended.value
-      if (Exit.isSuccess(exit)) for (const [wanted, { loaded }] of keys) this.#adopt(wanted, loaded)
-      // A load may also fail for a key that is not this caller's, or because its starter took its resources away.
-      const isCallersResult = keys.length === load.misses.length && !load.hasLostStarter && !Exit.hasInterrupts(exit)
-      return isCallersResult ? exit : Effect.void
+      if (Exit.isSuccess(exit)) for (const [wanted, { loaded }] of keys) this.#useSharedValue(wanted, loaded)
+      // A failure is not shared if it may be due to another caller's key, or to the starter's resources being closed.
+      const isShared = keys.length === load.misses.length && !load.isStarterInterrupted && !Exit.hasInterrupts(exit)
+      return isShared ? exit : Effect.void
     })
   }
 
-  #adopt(wanted: WantedKey, loaded: Miss["loaded"]): void {
+  #useSharedValue(wanted: WantedKey, loaded: Miss["loaded"]): void {
     if (loaded === undefined) {
-      // `getOrLoad` cannot take that for an answer.
+      // A batch loader left the key out. `getOrLoad` must return a value, so its key stays pending.
       if (this.#request.isBatch) wanted.state = "left out"
       return
     }
-    const { encoded, fault } = loaded
+    const { encoded, error } = loaded
     const item = encoded && this.#request.decoder.decode(ownCopy(encoded))
-    if (item === undefined || "_tag" in item || (fault !== undefined && isCallersMistake(fault))) {
-      // The next shared load would be of no more use.
-      wanted.sharedLoads = MOST_SHARED_LOADS
+    if (item === undefined || "_tag" in item || (error !== undefined && isCallersMistake(error))) {
+      // Another shared load would fail in the same way, so the next pass uses this caller's own loader.
+      wanted.sharedLoads = MAX_SHARED_LOADS
       return
     }
-    give(wanted, item.value)
-    if (fault !== undefined) this.#noteFault(fault)
+    setValue(wanted, item.value)
+    if (error !== undefined) this.#noteError(error)
   }
 
-  #enter(load: Load): void {
+  #addAsWaiter(load: Load): void {
     load.addWaiter(this.#parent)
     this.#awaitedLoads.push(load)
   }
 
-  /** Gives an effect to stop each load that nobody waits for any more. */
+  /** Returns an effect to stop each load that has no waiters left. */
   #leaveLoads(): Array<Effect.Effect<void>> {
     const stops: Array<Effect.Effect<void>> = []
     for (let load; (load = this.#awaitedLoads.pop());) if (load.removeWaiter(this.#parent)) stops.push(load.stop())
@@ -290,14 +293,14 @@ export class LoadCall {
     return { id, wanted, storedKey, token, found, load: undefined, isOutdated: false, loaded: undefined }
   }
 
-  #noteFault(error: Failure, isAboutItem = false): void {
-    ;(this.#faults ??= []).push(hideFault(this.#request, error, isAboutItem))
+  #noteError(error: MemcachedError.MemcachedError, isAboutItem = false): void {
+    ;(this.#errors ??= []).push(logOrFail(this.#request, error, isAboutItem))
   }
 
-  #afterFaults(next: () => Step): Step {
-    const faults = this.#faults
-    this.#faults = undefined
-    return faults === undefined ? next() : Effect.flatMap(Effect.all(faults, { discard: true }), next)
+  #afterErrors(next: () => Stage): Stage {
+    const errors = this.#errors
+    this.#errors = undefined
+    return errors === undefined ? next() : Effect.flatMap(Effect.all(errors, { discard: true }), next)
   }
 
   get #isStackDeep(): boolean {
@@ -309,14 +312,7 @@ export class LoadCall {
   }
 }
 
-const give = (wanted: WantedKey, value: unknown): void => {
+const setValue = (wanted: WantedKey, value: unknown): void => {
   wanted.state = "has value"
   wanted.value = value
-}
-
-const endlessRecursion = (): Failure =>
-  MemcachedError.make("InvalidArgument", "The loader keeps asking for the key that it loads.")
-
-const addTo = <K, V>(groups: Map<K, Array<V>>, key: K, value: V): void => {
-  if (groups.get(key)?.push(value) === undefined) groups.set(key, [value])
 }

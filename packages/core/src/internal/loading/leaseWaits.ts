@@ -8,25 +8,25 @@ import { BoundedMap } from "../support/boundedMap.ts"
 import { sleepKeepingProcessAlive } from "../support/time.ts"
 import type { Miss } from "./load.ts"
 
-const SHORTEST_POLL_MILLIS = 5
-const LONGEST_POLL_MILLIS = 100
+const MIN_POLL_MILLIS = 5
+const MAX_POLL_MILLIS = 100
 
-/** Forgetting a lease costs its next caller one more `maxWait`. */
-const MOST_REMEMBERED = 20_000
+/** If a lease is forgotten, its next caller waits a full `maxWait` again. */
+const MAX_REMEMBERED = 20_000
 
 interface Wait {
   readonly firstSeenAt: number
   woken: Deferred.Deferred<void>
   waiters: number
-  polling: Fiber<void> | undefined
+  poller: Fiber<void> | undefined
 }
 
 const leaseIdOf = ({ storedKey, token }: Miss): string => `${token} ${storedKey}`
 
-/** Ends when the lease is gone or the cache fails. Each pause is half the time so far, which bounds what is lost. */
+/** Ends when the lease is gone or the cache fails. Each pause is half the time so far, which bounds the added delay. */
 const poll = Effect.fnUntraced(function* (path: Path, { storedKey, token }: Miss) {
   for (let waited = 0; ;) {
-    const pause = Math.min(Math.max(waited / 2, SHORTEST_POLL_MILLIS), LONGEST_POLL_MILLIS)
+    const pause = Math.min(Math.max(waited / 2, MIN_POLL_MILLIS), MAX_POLL_MILLIS)
     yield* sleepKeepingProcessAlive(pause)
     waited += pause
     const read = yield* attempt(path, { _tag: "Gets", key: storedKey! })
@@ -34,7 +34,7 @@ const poll = Effect.fnUntraced(function* (path: Path, { storedKey, token }: Miss
   }
 })
 
-/** Callers that come afterwards wait anew. */
+/** Wakes the current waiters. Later ones wait for the next wake. */
 const wakeAll = (wait: Wait): void => {
   const { woken } = wait
   wait.woken = Deferred.makeUnsafe()
@@ -43,13 +43,13 @@ const wakeAll = (wait: Wait): void => {
 
 export class LeaseWaits {
   readonly #root: Path
-  readonly #waits = new BoundedMap<string, Wait>(MOST_REMEMBERED)
+  readonly #waits = new BoundedMap<string, Wait>(MAX_REMEMBERED)
 
   constructor(root: Path) {
     this.#root = root
   }
 
-  /** It is remembered after its callers have left, or those with a short timeout would all wait in vain. */
+  /** The time outlasts the lease's waiters. Otherwise callers with a short timeout would never reach `maxWait`. */
   firstSeenAt(miss: Miss, now: number): number {
     return this.#waitFor(miss, now).firstSeenAt
   }
@@ -60,26 +60,22 @@ export class LeaseWaits {
     const { woken } = wait
     const enter = Effect.withFiber(({ context }) => {
       wait.waiters++
-      if (wait.polling === undefined || wait.polling.pollUnsafe() !== undefined) {
-        wait.polling = Effect.runForkWith(context)(poll(this.#root, miss))
-        wait.polling.addObserver((exit) => Exit.hasInterrupts(exit) || wakeAll(wait))
+      if (wait.poller === undefined || wait.poller.pollUnsafe() !== undefined) {
+        wait.poller = Effect.runForkWith(context)(poll(this.#root, miss))
+        wait.poller.addObserver((exit) => Exit.hasInterrupts(exit) || wakeAll(wait))
       }
       return Effect.void
     })
     const leave = Effect.sync(() => {
       if (--wait.waiters > 0) return
-      wait.polling?.interruptUnsafe()
-      wait.polling = undefined
+      wait.poller?.interruptUnsafe()
+      wait.poller = undefined
     })
-    const ended = Effect.raceFirst(Deferred.await(woken), Effect.sleep(until - now))
-    return Effect.acquireUseRelease(
-      enter,
-      () => ended,
-      () => leave
-    )
+    const ended = () => Effect.raceFirst(Deferred.await(woken), Effect.sleep(until - now))
+    return Effect.acquireUseRelease(enter, ended, () => leave)
   }
 
-  /** This client has begun a load under the lease, which those who wait for it can share. */
+  /** Called when this client starts a load under the lease, so that the lease's waiters can share that load. */
   wake(miss: Miss): void {
     const wait = this.#waits.isEmpty ? undefined : this.#waits.get(leaseIdOf(miss))
     if (wait !== undefined) wakeAll(wait)
@@ -91,7 +87,7 @@ export class LeaseWaits {
       firstSeenAt: now,
       woken: Deferred.makeUnsafe(),
       waiters: 0,
-      polling: undefined
+      poller: undefined
     }
     this.#waits.set(id, wait)
     return wait

@@ -1,4 +1,4 @@
-/** Taking leases and giving them back. Both go on when the caller leaves, so that no lease is orphaned. */
+/** Takes and releases leases. The commands finish even if the caller is interrupted, so no lease is left behind. */
 import type { Cause } from "effect/Cause"
 import * as Effect from "effect/Effect"
 import { constVoid } from "effect/Function"
@@ -24,19 +24,19 @@ export type Release = (leases: ReadonlyArray<Lease>, onGone: () => void) => void
 export const isUnsupported = (outcome: { readonly _tag: string }): boolean =>
   outcome._tag === "MemcachedError" && (outcome as MemcachedError).reason._tag === "Unsupported"
 
-/** Replicas and some servers know neither leases nor tokens. */
+/** Replicas and some servers support neither leases nor tokens. */
 const lacksLeases = (read: ReadResult): boolean =>
   isUnsupported(read) && unreadableToken(read as MemcachedError) === undefined
 
-/** The leases of one call. Closing the client waits until the call has ended and each lease is filled or given back. */
+/** The leases of one call. Closing the client waits until the call has ended and each lease is filled or released. */
 export class Leases {
   readonly #root: Path
   readonly #caller: Caller
   readonly #lifetime: Command.Lifetime
   readonly #endWork: () => void
-  /** The call itself, its commands under way, and its loads. */
-  #users = 1
-  /** Won, and not yet handed to a load. */
+  /** Counts the call itself, its unanswered commands and its loads. The pending work ends at zero. */
+  #references = 1
+  /** Leases that were granted and not yet handed to a load. */
   #held: Array<Lease> = []
   #isClosed = false
 
@@ -63,26 +63,35 @@ export class Leases {
         })
         if (this.#isClosed) this.#release(this.#held.splice(0), constVoid)
         else if (crash !== undefined) resume(Effect.failCause(crash as Cause<never>))
-        else resume(reads.some(lacksLeases) ? readInstead(this.#root, storedKeys, reads) : Effect.succeed(reads))
+        else resume(reads.some(lacksLeases) ? this.#plainReads(storedKeys, reads) : Effect.succeed(reads))
       })
     )
   }
 
-  /** Makes the leases won so far the business of a load, which must call the result once. */
+  /** Hands the leases held so far to a load, which must call the returned function exactly once. */
   handOver(): Release {
     this.#held = []
-    this.#users++
+    this.#references++
     return (unfilled, onGone) => {
       this.#release(unfilled, onGone)
-      this.#endUse()
+      this.#dropReference()
     }
   }
 
-  /** The call has ended. What it still holds, or wins later, is given back. */
+  /** Called when the call ends. Releases the leases that it still holds, and any that are granted later. */
   close(): void {
     this.#isClosed = true
     this.#release(this.#held.splice(0), constVoid)
-    this.#endUse()
+    this.#dropReference()
+  }
+
+  /** Repeats as a plain `Get` each read that the backend does not support. */
+  #plainReads(keys: ReadonlyArray<string>, reads: ReadonlyArray<ReadResult>): Effect.Effect<Array<ReadResult>> {
+    const gets = keys.flatMap((key, index) => (lacksLeases(reads[index]!) ? ({ _tag: "Get", key } as const) : []))
+    return Effect.map(attemptEach(this.#root, gets), (plain) => {
+      let next = 0
+      return reads.map((read) => (lacksLeases(read) ? plain[next++]! : read))
+    })
   }
 
   #release(leases: ReadonlyArray<Lease>, onGone: () => void): void {
@@ -104,30 +113,18 @@ export class Leases {
         if (outcomes.push(...outcomePerCommand(answer, slice.length)) < commands.length)
           this.#send(commands, outcomes, done)
         else done(outcomes)
-        this.#endUse()
+        this.#dropReference()
       },
       (crash) => {
         done(outcomes, crash)
-        this.#endUse()
+        this.#dropReference()
       }
     )
-    this.#users++
+    this.#references++
     this.#root.submit(singleOrBatch(slice), call)
   }
 
-  #endUse(): void {
-    if (--this.#users === 0) this.#endWork()
+  #dropReference(): void {
+    if (--this.#references === 0) this.#endWork()
   }
-}
-
-const readInstead = (
-  path: Path,
-  storedKeys: ReadonlyArray<string>,
-  reads: ReadonlyArray<ReadResult>
-): Effect.Effect<ReadonlyArray<ReadResult>> => {
-  const gets = storedKeys.flatMap((key, index) => (lacksLeases(reads[index]!) ? ({ _tag: "Get", key } as const) : []))
-  return Effect.map(attemptEach(path, gets), (plain) => {
-    let next = 0
-    return reads.map((read) => (lacksLeases(read) ? plain[next++]! : read))
-  })
 }

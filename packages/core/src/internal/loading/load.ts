@@ -13,34 +13,33 @@ import type { EncodedValue } from "../formats/values.ts"
 import { PendingMap } from "../support/pendingMap.ts"
 import type { WantedKey } from "./getOrLoad.ts"
 import { isUnsupported, type Lease, type Release } from "./leases.ts"
-import type { Settings } from "./options.ts"
-import { encode, LEFT_OUT, type LoadRequest, valueIn } from "./request.ts"
+import { encode, LEFT_OUT, type LoadRequest, type LoadSettings, valueIn } from "./request.ts"
 
 /** A key that needs loading, as one caller found it. */
 export interface Miss {
-  /** Names the key among those of all namespaces. */
+  /** Identifies the key across all namespaces. */
   readonly id: string
   readonly wanted: WantedKey
   /** With the namespace's prefix. Undefined if the cache has failed, and nothing is to be stored. */
   readonly storedKey: string | undefined
-  /** What stands under the key. An item is unusable if it cannot be decoded, or is a lease without a token. */
+  /** What the read found. An item is unusable if it cannot be decoded, or is a lease without a token. */
   readonly found: "own lease" | "other lease" | "unusable item" | "nothing"
-  /** The token of what was found, where the server tells it. */
+  /** The token of what was found, if the server returned one. */
   readonly token: CasToken | undefined
   /** Set once the caller has begun to load it. */
   load: Load | undefined
   /** The load was stopped, or has no token for the server to check and this client has since written the key. */
   isOutdated: boolean
-  /** Set once the loader has given a value. */
+  /** Set once the loader has returned a value. */
   loaded: Loaded | undefined
 }
 
 interface Loaded {
-  /** For the caller whose loader it was. The others decode `encoded`. */
+  /** For the caller that started the load. The others decode `encoded`. */
   readonly value: unknown
   readonly encoded: EncodedValue | undefined
   /** Why the value was not stored. */
-  fault: MemcachedError.MemcachedError | undefined
+  error: MemcachedError.MemcachedError | undefined
 }
 
 /** The load whose loader is running. */
@@ -56,14 +55,14 @@ export class Load {
   /** How many of the loaders around it have asked for a key that they were themselves loading. */
   readonly recursions: number
   /** The caller that started it was interrupted. */
-  hasLostStarter = false
+  isStarterInterrupted = false
   readonly #request: LoadRequest
   readonly #startedAt: number
   readonly #result = Deferred.makeUnsafe<void, unknown>()
   /** For each waiting call, the load whose loader made it, if any. */
   readonly #waiters: Array<Load | undefined> = []
   #fiber: Fiber.Fiber<void, unknown> | undefined
-  /** Once there are values they are stored, even if nobody waits any more. */
+  /** After the loader returns, its values are stored even if nobody waits any more. */
   #isLoaderRunning = true
 
   constructor(
@@ -93,29 +92,30 @@ export class Load {
       return this.#store(result)
     })
     this.#fiber = Effect.runForkWith(Context.add(context, CurrentLoad, this))(loadAndStore as Effect.Effect<void>)
-    // Callers may have taken this load's lease for another process's, if their replies came first.
+    // Callers whose replies arrived before this load was registered are waiting as if another process held its lease.
     for (const miss of misses) client.leaseWaits.wake(miss)
 
     this.#fiber.addObserver((exit) => {
       this.#isLoaderRunning = false
       const unfilled: Array<Miss> = []
       for (const miss of misses) {
-        const isFilled = exit._tag === "Success" && miss.loaded !== undefined && miss.loaded.fault === undefined
+        const isFilled = exit._tag === "Success" && miss.loaded !== undefined && miss.loaded.error === undefined
         if (isFilled || miss.found !== "own lease") client.loads.remove(miss)
         else unfilled.push(miss)
       }
-      // Replies that show a lease can come until it is gone, and their callers are to share this result.
+      // Until the lease is deleted, other callers may still read it. The load stays registered so they share its
+      // result.
       release(unfilled as ReadonlyArray<Lease>, () => unfilled.forEach((miss) => client.loads.remove(miss)))
       Deferred.doneUnsafe(this.#result, exit)
     })
   }
 
   /** When a caller stops waiting for it: at the end of its lease, or of the caller's own if that is shorter. */
-  overdueAt({ leaseMillis }: Settings): number {
+  overdueAt({ leaseMillis }: LoadSettings): number {
     return this.#startedAt + Math.min(this.#request.settings.leaseMillis, leaseMillis)
   }
 
-  /** This load, and those that cannot end before it has. */
+  /** This load, and every load whose loader waits for it, directly or indirectly. */
   blocked(): ReadonlySet<Load> {
     const loads = new Set<Load>([this])
     for (const load of loads) for (const parent of load.#waiters) if (parent !== undefined) loads.add(parent)
@@ -126,17 +126,17 @@ export class Load {
     this.#waiters.push(parent)
   }
 
-  /** True if the loader is running for nobody now, and must be stopped. */
+  /** Returns true if that was the last waiter and the loader is still running, so the load must be stopped. */
   removeWaiter(parent: Load | undefined): boolean {
     const last = this.#waiters.pop()
     if (last !== parent) this.#waiters[this.#waiters.lastIndexOf(parent)] = last
     return this.#waiters.length === 0 && this.#isLoaderRunning
   }
 
-  /** Nobody can share it from now on. The effect waits for the loader's finalizers, as its caller would alone. */
+  /** Ends the sharing at once. The returned effect interrupts the loader and waits for its finalizers. */
   stop(): Effect.Effect<void> {
     for (const miss of this.misses) {
-      // Writes no longer reach it, and its loader may yet end before the interrupt comes.
+      // Once it is unregistered no write can outdate it, and its loader may still finish before the interrupt.
       miss.isOutdated = true
       this.#request.client.loads.remove(miss)
     }
@@ -150,7 +150,7 @@ export class Load {
       if (value === LEFT_OUT) continue
       const encoded = encode(this.#request, value)
       miss.loaded =
-        "_tag" in encoded ? { value, encoded: undefined, fault: encoded } : { value, encoded, fault: undefined }
+        "_tag" in encoded ? { value, encoded: undefined, error: encoded } : { value, encoded, error: undefined }
       if ("_tag" in encoded || miss.storedKey === undefined) continue
       const command = storeOver(miss.storedKey, miss.token, encoded)
       writes.push({ miss, command: miss.found === "unusable item" ? asSet(command) : command })
@@ -168,7 +168,7 @@ interface Write {
 
 const asSet = (command: Command.Store): Command.Store => ({ ...command, mode: "set" })
 
-/** Holds back the commands of outdated misses. A write may come until the last moment, as between two slices. */
+/** Refuses the stores of outdated misses. It checks at send time, as the key may be written between two slices. */
 const unlessOutdated = (path: Path, writes: ReadonlyArray<Write>): Path => {
   const misses = new Map(writes.map(({ command, miss }) => [command.key, miss]))
   return mapCommands(path, (command) =>
@@ -176,8 +176,8 @@ const unlessOutdated = (path: Path, writes: ReadonlyArray<Write>): Path => {
   )
 }
 
-const noteFault = ({ isOutdated, loaded }: Miss, fault: MemcachedError.MemcachedError): void => {
-  if (!isOutdated) loaded!.fault = fault
+const noteError = ({ isOutdated, loaded }: Miss, error: MemcachedError.MemcachedError): void => {
+  if (!isOutdated) loaded!.error = error
 }
 
 const sendWrites = (path: Path, writes: ReadonlyArray<Write>): Effect.Effect<void> => {
@@ -186,26 +186,26 @@ const sendWrites = (path: Path, writes: ReadonlyArray<Write>): Effect.Effect<voi
     const refusedAdds = writes.filter(({ command, miss }, index) => {
       const outcome = outcomes[index]!
       if (command.mode === "add" && isUnsupported(outcome)) return true
-      if (outcome._tag === "MemcachedError") noteFault(miss, outcome)
+      if (outcome._tag === "MemcachedError") noteError(miss, outcome)
       return false
     })
     return refusedAdds.length === 0 ? Effect.void : setIfMissing(path, refusedAdds)
   })
 }
 
-/** Where there is no `add`, as on replicas, a read and a `set` come closest. */
+/** For backends without `add`, such as replicas. A read and then a `set` is the closest substitute. */
 const setIfMissing = Effect.fnUntraced(function* (path: Path, writes: ReadonlyArray<Write>) {
   const gets = writes.map(({ command }): Command.Get => ({ _tag: "Get", key: command.key }))
   const reads = yield* attemptEach(path, gets)
   const sets = writes.flatMap(({ command, miss }, index) => {
     const read = reads[index]!
-    if (read._tag === "MemcachedError") noteFault(miss, read)
+    if (read._tag === "MemcachedError") noteError(miss, read)
     return read._tag === "Miss" ? { miss, command: asSet(command) } : []
   })
   yield* sendWrites(path, sets)
 })
 
-/** A client's loads in progress, by key. A key has several when its callers have found different things under it. */
+/** A client's loads in progress, by key. A key has several if its callers read different tokens or prefixes. */
 export class Loads {
   readonly #misses = new PendingMap<string, Array<Miss>>()
 
@@ -226,7 +226,7 @@ export class Loads {
     else all!.splice(index, 1)
   }
 
-  /** The misses being loaded for which the very same thing was found, oldest first. */
+  /** The misses being loaded that have the same stored key and token as this one, oldest first. */
   find({ id, storedKey, token }: Miss): ReadonlyArray<Miss> {
     return this.#misses.get(id)?.filter((each) => each.token === token && each.storedKey === storedKey) ?? []
   }

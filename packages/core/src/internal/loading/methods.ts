@@ -15,29 +15,33 @@ import { invalid } from "../support/arguments.ts"
 import { checkFunction, toKeyList } from "../support/callArguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import { LoadCall } from "./getOrLoad.ts"
-import { isDue, type Settings, toSettings } from "./options.ts"
 import type { DueKey } from "./refreshes.ts"
-import type { LoadingState, LoadRequest, ReadResult } from "./request.ts"
+import {
+  isDue,
+  type LoadingState,
+  type LoadRequest,
+  type ReadResult,
+  type LoadSettings,
+  toSettings
+} from "./request.ts"
 
-const isMap = (u: unknown): u is ReadonlyMap<unknown, unknown> =>
-  ["get", "has"].every((name) => Predicate.hasProperty(u, name))
-
-const problemWithResult = (values: unknown): MemcachedError | undefined => {
-  if (!isMap(values)) return invalid("load", "a function that gives an Effect of a Map", values)
+const checkLoaderResult = (values: unknown): MemcachedError | undefined => {
+  const isMap = Predicate.hasProperty(values, "get") && Predicate.hasProperty(values, "has")
+  if (!isMap) return invalid("load", "a function that gives an Effect of a Map", values)
   // A row's numeric id would match no key, and every call would load again.
-  for (const key of values.keys?.() ?? [])
+  for (const key of (values as ReadonlyMap<unknown, unknown>).keys?.() ?? [])
     if (typeof key !== "string") return invalid("load", "a function whose Map has strings as keys", key)
   return undefined
 }
 
-const checked =
+const checkedLoader =
   (load: (keys: ReadonlyArray<string>) => unknown): LoadRequest["load"] =>
   (keys) =>
     Effect.suspend(() => {
       const loading = load(keys)
       if (!Effect.isEffect(loading)) return failCounted(invalid("load", "a function that gives an Effect", loading))
       return Effect.tap(loading as ReturnType<LoadRequest["load"]>, (values) => {
-        const problem = problemWithResult(values)
+        const problem = checkLoaderResult(values)
         return problem === undefined ? Effect.void : failCounted(problem)
       })
     })
@@ -56,15 +60,11 @@ export const loadMethods = <A>(
   }
 
   // A hit needs no token, and a TTL only if it may be refreshed early.
-  const readOf = (key: string, { refreshSeconds }: Settings): Command.Get | Command.Gets =>
+  const readOf = (key: string, { refreshSeconds }: LoadSettings): Command.Get | Command.Gets =>
     refreshSeconds > 0 || path.isOpaque ? { _tag: "Gets", key } : { _tag: "Get", key }
 
-  const toRequest = (
-    settings: Settings,
-    options: LoadOptions<A> | undefined,
-    isBatch: boolean,
-    load: LoadRequest["load"]
-  ): LoadRequest => ({ client, keyspace, codec, decoder, settings, options, isBatch, load }) as LoadRequest
+  const toRequest = (settings: LoadSettings, options: unknown, isBatch: boolean, load: LoadRequest["load"]) =>
+    ({ client, keyspace, codec, decoder, settings, options, isBatch, load }) as LoadRequest
 
   return {
     getOrLoad: <E, R>(key: string, load: Effect.Effect<A, E, R>, options?: LoadOptions<A>) => {
@@ -96,11 +96,11 @@ export const loadMethods = <A>(
       if ("_tag" in settings) return failCounted(settings)
       const list = toKeyList(keys)
       if ("_tag" in list) return failCounted(list)
-      const request = toRequest(settings, options, true, checked(load))
+      const request = toRequest(settings, options, true, checkedLoader(load))
       const all = Effect.withFiber((fiber) => {
         const call = new LoadCall(request, fiber)
         const due: Array<DueKey> = []
-        // A key that missed has its entry too, which keeps its place in the order.
+        // A key that missed gets an entry too, so that the result keeps the order of `keys`.
         const values = new Map<string, unknown>()
         const onRead = (key: string, read: ReadResult): void => {
           const item = decode(read)
@@ -119,17 +119,15 @@ export const loadMethods = <A>(
         const orFailures = Effect.catch(allOrNothing(reads), (error) =>
           Effect.sync(() => list.forEach((key) => values.has(key) || onRead(key, error)))
         )
-        return Effect.map(
-          Effect.flatMap(orFailures, () => call.run()),
-          () => {
-            if (due.length > 0) client.refreshes.start(request, fiber, due)
-            for (const { key, state, value } of call.keys) {
-              if (state === "has value") values.set(key, value)
-              else values.delete(key)
-            }
-            return values
+        const loaded = Effect.flatMap(orFailures, () => call.run())
+        return Effect.map(loaded, () => {
+          if (due.length > 0) client.refreshes.start(request, fiber, due)
+          for (const { key, state, value } of call.keys) {
+            if (state === "has value") values.set(key, value)
+            else values.delete(key)
           }
-        )
+          return values
+        })
       })
       return keyspace.pendingWork.track(all as Effect.Effect<ReadonlyMap<string, A>, E>)
     }

@@ -1,4 +1,4 @@
-/** Loading an item again while callers are given the old value. Callers start each refresh, and each retry. */
+/** Reloads items in the background while callers get the old value. Only a read starts a refresh, or retries one. */
 import * as Cause from "effect/Cause"
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
@@ -17,19 +17,18 @@ import { BoundedMap } from "../support/boundedMap.ts"
 import { OutageLog } from "../support/outageLog.ts"
 import { monotonicMillis } from "../support/time.ts"
 import { Leases } from "./leases.ts"
-import { isDue } from "./options.ts"
-import { encode, LEFT_OUT, type LoadRequest, type ReadResult, valueIn } from "./request.ts"
+import { encode, isDue, LEFT_OUT, type LoadRequest, type ReadResult, valueIn } from "./request.ts"
 
-/** Loaders that refresh at once. A batch has one for all of its keys. */
-const MOST_RUNNING = 100
+/** The limit on concurrent refresh loaders. A batch counts as one. */
+const MAX_RUNNING = 100
 
 const FIRST_BACKOFF_MILLIS = 100
-const LONGEST_BACKOFF_MILLIS = 30_000
+const MAX_BACKOFF_MILLIS = 30_000
 
 /** Forgetting a key's backoff costs one early attempt. */
-const MOST_REMEMBERED = 20_000
+const MAX_REMEMBERED = 20_000
 
-/** A key whose item a caller has found stale or near its end. */
+/** A key whose item a caller has found stale or close to expiry. */
 export interface DueKey {
   readonly key: string
   readonly token: CasToken | undefined
@@ -39,8 +38,8 @@ export interface DueKey {
 interface Refresh {
   readonly id: string
   readonly key: string
-  /** "overtaken": the item changed during the load. "taken": another process is refreshing it. */
-  outcome: "done" | "overtaken" | "taken" | "failed"
+  /** "conflict": the item changed during the load. "elsewhere": another process is refreshing it. */
+  outcome: "done" | "conflict" | "elsewhere" | "failed"
 }
 
 interface DueItem {
@@ -50,62 +49,66 @@ interface DueItem {
 }
 
 /**
- * The server gives its own right to refresh an item only once, and to any read. So processes agree by a lease on
- * another key, which names this very item and can be given back.
+ * memcached's own right to recache an item (the W flag) is granted only once, and to any read. So processes instead
+ * take a lease on a separate key, which names this version of the item and can be released.
  */
 const leaseKeyOf = ({ storedKey, token }: DueItem): string =>
   `effect-memcached:refresh:${(Hash.string(storedKey) >>> 0).toString(36)}:${token}`
 
-/** If the lease's key is of no use here, a second load is better than none. */
+/** True unless another process holds the lease. If leasing fails, a duplicate refresh is better than none. */
 const isGranted = (read: ReadResult): boolean => read._tag !== "Miss" || read.leased || read.placeholder === undefined
 
-const findDue = Effect.fnUntraced(function* ({ client, settings, keyspace }: LoadRequest, all: ReadonlyArray<Refresh>) {
+/** Reads the keys again, for their tokens and to skip those that have been refreshed meanwhile. */
+const findDue = Effect.fnUntraced(function* (
+  { client, settings, keyspace }: LoadRequest,
+  batch: ReadonlyArray<Refresh>
+) {
   const prefix = yield* keyspace.prefix
-  const reads = all.map(({ key }): Command.Gets => ({ _tag: "Gets", key: prefix + key }))
+  const reads = batch.map(({ key }): Command.Gets => ({ _tag: "Gets", key: prefix + key }))
   const due: Array<DueItem> = []
   for (const [index, read] of (yield* attemptEach(client.root, reads)).entries()) {
     if (read._tag === "MemcachedError" && read.isRetryable) return yield* read
     if (read._tag === "Hit" && read.token !== undefined && isDue(settings, read))
-      due.push({ refresh: all[index]!, storedKey: reads[index]!.key, token: read.token })
-    else all[index]!.outcome = "done"
+      due.push({ refresh: batch[index]!, storedKey: reads[index]!.key, token: read.token })
+    else batch[index]!.outcome = "done"
   }
   return due
 })
 
-/** An old value that has no successor, or one that cannot be stored, is deleted. Fails after the others are stored. */
+/** Stores the new values. An item whose new value is missing or unstorable is deleted. Any error is raised last. */
 const replaceAll = Effect.fnUntraced(function* (request: LoadRequest, due: ReadonlyArray<DueItem>, result: unknown) {
-  let fault: MemcachedError | undefined
+  let error: MemcachedError | undefined
   const writes = due.map(({ refresh: { key }, storedKey, token }) => {
     const value = valueIn(request, result, key)
     const encoded = value === LEFT_OUT ? undefined : encode(request, value)
     if (encoded !== undefined && !("_tag" in encoded)) return storeOver(storedKey, token, encoded)
-    fault ??= encoded
+    error ??= encoded
     return deleteOf(storedKey, token)
   })
   const unstorable: Array<Command.Delete> = []
   for (const [index, outcome] of (yield* attemptEach(request.client.root, writes)).entries()) {
     const { refresh, storedKey, token } = due[index]!
-    if (outcome._tag !== "MemcachedError") refresh.outcome = outcome._tag === "Exists" ? "overtaken" : "done"
+    if (outcome._tag !== "MemcachedError") refresh.outcome = outcome._tag === "Exists" ? "conflict" : "done"
     else {
-      fault ??= outcome
+      error ??= outcome
       if (!outcome.isRetryable) unstorable.push(deleteOf(storedKey, token))
     }
   }
   yield* attemptEach(request.client.root, unstorable)
-  if (fault !== undefined) return yield* fault
+  if (error !== undefined) return yield* error
 }, Effect.uninterruptible)
 
 /** Sets the outcome of each refresh that does not fail. */
-const attempt = Effect.fnUntraced(function* (request: LoadRequest, leases: Leases, all: ReadonlyArray<Refresh>) {
-  const due = yield* findDue(request, all)
+const refreshOnce = Effect.fnUntraced(function* (request: LoadRequest, leases: Leases, batch: ReadonlyArray<Refresh>) {
+  const due = yield* findDue(request, batch)
   if (due.length === 0) return
   const reads = yield* leases.ask(due.map(leaseKeyOf))
   const granted = due.filter((_, index) => isGranted(reads[index]!))
-  for (const [index, { refresh }] of due.entries()) refresh.outcome = isGranted(reads[index]!) ? "failed" : "taken"
+  for (const [index, { refresh }] of due.entries()) refresh.outcome = isGranted(reads[index]!) ? "failed" : "elsewhere"
   if (granted.length === 0) return
   const loader = request.load(granted.map(({ refresh }) => refresh.key))
   yield* replaceAll(request, granted, yield* Effect.timeout(loader, request.settings.leaseMillis))
-  // The leases stay until they expire, for those who have read the old item and ask late.
+  // Release no lease, so that a process which read the old item and asks late does not refresh it again.
   leases.handOver()([], constVoid)
 })
 
@@ -113,9 +116,7 @@ const attempt = Effect.fnUntraced(function* (request: LoadRequest, leases: Lease
 export class Refreshes {
   readonly #fibers: FiberSet.FiberSet
   readonly #runningIds = new Set<string>()
-  readonly #backoffs = new BoundedMap<string, { readonly notBefore: number; readonly nextMillis: number }>(
-    MOST_REMEMBERED
-  )
+  readonly #backoffs = new BoundedMap<string, Readonly<{ notBefore: number; nextMillis: number }>>(MAX_REMEMBERED)
   readonly #log = new OutageLog("getOrLoad could not refresh an item. A later call will try again.")
   #running = 0
 
@@ -128,37 +129,37 @@ export class Refreshes {
     this.#fibers = fibers
   }
 
-  /** Starts on those of the due keys that are neither being refreshed nor backing off, if there is room. */
+  /** Refreshes the due keys that are neither being refreshed nor backing off, unless `MAX_RUNNING` is reached. */
   start(request: LoadRequest, caller: Fiber.Fiber<unknown, unknown>, due: ReadonlyArray<DueKey>): void {
-    if (this.#running === MOST_RUNNING || this.#fibers.state._tag === "Closed") return
+    if (this.#running === MAX_RUNNING || this.#fibers.state._tag === "Closed") return
     const { keyspace } = request
     const clock = caller.getRef(Clock.Clock)
-    const all: Array<Refresh> = []
+    const batch: Array<Refresh> = []
     for (const { key, token } of due) {
       // Behind a user's `Backend` one key may be many items.
       const id = idOf(keyspace, keyspace.path.isOpaque ? `${token} ${key}` : key)
       const backoff = this.#backoffs.get(id)
       if (this.#runningIds.has(id) || (backoff !== undefined && monotonicMillis(clock) < backoff.notBefore)) continue
       this.#runningIds.add(id)
-      all.push({ id, key, outcome: "failed" })
+      batch.push({ id, key, outcome: "failed" })
     }
-    if (all.length === 0) return
+    if (batch.length === 0) return
 
     this.#running++
     const leases = new Leases(request, caller)
-    // One that was overtaken, as by another `markStale`, is repeated once. After that it is left to the next caller.
+    // After a conflict, as with another `markStale`, try once more. A second conflict is left to the next caller.
     const repeat = Effect.suspend(() => {
-      const overtaken = all.filter(({ outcome }) => outcome === "overtaken")
-      return overtaken.length === 0 ? Effect.void : attempt(request, leases, overtaken)
+      const conflicts = batch.filter(({ outcome }) => outcome === "conflict")
+      return conflicts.length === 0 ? Effect.void : refreshOnce(request, leases, conflicts)
     })
-    const refresh = Effect.catchCause(Effect.andThen(attempt(request, leases, all), repeat), (cause) =>
+    const refresh = Effect.catchCause(Effect.andThen(refreshOnce(request, leases, batch), repeat), (cause) =>
       Cause.hasInterruptsOnly(cause) ? Effect.void : this.#log.reportAs("refresh", cause)
     )
     const fiber = Effect.runForkWith(caller.context)(refresh)
     fiber.addObserver(() => {
       this.#running--
       const now = monotonicMillis(clock)
-      for (const each of all) this.#end(each, now)
+      for (const each of batch) this.#end(each, now)
       leases.close()
     })
     FiberSet.addUnsafe(this.#fibers, fiber)
@@ -166,12 +167,12 @@ export class Refreshes {
 
   #end({ id, outcome }: Refresh, now: number): void {
     this.#runningIds.delete(id)
-    if (outcome === "done" || outcome === "overtaken") return this.#backoffs.delete(id)
+    if (outcome === "done" || outcome === "conflict") return this.#backoffs.delete(id)
     const last = this.#backoffs.get(id)
     // A failure long ago says nothing about this one.
-    const millis = last && now < last.notBefore + 10 * LONGEST_BACKOFF_MILLIS ? last.nextMillis : FIRST_BACKOFF_MILLIS
-    // Another process's refresh is no failure. The short pause only spares the server a question at every hit.
-    if (outcome === "taken") this.#backoffs.set(id, { notBefore: now + FIRST_BACKOFF_MILLIS, nextMillis: millis })
-    else this.#backoffs.set(id, { notBefore: now + millis, nextMillis: Math.min(millis * 2, LONGEST_BACKOFF_MILLIS) })
+    const millis = last && now < last.notBefore + 10 * MAX_BACKOFF_MILLIS ? last.nextMillis : FIRST_BACKOFF_MILLIS
+    // Another process's refresh is no failure. The short pause only avoids a lease request on every hit.
+    if (outcome === "elsewhere") this.#backoffs.set(id, { notBefore: now + FIRST_BACKOFF_MILLIS, nextMillis: millis })
+    else this.#backoffs.set(id, { notBefore: now + millis, nextMillis: Math.min(millis * 2, MAX_BACKOFF_MILLIS) })
   }
 }

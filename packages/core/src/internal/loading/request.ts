@@ -1,28 +1,27 @@
-/** What a call of `getOrLoad` or `getOrLoadMany` was given, and how its options apply to values and to faults. */
+/** The arguments of one `getOrLoad` or `getOrLoadMany` call, and how its options apply to values and cache errors. */
 import * as Effect from "effect/Effect"
 import * as Metric from "effect/Metric"
 import type { LoadOptions } from "../../BaseClient.ts"
 import type { Codec } from "../../Codec.ts"
-import type { MemcachedError } from "../../MemcachedError.ts"
+import { make as makeError, type MemcachedError } from "../../MemcachedError.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import type * as Reply from "../../Reply.ts"
 import type { Found } from "../backend/answers.ts"
 import type { Keyspace } from "../backend/keyspace.ts"
 import type { Path } from "../backend/path.ts"
 import { type Decoder, type EncodedValue, encodeValue } from "../formats/values.ts"
-import { invalid } from "../support/arguments.ts"
-import { checkExpiry } from "../support/callArguments.ts"
+import { checkFlags, invalid } from "../support/arguments.ts"
+import { checkExpiry, checkFunction, toFiniteMillis } from "../support/callArguments.ts"
 import type { OutageLog } from "../support/outageLog.ts"
 import type { LeaseWaits } from "./leaseWaits.ts"
 import type { Loads } from "./load.ts"
-import type { Settings } from "./options.ts"
 import type { Refreshes } from "./refreshes.ts"
 
 export type ReadResult = Found | Reply.Miss | MemcachedError
 
 /** What all views and namespaces of one client share. */
 export interface LoadingState {
-  /** Takes keys with their namespace's prefix. Its writes outdate no load. */
+  /** Takes keys that already have their namespace's prefix. Writes on this path do not outdate loads. */
   readonly root: Path
   readonly loads: Loads
   readonly leaseWaits: LeaseWaits
@@ -30,22 +29,74 @@ export interface LoadingState {
   readonly log: OutageLog
 }
 
-/** The types of its values and errors are those of the method that made it. */
+/** One call's arguments. Values and errors are `unknown` here, and `methods.ts` restores their types. */
 export interface LoadRequest {
   readonly client: LoadingState
   readonly keyspace: Keyspace
   readonly codec: Codec<unknown>
   readonly decoder: Decoder<unknown>
   readonly options: LoadOptions | undefined
-  readonly settings: Settings
+  readonly settings: LoadSettings
   readonly isBatch: boolean
-  /** Gives a batch's map, or the one value. It calls nothing of the user's until the effect runs. */
+  /** Returns a batch's map, or the single value. No user code runs until the effect does. */
   readonly load: (keys: ReadonlyArray<string>) => Effect.Effect<unknown, unknown>
 }
 
+/** The options of a load, checked and with their defaults. */
+export interface LoadSettings {
+  readonly leaseMillis: number
+  readonly maxWaitMillis: number
+  readonly refreshSeconds: number
+  readonly failsOnError: boolean
+}
+
+const defaultSettings: LoadSettings = {
+  leaseMillis: 30_000,
+  maxWaitMillis: 3000,
+  refreshSeconds: 0,
+  failsOnError: false
+}
+
+const millisOf = (name: string, input: unknown, min: number, fallback: number): number | MemcachedError =>
+  input === undefined ? fallback : toFiniteMillis(name, input, min)
+
+const checkLoadExpiry = <A>(options: LoadOptions<A>): MemcachedError | undefined => {
+  if (typeof options !== "object" || options === null || !("ttlOf" in options)) return checkExpiry(options)
+  const { ttlOf, ...others } = options
+  if (ttlOf === undefined) return checkExpiry(others)
+  if (others.ttl !== undefined || others.expiresAt !== undefined)
+    return makeError("InvalidArgument", "Give one of `ttl`, `expiresAt` and `ttlOf`.")
+  return checkFunction("ttlOf", ttlOf) ?? checkExpiry(others)
+}
+
+/** Runs for every hit, so it allocates nothing when all settings have their defaults. */
+export const toSettings = <A>(options: LoadOptions<A> | undefined): LoadSettings | MemcachedError => {
+  if (options === undefined) return defaultSettings
+  const problem = checkLoadExpiry(options) ?? (options.flags === undefined ? undefined : checkFlags(options.flags))
+  if (problem !== undefined) return problem
+  const { leaseTtl, maxWait, onCacheError = "load", refreshWithin } = options
+  if (leaseTtl === undefined && maxWait === undefined && refreshWithin === undefined && onCacheError === "load")
+    return defaultSettings
+
+  const leaseMillis = millisOf("leaseTtl", leaseTtl, 1, defaultSettings.leaseMillis)
+  if (typeof leaseMillis !== "number") return leaseMillis
+  const maxWaitMillis = millisOf("maxWait", maxWait, 0, defaultSettings.maxWaitMillis)
+  if (typeof maxWaitMillis !== "number") return maxWaitMillis
+  const refreshMillis = millisOf("refreshWithin", refreshWithin, 0, 0)
+  if (typeof refreshMillis !== "number") return refreshMillis
+  if (onCacheError !== "load" && onCacheError !== "fail")
+    return invalid("onCacheError", '"load" or "fail"', onCacheError)
+  const refreshSeconds = Math.ceil(refreshMillis / 1000)
+  return { leaseMillis, maxWaitMillis, refreshSeconds, failsOnError: onCacheError === "fail" }
+}
+
+/** Whether an item should be loaded again in the background. */
+export const isDue = ({ refreshSeconds }: LoadSettings, { isStale, ttl }: Found): boolean =>
+  isStale === true || (ttl !== undefined && ttl < refreshSeconds)
+
 export const LEFT_OUT = Symbol("left out")
 
-/** A key's value in what the loader gave, or `LEFT_OUT`. */
+/** A key's value in the loader's result, or `LEFT_OUT` if a batch's map lacks the key. */
 export const valueIn = ({ isBatch }: LoadRequest, result: unknown, key: string): unknown => {
   if (!isBatch) return result
   const values = result as ReadonlyMap<string, unknown>
@@ -62,13 +113,13 @@ export const encode = ({ codec, options, keyspace }: LoadRequest, value: unknown
 export const isCallersMistake = ({ reason }: MemcachedError): boolean =>
   reason._tag === "InvalidKey" || reason._tag === "InvalidArgument" || reason._tag === "Unsupported"
 
-/** Counts and logs a fault of the cache, so that the call can go on. A mistake of the caller's is never hidden. */
-export const hideFault = (
+/** Counts and logs a cache error so that the call can continue. Fails on a caller's mistake, or if `failsOnError`. */
+export const logOrFail = (
   { client, settings }: LoadRequest,
   error: MemcachedError,
   isAboutItem = false
 ): Effect.Effect<void, MemcachedError> =>
-  settings.isStrict || (!isAboutItem && isCallersMistake(error))
+  settings.failsOnError || (!isAboutItem && isCallersMistake(error))
     ? Effect.fail(error)
     : Effect.andThen(
         Metric.update(Metric.withAttributes(MemcachedMetrics.loadFaults, { reason: error.reason._tag }), 1),

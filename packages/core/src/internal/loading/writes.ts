@@ -1,4 +1,4 @@
-/** Without a lease the server cannot keep a write from being overwritten by an older load, so the client does that. */
+/** Without a lease the server cannot stop an older load from overwriting a write, so writes mark loads as outdated. */
 import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
 import type * as Command from "../../Command.ts"
@@ -24,7 +24,7 @@ const outdate = (loads: Loads, keyspace: Keyspace, command: Command.Command, cal
     if (isWrite(each, call) && typeof each.key === "string") loads.outdate(idOf(keyspace, each.key))
 }
 
-/** Stands in for a write's call. A load may begin after the write was sent, and still read what was there before. */
+/** Outdates loads again on a write's answer: one that began after the write was sent may have read the old data. */
 class WriteCall extends Call {
   declare private readonly call: Call
   declare private readonly command: Command.Command
@@ -45,7 +45,7 @@ class WriteCall extends Call {
   }
 }
 
-/** The path for a space's writes. Each outdates the loads of its key, both when it is sent and when it is answered. */
+/** The path for a keyspace's writes. Each outdates the loads of its key, when it is sent and when it is answered. */
 export const outdatingLoads = (loads: Loads, keyspace: Keyspace): Path => ({
   isOpaque: keyspace.path.isOpaque,
   submit: (command, call) => {
