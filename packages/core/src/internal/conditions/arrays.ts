@@ -1,3 +1,4 @@
+/** The methods of `Conditional` that read and edit an array inside a record. */
 import * as Effect from "effect/Effect"
 import { constTrue } from "effect/Function"
 import type { Client } from "../../BaseClient.ts"
@@ -8,7 +9,7 @@ import { invalid } from "../support/arguments.ts"
 import { checkFunction } from "../support/callArguments.ts"
 import { codecOf } from "../support/views.ts"
 import { checkOptions, WRITE_OPTIONS } from "./options.ts"
-import { matched, notMatched, type Op, orFail, unless } from "./outcomes.ts"
+import { matched, notMatched, type Op, toEffect, ifValid } from "./outcomes.ts"
 import { changeIf, getIf } from "./records.ts"
 import { checkIndex, checkSelector, hasPredicate, selectIndices } from "./selectors.ts"
 import type { ArrayEdit } from "./spliceJson.ts"
@@ -16,28 +17,28 @@ import { recordCodecs, type StoredRecord } from "./storedRecord.ts"
 
 /** An edit of one array. */
 interface Edit<T> {
-  /** Makes the edit in any array of the same length, with `added` as the new element. */
+  /** Applies the edit, with `added` as the new element. Generic, so it can also track where the old indices move. */
   readonly apply: <X>(array: ReadonlyArray<X>, added: X) => ReadonlyArray<X>
   readonly added: T
-  /** Default: the new array. */
+  /** What the caller gets. Defaults to the new array. */
   readonly result?: ReadonlyArray<T>
 }
 
-/** Gives undefined when the call does not apply to this array. */
+/** Returns undefined if the edit does not apply to this array, which means `NotMatched`. */
 type ToEdit<T> = (array: ReadonlyArray<T>) => Edit<T> | MemcachedError | undefined
 
 const READ_OPTIONS = ["when"]
 const EDIT_OPTIONS = [...READ_OPTIONS, ...WRITE_OPTIONS]
 const PUSH_OPTIONS = [...EDIT_OPTIONS, "index"]
 
-/** The array calls on one field of a record, or with no field on the record itself. */
+/** The array methods for one field of a record. Without a field, the record itself is the array. */
 export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined): ArrayField<A, T> => {
   const arrayOf = (record: A): ReadonlyArray<T> | MemcachedError => {
     const array = field === undefined ? record : record?.[field]
     if (Array.isArray(array)) return array
     return invalid("field", "the name of an array in the record, or left out for a record that is an array", array)
   }
-  // The prototype stays, because a class schema encodes only its own instances.
+  // Keeps the prototype, because a class schema encodes only its own instances.
   const withArray = (record: A, array: ReadonlyArray<T>): A =>
     field === undefined
       ? (array as A)
@@ -51,21 +52,22 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined):
     Effect.flatMap(getIf(client, key, options?.when ?? constTrue), (outcome) => {
       if (outcome._tag !== "Matched") return Effect.succeed(outcome)
       const array = arrayOf(outcome.value)
-      return orFail("_tag" in array ? array : f(array))
+      return toEffect("_tag" in array ? array : f(array))
     })
 
-  /** `usesPredicate` says that `toEdit` shows the array to a user's function. */
+  /** `usesPredicate` says that `toEdit` passes the array's elements to a user's function. */
   const edit = (key: string, options: ArrayOptions<A> | undefined, usesPredicate: boolean, toEdit: ToEdit<T>) => {
     const when = options?.when ?? constTrue
-    const step = <B>(record: A, toValue: (next: A, made: Edit<T>, oldLength: number) => B) => {
+    const step = <B>(record: A, toValue: (next: A, planned: Edit<T>, oldLength: number) => B) => {
       const array = arrayOf(record)
       if ("_tag" in array) return array
-      const made = toEdit(array)
-      if (made === undefined || "_tag" in made) return made
-      const next = made.apply(array, made.added)
-      return [made.result ?? next, Change.write(toValue(withArray(record, next), made, array.length))] as const
+      const planned = toEdit(array)
+      if (planned === undefined || "_tag" in planned) return planned
+      const next = planned.apply(array, planned.added)
+      return [planned.result ?? next, Change.write(toValue(withArray(record, next), planned, array.length))] as const
     }
     const codec = codecOf<A>(client)
+    // A user's own client has no known codec, so its stored bytes cannot be preserved.
     if (codec === undefined) return changeIf(client, key, when, (record) => step(record, (next) => next), options)
 
     const stepStored = (stored: StoredRecord<A>) =>
@@ -79,7 +81,7 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined):
       })
     const { own, shared } = recordCodecs(codec, field)
     const view = client.adapt(usesPredicate || when !== constTrue ? own : shared)
-    return unless(checkFunction("when", when), () =>
+    return ifValid(checkFunction("when", when), () =>
       changeIf(view, key, ({ record }) => when(record), stepStored, options)
     )
   }
@@ -90,7 +92,7 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined):
     options: ArrayOptions<A> | undefined,
     toEdit: (array: ReadonlyArray<T>, selected: ReadonlySet<number>) => Edit<T>
   ) =>
-    unless(checkSelector(selector) ?? checkOptions(options, EDIT_OPTIONS), () =>
+    ifValid(checkSelector(selector) ?? checkOptions(options, EDIT_OPTIONS), () =>
       edit(key, options, hasPredicate(selector), (array) => {
         const selected = selectIndices(array, selector)
         if ("_tag" in selected) return selected
@@ -101,7 +103,7 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined):
   return {
     push: (key, element, options) => {
       const { index = -1 } = options ?? {}
-      return unless(checkIndex("index", index) ?? checkOptions(options, PUSH_OPTIONS), () =>
+      return ifValid(checkIndex("index", index) ?? checkOptions(options, PUSH_OPTIONS), () =>
         edit(key, options, false, ({ length }) => {
           const position = index < 0 ? length + 1 + index : index
           if (position < 0 || position > length) return undefined
@@ -121,11 +123,11 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined):
         apply: (array, added) => array.map((old, index) => (selected.has(index) ? added : old))
       })),
     range: (key, start, end, options) =>
-      unless(checkIndex("start", start) ?? checkIndex("end", end ?? 0) ?? checkOptions(options, READ_OPTIONS), () =>
+      ifValid(checkIndex("start", start) ?? checkIndex("end", end ?? 0) ?? checkOptions(options, READ_OPTIONS), () =>
         read(key, options, (array) => matched(array.slice(start, end)))
       ),
     select: (key, selector, options) =>
-      unless(checkSelector(selector) ?? checkOptions(options, READ_OPTIONS), () =>
+      ifValid(checkSelector(selector) ?? checkOptions(options, READ_OPTIONS), () =>
         read(key, options, (array) => {
           const selected = selectIndices(array, selector)
           if ("_tag" in selected) return selected

@@ -1,4 +1,4 @@
-/** The inside of a `Check`, which `Row` runs without an Effect. */
+/** Access to the test function inside a `Check`, so that `Row` can run it synchronously. */
 import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
 import type { Check } from "../../Check.ts"

@@ -16,7 +16,7 @@ import type { WriteOptions } from "../support/shapes.ts"
 import * as Utf8 from "../support/utf8.ts"
 import { changeAtomically } from "../updates/changeAtomically.ts"
 import { deferEncoding } from "../updates/values.ts"
-import { type Op, orFail } from "./outcomes.ts"
+import { type Op, toEffect } from "./outcomes.ts"
 
 export type Fields = ReadonlyMap<string, Format.Field>
 
@@ -39,7 +39,7 @@ class DecodedRow {
   readonly fields: Map<string, Format.Field>
   #prunedAt: number | undefined
   #latestExpiry = -Infinity
-  /** How many fields have the latest expiry. It has to be looked for again when none has. */
+  /** How many fields expire at `#latestExpiry`. At zero, that value must be recomputed. */
   #latestCount = 0
 
   constructor(fields = new Map<string, Format.Field>()) {
@@ -84,7 +84,7 @@ class DecodedRow {
   }
 }
 
-/** An item that is no row decodes to the error that says why. */
+/** An item that is not a row decodes to the error that says why. */
 const rowCodec = deferEncoding<DecodedRow | MemcachedError>({
   encode: (row) => Format.encode((row as DecodedRow).fields),
   decode: (bytes) => {
@@ -96,7 +96,7 @@ const rowCodec = deferEncoding<DecodedRow | MemcachedError>({
 const liveRow = (stored: Option.Option<DecodedRow | MemcachedError>, now: number): DecodedRow | MemcachedError =>
   Option.isNone(stored) ? new DecodedRow() : "_tag" in stored.value ? stored.value : stored.value.prune(now)
 
-/** The item lives as long as its longest-lived field, so no protocol needs to tell its TTL. */
+/** The item lives as long as its longest-lived field, so its TTL never has to be read from the server. */
 const toChange = (row: DecodedRow, now: number): Change.Change<DecodedRow> =>
   // memcached's clock ticks in seconds, and may drop an item up to one early.
   row.fields.size === 0 ? Change.remove : Change.write(row, { ttl: Duration.millis(row.latestExpiry - now + 1000) })
@@ -122,10 +122,10 @@ export const toPut = <A>(
 
 export const readFields = (client: Client<Uint8Array>, key: string): Op<Fields> =>
   Effect.flatMap(client.adapt(rowCodec).get(key), (stored) =>
-    Effect.flatMap(Clock.currentTimeMillis, (now) => Effect.map(orFail(liveRow(stored, now)), ({ fields }) => fields))
+    Effect.flatMap(Clock.currentTimeMillis, (now) => Effect.map(toEffect(liveRow(stored, now)), ({ fields }) => fields))
   )
 
-/** `f` gives the caller's result and the changes to make, in order. If it gives an error, nothing is written. */
+/** `f` returns the caller's result and the changes to make, in order. If it returns an error, nothing is written. */
 export const editFields = <B>(
   client: Client<Uint8Array>,
   key: string,

@@ -1,4 +1,4 @@
-/** The calls of a `Row` that pick their fields by a predicate. */
+/** The methods of `Row` that select fields by a predicate. */
 import * as Effect from "effect/Effect"
 import type { Client } from "../../BaseClient.ts"
 import type { Codec } from "../../Codec.ts"
@@ -9,7 +9,7 @@ import { toItem } from "../formats/values.ts"
 import { checkExpiry, checkFunction } from "../support/callArguments.ts"
 import { editFields, type Fields, type Mutation, readFields, toPut } from "./fields.ts"
 import { checkOptions, WRITE_OPTIONS } from "./options.ts"
-import { matched, notFound, notMatched, orFail, toVerdict, unless } from "./outcomes.ts"
+import { matched, notFound, notMatched, toEffect, toVerdict, ifValid } from "./outcomes.ts"
 
 export const matchingFieldMethods = <A>(
   client: Client<Uint8Array>,
@@ -33,11 +33,11 @@ export const matchingFieldMethods = <A>(
 
   return {
     getWhere: (key, where) =>
-      unless(checkFunction("where", where), () =>
-        Effect.flatMap(readFields(client, key), (fields) => orFail(select(fields, where)))
+      ifValid(checkFunction("where", where), () =>
+        Effect.flatMap(readFields(client, key), (fields) => toEffect(select(fields, where)))
       ),
     updateWhere: (key, where, f, options) =>
-      unless(
+      ifValid(
         checkFunction("where", where) ??
           checkFunction("f", f) ??
           checkOptions(options, WRITE_OPTIONS) ??
@@ -58,7 +58,7 @@ export const matchingFieldMethods = <A>(
           })
       ),
     deleteWhere: (key, where, options) =>
-      unless(checkFunction("where", where) ?? checkOptions(options, ["retry"]), () =>
+      ifValid(checkFunction("where", where) ?? checkOptions(options, ["retry"]), () =>
         editFields(client, key, options, (fields) => {
           const outcome = select(fields, where)
           if (outcome._tag === "MemcachedError") return outcome

@@ -1,5 +1,6 @@
+/** Detects options that are misspelt, or named as in another client, and would otherwise be silently ignored. */
 import * as Predicate from "effect/Predicate"
-import type * as MemcachedError from "../../MemcachedError.ts"
+import type { MemcachedError } from "../../MemcachedError.ts"
 import { invalid, noSuchOption } from "../support/arguments.ts"
 import { checkForeignNames } from "../support/callArguments.ts"
 
@@ -7,9 +8,9 @@ import { checkForeignNames } from "../support/callArguments.ts"
 export const WRITE_OPTIONS = ["ttl", "expiresAt", "flags", "retry"]
 
 /** Names are compared without case or underscores, which differ from one client's language to the next. */
-const fold = (name: string): string => name.replaceAll("_", "").toLowerCase()
+const normalize = (name: string): string => name.replaceAll("_", "").toLowerCase()
 
-/** To ignore one of these would change what is written, so a call that lacks it refuses it. */
+/** Ignoring one of these would change what is written, so a method that does not support it rejects it. */
 const CONDITIONS = new Set(["when", "where", "if", "predicate", "check", "checkfield", "orinsert"])
 
 /** What Pegasus, TcaplusDB and others call our options. */
@@ -29,18 +30,18 @@ const SYNONYMS = new Map([
 ])
 
 const isMistaken = (name: string, known: ReadonlyArray<string>): boolean => {
-  const folded = fold(name)
-  return CONDITIONS.has(folded) || known.some((each) => fold(each) === folded || each === SYNONYMS.get(folded))
+  const normalized = normalize(name)
+  return (
+    CONDITIONS.has(normalized) ||
+    known.some((each) => normalize(each) === normalized || each === SYNONYMS.get(normalized))
+  )
 }
 
 /**
- * Refuses an option that its caller must expect to count, and that this call would ignore. Any other name passes, as
- * an application may hand over an object that has fields of its own.
+ * Rejects an option that the caller clearly expects to have an effect, but that this method would ignore. Other names
+ * are allowed, since an application may pass an object that has fields of its own.
  */
-export const checkOptions = (
-  options: unknown,
-  known: ReadonlyArray<string>
-): MemcachedError.MemcachedError | undefined => {
+export const checkOptions = (options: unknown, known: ReadonlyArray<string>): MemcachedError | undefined => {
   if (options === undefined || options === null) return undefined
   if (!Predicate.isObject(options)) return invalid("options", "an object", options)
   const ignored = Object.keys(options).find(

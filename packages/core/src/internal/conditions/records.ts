@@ -1,7 +1,13 @@
 /**
- * The calls of `Conditional` here, and of `Row` in `rows.ts`. memcached checks no condition but a token, so each is a
- * read, a check here, and a write under that token. Arguments are checked before any I/O, and a step that fails writes
- * nothing.
+ * The methods of `Conditional` and `Row`. memcached can check no condition but a CAS token, so each conditional write
+ * is a read, a check in the client, and a write with that token. Arguments are checked before any I/O, and a step that
+ * fails writes nothing.
+ *
+ * - Whole records: this file, and `scan.ts` for all keys.
+ * - An array in a record: `arrays.ts`, with `selectors.ts`. `storedRecord.ts` and `spliceJson.ts` preserve stored JSON
+ *   that the schema does not know.
+ * - Rows: `rows.ts` and `matchingFields.ts` have the methods, `fields.ts` the storage, and `checks.ts` runs a `Check`.
+ * - Shared by all: `options.ts` and `outcomes.ts`.
  */
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
@@ -14,45 +20,48 @@ import type { MemcachedError } from "../../MemcachedError.ts"
 import { invalid } from "../support/arguments.ts"
 import { checkFunction, toKeyList } from "../support/callArguments.ts"
 import type { Keys } from "../support/shapes.ts"
-import { changeAtomically, type Decision } from "../updates/changeAtomically.ts"
+import { changeAtomically, type Modification } from "../updates/changeAtomically.ts"
 import { checkOptions, WRITE_OPTIONS } from "./options.ts"
-import { judge, matched, notMatched, type Op, orFail, unless } from "./outcomes.ts"
+import { matchRecord, matched, notMatched, type Op, toEffect, ifValid } from "./outcomes.ts"
 
 const BATCH_CONCURRENCY = 256
 
 const REPLACE_OPTIONS = [...WRITE_OPTIONS, "orInsert"]
 
 /**
- * Changes a record that matches. `f` gives undefined if it finds that the record does not match after all. A missing
- * record is `NotFound`, unless `ifMissing` says what to do.
+ * Changes a record for which `when` is true. `f` may still return undefined, which means `NotMatched`. A missing record
+ * is `NotFound`, unless `ifMissing` says what to do.
  */
 export const changeIf = <A, B>(
   client: Client<A>,
   key: string,
   when: Predicate<A>,
-  f: (current: A) => Decision<A, B> | undefined,
+  f: (current: A) => Modification<A, B> | undefined,
   options: UpdateOptions | undefined,
-  ifMissing?: Decision<A, B>
+  ifMissing?: Modification<A, B>
 ): Op<Outcome<B>> => {
-  const step = (current: Option.Option<A>): Decision<A, Outcome<B>> => {
-    const outcome = judge(current, when)
+  const step = (current: Option.Option<A>): Modification<A, Outcome<B>> => {
+    const outcome = matchRecord(current, when)
     if (outcome._tag === "MemcachedError") return outcome
-    const decision = outcome._tag === "Matched" ? f(outcome.value) : outcome._tag === "NotFound" ? ifMissing : undefined
-    if (decision === undefined) return [outcome._tag === "NotFound" ? outcome : notMatched, Change.keep]
-    return "_tag" in decision ? decision : [matched(decision[0]), decision[1]]
+    const modification =
+      outcome._tag === "Matched" ? f(outcome.value) : outcome._tag === "NotFound" ? ifMissing : undefined
+    if (modification === undefined) return [outcome._tag === "NotFound" ? outcome : notMatched, Change.keep]
+    return "_tag" in modification ? modification : [matched(modification[0]), modification[1]]
   }
-  return unless(checkFunction("when", when), () => changeAtomically(client, key, step, options))
+  return ifValid(checkFunction("when", when), () => changeAtomically(client, key, step, options))
 }
 
 export const getIf = <A>(client: Client<A>, key: string, when: Predicate<A>): Op<Outcome<A>> =>
-  unless(checkFunction("when", when), () => Effect.flatMap(client.get(key), (current) => orFail(judge(current, when))))
+  ifValid(checkFunction("when", when), () =>
+    Effect.flatMap(client.get(key), (current) => toEffect(matchRecord(current, when)))
+  )
 
 const checkReplaceOptions = (options: ReplaceOptions | undefined): MemcachedError | undefined =>
   options?.orInsert === undefined || typeof options.orInsert === "boolean"
     ? checkOptions(options, REPLACE_OPTIONS)
     : invalid("orInsert", "true or false", options.orInsert)
 
-const write = <A>(value: A): Decision<A, A> => [value, Change.write(value)]
+const write = <A>(value: A): Modification<A, A> => [value, Change.write(value)]
 
 const forEachKey = Effect.fnUntraced(function* <A>(
   keys: Keys,
@@ -82,28 +91,28 @@ export const recordMethods = <A>(client: Client<A>): Omit<ConditionalClient<A>, 
   return {
     get: (key, when) => getIf(client, key, when),
     replace: (key, when, value, options) =>
-      unless(checkReplaceOptions(options), () => replace(key, when, value, options)),
+      ifValid(checkReplaceOptions(options), () => replace(key, when, value, options)),
     update: (key, when, f, options) =>
-      unless(checkFunction("f", f) ?? checkOptions(options, WRITE_OPTIONS), () => update(key, when, f, options)),
-    delete: (key, when, options) => unless(checkOptions(options, ["retry"]), () => remove(key, when, options)),
+      ifValid(checkFunction("f", f) ?? checkOptions(options, WRITE_OPTIONS), () => update(key, when, f, options)),
+    delete: (key, when, options) => ifValid(checkOptions(options, ["retry"]), () => remove(key, when, options)),
     getMany: (keys, when) =>
-      unless(checkFunction("when", when), () =>
+      ifValid(checkFunction("when", when), () =>
         Effect.flatMap(client.getResult(keys), ({ failures, hits, misses }) => {
           const recordAt = (key: string) => Option.map(Option.fromUndefinedOr(hits.get(key)), ({ value }) => value)
           return forEachKey([...hits.keys(), ...misses, ...failures.keys()], (key) =>
-            orFail(failures.get(key) ?? judge(recordAt(key), when))
+            toEffect(failures.get(key) ?? matchRecord(recordAt(key), when))
           )
         })
       ),
     replaceMany: (values, when, options) =>
-      unless(values instanceof Map ? checkReplaceOptions(options) : invalid("values", "a Map", values), () =>
+      ifValid(values instanceof Map ? checkReplaceOptions(options) : invalid("values", "a Map", values), () =>
         forEachKey(Array.from(values.keys()), (key) => replace(key, when, values.get(key) as A, options))
       ),
     updateMany: (keys, when, f, options) =>
-      unless(checkFunction("f", f) ?? checkOptions(options, WRITE_OPTIONS), () =>
+      ifValid(checkFunction("f", f) ?? checkOptions(options, WRITE_OPTIONS), () =>
         forEachKey(keys, (key) => update(key, when, (current) => f(current, key), options))
       ),
     deleteMany: (keys, when, options) =>
-      unless(checkOptions(options, ["retry"]), () => forEachKey(keys, (key) => remove(key, when, options)))
+      ifValid(checkOptions(options, ["retry"]), () => forEachKey(keys, (key) => remove(key, when, options)))
   }
 }

@@ -1,4 +1,4 @@
-/** The calls of a `Row` that name their fields. */
+/** The methods of `Row` that take field names. */
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
@@ -6,43 +6,40 @@ import * as Result from "effect/Result"
 import type { Client } from "../../BaseClient.ts"
 import type { Change } from "../../Change.ts"
 import type { Codec } from "../../Codec.ts"
-import * as MemcachedError from "../../MemcachedError.ts"
+import { isMemcachedError, make as makeError, type MemcachedError } from "../../MemcachedError.ts"
 import type { CheckAndMutate, CheckAndSetResult, RowClient } from "../../Row.ts"
 import { decode, toItem } from "../formats/values.ts"
 import { invalid } from "../support/arguments.ts"
 import { toTest } from "./checks.ts"
 import { checkName, editFields, type Mutation, readFields, toPut } from "./fields.ts"
 import { checkOptions, WRITE_OPTIONS } from "./options.ts"
-import { type Op, unless } from "./outcomes.ts"
+import { type Op, ifValid } from "./outcomes.ts"
 
-type Failure = MemcachedError.MemcachedError
 type Methods = "get" | "getAll" | "set" | "setMany" | "delete" | "checkAndSet" | "checkAndMutate"
 
 const CHECK_OPTIONS = ["checkField", "check", "returnCheckValue"]
 const CHECK_AND_SET_OPTIONS = [...CHECK_OPTIONS, "setField", "value", ...WRITE_OPTIONS]
 const CHECK_AND_MUTATE_OPTIONS = [...CHECK_OPTIONS, "changes", "retry"]
 
-/** Prepares each `[field, x]`, so that a bad one is found before any I/O. Undefined stands for no change. */
+/** Prepares each `[field, x]`, so that a bad one is found before any I/O. `prepare` returns undefined for no change. */
 const toMutations = <X>(
   argument: string,
   pairs: Iterable<readonly [string, X]>,
-  prepare: (name: string, x: X) => Mutation | Failure | undefined
-): ReadonlyArray<Mutation> | Failure => {
+  prepare: (name: string, x: X) => Mutation | MemcachedError | undefined
+): ReadonlyArray<Mutation> | MemcachedError => {
   const list = Predicate.isIterable(pairs) ? Array.from(pairs) : undefined
   if (!list?.every(Array.isArray)) return invalid(argument, "an iterable of pairs, each with a field first", pairs)
   const prepared = list.map(([name, x]) => prepare(name, x))
-  return (
-    prepared.find(MemcachedError.isMemcachedError) ?? (prepared.filter((each) => each !== undefined) as Array<Mutation>)
-  )
+  return prepared.find(isMemcachedError) ?? (prepared.filter((each) => each !== undefined) as Array<Mutation>)
 }
 
-const checkNoExpiry = (request: object): Failure | undefined =>
+const checkNoExpiry = (request: object): MemcachedError | undefined =>
   "ttl" in request || "expiresAt" in request
-    ? MemcachedError.make("InvalidArgument", "Give each field's expiry to its `Change.write`.")
+    ? makeError("InvalidArgument", "Give each field's expiry to its `Change.write`.")
     : undefined
 
 export const rowMethods = <A>(client: Client<Uint8Array>, codec: Codec<A>): Pick<RowClient<A>, Methods> => {
-  const fromChange = (name: string, change: Change<A>): Mutation | Failure | undefined => {
+  const fromChange = (name: string, change: Change<A>): Mutation | MemcachedError | undefined => {
     if (change?._tag === "Write")
       return checkOptions(change.options, WRITE_OPTIONS) ?? toPut(codec, name, change.value, change.options)
     if (change?._tag === "Remove") return checkName(name) ?? { name }
@@ -60,7 +57,7 @@ export const rowMethods = <A>(client: Client<Uint8Array>, codec: Codec<A>): Pick
   const mutateIf = (
     key: string,
     request: Omit<CheckAndMutate<A>, "changes">,
-    mutations: ReadonlyArray<Mutation> | Failure
+    mutations: ReadonlyArray<Mutation> | MemcachedError
   ): Op<CheckAndSetResult<A>> => {
     if ("_tag" in mutations) return Effect.fail(mutations)
     const test = toTest(request.check)
@@ -83,7 +80,7 @@ export const rowMethods = <A>(client: Client<Uint8Array>, codec: Codec<A>): Pick
 
   return {
     get: (key, name) =>
-      unless(checkName(name), () =>
+      ifValid(checkName(name), () =>
         Effect.flatMap(readFields(client, key), (fields) => {
           const field = fields.get(name)
           return field === undefined ? Effect.succeedNone : Effect.asSome(decode(codec, field))
@@ -97,16 +94,16 @@ export const rowMethods = <A>(client: Client<Uint8Array>, codec: Codec<A>): Pick
     set: (key, name, value, options) => setMany(key, [[name, value]], options),
     setMany,
     delete: (key, name, options) =>
-      unless(checkName(name) ?? checkOptions(options, ["retry"]), () =>
+      ifValid(checkName(name) ?? checkOptions(options, ["retry"]), () =>
         editFields(client, key, options, (fields) => (fields.has(name) ? [true, [{ name }]] : [false, []]))
       ),
     checkAndSet: (key, request) =>
-      unless(checkOptions(request, CHECK_AND_SET_OPTIONS) ?? checkName(request?.checkField), () => {
+      ifValid(checkOptions(request, CHECK_AND_SET_OPTIONS) ?? checkName(request?.checkField), () => {
         const put = toPut(codec, request.setField ?? request.checkField, request.value, request)
         return mutateIf(key, request, "_tag" in put ? put : [put])
       }),
     checkAndMutate: (key, request) =>
-      unless(
+      ifValid(
         checkOptions(request, CHECK_AND_MUTATE_OPTIONS) ?? checkName(request?.checkField) ?? checkNoExpiry(request),
         () => mutateIf(key, request, toMutations("changes", request.changes, fromChange))
       )

@@ -1,3 +1,4 @@
+/** A selector picks elements of an array: by index, by range or by predicate. */
 import * as Predicate from "effect/Predicate"
 import type { IndexRange, Selector } from "../../Conditional.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
@@ -38,7 +39,7 @@ export const selectIndices = <T>(array: ReadonlyArray<T>, selector: Selector<T>)
   const last = Math.min(absolute(to), array.length - 1)
   const selected = new Set<number>()
   for (let index = Math.max(absolute(from), 0); index <= last; index++) {
-    // Untyped code selects by an optional field, as in `(task) => task.done`.
+    // Null and undefined count as false, since untyped code may select by an optional field: `(task) => task.done`.
     const verdict = where === undefined || toVerdict("selector", where(array[index]!, index) ?? false)
     if (typeof verdict !== "boolean") return verdict
     if (verdict) selected.add(index)

@@ -1,7 +1,7 @@
 /**
- * Carries an array edit over to stored JSON that differs from what the schema would write, as when it has a newer
- * version's fields. It works on the text, since parsing would round another language's 64-bit numbers, and it changes
- * no byte outside the edit. Every text here must be valid JSON.
+ * Applies an array edit to stored JSON that differs from what the schema would write, as when it has a newer version's
+ * fields. It works on the text, since parsing would round another language's 64-bit numbers, and it changes no byte
+ * outside the edit. All inputs must be valid JSON.
  */
 
 export interface ArrayEdit {
@@ -19,7 +19,7 @@ const endOfString = (text: string, start: number): number => {
   return at
 }
 
-/** An array's elements or an object's members, each with the space around it. The space before the end is left out. */
+/** An array's elements or an object's members, each with its whitespace, except that before the closing bracket. */
 const partsOf = (text: string): Array<string> => {
   const inside = text.slice(1, -1).trimEnd()
   const parts: Array<string> = []
@@ -41,8 +41,8 @@ const partsOf = (text: string): Array<string> => {
 const withParts = (text: string, parts: ReadonlyArray<string>): string =>
   text[0] + parts.join(",") + text.slice(text.slice(0, -1).trimEnd().length)
 
-/** Changes a text and keeps the space around it. */
-const insideSpace = (text: string, change: (trimmed: string) => string): string =>
+/** Changes a text and keeps the whitespace around it. */
+const keepingWhitespace = (text: string, change: (trimmed: string) => string): string =>
   text.slice(0, text.length - text.trimStart().length) + change(text.trim()) + text.slice(text.trimEnd().length)
 
 interface Member {
@@ -87,7 +87,7 @@ const spliceObject = (stored: string, before: string, after: string, edit: Array
   for (const [name, { index }] of kept) if (old.has(name) && !next.has(name)) parts[index] = undefined
   for (const [name, { label, value }] of next) {
     const [member, was] = [kept.get(name), old.get(name)?.value.trim()]
-    // The schema may store the array under another name, so any member that has changed is followed.
+    // The schema may store the array under another name, so every member that has changed is spliced.
     if (was === value.trim() && (name !== edit.field || member === undefined)) continue
     if (member === undefined) parts.push(label + value)
     else parts[member.index] = member.label + splice(member.value, was ?? "", value, edit)
@@ -100,19 +100,20 @@ const spliceObject = (stored: string, before: string, after: string, edit: Array
 
 /** `before` and `after` are the record as the schema writes it. Throws if something else in `stored` would be lost. */
 export const splice = (stored: string, before: string, after: string, edit: ArrayEdit): string =>
-  insideSpace(stored, (text) => {
+  keepingWhitespace(stored, (text) => {
     const [old, next] = [before.trim(), after.trim()]
     if (text === old) return next
     if (allStartWith("{", text, old, next)) return spliceObject(text, old, next, edit)
     const spliced = allStartWith("[", text, old, next) ? spliceArray(text, old, next, edit) : undefined
     if (spliced !== undefined || old === next) return spliced ?? text
+    // Replacing a non-empty array or object could lose data that the schema does not know.
     if (/^[[{]\s*[^\s\]}]/.test(text)) throw cannotSplice()
     return next
   })
 
 /**
- * Whether a schema reads `stored` as it should. `actual` is what it writes after reading it. Where nothing is stored
- * the two may differ, as a default such as the time is new on each read.
+ * Whether `actual`, the result of decoding and re-encoding `stored`, matches `expected`. They may differ where `stored`
+ * has no value, since a default such as the current time changes on each decode.
  */
 export const readsAs = (stored: unknown, expected: unknown, actual: unknown): boolean => {
   if (stored === undefined || stored === null || expected === actual) return true

@@ -1,4 +1,4 @@
-/** A record together with its stored bytes, so that an array edit can keep what the JSON holds beyond the schema. */
+/** A record together with its stored bytes, so that an array edit can preserve JSON that the schema does not know. */
 import type { Codec } from "../../Codec.ts"
 import * as Utf8 from "../support/utf8.ts"
 import { deferEncoding } from "../updates/values.ts"
@@ -19,7 +19,7 @@ type Encoded = ReturnType<Codec<unknown>["encode"]>
 const isPayload = (encoded: Encoded): encoded is Uint8Array | string =>
   typeof encoded === "string" || encoded instanceof Uint8Array
 
-/** Undefined for what is not a JSON object or array. */
+/** The payload as text, if it is a JSON object or array. */
 const jsonIn = (encoded: Encoded): string | undefined => {
   const payload = isPayload(encoded) ? encoded : encoded.value
   try {
@@ -39,6 +39,7 @@ const encode = <A>(codec: Codec<A>, { bytes, edit, flags, original, record }: St
   if (before === undefined || before === stored) return encoded
 
   const spliced = splice(stored, before, after, edit)
+  // Decode the spliced text again, to check that it yields the edited record.
   const readBack = jsonIn(codec.encode(codec.decode(Utf8.toBytes(spliced), isPayload(encoded) ? flags : encoded.flags)))
   if (readBack !== after && !readsAs(JSON.parse(spliced), JSON.parse(after), JSON.parse(readBack ?? "null")))
     throw cannotSplice()
@@ -54,9 +55,9 @@ const storedRecords = <A>(codec: Codec<A>): Codec<StoredRecord<A>> => ({
   encode: (stored) => encode(codec, stored)
 })
 
-/** For one array of one codec's records. */
+/** The codecs for editing one array field. */
 export interface RecordCodecs<A> {
-  /** Gives each step a record of its own, as a user's predicate must have. */
+  /** Decodes a fresh record for each step. Needed when a user's predicate sees the record, as it could mutate it. */
   readonly own: Codec<StoredRecord<A>>
   /** Lets the edits of one write share one decode and one encode. */
   readonly shared: Codec<StoredRecord<A>>

@@ -1,8 +1,10 @@
 /**
- * A lock between processes. Its item names the holder, and only the holder that it names renews or removes it.
+ * A lock between processes. Its item holds a random id of the holder, and only that holder renews or deletes it.
  *
- * The holder trusts the lock for `ttl` from the moment at which it sent the last write that was acknowledged. The item
- * lives longer than that, so the holder is interrupted before anybody else can come in.
+ * The holder trusts the lock for `ttl` from when it sent the last acknowledged write. The item lives longer than that,
+ * so the holder is interrupted before anybody else can take the lock.
+ *
+ * This file has the commands. `waiters.ts` decides when a waiting caller tries again, and `Lock.ts` combines the two.
  */
 import type * as Clock from "effect/Clock"
 import * as Duration from "effect/Duration"
@@ -11,29 +13,27 @@ import * as Option from "effect/Option"
 import type { Client, Expiry } from "../../BaseClient.ts"
 import type { CasToken } from "../../CasToken.ts"
 import type { Codec } from "../../Codec.ts"
-import * as MemcachedError from "../../MemcachedError.ts"
+import { Contended, MemcachedError } from "../../MemcachedError.ts"
 import { failCounted } from "../support/metrics.ts"
 import { monotonicMillis } from "../support/time.ts"
 
-type Failure = MemcachedError.MemcachedError
-
-/** Names the stored format. */
+/** Identifies the version of the stored format. */
 const HOLDER_PREFIX = "lock1:"
 
-/** The server's clock ticks in whole seconds and now and then skips one, so an item can go this much early. */
+/** The server's clock ticks in whole seconds and sometimes skips one, so an item can expire this much early. */
 const SERVER_CLOCK_MILLIS = 2000
 
 const CAS_ATTEMPTS = 3
 
-// Whatever bytes stand under the key are somebody else's lock, not an error.
+// Decoding never fails: any other bytes under the key count as somebody else's lock.
 const decoder = new TextDecoder()
-const holders: Codec<string> = { encode: (holder) => holder, decode: (bytes) => decoder.decode(bytes) }
+const holderCodec: Codec<string> = { encode: (holder) => holder, decode: (bytes) => decoder.decode(bytes) }
 
 // Not retryable, as the effect may have done some or all of its work.
-export const lost = (why: string, cause?: Failure): Effect.Effect<never, Failure> =>
+export const lost = (why: string, cause?: MemcachedError): Effect.Effect<never, MemcachedError> =>
   failCounted(
-    new MemcachedError.MemcachedError({
-      reason: new MemcachedError.Contended({ message: `The lock was lost: ${why}.`, ...(cause && { cause }) }),
+    new MemcachedError({
+      reason: new Contended({ message: `The lock was lost: ${why}.`, ...(cause && { cause }) }),
       mayHaveApplied: false,
       isRetryable: false
     })
@@ -41,9 +41,9 @@ export const lost = (why: string, cause?: Failure): Effect.Effect<never, Failure
 export const TAKEN = "its item was evicted, deleted or overwritten"
 export const OVERDUE = "it could not be renewed within `ttl`"
 
-/** One caller's claim to a key. */
+/** One caller's use of a lock: taking, renewing and releasing it. */
 export class Claim {
-  /** Whether a write of this claim may have reached the server. */
+  /** Whether a write of this claim may have been applied, so that there may be a lock to release. */
   mayHold = false
   readonly #client: Client<string>
   readonly #key: string
@@ -52,10 +52,10 @@ export class Claim {
   readonly #clock: Clock.Clock
   readonly #holder = HOLDER_PREFIX + crypto.randomUUID()
   #trustedUntil = -Infinity
-  #lastFault: Failure | undefined
+  #lastError: MemcachedError | undefined
 
   constructor(client: Pick<Client<unknown>, "adapt">, key: string, ttlMillis: number, clock: Clock.Clock) {
-    this.#client = client.adapt(holders)
+    this.#client = client.adapt(holderCodec)
     this.#key = key
     this.#ttlMillis = ttlMillis
     this.#expiry = { ttl: Duration.millis(ttlMillis + SERVER_CLOCK_MILLIS) }
@@ -67,7 +67,7 @@ export class Claim {
   }
 
   /** False if somebody else holds the lock. */
-  take(): Effect.Effect<boolean, Failure> {
+  take(): Effect.Effect<boolean, MemcachedError> {
     return Effect.gen({ self: this }, function* () {
       const sentAt = monotonicMillis(this.#clock)
       const added = yield* Effect.result(
@@ -75,43 +75,43 @@ export class Claim {
       )
       if (added._tag === "Failure") {
         this.mayHold ||= added.failure.mayHaveApplied
-        // The reply was lost, but the item tells whether the add got through.
+        // The reply was lost, so read the item to learn whether the add was applied.
         const isHeld = added.failure.mayHaveApplied && (yield* Effect.orElseSucceed(this.#renew(), () => false))
         return isHeld || (yield* added.failure)
       }
       if (added.success._tag !== "Stored") return false
       this.mayHold = true
       this.#trustedUntil = sentAt + this.#ttlMillis
-      // Without a token the server may have CAS disabled, which must show before the effect starts.
+      // Renew at once if the add was too slow, or returned no token: a server without CAS must fail before the effect.
       return (Option.isSome(added.success.token) && this.millisLeft > 0) || (yield* this.#renew())
     })
   }
 
   /** Renews the lock for as long as it can, and then fails. */
-  keep(): Effect.Effect<never, Failure> {
+  keep(): Effect.Effect<never, MemcachedError> {
     const renewals = Effect.gen({ self: this }, function* () {
       while (true) {
-        // A third of the way in, and after a fault at every tenth.
+        // Renew after a third of `ttl`. After an error, retry every tenth of `ttl`.
         yield* Effect.sleep(Math.max(this.millisLeft - (this.#ttlMillis * 2) / 3, this.#ttlMillis / 10))
         const renewed = yield* Effect.result(this.#renew())
-        this.#lastFault = renewed._tag === "Failure" ? renewed.failure : undefined
+        this.#lastError = renewed._tag === "Failure" ? renewed.failure : undefined
         if (renewed._tag === "Success" && !renewed.success) return yield* lost(TAKEN)
       }
     })
-    // Apart from the renewals, since one of those may hang for the client's whole timeout.
+    // Runs beside the renewals, since one of those may hang for the client's whole timeout.
     const deadline = Effect.gen({ self: this }, function* () {
       while (this.millisLeft > 0) yield* Effect.sleep(Math.ceil(this.millisLeft))
-      return yield* lost(OVERDUE, this.#lastFault)
+      return yield* lost(OVERDUE, this.#lastError)
     })
     return Effect.raceFirst(renewals, deadline)
   }
 
   /** False if the item was not this claim's. */
-  release(): Effect.Effect<boolean, Failure> {
+  release(): Effect.Effect<boolean, MemcachedError> {
     return this.#ifOwn((token) => this.#client.checkAndDelete(this.#key, token))
   }
 
-  #renew(): Effect.Effect<boolean, Failure> {
+  #renew(): Effect.Effect<boolean, MemcachedError> {
     return this.#ifOwn((token) => {
       const sentAt = monotonicMillis(this.#clock)
       return Effect.map(this.#client.checkAndSet(this.#key, this.#holder, token, this.#expiry), ({ _tag }) => {
@@ -121,15 +121,18 @@ export class Claim {
     })
   }
 
-  /** The token is read anew each time: text gives none for a write, and a write whose reply was lost has changed it. */
+  /**
+   * Writes by CAS if the item is still this claim's. The token is read each time, because the text protocol returns
+   * none for a write, and a write whose reply was lost may have changed it.
+   */
   #ifOwn(
-    write: (token: CasToken) => Effect.Effect<"Stored" | "Deleted" | "Exists" | "NotFound", Failure>
-  ): Effect.Effect<boolean, Failure> {
+    write: (token: CasToken) => Effect.Effect<"Stored" | "Deleted" | "Exists" | "NotFound", MemcachedError>
+  ): Effect.Effect<boolean, MemcachedError> {
     return Effect.gen({ self: this }, function* () {
       for (let attempt = 0; attempt < CAS_ATTEMPTS; attempt++) {
         const item = yield* this.#client.gets(this.#key)
         if (Option.isNone(item) || item.value.value !== this.#holder) return false
-        // `Exists` can be the work of this claim's own earlier renewal, arriving late.
+        // `Exists` may be caused by this claim's own earlier renewal arriving late, so try again.
         const outcome = yield* write(item.value.token)
         if (outcome !== "Exists") return outcome !== "NotFound"
       }

@@ -10,12 +10,15 @@ import { idOf, type Keyspace } from "../backend/keyspace.ts"
 import { monotonicMillis } from "../support/time.ts"
 
 const FIRST_POLL_MILLIS = 5
-const LONGEST_POLL_MILLIS = 100
+const MAX_POLL_MILLIS = 100
 
-/** After so many handovers in a row that have taken so long, the lock is left free for other processes to poll. */
+/**
+ * A release hands the lock to this client's next waiter, which could starve other processes. So once a run of handovers
+ * exceeds both limits, the lock is left free for longer than their polling interval.
+ */
 const HANDOVERS_BEFORE_PAUSE = 4
 const MILLIS_BEFORE_PAUSE = 500
-const PAUSE_MILLIS = LONGEST_POLL_MILLIS + 10
+const PAUSE_MILLIS = MAX_POLL_MILLIS + 10
 
 interface Queue {
   readonly waiters: Set<Waiter>
@@ -25,8 +28,8 @@ interface Queue {
   handoversSince: number
 }
 
-/** By the client's `PendingWork`, which all of its views and namespaces share. */
-const queuesBy = new WeakMap<Keyspace["pendingWork"], Map<string, Queue>>()
+/** Each client's queues. The key is its `PendingWork`, an object that all of its views and namespaces share. */
+const queuesByClient = new WeakMap<Keyspace["pendingWork"], Map<string, Queue>>()
 
 export class Waiter {
   readonly #clock: Clock.Clock
@@ -34,16 +37,17 @@ export class Waiter {
   readonly #id: string
   readonly #queue: Queue
   readonly #rescheduled = Latch.makeUnsafe()
-  /** Infinite while others are ahead, and during a try. */
+  /** When to try next. Infinite while other waiters are ahead, and during a try. */
   #tryAt: number
 
-  /** Without a space, or behind a user's `Backend`, equal keys may be different locks, so the waiter is on its own. */
+  /** Without a keyspace, or behind a user's `Backend`, equal keys may be different locks, so no queue is shared. */
   constructor(keyspace: Keyspace | undefined, key: string, clock: Clock.Clock) {
     const isShared = keyspace !== undefined && !keyspace.path.isOpaque && typeof key === "string"
     this.#clock = clock
     this.#id = isShared ? idOf(keyspace, key) : ""
     this.#queues = isShared
-      ? (queuesBy.get(keyspace.pendingWork) ?? queuesBy.set(keyspace.pendingWork, new Map()).get(keyspace.pendingWork)!)
+      ? (queuesByClient.get(keyspace.pendingWork) ??
+        queuesByClient.set(keyspace.pendingWork, new Map()).get(keyspace.pendingWork)!)
       : new Map()
     this.#queue = this.#queues.get(this.#id) ?? { waiters: new Set(), callers: 0, handovers: 0, handoversSince: 0 }
     this.#queues.set(this.#id, this.#queue)
@@ -51,19 +55,19 @@ export class Waiter {
     this.#tryAt = this.#queue.waiters.add(this).size === 1 ? -Infinity : Infinity
   }
 
-  /** Runs `take` until it gives true. Wherever it stands in the queue, it has a last try when `maxWait` runs out. */
+  /** Runs `take` until it returns true. Even a waiter that is not first tries once when `maxWait` runs out. */
   tryUntilTaken<E>(take: Effect.Effect<boolean, E>, maxWaitMillis: number): Effect.Effect<boolean, E> {
     return Effect.gen({ self: this }, function* () {
       const deadline = this.#now() + maxWaitMillis
-      for (let pause = FIRST_POLL_MILLIS; ; pause = Math.min(2 * pause, LONGEST_POLL_MILLIS)) {
+      for (let pause = FIRST_POLL_MILLIS; ; pause = Math.min(2 * pause, MAX_POLL_MILLIS)) {
         for (let left: number; (left = Math.min(this.#tryAt, deadline) - this.#now()) > 0;) {
           this.#rescheduled.closeUnsafe()
           yield* Effect.timeoutOption(this.#rescheduled.await, Math.ceil(left))
         }
         this.#tryAt = Infinity
         if (yield* take) {
-          // The next need not ask before the release, unless the lock gets lost.
-          this.#stopWaiting(LONGEST_POLL_MILLIS)
+          // The release will wake the next waiter. Until then it polls only in case the lock is lost.
+          this.#stopWaiting(MAX_POLL_MILLIS)
           return true
         }
         if (this.#now() >= deadline) return false

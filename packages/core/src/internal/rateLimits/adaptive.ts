@@ -1,12 +1,14 @@
 /**
- * A limit that is learnt from a remote service's 429 answers, as pure steps. The first 429 starts a cooldown. After it
- * the tokens are counted, and the second 429 makes that count the limit. A third starts over. Feedback counts only in
- * the epoch in which its request was admitted. Times are milliseconds since 1970.
+ * A limit learnt from a remote service's 429 responses, as pure transitions. The first 429 starts a cooldown. After the
+ * cooldown the tokens are counted, and the second 429 makes that count the limit. A third starts over.
+ *
+ * The epoch goes up when learning starts or ends, and a 429 for a request from another epoch is ignored. Times are
+ * milliseconds since 1970.
  */
 import * as Duration from "effect/Duration"
 import type { AdaptiveConsumeResult } from "effect/persistence/RateLimiter"
 import * as Schema from "effect/Schema"
-import type { Step } from "./items.ts"
+import type { Transition } from "./items.ts"
 
 const { Finite } = Schema
 
@@ -25,44 +27,45 @@ export const Adaptive = Schema.Union([
 ])
 type Adaptive = typeof Adaptive.Type
 
-// These two are those of Effect's own stores.
+// The same values as in Effect's own rate limiter stores.
 const REMEMBERED_MILLIS = 60_000
-const LONGEST_WAIT_MILLIS = 3_600_000
+const MAX_WAIT_MILLIS = 3_600_000
 
-export const toWait = (millis: number): number => (millis > 0 ? Math.min(millis, LONGEST_WAIT_MILLIS) : 1)
+export const toWait = (millis: number): number => (millis > 0 ? Math.min(millis, MAX_WAIT_MILLIS) : 1)
 
-const answer = (state: Adaptive, delayMillis: number): readonly [AdaptiveConsumeResult, Adaptive] => [
+const result = (state: Adaptive, delayMillis: number): readonly [AdaptiveConsumeResult, Adaptive] => [
   { delay: delayMillis > 0 ? Duration.millis(delayMillis) : Duration.zero, epoch: state.epoch, phase: state.phase },
   state
 ]
 
+/** Counts a request of `tokens`, and returns how long it must wait. */
 export const admit =
-  (tokens: number, fallbackMillis: number): Step<Adaptive, AdaptiveConsumeResult> =>
+  (tokens: number, fallbackMillis: number): Transition<Adaptive, AdaptiveConsumeResult> =>
   (state, now) => {
     switch (state?.phase) {
       case undefined:
         return [{ delay: Duration.zero, epoch: 0, phase: "inactive" }, undefined]
       case "cooldown": {
-        if (now < state.until) return answer(state, state.until - now)
+        if (now < state.until) return result(state, state.until - now)
         const expiresAt = now + fallbackMillis + REMEMBERED_MILLIS
-        return answer({ phase: "learning", epoch: state.epoch + 1, since: now, count: tokens, expiresAt }, 0)
+        return result({ phase: "learning", epoch: state.epoch + 1, since: now, count: tokens, expiresAt }, 0)
       }
       case "learning":
-        return answer({ ...state, count: state.count + tokens }, 0)
+        return result({ ...state, count: state.count + tokens }, 0)
       case "learned": {
         const perToken = state.window / state.limit
         const count = (now < state.until ? state.count : 0) + tokens
         const until = Math.max(now, state.until) + perToken * tokens
         const elapsed = count * perToken - (until - now)
         const windowsAhead = Math.floor((count - 1) / state.limit)
-        return answer({ ...state, count, until }, windowsAhead * state.window - elapsed)
+        return result({ ...state, count, until }, windowsAhead * state.window - elapsed)
       }
     }
   }
 
 /** The remote service refused a request of `tokens`, and asked for a wait. */
 export const noteRefusal =
-  (epoch: number, tokens: number, waitMillis: number): Step<Adaptive, void> =>
+  (epoch: number, tokens: number, waitMillis: number): Transition<Adaptive, void> =>
   (state, now) => {
     if (epoch !== (state?.epoch ?? 0)) return [undefined, state]
     if (state?.phase === "learning" && state.count > tokens) {

@@ -1,8 +1,6 @@
-/**
- * The fixed window and the token bucket, as pure steps. Times are milliseconds since 1970.
- */
+/** The fixed window and the token bucket, as pure transitions. Times are milliseconds since 1970. */
 import * as Schema from "effect/Schema"
-import type { Step } from "./items.ts"
+import type { Transition } from "./items.ts"
 
 export const Window = Schema.Struct({ count: Schema.Finite, expiresAt: Schema.Finite })
 
@@ -14,7 +12,7 @@ export const takeFromWindow =
     tokens: number,
     refillMillis: number,
     limit: number | undefined
-  ): Step<typeof Window.Type, readonly [count: number, ttl: number]> =>
+  ): Transition<typeof Window.Type, readonly [count: number, ttl: number]> =>
   (window, now) => {
     const count = (window?.count ?? 0) + tokens
     const endsAt = window?.expiresAt ?? now
@@ -31,7 +29,7 @@ export const takeFromBucket =
     refillMillis: number,
     limit: number,
     mayOverdraw: boolean
-  ): Step<typeof Bucket.Type, readonly [remaining: number, elapsedMillis: number]> =>
+  ): Transition<typeof Bucket.Type, readonly [remaining: number, elapsedMillis: number]> =>
   (bucket, now) => {
     const { refilledAt: since, tokens: had } = bucket ?? { tokens: limit, refilledAt: now }
     const gained = Math.floor((now - since) / refillMillis)

@@ -7,8 +7,8 @@ import type { MemcachedError } from "../../MemcachedError.ts"
 import { failCounted } from "../support/metrics.ts"
 import { combiningFormOf } from "./methods.ts"
 
-/** What a step decides: the caller's result and what becomes of the item. An error leaves the item as it is. */
-export type Decision<A, B> = readonly [result: B, change: Change<A>] | MemcachedError
+/** The caller's result and the change to make. An error leaves the item unchanged. */
+export type Modification<A, B> = readonly [result: B, change: Change<A>] | MemcachedError
 
 /**
  * `modify` for a synchronous step, which may run more than once. Concurrent steps on a key share a read and a write.
@@ -17,7 +17,7 @@ export type Decision<A, B> = readonly [result: B, change: Change<A>] | Memcached
 export const changeAtomically = <A, B>(
   client: Client<A>,
   key: string,
-  step: (current: Option.Option<A>, nowMillis: number) => Decision<A, B>,
+  step: (current: Option.Option<A>, nowMillis: number) => Modification<A, B>,
   options: UpdateOptions | undefined,
   setsExpiry = false
 ): Effect.Effect<B, MemcachedError> =>
@@ -26,8 +26,8 @@ export const changeAtomically = <A, B>(
     key,
     (current) =>
       Effect.flatMap(Clock.currentTimeMillis, (now) => {
-        const decision = step(current, now)
-        return "_tag" in decision ? failCounted(decision) : Effect.succeed(decision)
+        const modification = step(current, now)
+        return "_tag" in modification ? failCounted(modification) : Effect.succeed(modification)
       }),
     options
   )

@@ -1,9 +1,9 @@
 /**
- * One attempt for several callers: a read, each update's step on what the one before it left, and one write. The
- * updates that it does not answer stay in their queue for the next attempt.
+ * One attempt for several callers: one read, then each update's step on the result of the step before, then one write.
+ * The updates that it does not answer stay in their queue for the next attempt.
  *
  * The longer the steps take, the likelier it is that another process writes first. So they have a time limit, which
- * halves after a conflict and grows again after a success.
+ * halves after a conflict and doubles after a success.
  */
 import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
@@ -17,50 +17,63 @@ import { hasExpired } from "../backend/commands.ts"
 import type { Path } from "../backend/path.ts"
 import { countError } from "../support/metrics.ts"
 import { monotonicMillis } from "../support/time.ts"
-import { changesNothing, type Current, isWritten, type Next, type Read, readOf, toRead, writeOf } from "./attempt.ts"
-import type { Result, StepResult, WaitingUpdate } from "./waitingUpdate.ts"
+import {
+  changesNothing,
+  type Current,
+  isWritten,
+  type Next,
+  type ReadState,
+  readOf,
+  toReadState,
+  writeOf
+} from "./attempt.ts"
+import type { UpdateExit, StepExit, WaitingUpdate } from "./waitingUpdate.ts"
 
-/** Also the longest that the steps hold the event loop. */
-export const LONGEST_STEPS_MILLIS = 10
+/** The upper bound of that time limit. It also bounds how long the steps block the event loop. */
+export const MAX_STEPS_MILLIS = 10
 
-/** What a combined write needs of its key's queue. It sets the two limits for the next one. */
+/** What a combined write needs of its key's queue. Each write adjusts the two limits for the next. */
 export interface WriteQueue {
   readonly path: Path
   readonly key: string
-  /** For the steps after the first. */
+  /** The time limit for the steps. The first step always runs, and does not count. */
   maxMillis: number
   maxUpdates: number
-  /** The number of the update that came last. */
-  readonly lastNumber: number
+  /** The `sequence` of the newest update. */
+  readonly lastSequence: number
   combinable(): ReadonlyArray<WaitingUpdate>
   advance(): void
   onEnded(): void
 }
 
-/** An update whose result holds only if the write does. */
+/** An update whose result is valid only if the write succeeds. */
 interface Dependent {
   readonly update: WaitingUpdate
-  readonly result: Result
+  readonly result: UpdateExit
   readonly writes: boolean
 }
 
-const REFUSALS_OF_CONTENT: ReadonlySet<string> = new Set(["ValueTooLarge", "InvalidArgument", "CodecError"])
+const VALUE_ERRORS: ReadonlySet<string> = new Set(["ValueTooLarge", "InvalidArgument", "CodecError"])
 
 export class CombinedWrite {
   readonly #queue: WriteQueue
-  /** The commands run in its context, and their spans belong to it. */
+  /** The update that started this write. The commands use its context, and so its span. */
   readonly #first: WaitingUpdate
   readonly #clock: Clock.Clock
-  /** Later updates may have seen a change that the read has not. Only a write that holds proves that there was none. */
+  /**
+   * The newest update when the read was sent. Later callers may know of a change that the read missed, so only a
+   * successful write can answer them.
+   */
   readonly #lastBeforeRead: number
   #keepsExpiry = false
   #call: DetachedCall | undefined
   #hasExpired = false
-  #read!: Read
+  #read!: ReadState
   #now = 0
   #updates: ReadonlyArray<WaitingUpdate> = []
   #stepped = 0
   #stepsEndAt = Infinity
+  /** What the steps so far have decided to write. */
   #next: Next = "keep"
   readonly #dependents: Array<Dependent> = []
 
@@ -68,46 +81,46 @@ export class CombinedWrite {
     this.#queue = queue
     this.#first = first
     this.#clock = Context.get(first.context, Clock.Clock)
-    this.#lastBeforeRead = queue.lastNumber
+    this.#lastBeforeRead = queue.lastSequence
   }
 
   start(): void {
     const queue = this.#queue
     const askedAt = this.#clock.currentTimeMillisUnsafe()
-    const fail = (result: Result): void => {
-      for (const update of queue.combinable()) if (update.number <= this.#lastBeforeRead) update.answer(result)
+    const fail = (result: UpdateExit): void => {
+      for (const update of queue.combinable()) if (update.sequence <= this.#lastBeforeRead) update.answer(result)
       this.#end()
     }
     this.#keepsExpiry = queue.combinable().some(({ settings }) => !settings.setsExpiry)
     this.#submit(readOf(queue.key, this.#keepsExpiry), fail, (answer) => {
-      const read = toRead(answer, askedAt, this.#first.context)
+      const read = toReadState(answer, askedAt, this.#first.context)
       if ("_tag" in read) return fail(Exit.fail(read))
       this.#read = read
       this.#now = this.#clock.currentTimeMillisUnsafe()
       this.#updates = queue.combinable()
       // Steps that are no longer than a round trip add little to the risk of a conflict.
-      queue.maxMillis = Math.min(Math.max(queue.maxMillis, this.#now - askedAt, 0.25), LONGEST_STEPS_MILLIS)
+      queue.maxMillis = Math.min(Math.max(queue.maxMillis, this.#now - askedAt, 0.25), MAX_STEPS_MILLIS)
       this.#runSteps()
     })
   }
 
-  /** Every caller has left. */
+  /** Called when every caller has been interrupted. */
   abandon(): void {
     if (this.#call !== undefined) Effect.runFork(this.#call.abandon())
     this.#end()
   }
 
-  /** A loop, although a step may end later than it is asked for: a recursion would overflow the stack. */
+  /** A step may finish at once or later. Those that finish at once continue the loop, so the stack does not grow. */
   #runSteps(): void {
     for (let update = this.#nextUpdate(); update !== undefined; update = this.#nextUpdate()) {
       const stepping = update
-      let state: "asked" | "done" | "awaited" = "asked"
+      let state: "running" | "done" | "suspended" = "running"
       stepping.step(this.#current, this.#now, (result) => {
         if (result !== undefined && !this.#hasExpired) this.#record(stepping, result)
-        if (state === "awaited") this.#runSteps()
+        if (state === "suspended") this.#runSteps()
         else state = "done"
       })
-      if (state === "asked") return void (state = "awaited")
+      if (state === "running") return void (state = "suspended")
     }
     if (!this.#hasExpired) this.#write()
   }
@@ -115,7 +128,7 @@ export class CombinedWrite {
   #nextUpdate(): WaitingUpdate | undefined {
     const update = this.#updates[this.#stepped]
     if (update === undefined || this.#hasExpired || this.#stepped >= this.#queue.maxUpdates) return undefined
-    // It came after the read was sent, and needs the exact expiry that this read did not ask for.
+    // An update that arrived after the read may need the exact expiry, which the read did not ask for. It must wait.
     const isEstimate = !this.#keepsExpiry && this.#next === "keep" && this.#read.current?.lifetime?._tag === "Until"
     if (isEstimate && !update.settings.setsExpiry) return undefined
     if (this.#stepped > 0) {
@@ -136,12 +149,12 @@ export class CombinedWrite {
         : next
   }
 
-  #record(update: WaitingUpdate, stepped: StepResult): void {
+  #record(update: WaitingUpdate, stepped: StepExit): void {
     const change = Exit.isSuccess(stepped) ? stepped.value.next : "keep"
     const writes = this.#next === "keep" ? !changesNothing(this.#read, change) : change !== "keep"
     if (writes) this.#next = change === "keep" ? "remove" : change
     const result = Exit.isSuccess(stepped) ? Exit.succeed(stepped.value.result) : stepped
-    if (this.#next === "keep" && update.number <= this.#lastBeforeRead) update.answer(result)
+    if (this.#next === "keep" && update.sequence <= this.#lastBeforeRead) update.answer(result)
     else this.#dependents.push({ update, result, writes })
   }
 
@@ -150,7 +163,7 @@ export class CombinedWrite {
     const queue = this.#queue
     const command = writeOf(queue.key, this.#read, this.#next)
     if (command._tag === "MemcachedError") return this.#onWriteError(command, true)
-    const fail = (result: Result): void => this.#failWriters(result)
+    const fail = (result: UpdateExit): void => this.#failWriters(result)
     this.#submit(command, fail, (answer) => {
       if (answer._tag === "MemcachedError") return this.#onWriteError(answer, false)
       if (isWritten(answer)) {
@@ -160,15 +173,17 @@ export class CombinedWrite {
       } else {
         queue.maxMillis /= 2
         for (const { update } of this.#dependents)
-          if (update.number <= this.#lastBeforeRead) update.pause(() => queue.advance())
+          if (update.sequence <= this.#lastBeforeRead) update.backOff(() => queue.advance())
       }
       this.#end()
     })
   }
 
-  /** Only the last value is sent. If that is refused, halving the write finds out whose change is at fault. */
+  /**
+   * Only the final value is sent. If it is rejected, retrying with half the updates isolates the one that caused it.
+   */
   #onWriteError(error: MemcachedError, isUnsent: boolean): void {
-    if (REFUSALS_OF_CONTENT.has(error.reason._tag) && this.#dependents.filter(({ writes }) => writes).length > 1) {
+    if (VALUE_ERRORS.has(error.reason._tag) && this.#dependents.filter(({ writes }) => writes).length > 1) {
       this.#queue.maxUpdates = Math.ceil(this.#stepped / 2)
       return this.#end()
     }
@@ -176,17 +191,17 @@ export class CombinedWrite {
     this.#failWriters(Exit.fail(error))
   }
 
-  #failWriters(result: Result): void {
+  #failWriters(result: UpdateExit): void {
     for (const { update, writes } of this.#dependents) if (writes) update.answer(result)
     this.#end()
   }
 
-  #submit(command: Keyed, onCrash: (result: Result) => void, onAnswer: (answer: Answer) => void): void {
+  #submit(command: Keyed, onCrash: (result: UpdateExit) => void, onAnswer: (answer: Answer) => void): void {
     const { acceptsText } = this.#first.settings
     this.#call = new DetachedCall(
       this.#first,
       onAnswer,
-      (cause) => onCrash(Exit.failCause(cause) as Result),
+      (cause) => onCrash(Exit.failCause(cause) as UpdateExit),
       acceptsText
     )
     this.#queue.path.submit(command, this.#call)

@@ -1,3 +1,4 @@
+/** The client's `update` and `modify`: argument checks, and the conversion of a user's function to a step. */
 import * as Effect from "effect/Effect"
 import type * as Option from "effect/Option"
 import * as Schedule from "effect/Schedule"
@@ -16,7 +17,7 @@ import { nextItem, valueOf } from "./values.ts"
 
 type Pair<A, B> = readonly [result: B, change: Change.Change<A>]
 
-/** `modify` for a synchronous function. An error that it gives leaves the item as it is. */
+/** `modify` for a synchronous function. If that returns an error, the item is left unchanged. */
 export type CombiningModify<A> = <B>(
   key: string,
   f: (current: Option.Option<A>, nowMillis: number) => Pair<A, B> | MemcachedError,
@@ -24,14 +25,14 @@ export type CombiningModify<A> = <B>(
   setsExpiry: boolean
 ) => Effect.Effect<B, MemcachedError>
 
-// By function, so that a client whose `modify` a user has replaced is not bypassed.
+// Keyed by the `modify` function, so that a user's replacement of `modify` is not bypassed.
 const combiningForms = new WeakMap<object, unknown>()
 
-/** The form of a client's `modify` that is combined with other updates as `update` does, if it is one of ours. */
+/** The variant of a client's `modify` that takes part in combined writes. Undefined if a user has replaced `modify`. */
 export const combiningFormOf = <A>(client: Client<A>): CombiningModify<A> | undefined =>
   combiningForms.get(client.modify) as CombiningModify<A> | undefined
 
-const problemWith = (key: string, f: unknown, options: UpdateOptions | undefined): MemcachedError | undefined => {
+const checkArguments = (key: string, f: unknown, options: UpdateOptions | undefined): MemcachedError | undefined => {
   const problem = checkExpiry(options)
   if (problem !== undefined) return problem
   if (options?.retry !== undefined && !Schedule.isSchedule(options.retry))
@@ -70,7 +71,7 @@ export const updateMethods = <A>(
     f: (current: Option.Option<A>) => Effect.Effect<Pair<A, B>, E, R>,
     options?: UpdateOptions
   ): Effect.Effect<B, E | MemcachedError, R> => {
-    const problem = problemWith(key, f, options)
+    const problem = checkArguments(key, f, options)
     if (problem !== undefined) return failCounted(problem)
     const step = Effect.fnUntraced(function* (current: Current | undefined) {
       const value = valueOf(codec, decoder, current)
@@ -79,23 +80,23 @@ export const updateMethods = <A>(
       const decision = toDecision(Effect.isEffect(effect) ? yield* effect : undefined!, options, current)
       return "_tag" in decision ? yield* failCounted(decision) : decision
     })
-    // Its `Change.write` may have options of its own, without the call's TTL.
+    // `setsExpiry` is false because a `Change.write` may bring its own options, without the call's TTL.
     return updates.runExclusively(keyspace, key, settingsOf(options, false), step)
   }
 
   const combiningModify: CombiningModify<A> = (key, f, options, setsExpiry) => {
-    const problem = problemWith(key, f, options)
+    const problem = checkArguments(key, f, options)
     if (problem !== undefined) return failCounted(problem)
-    let refusal: MemcachedError | undefined
+    let stepError: MemcachedError | undefined
     const settings = settingsOf(options, setsExpiry || (options?.ttl ?? options?.expiresAt) !== undefined)
     const combined = updates.combine(keyspace, key, settings, (current, now) => {
       const value = valueOf(codec, decoder, current)
       const pair = value._tag === "MemcachedError" ? value : f(value, now)
       const decision = "_tag" in pair ? pair : toDecision(pair, options, current)
-      return "_tag" in decision ? (refusal = decision) : decision
+      return "_tag" in decision ? (stepError = decision) : decision
     })
     // A step may run again, so its error is counted only once it is the answer.
-    return Effect.catch(combined, (error) => (error === refusal ? failCounted(error) : Effect.fail(error)))
+    return Effect.catch(combined, (error) => (error === stepError ? failCounted(error) : Effect.fail(error)))
   }
   combiningForms.set(modify, combiningModify)
 

@@ -4,11 +4,11 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Path } from "../backend/path.ts"
 import { backgroundScheduler, sleepKeepingProcessAlive } from "../support/time.ts"
-import { CombinedWrite, LONGEST_STEPS_MILLIS, type WriteQueue } from "./combinedWrite.ts"
+import { CombinedWrite, MAX_STEPS_MILLIS, type WriteQueue } from "./combinedWrite.ts"
 import type { WaitingUpdate } from "./waitingUpdate.ts"
 
-/** CAS keeps the item safe without the queue, so a slow or nested `modify` need not hold up the others for longer. */
-const LONGEST_EXCLUSIVE_MILLIS = 1000
+/** The longest that a slow or nested `modify` blocks the queue. The others then proceed, and CAS keeps them correct. */
+const MAX_EXCLUSIVE_MILLIS = 1000
 
 /** A caller that makes its own attempts, while the others wait. */
 export interface ExclusiveUpdate {
@@ -18,7 +18,7 @@ export interface ExclusiveUpdate {
   readonly finished: Deferred.Deferred<void>
 }
 
-type Entry = WaitingUpdate | ExclusiveUpdate
+type QueuedUpdate = WaitingUpdate | ExclusiveUpdate
 
 const dispatcher = backgroundScheduler.makeDispatcher()
 
@@ -26,11 +26,11 @@ const dispatcher = backgroundScheduler.makeDispatcher()
 export class UpdateQueue implements WriteQueue {
   readonly path: Path
   readonly key: string
-  maxMillis = LONGEST_STEPS_MILLIS
+  maxMillis = MAX_STEPS_MILLIS
   maxUpdates = Infinity
-  lastNumber = 0
+  lastSequence = 0
   readonly #onIdle: () => void
-  readonly #waiting = new Set<Entry>()
+  readonly #waiting = new Set<QueuedUpdate>()
   #state: "idle" | "starting" | "ended while starting" | "busy" = "idle"
   #write: CombinedWrite | undefined
 
@@ -40,16 +40,16 @@ export class UpdateQueue implements WriteQueue {
     this.#onIdle = onIdle
   }
 
-  add(entry: Entry): void {
-    if (entry._tag === "Waiting") entry.number = ++this.lastNumber
+  add(entry: QueuedUpdate): void {
+    if (entry._tag === "Waiting") entry.sequence = ++this.lastSequence
     this.#waiting.add(entry)
     this.advance()
   }
 
-  remove(entry: Entry, isInterrupted: boolean): void {
+  remove(entry: QueuedUpdate, isInterrupted: boolean): void {
     this.#waiting.delete(entry)
     if (this.#waiting.size > 0) return
-    // Not before: a write that has lost its first callers is still the fastest way for the next.
+    // Only once the queue is empty: a write whose first callers have left can still serve the later ones.
     if (isInterrupted) this.#write?.abandon()
     this.advance()
   }
@@ -67,7 +67,7 @@ export class UpdateQueue implements WriteQueue {
   /** Starts whatever is next, unless something is running. */
   advance(): void {
     if (this.#state !== "idle") return
-    // From here on, since a caller that is answered may come back at once.
+    // Set first, because a caller that `#firstReady` answers may synchronously add another update.
     this.#state = "starting"
     const first = this.#firstReady()
     if (first === undefined) {
@@ -80,7 +80,7 @@ export class UpdateQueue implements WriteQueue {
     const hasExpired = this.#state !== "starting"
     this.#state = "busy"
     if (hasExpired && this.#waiting.size === 0) this.onEnded()
-    // Writes that need no I/O would otherwise never let the event loop go on.
+    // Scheduled, or a run of writes that end synchronously would block the event loop.
     else if (hasExpired) dispatcher.scheduleTask(() => this.onEnded(), 0)
   }
 
@@ -91,12 +91,12 @@ export class UpdateQueue implements WriteQueue {
     this.advance()
   }
 
-  /** Whoever is to go next. Those ahead of it whose retries have run out are told so. */
-  #firstReady(): Entry | undefined {
+  /** The update to run next. It first fails the earlier ones whose retries have run out. */
+  #firstReady(): QueuedUpdate | undefined {
     for (const entry of this.#waiting) {
       if (entry._tag === "Exclusive") return entry
       if (entry.contended !== undefined) entry.answer(entry.contended)
-      else if (!entry.hasLeft && !entry.isPausing) return entry
+      else if (!entry.hasLeft && !entry.isBackingOff) return entry
     }
     return undefined
   }
@@ -105,7 +105,7 @@ export class UpdateQueue implements WriteQueue {
     this.#waiting.delete(update)
     const held = Effect.andThen(
       Deferred.done(update.granted, Exit.void),
-      Effect.raceFirst(Deferred.await(update.finished), sleepKeepingProcessAlive(LONGEST_EXCLUSIVE_MILLIS))
+      Effect.raceFirst(Deferred.await(update.finished), sleepKeepingProcessAlive(MAX_EXCLUSIVE_MILLIS))
     )
     Effect.runForkWith(update.context)(held).addObserver(() => this.onEnded())
   }

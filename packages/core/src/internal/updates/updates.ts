@@ -1,11 +1,16 @@
 /**
- * Read, change, compare and set. A client queues its own updates of each key, so that only other processes can make a
- * CAS fail. Updates with a synchronous step that wait together are combined into one read and one write.
+ * Read-modify-write by CAS. A client queues its own updates of each key, so that only other processes can make a CAS
+ * fail. An update's **step** is the function that computes the new item. Queued updates with synchronous steps are
+ * combined into one read and one write. The rules:
  *
- * - A combined write belongs to the client. It goes on while any caller waits, and stops when none does.
+ * - A combined write belongs to the client. It continues while any caller waits, and stops when none does.
  * - Behind a user's `Backend` one key may name many items, so there every update is exclusive: it runs by itself.
- * - Nobody is answered from a read that began before their call, unless a write has shown that it still held.
- * - Each step runs in its caller's fiber, with its own retries. One that fails leaves no trace.
+ * - No caller is answered from a read sent before its call, unless a successful CAS proves that the read was current.
+ * - Each step runs in its caller's fiber, with its own retries. A step that fails changes nothing.
+ *
+ * `updateQueue.ts` orders one key's updates, `waitingUpdate.ts` is one of them, and `combinedWrite.ts` runs several.
+ * `attempt.ts` has the commands and the retries, and `values.ts` the encoding. The users are `methods.ts` (`update` and
+ * `modify`), `changeAtomically.ts` (other folders) and `versioning.ts` (upserts).
  */
 import * as Clock from "effect/Clock"
 import * as Deferred from "effect/Deferred"
@@ -18,17 +23,23 @@ import { compareAndSet, type Current, type Decision, type UpdateSettings } from 
 import { type ExclusiveUpdate, UpdateQueue } from "./updateQueue.ts"
 import { runStep, type Step, WaitingUpdate } from "./waitingUpdate.ts"
 
-type Keys = Pick<Keyspace, "name" | "path" | "pendingWork">
+type UpdateKeyspace = Pick<Keyspace, "name" | "path" | "pendingWork">
 
 export class Updates {
   readonly #queues = new PendingMap<string, UpdateQueue>()
 
-  /** The number of keys with updates under way. */
+  /** The number of keys with updates in progress. */
   get size(): number {
     return this.#queues.size
   }
 
-  combine<B>(keyspace: Keys, key: string, settings: UpdateSettings, step: Step<B>): Effect.Effect<B, MemcachedError> {
+  /** Runs a synchronous step, sharing a read and a write with the key's other queued updates. */
+  combine<B>(
+    keyspace: UpdateKeyspace,
+    key: string,
+    settings: UpdateSettings,
+    step: Step<B>
+  ): Effect.Effect<B, MemcachedError> {
     if (keyspace.path.isOpaque) {
       return this.runExclusively(keyspace, key, settings, (current) =>
         Effect.flatMap(Clock.currentTimeMillis, (now) => runStep(step, current, now))
@@ -51,9 +62,9 @@ export class Updates {
     })
   }
 
-  /** For a step that may do anything. Its reads and writes are the caller's own, while the key's other updates wait. */
+  /** Runs a step that is an Effect. The caller makes its own reads and writes, while the key's other updates wait. */
   runExclusively<B, E, R>(
-    keyspace: Keys,
+    keyspace: UpdateKeyspace,
     key: string,
     settings: UpdateSettings,
     step: (current: Current | undefined) => Effect.Effect<Decision<B>, E, R>
@@ -75,7 +86,7 @@ export class Updates {
     return keyspace.pendingWork.track(queued)
   }
 
-  #queueOf(keyspace: Keys, key: string): UpdateQueue {
+  #queueOf(keyspace: UpdateKeyspace, key: string): UpdateQueue {
     const id = idOf(keyspace, key)
     const known = this.#queues.get(id)
     if (known !== undefined) return known

@@ -1,4 +1,4 @@
-/** Between a step's typed values and the bytes of an update. */
+/** Converts between the typed values that steps work on and the bytes that are read and written. */
 import * as Option from "effect/Option"
 import type { Codec } from "../../Codec.ts"
 import type { Lifetime, Payload } from "../../Command.ts"
@@ -12,15 +12,15 @@ import type { WriteOptions } from "../support/shapes.ts"
 export interface EncodedItem {
   readonly value: Payload
   readonly flags: number
-  /** Undefined where the protocol does not tell it. */
+  /** Undefined if the protocol does not report it. */
   readonly lifetime: Lifetime | undefined
 }
 
 const deferredCodecs = new WeakSet<object>()
 
 /**
- * Marks a codec whose values only our own steps see. The steps of a combined write pass such a value on as it is, so
- * they share one decode and one encode.
+ * Marks a codec whose values user code never sees. The steps of a combined write pass such a value to each other
+ * directly, so they share one decode and one encode.
  */
 export const deferEncoding = <A>(codec: Codec<A>): Codec<A> => {
   deferredCodecs.add(codec)
@@ -48,7 +48,7 @@ export class DecodedItem<A = unknown> {
   }
 }
 
-/** The value that a step is given. Unless its codec defers encoding, that value is the step's own. */
+/** The value to pass to a step. It is a fresh copy, unless the codec defers encoding. */
 export const valueOf = <A>(
   codec: Codec<A>,
   decoder: Decoder<A>,
@@ -61,7 +61,7 @@ export const valueOf = <A>(
   return "_tag" in item ? item : Option.some(item.value)
 }
 
-/** The item that replaces `current`. Flags and lifetime are those of the options, or else its own, or else the defaults. */
+/** The item that replaces `current`. Flags and lifetime come from the options, then `current`, then the defaults. */
 export const nextItem = <A>(
   codec: Codec<A>,
   value: A,

@@ -1,9 +1,10 @@
+/** Emulates Twemcache's `Getv` and `Upsert` on any backend, by storing a version in a header before the value. */
 import * as Bytes from "effect/Bytes"
 import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
 import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
-import * as MemcachedError from "../../MemcachedError.ts"
+import { make as makeError, type MemcachedError } from "../../MemcachedError.ts"
 import type { Reply } from "../../Reply.ts"
 import { answerWith } from "../backend/adapters.ts"
 import type { Answer, Outcome } from "../backend/answers.ts"
@@ -21,19 +22,17 @@ import { Updates } from "./updates.ts"
 import type { EncodedItem } from "./values.ts"
 import type { Step } from "./waitingUpdate.ts"
 
-type Failure = MemcachedError.MemcachedError
-
 const isCas = (command: Command.Keyed): boolean => command._tag === "Store" && command.token !== undefined
 
-/** The version of the item that has the token. One that cannot be read has none to keep. */
-const versionOf = (current: Outcome | undefined, token: CasToken | undefined): bigint | Failure => {
+/** The version of the item that has this token, or 0 if there is no such item or it cannot be read. */
+const versionOf = (current: Outcome | undefined, token: CasToken | undefined): bigint | MemcachedError => {
   if (current?._tag === "MemcachedError") return unreadableToken(current) === undefined ? current : 0n
   if (current?._tag !== "Hit" || current.token !== token) return 0n
   const item = unwrap(Utf8.toBytes(current.value))
   return "_tag" in item ? 0n : item.version
 }
 
-/** `current` is what a CAS is about to replace. Its version stays, or an older upsert could win afterwards. */
+/** Adds the header. A CAS keeps the version of `current`, the item it replaces, or an older upsert could win later. */
 const toStored = (command: Command.Keyed, current?: Outcome): CommandOrError => {
   if (command._tag === "Getv") return { _tag: "Get", key: command.key }
   if (command._tag !== "Store" || command.mode === "append") return command
@@ -41,9 +40,10 @@ const toStored = (command: Command.Keyed, current?: Outcome): CommandOrError => 
   return typeof version === "bigint" ? { ...command, value: wrap(command.value, version) } : version
 }
 
-const toBare = <A extends Answer>(command: Command.Keyed, answer: A): A | Outcome => {
+/** Removes the header from a hit. */
+const withoutHeader = <A extends Answer>(command: Command.Keyed, answer: A): A | Outcome => {
   if (answer._tag !== "Hit") return answer
-  // Text has no header, as the marker is not UTF-8.
+  // A value that arrived as a string has no header, since the header's marker is not valid UTF-8.
   if (typeof answer.value === "string" && command._tag !== "Getv") return answer
   const item = unwrap(Utf8.toBytes(answer.value))
   if ("_tag" in item) return unreadable(item, answer.token)
@@ -52,30 +52,31 @@ const toBare = <A extends Answer>(command: Command.Keyed, answer: A): A | Outcom
     : { ...answer, value: item.value }
 }
 
+/** Concats that the server cannot do: a prepend would precede the header, and an append could form its marker. */
 const isRewritten = (command: Command.Keyed): boolean =>
   command._tag === "Store" &&
   (command.mode === "prepend" || (command.mode === "append" && mayFormMarker(command.value)))
 
 type ByteStep = (current: EncodedItem | undefined) => ReturnType<Step<Reply>>
 
-/** Gives any backend `Getv` and `Upsert`, by keeping the version in a header that no reply shows. */
+/** A filter that answers `Getv` and `Upsert`, and hides the header from all replies. */
 export const withVersions = (next: Path): Effect.Effect<Path, never, Scope> =>
   Effect.map(PendingWork.make, (pendingWork) => versioning(next, pendingWork))
 
 const versioning = (next: Path, pendingWork: PendingWork): Path => {
   const updates = new Updates()
-  // An upsert replaces the value, while a rewrite builds on it and so leaves a stale item stale.
+  // An upsert replaces the value. A rewrite builds on the old one, so a stale item must stay stale.
   const upserts = { name: "", path: next, pendingWork }
   const rewrites = { name: "rewrites", path: keepingStaleMarks(next, makeStaleItems()), pendingWork }
-  // The steps here give bytes, so none is ever handed a decoded item.
-  const update = (keyspace: typeof upserts, key: string, step: ByteStep): Effect.Effect<Reply, Failure> => {
+  // The steps here return bytes, so none of them ever receives a `DecodedItem`.
+  const update = (keyspace: typeof upserts, key: string, step: ByteStep): Effect.Effect<Reply, MemcachedError> => {
     const settings = { retry: defaultRetry, setsExpiry: keyspace === upserts, acceptsText: false }
     return typeof key === "string"
       ? updates.combine(keyspace, key, settings, step as Step<Reply>)
       : Effect.fail(notAKey(key))
   }
 
-  const upsert = ({ flags, key, lifetime, value, version }: Command.Upsert): Effect.Effect<Reply, Failure> =>
+  const upsert = ({ flags, key, lifetime, value, version }: Command.Upsert): Effect.Effect<Reply, MemcachedError> =>
     update(upserts, key, (current) => {
       const item = current === undefined ? { version } : unwrap(Utf8.toBytes(current.value))
       if ("_tag" in item) return item
@@ -83,13 +84,13 @@ const versioning = (next: Path, pendingWork: PendingWork): Path => {
       return { result: Replies.stored, next: { value: wrap(value, version), flags, lifetime } }
     })
 
-  /** A join that the server would make across the header. */
-  const rewrite = ({ key, mode, value }: Command.Store): Effect.Effect<Reply, Failure> =>
+  /** Does an append or a prepend in the client, by CAS. */
+  const rewrite = ({ key, mode, value }: Command.Store): Effect.Effect<Reply, MemcachedError> =>
     update(rewrites, key, (current) => {
       if (current === undefined) return { result: Replies.notFound, next: "keep" }
       const { flags, lifetime } = current
       if (lifetime === undefined) {
-        return MemcachedError.make(
+        return makeError(
           "Unsupported",
           `This ${mode} must rewrite the item, and only the meta protocol tells the TTL to keep. Use \`update\`.`
         )
@@ -110,7 +111,7 @@ const versioning = (next: Path, pendingWork: PendingWork): Path => {
     const reads = commands.filter(isCas).map(({ key }) => ({ _tag: "Gets", key }) as const)
     const currents = (reads.length > 0 ? yield* sendEach(next, reads) : []).values()
     const stored = commands.map((command) => toStored(command, isCas(command) ? currents.next().value : undefined))
-    const outcomes = (yield* sendEach(next, stored)).map((outcome, index) => toBare(commands[index]!, outcome))
+    const outcomes = (yield* sendEach(next, stored)).map((outcome, index) => withoutHeader(commands[index]!, outcome))
     return { _tag: "Batch", outcomes } as const
   })
 
@@ -123,7 +124,9 @@ const versioning = (next: Path, pendingWork: PendingWork): Path => {
       if (command._tag === "Store" && isRewritten(command)) return answerWith(call, rewrite(command))
       if (command._tag === "Store" && isCas(command))
         return answerWith(call, pendingWork.track(compareAndStore(command)))
-      const childCall = new ChildCall(call.rootCall, (answer, timing) => call.settle(toBare(command, answer), timing))
+      const childCall = new ChildCall(call.rootCall, (answer, timing) =>
+        call.settle(withoutHeader(command, answer), timing)
+      )
       next.submit(toStored(command) as Command.Keyed, childCall)
     }
   }

@@ -4,15 +4,15 @@ import type { Fiber } from "effect/Fiber"
 import { constVoid } from "effect/Function"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type { Caller } from "../backend/call.ts"
-import { type Current, type Decision, pausesOf, type UpdateSettings } from "./attempt.ts"
+import { type Current, type Decision, backoffOf, type UpdateSettings } from "./attempt.ts"
 
-/** The function of an update. It is synchronous, so that others can follow it between one read and one write. */
+/** Computes an update's change. It is synchronous, so that several steps can run between one read and one write. */
 export type Step<B> = (current: Current | undefined, nowMillis: number) => Decision<B> | MemcachedError
 
-export type StepResult = Exit.Exit<Decision<unknown>, MemcachedError>
+export type StepExit = Exit.Exit<Decision<unknown>, MemcachedError>
 
 /** How a caller's update ends. */
-export type Result = Exit.Exit<unknown, MemcachedError>
+export type UpdateExit = Exit.Exit<unknown, MemcachedError>
 
 export const runStep = <B>(
   step: Step<B>,
@@ -27,22 +27,23 @@ export const runStep = <B>(
   }
 }
 
-/** One caller's update in its key's queue. The caller's fiber waits to be woken: to run its step, or with its result. */
+/** One caller's update in its key's queue. The caller's fiber sleeps until it is to run its step or get its result. */
 export class WaitingUpdate implements Caller {
   readonly _tag = "Waiting"
   readonly context: Caller["context"]
   readonly cache: Caller["cache"]
   readonly settings: UpdateSettings
   readonly #step: Step<unknown>
-  #pause: Effect.Effect<void, MemcachedError> | undefined
-  #pausing: Fiber<void, MemcachedError> | undefined
+  #backoff: Effect.Effect<void, MemcachedError> | undefined
+  #backoffFiber: Fiber<void, MemcachedError> | undefined
   #wake: (next: Effect.Effect<unknown, MemcachedError>) => void = constVoid
-  #onStepped: ((result: StepResult | undefined) => void) | undefined
-  /** Its place in the order of arrival. */
-  number = 0
+  #onStepped: ((result: StepExit | undefined) => void) | undefined
+  /** Its position in the queue's order of arrival. */
+  sequence = 0
+  /** The caller has been answered or interrupted. */
   hasLeft = false
-  /** Set when its retries have run out. It is told between two writes, since one under way may still store its change. */
-  contended: Result | undefined
+  /** Set when its retries run out. It is delivered between writes, as one in progress may still store the change. */
+  contended: UpdateExit | undefined
 
   constructor({ cache, context }: Caller, settings: UpdateSettings, step: Step<unknown>) {
     this.context = context
@@ -51,12 +52,12 @@ export class WaitingUpdate implements Caller {
     this.#step = step
   }
 
-  /** While it pauses it starts no write, but it takes part in those that others start. */
-  get isPausing(): boolean {
-    return this.#pausing !== undefined
+  /** During a backoff it starts no write, but it takes part in those that other updates start. */
+  get isBackingOff(): boolean {
+    return this.#backoffFiber !== undefined
   }
 
-  /** What the caller's fiber runs. */
+  /** Suspends the caller's fiber until `step` or `answer` wakes it. */
   wait(onWaiting: () => void): Effect.Effect<unknown, MemcachedError> {
     return Effect.callback((resume) => {
       this.#wake = resume
@@ -64,26 +65,26 @@ export class WaitingUpdate implements Caller {
     })
   }
 
-  /** Runs the step in the caller's fiber, and so in its async context. The result is undefined if the caller has left. */
-  step(current: Current | undefined, now: number, onStepped: (result: StepResult | undefined) => void): void {
+  /** Runs the step in the caller's fiber, to keep its async context. The result is undefined if the caller has left. */
+  step(current: Current | undefined, now: number, onStepped: (result: StepExit | undefined) => void): void {
     if (this.hasLeft) return onStepped(undefined)
     this.#onStepped = onStepped
     this.#wake(this.wait(() => this.#endStep(runStep(this.#step, current, now))))
   }
 
-  /** Counts a lost attempt. */
-  pause(onEnd: () => void): void {
-    if (this.isPausing || this.hasLeft || this.contended !== undefined) return
-    this.#pausing = Effect.runForkWith(this.context)((this.#pause ??= pausesOf(this.settings.retry)))
-    this.#pausing.addObserver((exit) => {
-      this.#pausing = undefined
+  /** Starts the backoff after a CAS conflict. If the retry schedule has ended, it sets `contended` instead. */
+  backOff(onEnd: () => void): void {
+    if (this.isBackingOff || this.hasLeft || this.contended !== undefined) return
+    this.#backoffFiber = Effect.runForkWith(this.context)((this.#backoff ??= backoffOf(this.settings.retry)))
+    this.#backoffFiber.addObserver((exit) => {
+      this.#backoffFiber = undefined
       if (this.hasLeft) return
       if (Exit.isFailure(exit)) this.contended = exit
       onEnd()
     })
   }
 
-  answer(result: Result): void {
+  answer(result: UpdateExit): void {
     this.hasLeft = true
     this.#wake(result)
   }
@@ -91,11 +92,11 @@ export class WaitingUpdate implements Caller {
   /** The caller has ended, with its result or by interruption. */
   leave(): void {
     this.hasLeft = true
-    this.#pausing?.interruptUnsafe()
+    this.#backoffFiber?.interruptUnsafe()
     this.#endStep(undefined)
   }
 
-  #endStep(result: StepResult | undefined): void {
+  #endStep(result: StepExit | undefined): void {
     const onStepped = this.#onStepped
     this.#onStepped = undefined
     onStepped?.(result)

@@ -1,3 +1,4 @@
+/** `Conditional`'s `scan`: lists the keys, reads their records in groups, and keeps those that match. */
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import type { Client } from "../../BaseClient.ts"
@@ -9,7 +10,7 @@ import { type Op, toVerdict } from "./outcomes.ts"
 /** Also bounds the memory that records take, as each may be a megabyte. */
 const KEYS_PER_READ = 100
 
-export const traversal =
+export const scanMatching =
   <A>(client: Client<A>): ConditionalClient<A>["scan"] =>
   (when, options) => {
     const problem = checkFunction("when", when) ?? checkOptions(options, ["prefix"])
