@@ -1,8 +1,8 @@
 /**
  * Backup requests, as in Finagle: a read that is late is also sent to another replica. One timer serves all reads.
  *
- * A budget keeps backups from doubling the load when every replica is slow. Each key that is read adds a tenth of a
- * backup to it. A backup that turns out quick is paid back twice, since it shows that there is a healthy replica.
+ * A budget, counted in keys, keeps backups from doubling the load when every replica is slow. Each key that is read
+ * adds a tenth, and each key in a backup costs one. A quick backup earns two, since it shows a healthy replica.
  */
 import type { Clock } from "effect/Clock"
 import * as Effect from "effect/Effect"
@@ -11,10 +11,11 @@ import { monotonicMillis } from "../support/time.ts"
 
 const BUDGET_PER_KEY = 0.1
 
-/** In keys. */
-const LARGEST_BUDGET = 20
+const MAX_BUDGET = 20
 
-/** A read in progress. It is its own link in the list of those that are not yet late, which allocates nothing. */
+/**
+ * A read in progress. It is a node in the linked list of reads that are not yet late, so watching allocates nothing.
+ */
 export abstract class WatchedRead {
   declare older: WatchedRead | undefined
   declare newer: WatchedRead | undefined
@@ -26,10 +27,10 @@ export abstract class WatchedRead {
     this.dueAt = Infinity
   }
 
-  /** Gives whether the read wants a backup. */
+  /** Returns whether the read wants a backup. */
   abstract onLate(): boolean
 
-  /** Gives the number of keys that it has asked for again. */
+  /** Returns the number of keys in the backup. */
   abstract sendBackup(now: number): number
 }
 
@@ -41,8 +42,8 @@ export class Backups {
   #newest: WatchedRead | undefined
   /** The late reads that wait for the budget, oldest first. */
   readonly #late = new Set<WatchedRead>()
-  /** A large batch takes it below zero. */
-  #budget = LARGEST_BUDGET
+  /** A backup of a large batch can make it negative. */
+  #budget = MAX_BUDGET
   #isTimerRunning = false
   #isSending = false
 
@@ -59,7 +60,7 @@ export class Backups {
   /** `newKeys` is 0 for a read that has been watched before. */
   watch(read: WatchedRead, now: number, newKeys: number): void {
     if (this.#afterMillis === Infinity) return
-    if (this.#budget < LARGEST_BUDGET) this.#budget = Math.min(this.#budget + newKeys * BUDGET_PER_KEY, LARGEST_BUDGET)
+    if (this.#budget < MAX_BUDGET) this.#budget = Math.min(this.#budget + newKeys * BUDGET_PER_KEY, MAX_BUDGET)
     read.dueAt = now + this.#afterMillis
     read.older = this.#newest
     if (this.#newest === undefined) this.#oldest = read
@@ -81,7 +82,7 @@ export class Backups {
     read.dueAt = Infinity
   }
 
-  /** A backup of so many keys has ended its read, before the replica that was late. */
+  /** Called when a backup finished its read before the late replica answered. */
   onBackupWon(keys: number, millis: number): void {
     if (millis >= this.#afterMillis) return
     this.#budget += 2 * keys
@@ -89,7 +90,7 @@ export class Backups {
   }
 
   #sendBackups(): void {
-    // A backup may be answered before it has been sent in full.
+    // A backup that is answered synchronously calls this method again.
     if (this.#isSending) return
     this.#isSending = true
     const now = this.now()
@@ -99,7 +100,7 @@ export class Backups {
       const keys = read.sendBackup(now)
       this.#budget -= keys
     }
-    this.#budget = Math.min(this.#budget, LARGEST_BUDGET)
+    this.#budget = Math.min(this.#budget, MAX_BUDGET)
     this.#isSending = false
   }
 
@@ -108,7 +109,7 @@ export class Backups {
       while (this.#oldest !== undefined) {
         yield* Effect.sleep(Math.max(0, Math.ceil(this.#oldest.dueAt - this.now())))
         const now = this.now()
-        // Timers run before I/O, so replies may be lying in a socket.
+        // Timers run before I/O, so yield to let replies that have already arrived be read.
         if ((this.#oldest?.dueAt ?? Infinity) <= now) yield* Effect.yieldNow
         for (let read = this.#oldest; read !== undefined && read.dueAt <= now; read = this.#oldest) {
           this.unwatch(read)

@@ -1,24 +1,24 @@
 /** Which replica to read first. Those that are about as quick share the reads evenly, and the others come last. */
 import type * as Random from "effect/Random"
 
-/** A replica is passed over when it costs more than this many times the cheapest. */
+/** A replica moves to the back when it costs more than this many times the cheapest. */
 const TOLERATED_RATIO = 2
 
-/** Added to every replica's figures, so that the noise among quick and idle ones moves no reads. */
+/** Added to every replica's figures, so that noise among quick, idle replicas does not change the order. */
 const BASE_MILLIS = 2
 const BASE_WAITING = 4
 
-/** A measurement holds for this many times its own length. Then one read tries the replica again. */
+/** A measurement expires after this many times its own duration, so that a slow replica is tried again. */
 const MEASUREMENT_LIFE = 10
-const LONGEST_MEASUREMENT_MILLIS = 1000
+const MAX_MEASUREMENT_MILLIS = 1000
 
 /** How quickly one replica answers reads. As with TCP's round-trip time, only one read at a time is timed. */
 export class ReadStats {
-  /** The keys that callers are waiting for. */
+  /** The number of keys that callers are waiting for. */
   waiting = 0
-  /** The last timed read failed. A replica that fails at once is no measure for the others. */
+  /** The last timed read failed. A replica that fails fast must not count as the cheapest. */
   isFailing = false
-  /** What `cost` gave last. */
+  /** The latest result of `cost`. */
   lastCost = 0
   #millis = 0
   #expiresAt = -Infinity
@@ -29,8 +29,8 @@ export class ReadStats {
   cost(now: number): number {
     if (this.#timed === undefined) return this.#costAt(now < this.#expiresAt ? this.#millis : 0)
     const elapsed = now - this.#timedSince
-    // That read may never be answered.
-    if (elapsed > LONGEST_MEASUREMENT_MILLIS) this.endTiming(now, true)
+    // The timed read may never be answered, so count it as failed.
+    if (elapsed > MAX_MEASUREMENT_MILLIS) this.endTiming(now, true)
     return this.#costAt(Math.max(this.#millis, elapsed))
   }
 
@@ -49,7 +49,7 @@ export class ReadStats {
     this.#timed = undefined
     this.isFailing = hasFailed
     this.#millis = now - this.#timedSince
-    this.#expiresAt = now + Math.min(MEASUREMENT_LIFE * this.#millis, LONGEST_MEASUREMENT_MILLIS)
+    this.#expiresAt = now + Math.min(MEASUREMENT_LIFE * this.#millis, MAX_MEASUREMENT_MILLIS)
   }
 
   #costAt(millis: number): number {
@@ -75,7 +75,7 @@ export const byPreference = <R extends { readonly stats: ReadStats }>(
     const cost = stats.cost(now)
     if (!stats.isFailing && TOLERATED_RATIO * cost < tolerated) tolerated = TOLERATED_RATIO * cost
   }
-  // An insertion sort, since `sort` would cost every read a twentieth of its time.
+  // An insertion sort, since `Array.prototype.sort` would add about 5% to every read.
   for (let next = 1; next < order.length; next++) {
     const replica = order[next]!
     const limit = Math.max(tolerated, replica.stats.lastCost)

@@ -1,13 +1,24 @@
-/** The repair of replicas without versions. It only fills misses, since it cannot tell which of two values is newer. */
+/**
+ * Read repair for replicas without versions. It only fills misses, since it cannot tell which of two values is newer.
+ *
+ * A repair must not bring back a key that was written, deleted or expired meanwhile. So it reads the source again,
+ * `add`s the item with its flags and remaining TTL, and reads the source once more. If the source has changed, the copy
+ * is removed. Until that check, this client does not read the copy.
+ *
+ * One race remains: a delete by another process that reaches the source only after the check leaves the copy in place.
+ */
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type * as Reply from "../../Reply.ts"
 import { deleteOf, storeOver } from "../backend/commands.ts"
 import { attempt, type Path, send } from "../backend/path.ts"
-import { count, isSameItem, type Repair, type Repairs, type Result } from "./repairs.ts"
+import { countRepair, isSameItem, type Repair, type Repairs, type RepairResult } from "./repairs.ts"
 import type { Replica } from "./replica.ts"
 
-/** Removes a copy, but not a newer write that has replaced it. `path` shows the target's items as `copy` was read. */
+/**
+ * Removes a copy, but not a newer write that has replaced it. `path` must show items in the same form as `copy`, with
+ * or without a version header. If the removal fails, the key is marked as missed, and so deleted later.
+ */
 export const undo = (
   target: Replica,
   path: Path,
@@ -25,23 +36,25 @@ export const undo = (
 }
 
 const copy = Effect.fnUntraced(
-  function* (repairs: Repairs, repair: Repair, source: Replica, target: Replica): Effect.fn.Return<Result> {
+  function* (repairs: Repairs, repair: Repair, source: Replica, target: Replica): Effect.fn.Return<RepairResult> {
     const { key } = repair
     const readSource = attempt(source.path, { _tag: "Gets", key })
-    // Read afresh: this gives the TTL, and the first read may be old by now.
+    // Read the source again, since the caller's read had no TTL or token and may be out of date by now.
     const askedAt = yield* Clock.currentTimeMillis
     const item = yield* readSource
     if (item._tag !== "Hit" || repair.isOutdated || !repairs.mayFill(key, source, item)) return "dropped"
     const lifetime = repairs.lifetimeOn(target, key, item, askedAt)
 
     target.unverified.add(key)
+    // An `add`, so that a write which has reached the target meanwhile is never overwritten.
     const added = yield* attempt(target.path, storeOver(key, undefined, { ...item, lifetime }, true))
     if (added._tag === "MemcachedError" ? !added.mayHaveApplied : added._tag !== "Stored") return "dropped"
 
-    // Another process's write or delete, or the expiry, shows only on the source.
+    // Another process's write or delete, or the item's expiry, can be detected only on the source.
     const after = yield* readSource
-    const stands = after._tag === "Hit" && after.token === item.token && isSameItem(after, item) && !repair.isOutdated
-    if (stands && added._tag === "Stored") return "repaired"
+    const isUnchanged =
+      after._tag === "Hit" && after.token === item.token && isSameItem(after, item) && !repair.isOutdated
+    if (isUnchanged && added._tag === "Stored") return "repaired"
     yield* undo(target, target.path, key, item, added._tag === "Stored" ? added.token : undefined)
     return "undone"
   },
@@ -63,7 +76,7 @@ export const requestCopies = (
   const isSettled = [source, ...targets].every((replica) => replica.isTrusted(key) && !replica.isWriting(key))
   if (!isSettled) return repairs.drop(targets.length)
   repairs.start(key, targets.length, (repair) =>
-    Effect.forEach(targets, (target) => Effect.flatMap(copy(repairs, repair, source, target), count), {
+    Effect.forEach(targets, (target) => Effect.flatMap(copy(repairs, repair, source, target), countRepair), {
       concurrency: "unbounded"
     })
   )

@@ -1,6 +1,7 @@
 /**
  * A read that asks the replicas in order, until each key has a hit or a miss. The next replica is asked when one fails,
- * or as a backup when one is late, and the first answer for a key counts. A key fails only if none could answer.
+ * or as a backup when one is late, and the first answer for a key wins. A key fails only if no replica could answer.
+ * Keys are identified by their position in the list of reads, and a key is **open** until it has a hit or a miss.
  */
 import * as Effect from "effect/Effect"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
@@ -25,13 +26,13 @@ const outcomeAt = (answer: Answer, index: number): Outcome =>
 const NO_CALLS: ReadonlyArray<ReplicaCall> = []
 const ONLY_KEY: ReadonlyArray<number> = [0]
 
-/** One replica's part in a read. */
+/** The call to one replica. */
 class ReplicaCall extends Call {
   readonly #read: FailoverRead
   readonly replica: Replica
   /** The positions, among the read's keys, of those that this call asks for. */
   readonly positions: ReadonlyArray<number>
-  /** Taken at the start: the replica may catch up between giving its answer and the answer's arrival. */
+  /** Recorded when the call is sent, since the replica may catch up while its outdated answer is in transit. */
   minVersions: ReadonlyArray<bigint | undefined> | undefined
   backupSentAt: number | undefined
 
@@ -58,12 +59,12 @@ export class FailoverRead extends WatchedRead implements Abandonable {
   #openCount: number
   #nextReplica = 0
   #unanswered = NO_CALLS
-  /** The replicas that have missed writes of some of the keys, with those positions. They are the last resort. */
-  #passedOver: Array<readonly [Replica, ReadonlySet<number>]> | undefined
+  /** The replicas that were skipped for untrusted keys, with those keys' positions. They are the last resort. */
+  #skipped: Array<readonly [Replica, ReadonlySet<number>]> | undefined
   readonly outcomes: Array<Outcome>
   /** Which replica gave each outcome. */
   readonly sources: Array<Replica>
-  /** The positions of the keys for which a replica gave an outdated version. That answer was set aside. */
+  /** The positions of the keys for which a replica returned an outdated version, which was ignored. */
   outdated: Set<number> | undefined
   /** Backups go only to this many of the first replicas in the order. */
   backupLimit: number
@@ -86,7 +87,7 @@ export class FailoverRead extends WatchedRead implements Abandonable {
     this.#onProgress = onProgress
     this.#open = reads.length === 1 ? ONLY_KEY : reads.map((_, position) => position)
     this.#openCount = reads.length
-    // Of the right length, since an empty array makes room for 17 elements when it gets its first.
+    // Preallocated, since V8 grows an empty array to 17 elements when it gets its first.
     this.outcomes = new Array<Outcome>(reads.length) // oxlint-disable-line unicorn/no-new-array
     this.sources = new Array<Replica>(reads.length) // oxlint-disable-line unicorn/no-new-array
     this.backupLimit = order.length
@@ -106,7 +107,7 @@ export class FailoverRead extends WatchedRead implements Abandonable {
   }
 
   sendBackup(now: number): number {
-    // More is known about the replicas than when the read began.
+    // Sort the remaining replicas again, as their costs may have changed since the read began.
     const candidates = this.#order.slice(this.#nextReplica, this.backupLimit)
     const best = candidates.toSorted((a, b) => a.stats.cost(now) - b.stats.cost(now))
     this.#order = this.#order.toSpliced(this.#nextReplica, best.length, ...best)
@@ -148,7 +149,7 @@ export class FailoverRead extends WatchedRead implements Abandonable {
     if (wonAfter !== undefined) this.#backups.onBackupWon(positions.length, this.#backups.now() - wonAfter)
   }
 
-  /** The caller has left, so its calls may never be answered. */
+  /** The caller was interrupted. Its calls may never be answered, so their timings end here. */
   abandon(): void {
     for (const call of this.#unanswered)
       if (call.replica.stats.isTiming(call)) call.replica.stats.endTiming(this.#backups.now(), true)
@@ -160,13 +161,14 @@ export class FailoverRead extends WatchedRead implements Abandonable {
     return outcome === undefined || outcome._tag === "MemcachedError"
   }
 
+  /** Asks the next replica, then the skipped ones as a last resort, and finishes when none is left. */
   #advance(now: number): void {
     if (this.isDone) return
     const call = this.#nextCall(this.#order.length)
     if (call !== undefined) return this.#send(call, now)
     if (this.#unanswered.length > 0) return
-    while (this.#passedOver?.[0] !== undefined) {
-      const [replica, missed] = this.#passedOver.shift()!
+    while (this.#skipped?.[0] !== undefined) {
+      const [replica, missed] = this.#skipped.shift()!
       const positions = this.#open.filter((position) => missed.has(position))
       if (positions.length === 0) continue
       const lastResort = new ReplicaCall(this.#rootCall, this, replica, positions)
@@ -176,7 +178,7 @@ export class FailoverRead extends WatchedRead implements Abandonable {
         Effect.map(answers, (outcomes) => ({ _tag: "Batch", outcomes }))
       )
     }
-    // A replica that holds nothing current has answered all the same.
+    // If only outdated versions were found, the key is a miss and not a failure.
     for (const position of this.#open) if (this.outdated?.has(position)) this.outcomes[position] = Replies.miss
     this.#finish()
   }
@@ -193,11 +195,11 @@ export class FailoverRead extends WatchedRead implements Abandonable {
 
   #trustedOn(replica: Replica): ReadonlyArray<number> {
     const missed = new Set(this.#open.filter((position) => !replica.isTrusted(this.#reads[position]!.key)))
-    if (missed.size > 0) (this.#passedOver ??= []).push([replica, missed])
+    if (missed.size > 0) (this.#skipped ??= []).push([replica, missed])
     return this.#open.filter((position) => !missed.has(position))
   }
 
-  /** Notes a call as unanswered, and gives its commands. */
+  /** Records a call as unanswered, and returns its commands. */
   #begin(call: ReplicaCall): ReadonlyArray<Read> {
     const { positions, replica } = call
     const reads = this.#reads
@@ -213,7 +215,7 @@ export class FailoverRead extends WatchedRead implements Abandonable {
     call.replica.path.submit(singleOrBatch(this.#begin(call)), call)
   }
 
-  /** The calls that are still unanswered go on, so that their replicas are timed. */
+  /** Unanswered calls are not abandoned, so that their replicas' response times are still measured. */
   #stop(): void {
     this.isDone = true
     this.#backups.unwatch(this)

@@ -5,11 +5,11 @@ import type { RunInBackground } from "../support/background.ts"
 const SLICE_KEYS = 500
 const SAMPLE_KEYS = 16
 const FIRST_PAUSE_MILLIS = 50
-export const LONGEST_PAUSE_MILLIS = 1000
+export const MAX_PAUSE_MILLIS = 1000
 
 /** The keys that one replica is out of date for, and the background work that catches up on them. */
 export class MissedKeys<Mark> {
-  /** Oldest first. Add to it with `add`, which keeps it within bounds. */
+  /** For each key, a record of the write that was missed. Oldest first. Insert with `add`, which enforces the limit. */
   readonly marks = new Map<string, Mark>()
   readonly #limit: number
   readonly #run: RunInBackground
@@ -18,7 +18,7 @@ export class MissedKeys<Mark> {
   #hasOverflowed = false
   #samples = 0
 
-  /** `catchUpOn` removes the marks of the keys that it has put right. It is given the others again. */
+  /** `catchUpOn` must remove the marks of the keys that it has fixed. It is called again for the others. */
   constructor(limit: number, run: RunInBackground, catchUpOn: (keys: ReadonlyArray<string>) => Effect.Effect<unknown>) {
     this.#limit = limit
     this.#run = run
@@ -54,9 +54,9 @@ export class MissedKeys<Mark> {
 
   #catchUp(): Effect.Effect<void> {
     return Effect.gen({ self: this }, function* () {
-      for (let pause = FIRST_PAUSE_MILLIS; this.marks.size > 0; pause = Math.min(pause * 2, LONGEST_PAUSE_MILLIS)) {
+      for (let pause = FIRST_PAUSE_MILLIS; this.marks.size > 0; pause = Math.min(pause * 2, MAX_PAUSE_MILLIS)) {
         yield* Effect.sleep(pause)
-        // While the replica is down, trying all of its keys would only keep this process busy.
+        // Try a sample first. While the replica is down, trying every key would only waste this process's time.
         const sample = this.#sample()
         yield* this.#attempt(sample)
         if (sample.every((key) => this.marks.has(key))) continue

@@ -12,7 +12,7 @@ import type { Path } from "../backend/path.ts"
 import * as Arguments from "../support/arguments.ts"
 import { toLifetime } from "../support/callArguments.ts"
 
-export interface Settings {
+export interface PoolSettings {
   readonly paths: ReadonlyArray<Path>
   readonly readRepairProbability: number
   /** How many replicas a repairing read asks. */
@@ -35,7 +35,7 @@ const checkReplicas = (
 
 export const toSettings = Effect.fnUntraced(function* (
   options: Options<Backend.Service>
-): Effect.fn.Return<Settings, MemcachedError.MemcachedError> {
+): Effect.fn.Return<PoolSettings, MemcachedError.MemcachedError> {
   yield* checkReplicas(options?.replicas, "Backend", Predicate.hasProperty("execute"))
   const { readRepairProbability: probability, replicas } = options
   if (typeof probability !== "number" || !(probability >= 0 && probability <= 1)) {
@@ -74,7 +74,7 @@ export const toSettings = Effect.fnUntraced(function* (
 
 export const buildReplicas = Effect.fnUntraced(function* <E, R>(options: Options<Layer.Layer<Backend.Backend, E, R>>) {
   yield* checkReplicas(options?.replicas, "Layer", Layer.isLayer)
-  // Fresh, or one layer listed twice would be memoised into a single replica.
+  // Without `Layer.fresh`, a layer that is listed twice would be memoised into a single replica.
   const contexts = yield* Effect.forEach(options.replicas, (replica) => Layer.build(Layer.fresh(replica)))
   return { ...options, replicas: contexts.map(Context.get(Backend.Backend)) }
 })

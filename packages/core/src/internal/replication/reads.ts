@@ -15,15 +15,15 @@ import type { Read, Replica } from "./replica.ts"
 
 type OnRead = (outcomes: ReadonlyArray<Outcome>) => void
 
-/** What a repairing read does with the answers of its parts, which each read all the keys from another replica. */
+/** How a repairing read uses its parts. A part is a `FailoverRead` of all the keys, starting at its own replica. */
 export interface Comparison {
-  /** The caller's outcomes, if they can be given yet. */
+  /** The outcomes for the caller, or undefined if it must wait for more answers. */
   choose(parts: ReadonlyArray<FailoverRead>): ReadonlyArray<Outcome> | undefined
-  /** Called for each key once all parts are done. Asks for repairs, and gives whether replicas hold different values. */
+  /** Called for each key once all parts are done. Requests repairs, and returns whether the replicas' values differ. */
   compare(parts: ReadonlyArray<FailoverRead>, key: string, position: number): boolean
 }
 
-export interface ReadOptions {
+export interface ReadPool {
   readonly replicas: ReadonlyArray<Replica>
   readonly backups: Backups
   readonly readRepairProbability: number
@@ -38,7 +38,7 @@ export const countComplete = (parts: ReadonlyArray<FailoverRead>): number =>
 
 export const isAnyLate = (parts: ReadonlyArray<FailoverRead>): boolean => parts.some(({ isLate }) => isLate)
 
-/** The caller owns the bytes that it is given, and the original is still to be compared. */
+/** Copies the value, since the caller may change its bytes while the original is still to be compared. */
 export const withOwnBytes = <I extends { readonly value: Payload }>(item: I): I => ({
   ...item,
   value: item.value.slice()
@@ -46,7 +46,10 @@ export const withOwnBytes = <I extends { readonly value: Payload }>(item: I): I 
 
 const rankOf = ({ _tag }: Outcome): number => (_tag === "Hit" ? 2 : _tag === "Miss" ? 1 : 0)
 
-/** For replicas without versions. Any hit will do for the caller, and it is copied to the replicas that miss. */
+/**
+ * For replicas without versions. The caller is answered as soon as every key has a hit, and the hit is copied to the
+ * replicas that miss. Different values are only counted, since nothing tells which one is newer.
+ */
 export const copyingHits = (repairs: Repairs): Comparison => ({
   choose: (parts) => {
     const complete = parts.find(({ isDone }) => isDone)
@@ -75,9 +78,9 @@ export const copyingHits = (repairs: Repairs): Comparison => ({
   }
 })
 
-/** It answers the caller as soon as it can, and goes on by itself until it has compared the replicas. */
+/** Answers the caller as soon as it can, and continues detached until it has compared the replicas. */
 const readAndRepair = (
-  { backups, comparison, repairReadWidth }: ReadOptions,
+  { backups, comparison, repairReadWidth }: ReadPool,
   order: ReadonlyArray<Replica>,
   reads: ReadonlyArray<Read>,
   caller: RootCall,
@@ -91,7 +94,7 @@ const readAndRepair = (
       isAnswered = true
       for (const part of parts) part.backupLimit = 0
     }
-    // Before the caller goes on, as it may write the key.
+    // Compare before answering, so that a write which the caller makes next outdates the repair.
     if (!isCompared && parts.every(({ isDone }) => isDone)) {
       isCompared = true
       const mismatches = reads.filter(({ key }, position) => comparison.compare(parts, key, position)).length
@@ -108,7 +111,7 @@ const readAndRepair = (
   const parts = chosen.map((first) => {
     const failoverOrder = [first, ...spare, ...chosen.filter((other) => other !== first)]
     const part = new FailoverRead(backups, failoverOrder, reads, rootCall, onProgress)
-    // The other chosen replicas are being asked already.
+    // No backups to the other chosen replicas, which the other parts are already reading.
     part.backupLimit = 1 + spare.length
     return part
   })
@@ -116,18 +119,14 @@ const readAndRepair = (
 }
 
 /** One outcome for each read: a failure only if no replica could answer. */
-export const read = (options: ReadOptions, reads: ReadonlyArray<Read>, rootCall: RootCall, onRead: OnRead): void => {
+export const read = (pool: ReadPool, reads: ReadonlyArray<Read>, rootCall: RootCall, onRead: OnRead): void => {
   const random = Context.get(rootCall.context, Random.Random)
-  const now = options.backups.now()
-  const order = byPreference(options.replicas, random, now)
-  if (random.nextDoubleUnsafe() < options.readRepairProbability && options.repairReadWidth > 1)
-    for (const part of readAndRepair(options, order, reads, rootCall, onRead)) part.start(now)
-  else
-    new FailoverRead(
-      options.backups,
-      order,
-      reads,
-      rootCall,
-      ({ isDone, outcomes }) => isDone && onRead(outcomes)
-    ).start(now)
+  const now = pool.backups.now()
+  const order = byPreference(pool.replicas, random, now)
+  if (random.nextDoubleUnsafe() < pool.readRepairProbability && pool.repairReadWidth > 1)
+    for (const part of readAndRepair(pool, order, reads, rootCall, onRead)) part.start(now)
+  else {
+    const onProgress = ({ isDone, outcomes }: FailoverRead) => isDone && onRead(outcomes)
+    new FailoverRead(pool.backups, order, reads, rootCall, onProgress).start(now)
+  }
 }

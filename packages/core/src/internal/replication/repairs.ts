@@ -1,3 +1,10 @@
+/**
+ * Schedules read repairs, and decides how long their copies live. A repair is optional work, so it runs in the
+ * background within fixed limits, and is dropped beyond them. A later read can request it again.
+ *
+ * Replicas must not keep an expired key alive by copying it back and forth. So a copy gets the source's remaining TTL,
+ * and neither an item in its last second nor a copy with a guessed TTL is copied to a replica that has none.
+ */
 import * as Bytes from "effect/Bytes"
 import * as Effect from "effect/Effect"
 import * as Metric from "effect/Metric"
@@ -15,68 +22,70 @@ const MAX_WAITING = 1024
 export const MAX_RUNNING = 16
 const MAX_GUESSED = 10_000
 
-export type Result = "repaired" | "undone" | "dropped"
+export type RepairResult = "repaired" | "undone" | "dropped"
 
 export interface Repair {
   readonly key: string
   /** This client has set or deleted the key since the repair was asked for. */
   isOutdated: boolean
-  /** Called at its end. */
+  /** Called when the repair ends. */
   next: (() => void) | undefined
 }
 
-type Job = (repair: Repair) => Effect.Effect<unknown>
+type RepairTask = (repair: Repair) => Effect.Effect<unknown>
 
 export const isSameItem = (a: Item<Payload>, b: Item<Payload>): boolean =>
   a.flags === b.flags && Bytes.Equivalence(Utf8.toBytes(a.value), Utf8.toBytes(b.value))
 
-export const count = (outcome: Result, times = 1): Effect.Effect<void> =>
+export const countRepair = (outcome: RepairResult, times = 1): Effect.Effect<void> =>
   Metric.update(Metric.withAttributes(MemcachedMetrics.repairs, { outcome }), times)
 
-/** Runs repairs, one for a key at a time, and says how long their copies live. */
+/** A client's repairs, at most one for each key. */
 export class Repairs {
   readonly #repairs = new Map<string, Repair>()
   readonly #permits = Semaphore.makeUnsafe(MAX_RUNNING)
-  /** Copies whose TTL was a guess, by key. Copying one of them on would keep an expired key alive for ever. */
+  /** For each key, the replicas whose copy got `repairTtl` because the source's TTL was unknown. */
   readonly #guessed = new Map<string, Set<Replica>>()
   readonly #fallback: Lifetime
   readonly #run: RunInBackground
 
-  /** `fallback` is the copy's lifetime where the protocol does not tell the source's. */
+  /** `fallback` is a copy's lifetime on text and binary, which do not report the source's TTL. */
   constructor(fallback: Lifetime, run: RunInBackground) {
     this.#fallback = fallback
     this.#run = run
   }
 
-  /** The key's repair that waits or runs. */
+  /** The key's queued or running repair. */
   of(key: string): Repair | undefined {
     return this.#repairs.get(key)
   }
 
+  /** Called when this client sets or deletes the key. */
   outdate(key: string): void {
     this.#guessed.delete(key)
     const repair = this.#repairs.get(key)
     if (repair !== undefined) repair.isOutdated = true
   }
 
+  /** Counts a dropped repair for each target replica. */
   drop(targets: number): void {
-    this.#run(count("dropped", targets))
+    this.#run(countRepair("dropped", targets))
   }
 
-  /** Runs a job in the background, unless too many wait. The key must have no repair. */
-  start(key: string, targets: number, job: Job): void {
+  /** Runs a repair in the background, or drops it if too many are queued. The key must not have one already. */
+  start(key: string, targets: number, task: RepairTask): void {
     if (this.#repairs.size >= MAX_WAITING) this.drop(targets)
-    else this.#run(this.#begin(key, job))
+    else this.#run(this.#begin(key, task))
   }
 
-  /** Runs a job and waits for it, unless the key has a repair. */
-  run(key: string, job: Job): Effect.Effect<unknown> {
-    return Effect.suspend(() => (this.#repairs.has(key) ? Effect.void : this.#begin(key, job)))
+  /** Runs a repair and waits for it, unless the key already has one. */
+  run(key: string, task: RepairTask): Effect.Effect<unknown> {
+    return Effect.suspend(() => (this.#repairs.has(key) ? Effect.void : this.#begin(key, task)))
   }
 
   /** Whether an item may be copied to a replica that has none, which may be because it has expired there. */
   mayFill(key: string, source: Replica, { ttl }: Reply.Hit): boolean {
-    // Servers tick out of step, so two of them could hand an item's last second back and forth.
+    // Servers' clocks tick at different moments, so two could pass an item's last second back and forth for ever.
     return ttl === undefined ? this.#guessed.get(key)?.has(source) !== true : ttl > 1
   }
 
@@ -89,16 +98,16 @@ export class Repairs {
     return this.#fallback
   }
 
-  /** The replica's item now has the lifetime that its writer chose. */
+  /** Called when the replica's copy has been replaced by an item with its writer's own TTL. */
   forgetGuess(key: string, replica: Replica): void {
     this.#guessed.get(key)?.delete(replica)
   }
 
-  #begin(key: string, job: Job): Effect.Effect<unknown> {
+  #begin(key: string, task: RepairTask): Effect.Effect<unknown> {
     const repair: Repair = { key, isOutdated: false, next: undefined }
     this.#repairs.set(key, repair)
     return Effect.ensuring(
-      this.#permits.withPermit(Effect.suspend(() => job(repair))),
+      this.#permits.withPermit(Effect.suspend(() => task(repair))),
       Effect.sync(() => {
         this.#repairs.delete(key)
         repair.next?.()

@@ -8,15 +8,15 @@ import { attempt, attemptAll, type Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import type { RunInBackground } from "../support/background.ts"
 import { ReadStats } from "./balancer.ts"
-import { MissedKeys, LONGEST_PAUSE_MILLIS } from "./missedKeys.ts"
+import { MissedKeys, MAX_PAUSE_MILLIS } from "./missedKeys.ts"
 
 export type Read = Command.Get | Command.Getv
 
-/** One replica, with what this client knows about the keys that it must not be trusted for. */
+/** One replica, and the keys for which this client must not read it. */
 export class Replica {
   readonly path: Path
   readonly stats = new ReadStats()
-  /** For each key, the number of the latest set or delete that this replica has not acknowledged. */
+  /** For each key, the sequence number of the latest set or delete that this replica has not acknowledged. */
   protected readonly missed: MissedKeys<number>
   readonly #writing = new Map<string, { count: number; readonly ended: Deferred.Deferred<void> }>()
   /** Keys whose repaired copy has not yet been checked against its source. */
@@ -40,17 +40,17 @@ export class Replica {
     return !this.missed.marks.has(key) && !this.unverified.has(key)
   }
 
-  /** For each read, the least version that its answer must have to count. Only versioned replicas have any. */
+  /** For each read, the lowest version that is accepted from this replica. Only versioned replicas have any. */
   minVersionsFor(_reads: ReadonlyArray<Read>): ReadonlyArray<bigint | undefined> | undefined {
     return undefined
   }
 
-  /** Whether a set or delete of the key is under way. */
+  /** Whether a set or delete of the key is in progress. */
   isWriting(key: string): boolean {
     return this.#writing.has(key)
   }
 
-  /** Whether no write of any kind is under way. */
+  /** Whether no write of the key is in progress. Versioned replicas count upserts too. */
   protected isIdle(key: string): boolean {
     return !this.#writing.has(key)
   }
@@ -77,7 +77,7 @@ export class Replica {
     if (!this.isWriting(key)) this.missed.startCatchUp()
   }
 
-  /** Answers for untrusted keys when no other replica can: it waits for their writes, and deletes what stays stale. */
+  /** Reads untrusted keys when no other replica can. It waits for their writes, and deletes those still out of date. */
   readAsLastResort(reads: ReadonlyArray<Read>): Effect.Effect<ReadonlyArray<Outcome>> {
     const answer = (read: Read): Effect.Effect<Outcome> => {
       const { key } = read
@@ -89,9 +89,9 @@ export class Replica {
     }
     const afterWrites = (read: Read): Effect.Effect<Outcome> => {
       const writing = this.#writing.get(read.key)
-      // Under a steady stream of writes the count never falls to zero.
+      // With a timeout, since a steady stream of writes would never end the wait.
       const ended =
-        writing === undefined ? Effect.void : Effect.timeoutOption(Deferred.await(writing.ended), LONGEST_PAUSE_MILLIS)
+        writing === undefined ? Effect.void : Effect.timeoutOption(Deferred.await(writing.ended), MAX_PAUSE_MILLIS)
       return Effect.flatMap(ended, () => answer(read))
     }
     return Effect.forEach(reads, afterWrites, { concurrency: "unbounded" })

@@ -1,6 +1,15 @@
 /**
- * Several backends as one. A write goes to all of them, and a read to one, or now and then to several, which repairs
- * those that miss. A replica that has not acknowledged a write is not read for that key until the key is gone there.
+ * Several backends as one. The rules:
+ *
+ * - A set or delete goes to every replica. Nothing that needs a CAS token is offered, as each replica has its own.
+ * - A read goes to one replica, and that replica's miss is a miss. Another is asked only if it fails or is late.
+ * - A share of the reads asks several replicas, and repairs those that miss in the background.
+ * - A replica that missed a write is not read for that key until it acknowledges, or the key has been deleted there.
+ *   Only this client knows of that, so other processes can still read the old value.
+ *
+ * `writes.ts` and `reads.ts` send the commands. `failoverRead.ts` is one read, `balancer.ts` orders its replicas, and
+ * `backups.ts` times its backup requests. `replica.ts` and `missedKeys.ts` track missed writes. `repairs.ts` schedules
+ * repairs, and `copies.ts` makes them. `versioned/` adds upserts for items with versions.
  */
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
@@ -14,13 +23,13 @@ import { type Path, outcomePerCommand } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import { makeBackground } from "../support/background.ts"
 import { Backups } from "./backups.ts"
-import type { Settings } from "./options.ts"
-import { copyingHits, read, type ReadOptions } from "./reads.ts"
+import type { PoolSettings } from "./options.ts"
+import { copyingHits, read, type ReadPool } from "./reads.ts"
 import { Repairs } from "./repairs.ts"
 import { Replica } from "./replica.ts"
-import { type PlainWrite, write, writeAll, type WriteOptions } from "./writes.ts"
+import { type PlainWrite, write, writeAll, type WritePool } from "./writes.ts"
 
-type Pool = ReadOptions & WriteOptions
+type Pool = ReadPool & WritePool
 
 export const isPlainWrite = (command: Command.Command): command is PlainWrite =>
   (command._tag === "Delete" || (command._tag === "Store" && command.mode === "set")) && command.token === undefined
@@ -32,7 +41,7 @@ export const unsupported = (): MemcachedError.MemcachedError =>
   )
 
 /** Refuses calls once the scope has begun to close. */
-export const whileOpen = ({ paths }: Settings, submit: Path["submit"]): Effect.Effect<Path, never, Scope> =>
+export const whileOpen = ({ paths }: PoolSettings, submit: Path["submit"]): Effect.Effect<Path, never, Scope> =>
   Effect.suspend(() => {
     let isClosed = false
     return Effect.as(
@@ -44,7 +53,7 @@ export const whileOpen = ({ paths }: Settings, submit: Path["submit"]): Effect.E
     )
   })
 
-/** Neighbours in a batch that are of one kind. Sending the runs in order keeps the order of each key's commands. */
+/** Consecutive commands of one kind in a batch. Sending the runs in order keeps the order of each key's commands. */
 interface Run {
   readonly kind: "read" | "write" | "other"
   readonly commands: Array<Command.Keyed>
@@ -80,7 +89,7 @@ const submitBatch = (pool: Pool, batch: Command.Batch, call: Call): void => {
 }
 
 /** Several backends as one that has get, set and delete. */
-export const replicate = Effect.fnUntraced(function* (settings: Settings): Effect.fn.Return<Path, never, Scope> {
+export const replicate = Effect.fnUntraced(function* (settings: PoolSettings): Effect.fn.Return<Path, never, Scope> {
   const background = yield* makeBackground
   const repairs = new Repairs(settings.repairLifetime, background)
   const replicas = settings.paths.map((path) => new Replica(path, settings.maxMissedKeys, background))

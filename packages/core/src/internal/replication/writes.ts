@@ -1,5 +1,8 @@
+/**
+ * Sets and deletes. Each goes to every replica, and those that do not acknowledge it are marked as having missed it.
+ */
 import type * as Command from "../../Command.ts"
-import * as MemcachedError from "../../MemcachedError.ts"
+import { make as makeError, type MemcachedError } from "../../MemcachedError.ts"
 import type { Answer, Outcome } from "../backend/answers.ts"
 import { type Call, DetachedCall, noTiming, type RootCall } from "../backend/call.ts"
 import { gather } from "../backend/gather.ts"
@@ -8,34 +11,32 @@ import * as Replies from "../backend/replies.ts"
 import type { Repairs } from "./repairs.ts"
 import type { Replica } from "./replica.ts"
 
-type Failure = MemcachedError.MemcachedError
-
 /** A set or a delete, with no condition. */
 export type PlainWrite = Command.Store | Command.Delete
 
-export interface WriteOptions {
+export interface WritePool {
   readonly replicas: ReadonlyArray<Replica>
   readonly repairs: Repairs
   readonly setAcks: number
   readonly deleteAcks: number
-  /** The number of the latest write. */
+  /** The sequence number of the latest write. */
   sequence: number
 }
 
-/** Refused for what it is, so unless another replica took it, no replica has fallen behind. */
-const isBadInput = ({ reason }: Failure): boolean =>
+/** The command itself was rejected, so no replica is out of date unless another one accepted it. */
+const isBadInput = ({ reason }: MemcachedError): boolean =>
   ["InvalidKey", "InvalidArgument", "ValueTooLarge"].includes(reason._tag)
 
 /** The error of a write that too few replicas acknowledged. */
-export const shortfall = (
-  errors: ReadonlyArray<Failure>,
+export const tooFewAcks = (
+  errors: ReadonlyArray<MemcachedError>,
   acknowledged: number,
   needed: number,
   hasEffect: boolean
-): Failure => {
+): MemcachedError => {
   const error = errors.find((each) => each.mayHaveApplied) ?? errors[0]!
   if (acknowledged === 0 && error.mayHaveApplied === hasEffect) return error
-  return MemcachedError.make(
+  return makeError(
     error.reason._tag,
     `Only ${acknowledged} of the ${needed} replicas needed took the write. ${error.reason.message}`,
     {
@@ -54,9 +55,9 @@ class Write {
   readonly #needed: number
   readonly #sequence: number
   readonly #unacknowledged: Set<Replica>
-  readonly #errors: Array<Failure> = []
+  readonly #errors: Array<MemcachedError> = []
   #reply: Outcome = Replies.notFound
-  /** Until it is settled. */
+  /** Undefined once it has been settled. */
   #call: Call | undefined
 
   constructor(replicas: ReadonlyArray<Replica>, command: PlainWrite, needed: number, sequence: number, call: Call) {
@@ -70,16 +71,17 @@ class Write {
 
   record(replica: Replica, outcome: Outcome): void {
     const { key } = this.#command
-    const couldRead = this.#mayBeRead
+    const hadEffect = this.#mayHaveEffect
     if (outcome._tag === "MemcachedError") this.#errors.push(outcome)
     else {
       this.#unacknowledged.delete(replica)
-      // Without its token, which means nothing to the other replicas.
+      // The reply's token is dropped, since it is valid on one replica only.
       if (outcome._tag !== "NotFound") this.#reply = outcome._tag === "Stored" ? Replies.stored : outcome
-      // A repair never overwrites, so what was just stored is what the replica holds.
+      // A repair only adds and never overwrites, so the replica now holds this write and not an unverified copy.
       if (outcome._tag === "Stored") replica.unverified.delete(key)
     }
-    if (this.#mayBeRead && !couldRead) for (const other of this.#unacknowledged) other.markMissed(key, this.#sequence)
+    if (this.#mayHaveEffect && !hadEffect)
+      for (const other of this.#unacknowledged) other.markMissed(key, this.#sequence)
     replica.endWrite(key, this.#sequence, outcome._tag !== "MemcachedError")
 
     const call = this.#call
@@ -88,44 +90,49 @@ class Write {
     if (acknowledged < this.#needed && acknowledged + this.#errors.length < this.#replicas.length) return
     this.#call = undefined
     call.settle(
-      acknowledged >= this.#needed ? this.#reply : shortfall(this.#errors, acknowledged, this.#needed, this.#mayBeRead),
+      acknowledged >= this.#needed
+        ? this.#reply
+        : tooFewAcks(this.#errors, acknowledged, this.#needed, this.#mayHaveEffect),
       noTiming
     )
   }
 
-  /** Once the write's effect can be seen, the old value must not be. A delete that failed is finished in the background. */
-  get #mayBeRead(): boolean {
-    const isPurged = (error: Failure): boolean =>
+  /**
+   * Whether the write may have taken effect. From then on, the replicas that lack it must not serve the old value. A
+   * failed delete counts, since it is completed in the background.
+   */
+  get #mayHaveEffect(): boolean {
+    const takesEffect = (error: MemcachedError): boolean =>
       error.mayHaveApplied || (this.#command._tag === "Delete" && !isBadInput(error))
-    return this.#unacknowledged.size < this.#replicas.length || this.#errors.some(isPurged)
+    return this.#unacknowledged.size < this.#replicas.length || this.#errors.some(takesEffect)
   }
 }
 
-const begin = (pool: WriteOptions, command: PlainWrite, call: Call): Write => {
+const begin = (pool: WritePool, command: PlainWrite, call: Call): Write => {
   pool.repairs.outdate(command.key)
   for (const replica of pool.replicas) replica.beginWrite(command.key)
   const needed = command._tag === "Store" ? pool.setAcks : pool.deleteAcks
   return new Write(pool.replicas, command, needed, ++pool.sequence, call)
 }
 
-/** The call to one replica. It is detached, as the slower replicas must get a write after the caller has gone on. */
-export const toReplica = (rootCall: RootCall, onAnswer: (answer: Answer) => void): Call =>
+/** The call to one replica. It is detached, since slower replicas must still get the write after the caller returns. */
+export const detachedCall = (rootCall: RootCall, onAnswer: (answer: Answer) => void): Call =>
   new DetachedCall(rootCall, onAnswer, (cause) => {
     rootCall.crash(cause)
-    onAnswer(MemcachedError.make("ServerError", "A replica's backend died.", { mayHaveApplied: true }))
+    onAnswer(makeError("ServerError", "A replica's backend died.", { mayHaveApplied: true }))
   })
 
 /** Sends a set or delete to every replica. It ends when enough have acknowledged it, or else when all have answered. */
-export const write = (pool: WriteOptions, command: PlainWrite, call: Call): void => {
+export const write = (pool: WritePool, command: PlainWrite, call: Call): void => {
   const progress = begin(pool, command, call)
   for (const replica of pool.replicas) {
     const onAnswer = (answer: Answer): void => progress.record(replica, answer as Outcome)
-    replica.path.submit(command, toReplica(call.rootCall, onAnswer))
+    replica.path.submit(command, detachedCall(call.rootCall, onAnswer))
   }
 }
 
 /** As `write` for each command, but each replica gets them as one batch. */
-export const writeAll = (pool: WriteOptions, commands: ReadonlyArray<PlainWrite>, call: Call): void => {
+export const writeAll = (pool: WritePool, commands: ReadonlyArray<PlainWrite>, call: Call): void => {
   const writes: Array<Write> = []
   gather(
     call.rootCall,
@@ -136,6 +143,6 @@ export const writeAll = (pool: WriteOptions, commands: ReadonlyArray<PlainWrite>
   for (const replica of pool.replicas) {
     const onAnswer = (answer: Answer): void =>
       outcomePerCommand(answer, writes.length).forEach((outcome, index) => writes[index]!.record(replica, outcome))
-    replica.path.submit(singleOrBatch(commands), toReplica(call.rootCall, onAnswer))
+    replica.path.submit(singleOrBatch(commands), detachedCall(call.rootCall, onAnswer))
   }
 }

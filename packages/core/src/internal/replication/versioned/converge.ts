@@ -1,4 +1,6 @@
-/** The repair of replicas with versions: the highest version is upserted wherever a lower one stands, or none. */
+/**
+ * Read repair for replicas with versions: the highest version is upserted to each replica with a lower one, or none.
+ */
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type * as Reply from "../../../Reply.ts"
@@ -6,11 +8,11 @@ import { deleteOf } from "../../backend/commands.ts"
 import { attempt } from "../../backend/path.ts"
 import { unwrap } from "../../formats/versionHeader.ts"
 import { undo } from "../copies.ts"
-import { count, isSameItem, type Repair, type Repairs, type Result } from "../repairs.ts"
+import { countRepair, isSameItem, type Repair, type Repairs, type RepairResult } from "../repairs.ts"
 import type { MinVersion, VersionedReplica } from "./replica.ts"
 
-interface Held {
-  /** With its header. */
+interface VersionedItem {
+  /** The item as stored, including its version header. */
   readonly hit: Reply.Hit
   readonly value: Uint8Array
   readonly version: bigint
@@ -21,12 +23,12 @@ interface ReplicaState {
   readonly replica: VersionedReplica
   readonly minVersion: MinVersion | undefined
   readonly askedAt: number
-  readonly held: Held | undefined
+  readonly held: VersionedItem | undefined
 }
 
-type Source = ReplicaState & { readonly held: Held }
+type Source = ReplicaState & { readonly held: VersionedItem }
 
-/** Undefined if the replica cannot tell. It reads the stored bytes, as only those give the version and the TTL at once. */
+/** Undefined on an error. It reads the stored bytes, since only that returns the version and the TTL together. */
 const readState = Effect.fnUntraced(function* (
   replica: VersionedReplica,
   key: string
@@ -38,6 +40,7 @@ const readState = Effect.fnUntraced(function* (
   return "_tag" in item ? undefined : { ...known, held: { hit, ...item } }
 })
 
+/** Whether the replica has an item that is not known to be outdated. */
 const isSource = (each: ReplicaState): each is Source =>
   each.held !== undefined && each.held.version >= (each.minVersion?.version ?? 0n)
 
@@ -46,7 +49,7 @@ const copy = Effect.fnUntraced(function* (
   repair: Repair,
   source: Source,
   target: ReplicaState
-): Effect.fn.Return<Result> {
+): Effect.fn.Return<RepairResult> {
   const { key } = repair
   const { hit, value, version } = source.held
   if (repair.isOutdated || (target.held === undefined && !repairs.mayFill(key, source.replica, hit))) return "dropped"
@@ -61,15 +64,15 @@ const copy = Effect.fnUntraced(function* (
   })
   if (stored._tag === "MemcachedError" ? !stored.mayHaveApplied : stored._tag !== "Stored") return "dropped"
 
-  // Another process's set or delete shows only on the source. If that cannot tell, the copy may be the last, and stays.
+  // Another process's set or delete shows only on the source. If that read fails, keep the copy: it may be the last.
   const { held } = (yield* readState(source.replica, key)) ?? source
-  const stands = held !== undefined && (held.version > version || isSameItem(held.hit, hit))
-  if (stands) return stored._tag === "Stored" ? "repaired" : "dropped"
+  const isUnchanged = held !== undefined && (held.version > version || isSameItem(held.hit, hit))
+  if (isUnchanged) return stored._tag === "Stored" ? "repaired" : "dropped"
   yield* undo(target.replica, target.replica.stored, key, hit)
   return "undone"
 })
 
-/** For a replica that could not be brought up to its floor: the outdated item goes, and the floor with it. */
+/** For a replica that could not be brought up to its minimum version: deletes the outdated item, then the minimum. */
 const removeOutdated = Effect.fnUntraced(function* (key: string, { minVersion, held, replica }: ReplicaState) {
   const removed = held && (yield* attempt(replica.stored, deleteOf(key, held.hit.token)))
   if (removed?._tag !== "MemcachedError" && removed?._tag !== "Exists") replica.dropMinVersion(key, minVersion)
@@ -81,7 +84,7 @@ export const converge = Effect.fnUntraced(function* (
   repair: Repair
 ) {
   const { key } = repair
-  if (replicas.some((replica) => replica.isWriting(key))) return yield* count("dropped")
+  if (replicas.some((replica) => replica.isWriting(key))) return yield* countRepair("dropped")
   const trusted = replicas.filter((replica) => replica.isTrusted(key))
   const all = yield* Effect.forEach(trusted, (replica) => readState(replica, key), { concurrency: "unbounded" })
   const states = all.filter((each) => each !== undefined)
@@ -89,14 +92,14 @@ export const converge = Effect.fnUntraced(function* (
   for (const each of states) if (isSource(each) && each.held.version > (best?.held.version ?? -1n)) best = each
 
   const repairReplica = Effect.fnUntraced(function* (target: ReplicaState) {
-    let isLevel = best !== undefined && target.held?.version === best.held.version
+    let isUpToDate = best !== undefined && target.held?.version === best.held.version
     if (best !== undefined && (target.held?.version ?? -1n) < best.held.version) {
       const result = yield* copy(repairs, repair, best, target)
-      yield* count(result)
-      isLevel = result === "repaired"
+      yield* countRepair(result)
+      isUpToDate = result === "repaired"
     }
     if (target.minVersion === undefined || repair.isOutdated) return
-    if (isLevel || isSource(target)) target.replica.dropMinVersion(key, target.minVersion)
+    if (isUpToDate || isSource(target)) target.replica.dropMinVersion(key, target.minVersion)
     else yield* removeOutdated(key, target)
   })
   yield* Effect.forEach(states, repairReplica, { concurrency: "unbounded", discard: true })

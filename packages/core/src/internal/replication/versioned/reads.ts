@@ -1,7 +1,7 @@
 import type * as Reply from "../../../Reply.ts"
 import type { Outcome } from "../../backend/answers.ts"
 import type { FailoverRead } from "../failoverRead.ts"
-import type { Settings } from "../options.ts"
+import type { PoolSettings } from "../options.ts"
 import { type Comparison, countComplete, isAnyLate, withOwnBytes } from "../reads.ts"
 import { isSameItem } from "../repairs.ts"
 
@@ -19,11 +19,11 @@ const differs = (outcome: Outcome, best: Reply.Versioned): boolean =>
  * For replicas with versions. Any replica may have the highest, so the caller waits for all that are asked, unless one
  * is late. `repair` is told of each key for which a replica lacks the highest version.
  */
-export const spreadingHighest = (
-  { paths, readRepairProbability, setAcks }: Settings,
+export const copyingHighest = (
+  { paths, readRepairProbability, setAcks }: PoolSettings,
   repair: (key: string) => void
 ): Comparison => {
-  // If every read repairs, callers rely on getting the highest version. This many answers are sure to include it.
+  // If every read repairs, callers rely on getting the highest version. This many answers overlap any write's acks.
   const quorum = readRepairProbability === 1 ? paths.length - setAcks + 1 : 1
   return {
     choose: (parts) => {

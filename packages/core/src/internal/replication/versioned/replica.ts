@@ -12,7 +12,9 @@ import { MAX_RUNNING } from "../repairs.ts"
 import { type Read, Replica } from "../replica.ts"
 import { WriteOrder } from "./writeOrder.ts"
 
-/** The highest version that another replica has acknowledged and this one has not, and the number of that write. */
+/**
+ * The highest version that another replica has acknowledged and this one has not, with that write's sequence number.
+ */
 export interface MinVersion {
   readonly version: bigint
   readonly sequence: number
@@ -31,8 +33,8 @@ export interface VersionedReplicaOptions {
 }
 
 /**
- * A replica that takes upserts. One that it misses is no reason to delete the key here, where another process may have
- * put a higher version still. The key gets a floor instead, and answers below the floor do not count.
+ * A replica that takes upserts. When it misses one, the key is not deleted here, since another process may have stored
+ * an even higher version. The key gets a minimum version instead, and answers below it are ignored.
  */
 export class VersionedReplica extends Replica {
   readonly stored: Path
@@ -66,7 +68,7 @@ export class VersionedReplica extends Replica {
     this.#minVersions.startCatchUp()
   }
 
-  /** Ends a floor, unless it has been raised since it was read. */
+  /** Removes the key's minimum version, unless it has been raised since `minVersion` was read. */
   dropMinVersion(key: string, minVersion: MinVersion | undefined): void {
     if (this.minVersionOf(key) === minVersion) this.#minVersions.marks.delete(key)
   }
@@ -81,7 +83,7 @@ export class VersionedReplica extends Replica {
     super.markMissed(key, sequence)
   }
 
-  /** A set or delete that this replica missed is made up for first, or the version that it replaced could still win. */
+  /** If this replica missed an earlier set or delete, the key is deleted first, or its old version could still win. */
   upsert(command: Command.Upsert, sequence: number, call: Call): void {
     const { key } = command
     const { marks } = this.missed
@@ -101,12 +103,14 @@ export class VersionedReplica extends Replica {
     return this.#order.isIdle(key)
   }
 
-  /** After a set or a delete the versions start again. */
+  /** A set or a delete resets the key's version, so a minimum from an earlier upsert no longer applies. */
   #dropMinVersionBefore(key: string, sequence: number): void {
     if ((this.minVersionOf(key)?.sequence ?? Infinity) < sequence) this.#minVersions.marks.delete(key)
   }
 
-  /** Asks this replica alone, so that the others have no work while it is away. */
+  /**
+   * The keys still below their minimum version. Only this replica is asked, so its outage adds no load to the others.
+   */
   #findBehind(keys: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<string>> {
     if (keys.length === 0) return Effect.succeed([])
     const minVersions = keys.map((key) => this.minVersionOf(key))
@@ -115,7 +119,7 @@ export class VersionedReplica extends Replica {
       keys.filter((key, index) => {
         const outcome = outcomes[index]!
         if (isBelow(outcome, minVersions[index]?.version)) return true
-        // What cannot be read here cannot be read out of date either.
+        // The key is up to date, or unreadable here. In both cases no outdated value can be served.
         if (outcome._tag !== "MemcachedError" || ["CodecError", "InvalidKey"].includes(outcome.reason._tag))
           this.dropMinVersion(key, minVersions[index])
         return false

@@ -3,16 +3,16 @@ import type { MemcachedError } from "../../../MemcachedError.ts"
 import type { Answer } from "../../backend/answers.ts"
 import { type Call, noTiming } from "../../backend/call.ts"
 import * as Replies from "../../backend/replies.ts"
-import { shortfall, toReplica, type WriteOptions } from "../writes.ts"
+import { tooFewAcks, detachedCall, type WritePool } from "../writes.ts"
 import type { VersionedReplica } from "./replica.ts"
 
-export interface UpsertOptions extends WriteOptions {
+export interface UpsertPool extends WritePool {
   readonly replicas: ReadonlyArray<VersionedReplica>
   readonly requestRepair: (key: string) => void
 }
 
-/** Sends an upsert to every replica, and ends as a set does. It is refused if a replica that answered has a newer one. */
-export const upsert = (pool: UpsertOptions, command: Command.Upsert, call: Call): void => {
+/** Sends an upsert to every replica, and waits for `setAcks`. It is refused if any of those has a newer version. */
+export const upsert = (pool: UpsertPool, command: Command.Upsert, call: Call): void => {
   const { repairs, replicas, setAcks } = pool
   const { key, version } = command
   const sequence = ++pool.sequence
@@ -32,7 +32,7 @@ export const upsert = (pool: UpsertOptions, command: Command.Upsert, call: Call)
         for (const other of replicas) if (other !== replica) other.raiseMinVersion(key, { version, sequence })
       const minVersion = replica.minVersionOf(key)
       if (minVersion !== undefined && minVersion.version <= version) replica.dropMinVersion(key, minVersion)
-      // A replica that is behind takes what the others would refuse. A later upsert's floor says nothing of this one.
+      // A replica that missed an earlier, higher upsert accepts what the others would refuse, so count it as refused.
       const isOutdated = minVersion !== undefined && minVersion.version > version && minVersion.sequence < sequence
       isRefused ||= answer._tag !== "Stored" || isOutdated
       isStored ||= answer._tag === "Stored"
@@ -43,7 +43,7 @@ export const upsert = (pool: UpsertOptions, command: Command.Upsert, call: Call)
     }
     if (isSettled || (acknowledged < setAcks && acknowledged + errors.length < replicas.length)) return
     isSettled = true
-    if (acknowledged < setAcks) call.settle(shortfall(errors, acknowledged, setAcks, hasEffect), noTiming)
+    if (acknowledged < setAcks) call.settle(tooFewAcks(errors, acknowledged, setAcks, hasEffect), noTiming)
     else call.settle(isRefused ? Replies.exists : Replies.stored, noTiming)
   }
 
@@ -51,6 +51,6 @@ export const upsert = (pool: UpsertOptions, command: Command.Upsert, call: Call)
     replica.upsert(
       command,
       sequence,
-      toReplica(call.rootCall, (answer) => record(replica, answer))
+      detachedCall(call.rootCall, (answer) => record(replica, answer))
     )
 }

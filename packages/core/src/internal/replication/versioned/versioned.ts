@@ -1,6 +1,9 @@
 /**
- * Replicas whose items have versions. Sets and deletes are replicated as ever. An upsert goes to every replica, each by
- * its own CAS, and a read of several replicas spreads the highest version, so that they converge.
+ * Replicas whose items have versions. Sets and deletes are replicated as in the parent folder. An upsert goes to every
+ * replica, each with its own CAS, and a repairing read copies the highest version, so that the replicas converge.
+ *
+ * `upserts.ts` sends upserts, and `writeOrder.ts` orders them with sets and deletes. `replica.ts` tracks the upserts
+ * that a replica has missed. `reads.ts` picks the highest version, and `converge.ts` copies it.
  */
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
@@ -12,13 +15,13 @@ import type { Path } from "../../backend/path.ts"
 import { makeBackground } from "../../support/background.ts"
 import { PendingWork } from "../../support/pendingWork.ts"
 import { Backups } from "../backups.ts"
-import type { Settings } from "../options.ts"
+import type { PoolSettings } from "../options.ts"
 import { read } from "../reads.ts"
 import { type Repair, Repairs } from "../repairs.ts"
 import { isPlainWrite, unsupported, whileOpen } from "../replication.ts"
 import { write } from "../writes.ts"
 import { converge } from "./converge.ts"
-import { spreadingHighest } from "./reads.ts"
+import { copyingHighest } from "./reads.ts"
 import { VersionedReplica } from "./replica.ts"
 import { upsert } from "./upserts.ts"
 
@@ -35,7 +38,7 @@ const asAsked = (command: Command.Keyed, outcome: Outcome): Outcome =>
 
 /** `withVersions` gives one replica `Getv` and `Upsert`, by the header of `formats/versionHeader.ts`. */
 export const replicateVersions = Effect.fnUntraced(function* (
-  settings: Settings,
+  settings: PoolSettings,
   withVersions: (path: Path) => Effect.Effect<Path, never, Scope>
 ): Effect.fn.Return<Path, never, Scope> {
   const versioned = yield* Effect.forEach(settings.paths, (path) => withVersions(path))
@@ -43,7 +46,7 @@ export const replicateVersions = Effect.fnUntraced(function* (
   // Closing waits for the slower replicas to get what has been acknowledged.
   const pendingWork = yield* PendingWork.make
   const repairs = new Repairs(settings.repairLifetime, run)
-  const job = (repair: Repair) => converge(replicas, repairs, repair)
+  const task = (repair: Repair) => converge(replicas, repairs, repair)
   const replicas: ReadonlyArray<VersionedReplica> = settings.paths.map(
     (stored, index) =>
       new VersionedReplica({
@@ -52,17 +55,17 @@ export const replicateVersions = Effect.fnUntraced(function* (
         maxMissedKeys: settings.maxMissedKeys,
         run,
         pendingWork,
-        converge: (key) => repairs.run(key, job)
+        converge: (key) => repairs.run(key, task)
       })
   )
   const requestRepair = (key: string): void => {
     const earlier = repairs.of(key)
-    // That one may have read the replicas before they came to differ.
+    // The earlier repair may have read the replicas before they diverged, so another follows it.
     if (earlier !== undefined) earlier.next = () => requestRepair(key)
-    else repairs.start(key, 1, job)
+    else repairs.start(key, 1, task)
   }
   const backups = new Backups(settings.backupAfterMillis, yield* Clock.Clock, run)
-  const comparison = spreadingHighest(settings, requestRepair)
+  const comparison = copyingHighest(settings, requestRepair)
   const pool = { ...settings, replicas, repairs, backups, comparison, requestRepair, sequence: 0 }
 
   return yield* whileOpen(settings, (command, call) => {

@@ -7,7 +7,7 @@ import type { PendingWork } from "../../support/pendingWork.ts"
 
 type Kind = "plain" | "upsert"
 
-/** Writes of one kind that follow each other, and so may be under way together. */
+/** Consecutive writes of one kind, which may be in progress together. */
 interface Phase {
   readonly kind: Kind
   readonly waiting: Array<() => void>
@@ -22,8 +22,8 @@ interface KeyWrites {
 const isPlain = ({ _tag }: Command.Command): boolean => _tag === "Store" || _tag === "Delete"
 
 /**
- * Keeps the writes of each key in order on one replica. An upsert takes several commands, so a set or delete waits for
- * the upserts before it, which it could overtake. An upsert waits too, to learn whether those before it were missed.
+ * Keeps the writes of each key in order on one replica. An upsert takes several commands, so a later set or delete must
+ * wait or it could overtake it. An upsert waits for earlier sets and deletes, to learn if the replica missed them.
  */
 export class WriteOrder implements Path {
   readonly isOpaque: boolean
@@ -57,8 +57,8 @@ export class WriteOrder implements Path {
     else this.#next.submit(command, call)
   }
 
-  /** Calls `go` when the write's turn has come. The turn lasts until the call that `go` is given has been settled. */
-  enter(key: string, kind: Kind, call: Call, go: (orderedCall: Call) => void): void {
+  /** Calls `send` once all earlier phases have ended. The write is in progress until `orderedCall` is settled. */
+  enter(key: string, kind: Kind, call: Call, send: (orderedCall: Call) => void): void {
     const writes = this.#writesByKey.get(key) ?? { phases: [], isAdvancing: false }
     this.#writesByKey.set(key, writes)
     if (writes.phases.at(-1)?.kind !== kind) writes.phases.push({ kind, waiting: [], unanswered: 0 })
@@ -73,22 +73,22 @@ export class WriteOrder implements Path {
       call.settle(answer, noTiming)
       leave()
     }
-    // Detached, or a caller who left would block the line for good.
+    // Detached, since an abandoned call may never be settled and would block the key's later writes for ever.
     const orderedCall = new DetachedCall(call.rootCall, onAnswer, (cause) => {
       call.rootCall.crash(cause)
       leave()
     })
     phase.unanswered++
-    phase.waiting.push(() => go(orderedCall))
+    phase.waiting.push(() => send(orderedCall))
     this.#advance(key, writes)
   }
 
-  /** A loop and not a recursion, since every write of a long line may be answered at once. */
+  /** A loop and not a recursion, since a long queue of writes may all be answered synchronously. */
   #advance(key: string, writes: KeyWrites): void {
     if (writes.isAdvancing) return
     writes.isAdvancing = true
     for (let phase = writes.phases[0]; phase !== undefined; phase = writes.phases[0]) {
-      if (phase.waiting.length > 0) for (const go of phase.waiting.splice(0)) go()
+      if (phase.waiting.length > 0) for (const send of phase.waiting.splice(0)) send()
       else if (phase.unanswered === 0) writes.phases.shift()
       else break
     }
