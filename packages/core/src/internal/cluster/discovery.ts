@@ -1,3 +1,4 @@
+/** Auto discovery: polls an ElastiCache or Memorystore configuration endpoint with `config get cluster`. */
 import * as Effect from "effect/Effect"
 import * as Schedule from "effect/Schedule"
 import * as Stream from "effect/Stream"
@@ -15,6 +16,7 @@ const MAX_ANSWER_LENGTH = 256 * 1024
 const END = /(^|\n)END\r?\n/
 const ERROR = /^(?:CLIENT_|SERVER_)?ERROR[ -~]*(?=\r?\n)/
 
+/** A node is `hostname|ip|port`, and either of the first two may be empty. */
 const toAddress = (node: string): Address | undefined => {
   const [, name, ip, port] = /^([\w.:-]*)\|([\w.:-]*)\|(\d{1,5})$/.exec(node) ?? []
   const host = name || ip
@@ -29,7 +31,7 @@ interface Configuration {
 const parse = (answer: string): Effect.Effect<Configuration, Fault> => {
   const nodes = answer.split(/\s+/).filter((word) => word.includes("|"))
   const addresses = nodes.flatMap((node) => toAddress(node) ?? [])
-  // Part of a list would move the keys of the nodes that it lacks.
+  // One malformed node fails the whole list, because a partial list would move the missing nodes' keys.
   return answer.startsWith("CONFIG cluster") && addresses.length === nodes.length
     ? Effect.succeed({ version: Number(/\n\s*(\d+)\s/.exec(answer)?.[1] ?? 0), addresses })
     : Effect.fail(connectionFault("ProtocolError", "The answer to `config get cluster` is malformed."))
@@ -51,7 +53,7 @@ const askForNodes = Effect.fnUntraced(function* (channel: Channel) {
   return yield* parse(answer)
 })
 
-/** Asks an ElastiCache or Memorystore endpoint for its nodes, on a connection that carries no data commands. */
+/** Fetches the list once, on a connection of its own. */
 const discover = Effect.fnUntraced(function* (options: ConnectOptions) {
   const { channel } = yield* withConnectTimeout(connect({ ...options, protocol: "text" }), options)
   return yield* failAfter(askForNodes(channel), options.timeoutMillis, () =>
@@ -65,7 +67,8 @@ export const poll = (
 ): Stream.Stream<ServerListUpdate> => {
   let latest: Configuration | undefined
   let olderAnswers = 0
-  // A node that lags behind would move the keys back. A version that stays low is that of a cluster built anew.
+  // An older version may come from a node that lags behind, and would move keys back. It is accepted the third time in
+  // a row, since then the cluster has probably been recreated.
   const choose = (answer: Configuration): ReadonlyArray<Address> => {
     if (answer.addresses.length === 0) return []
     if (latest !== undefined && answer.version < latest.version && ++olderAnswers < 3) return latest.addresses
@@ -77,7 +80,7 @@ export const poll = (
     Effect.mapError((fault) => `Discovery at ${options.name} failed. ${fault.message}`),
     Effect.result
   )
-  // Without a list nothing works, so the first one is not left to wait for a whole interval.
+  // Nothing works without a list, so poll at least once a second until the first one arrives.
   const pause = () => Effect.succeed(latest !== undefined ? intervalMillis : Math.min(intervalMillis, 1000))
   return Stream.fromEffectSchedule(ask, Schedule.addDelay(Schedule.forever, pause))
 }

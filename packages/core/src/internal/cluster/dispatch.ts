@@ -1,6 +1,9 @@
 /**
- * The servers as one path: which of them there are (`members.ts`), and a server for each key. A key's server is picked
- * when its command is submitted, so a retry picks afresh. One server's trouble fails its own keys only.
+ * All servers as one `Path`. A key's server is picked when its command is submitted, so a retry picks again. A server
+ * that fails affects only its own keys.
+ *
+ * This file routes single commands, batches and broadcasts. `serverList.ts` holds the servers and maps keys to them,
+ * `listUpdates.ts` keeps that list current, and `discovery.ts` polls a configuration endpoint for it.
  */
 import type { Stream } from "effect/Stream"
 import type * as Command from "../../Command.ts"
@@ -13,7 +16,7 @@ import { INITIAL_SLICE_READS, type BatchReader } from "../sequencing/batchReader
 import type { Server } from "../server/server.ts"
 import type { ServerList } from "./serverList.ts"
 
-/** Lists the keys of all servers that start with a prefix, without that prefix. */
+/** Lists the keys that start with `prefix` on all servers, with the prefix removed. */
 export type Scan = (prefix: string) => Stream<string, MemcachedError>
 
 const isRead = ({ _tag }: Command.Keyed): boolean => _tag === "Get" || _tag === "Gets" || _tag === "Getv"
@@ -29,7 +32,7 @@ export const dispatch = (serverList: ServerList, scan: Scan): Path => {
   }
 
   const batch = ({ commands }: Command.Batch, call: Call): void => {
-    // Only reads, as a write that was held back could be overtaken by a later one.
+    // Only reads are sent in slices, because a write that was held back could be overtaken by a later one.
     const readers =
       commands.length > INITIAL_SLICE_READS && commands.every(isRead) ? new Map<Server, BatchReader>() : undefined
     gather(

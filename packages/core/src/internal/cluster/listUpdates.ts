@@ -11,7 +11,7 @@ import type { ServerList } from "./serverList.ts"
 /** A new server list, or why there is none. */
 export type ServerListUpdate = Result.Result<ReadonlyArray<Address>, string>
 
-/** Applies updates until the scope closes. Waits a bounded time for the first, so that early calls have servers. */
+/** Applies updates until the scope closes. Waits up to `waitMillis` for the first, so that early calls have servers. */
 export const followUpdates = Effect.fnUntraced(function* (
   serverList: ServerList,
   updates: Stream.Stream<ServerListUpdate, unknown>,

@@ -21,6 +21,7 @@ export interface ServerListOptions {
   readonly open: (address: Address, onHealthChange: () => void) => Effect.Effect<Server, never, Scope.Scope>
 }
 
+/** A server's name in errors, logs and metrics. Port 0 means a unix socket. */
 export const nameOf = ({ host, port }: Address): string => {
   if (port === 0) return host
   return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`
@@ -61,7 +62,7 @@ export class ServerList {
   readonly #options: ServerListOptions
   readonly #scope: Scope.Scope
   #entries: ReadonlyArray<Entry> = []
-  /** Why there is no server to ask. Undefined once there is a list. */
+  /** The error for calls made before the first list arrives. Undefined from then on. */
   noServersError: MemcachedError.MemcachedError | undefined
   route: Route = () => this.noServersError!
 
@@ -80,6 +81,7 @@ export class ServerList {
     return this.#entries.map((entry) => entry.server)
   }
 
+  /** Sets the reason that calls fail with, if there is no list yet. */
   explainNoServers(why: string): void {
     if (this.#entries.length === 0)
       this.noServersError = MemcachedError.make("ServerDown", `There is no server list yet. ${why}`)
@@ -89,7 +91,7 @@ export class ServerList {
     if (this.noServersError !== undefined) this.noServersError = closed()
   }
 
-  /** Servers that stay keep their connections. Those that go finish their calls in the background. */
+  /** Servers that remain keep their connections. Removed ones finish their calls in the background. */
   update(addresses: ReadonlyArray<Address>): Effect.Effect<void> {
     return Effect.gen({ self: this }, function* () {
       const leaving = new Map(this.#entries.map((entry) => [entry.server.name, entry]))
@@ -121,6 +123,7 @@ export class ServerList {
 
   #reroute(): void {
     const { distribution, ejectFailedServers } = this.#options
+    // If every server is down, none is ejected.
     const up = ejectFailedServers ? this.#entries.filter((entry) => entry.server.unavailableError === undefined) : []
     this.route = makeRoute(up.length > 0 ? up : this.#entries, distribution)
   }

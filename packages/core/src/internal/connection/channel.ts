@@ -9,15 +9,15 @@ import * as Utf8 from "../support/utf8.ts"
 
 /** An open socket whose failures are faults. */
 export interface Channel {
-  /** The socket itself, for the loops that should not pay for a wrapper on every chunk. */
+  /** The socket's own operations, so that `SocketLoops` does not pay for error mapping on every chunk. */
   readonly raw: { readonly pull: Socket.Reader["pull"]; readonly writer: Socket.Writer }
   readonly pull: Effect.Effect<Uint8Array, Fault>
   write(chunks: ReadonlyArray<Uint8Array>): Effect.Effect<void, Fault>
-  /** Asks for a TCP reset when the socket closes. Otherwise the kernel goes on sending writes that have failed. */
+  /** Makes the socket close with a TCP reset. Otherwise the kernel keeps sending writes whose calls have failed. */
   resetOnClose(): void
 }
 
-/** The close code that asks a socket for a reset. It is the first that WebSocket leaves to applications. */
+/** The close code that asks the platform's socket for a reset. It is WebSocket's first code for applications. */
 const RESET_CODE = 4000
 
 export const toFault = ({ reason }: Socket.SocketError): Fault => {
@@ -46,13 +46,13 @@ export const open = Effect.fnUntraced(function* (
   }
 }, Effect.mapError(toFault))
 
-/** The fault behind whatever a parser threw. */
+/** Converts anything that a parser throws to a fault. */
 export const thrownFault = (thrown: unknown): Fault =>
   thrown instanceof ProtocolViolation
     ? thrown.fault
     : connectionFault("ProtocolError", "The reply could not be read.", thrown)
 
-/** Reads until `decode` has a result. For the few exchanges that are not pipelined calls. */
+/** Reads until `decode` returns a result. For exchanges outside the pipeline, such as the handshake. */
 export const receive = Effect.fnUntraced(function* <A>(channel: Channel, input: Input, decode: () => A | undefined) {
   while (true) {
     const result = yield* Effect.try({ try: decode, catch: thrownFault })

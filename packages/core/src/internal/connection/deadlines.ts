@@ -3,15 +3,15 @@ import * as Effect from "effect/Effect"
 import { keepingProcessAlive, monotonicMillis } from "../support/time.ts"
 import type { Pipeline } from "./pipeline.ts"
 
-/** Short, because the timer keeps the process alive until the tick after the last reply. */
+/** Short, because the timer keeps the process alive until the first check after the last reply. */
 const MAX_CHECK_MILLIS = 100
 
-/** A timer that fires later than this shows that the process itself was held up. */
+/** A timer that fires later than this shows that the event loop was blocked. */
 const LATE_MILLIS = 25
 
 /**
- * The one timer of a pipeline. It succeeds with true when the connection is overdue, and with false when no call is
- * left to watch.
+ * The single timer for all of a pipeline's calls. Returns true when the deadline has passed, and false when no calls
+ * are left.
  */
 export const watchDeadlines = Effect.fnUntraced(function* (
   pipeline: Pipeline,
@@ -19,7 +19,7 @@ export const watchDeadlines = Effect.fnUntraced(function* (
   onCheck: () => void
 ) {
   const clock = yield* Clock.Clock
-  // A block of the event loop is noticed only past the end of its tick, so a tick is a small part of the timeout.
+  // Blocked time is measured only from when a sleep should have ended, so each sleep is a small part of the timeout.
   const checkMillis = Math.min(MAX_CHECK_MILLIS, timeoutMillis / 4)
   while (pipeline.size > 0) {
     const sleptAt = monotonicMillis(clock)
@@ -28,7 +28,7 @@ export const watchDeadlines = Effect.fnUntraced(function* (
     const wokeAt = monotonicMillis(clock)
     if (wokeAt - sleptAt - pause > LATE_MILLIS) pipeline.extendDeadline(wokeAt - sleptAt - pause)
     onCheck()
-    // Timers run before I/O, so replies may be lying in the socket.
+    // Timers run before I/O, so let the socket deliver any replies that have already arrived.
     if (pipeline.deadline <= wokeAt) yield* Effect.yieldNow
     if (pipeline.deadline <= wokeAt) return true
   }

@@ -6,11 +6,11 @@ import type { Request } from "../protocol/protocol.ts"
 
 const cache = { span: undefined, tracer: undefined, tracerEnabled: false }
 
-/** Nobody waits here, and so nobody leaves. */
-export const noCaller = new DetachedCall({ context: Context.empty(), cache }, constVoid, constVoid)
+/** The root of all internal calls. It has no caller, so it is never abandoned. */
+const noCaller = new DetachedCall({ context: Context.empty(), cache }, constVoid, constVoid)
 
-/** Sends a request that is always answered, whoever has left meanwhile. */
+/** Sends an internal command. `onAnswer` is always called, even if the user's call is abandoned meanwhile. */
 export type SendInternal = (request: Request, onAnswer: (answer: Answer) => void) => void
 
-/** A call that a connection makes for its own sake. */
+/** The call for an internal command. */
 export const internalCall = (onAnswer: (answer: Answer) => void = constVoid): Call => new ChildCall(noCaller, onAnswer)

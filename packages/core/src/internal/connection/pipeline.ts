@@ -1,6 +1,12 @@
 /**
- * One pipelined socket. Replies come in the order of their commands, and each is checked against the oldest call.
- * Anything unexpected drops the connection with its parser and its queue, so no reply can reach the wrong call.
+ * One pipelined connection. Replies arrive in the order of their commands, and each is checked against the oldest call.
+ * Anything unexpected drops the connection with its parser and its sent calls, so no reply can reach the wrong call.
+ *
+ * - This file encodes the queued calls and settles them with their replies. It does no I/O.
+ * - `queue.ts` holds the calls, and `queueLimits.ts` bounds them. `internalCall.ts` makes the client's own calls.
+ * - `channel.ts` wraps the socket, and `socketLoops.ts` moves bytes between it and the pipeline.
+ * - `session.ts` is a connection after its handshake, and adapts each request to the server's capabilities.
+ * - `deadlines.ts` and `progress.ts` detect timeouts.
  */
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Answer, Outcome } from "../backend/answers.ts"
@@ -16,13 +22,13 @@ import { CallQueue, type QueuedCall } from "./queue.ts"
 import { QueueLimits, type QueueLimitOptions, valueBytesOf } from "./queueLimits.ts"
 import { adaptRequest, type Session } from "./session.ts"
 
-/** Keeps a burst from holding the event loop, and keeps calls recallable while a socket is stalled. */
+/** Keeps a burst from blocking the event loop. On a stalled socket, later calls stay unsent and can be cancelled. */
 const MAX_WRITE_BYTES = 256 * 1024
 
-/** memcached reads a write of this size whole, with room to spare in its buffer and in one TLS record. */
+/** memcached always reads all of a write up to this size, which fits well within its buffer and one TLS record. */
 const MAX_BYTES_WITHOUT_TLS_FLUSH = 12 * 1024
 
-/** About what a command weighs on the wire without its value. */
+/** The approximate size of an encoded command without its value. */
 const COMMAND_BYTES = 32
 
 export interface PipelineOptions extends QueueLimitOptions {
@@ -30,20 +36,21 @@ export interface PipelineOptions extends QueueLimitOptions {
   readonly timeoutMillis: number
   readonly nowMillis: () => number
   readonly monotonicMillis: () => number
-  /** Asks for `endTick` and a write, once the current event-loop turn is over. */
+  /** Schedules `endTick` and a write for the end of the current tick. */
   readonly scheduleFlush: () => void
 }
 
 /**
- * One server's calls, from submission to reply, in order. All of it is synchronous. Settling a call runs its caller,
- * which may submit more, so every method has its state in order before it settles one.
+ * One server's calls, in order, from submission to reply. It outlives each connection. Everything here is synchronous.
+ * Settling a call runs its caller, which may submit more calls, so every method updates its state before it settles
+ * one.
  */
 export class Pipeline {
   readonly #options: PipelineOptions
   readonly #calls = new CallQueue()
   readonly #output: Output
   #tick: Tick | undefined
-  /** The size of the write that the socket is busy with, if the oldest call is waiting for it. */
+  /** The size of the write in progress, if its completion will count as progress. Otherwise 0. */
   #bytesBeingWritten = 0
   #isTlsFlushDue = false
   readonly queueLimits: QueueLimits
@@ -51,7 +58,7 @@ export class Pipeline {
   session: Session | undefined
   /** While true nothing more is sent, so that the connection can be replaced without failing a call. */
   isRetiring = false
-  /** Only ever grows. */
+  /** A running total over all connections. */
   receivedReplies = 0
 
   constructor(options: PipelineOptions) {
@@ -60,13 +67,16 @@ export class Pipeline {
     this.queueLimits = new QueueLimits(options, this.#calls)
   }
 
-  /** One timeout after the oldest call began or the connection last got on. Infinite when there is no call yet. */
+  /**
+   * One timeout after the oldest call's tick ended or the connection last made progress, whichever is later. Infinite
+   * if there is no call, or its tick has not ended.
+   */
   get deadline(): number {
     const oldest = this.#calls.sentAt(0) ?? this.#calls.firstUnsent
     return Math.max(oldest?.tick.endedAt ?? Infinity, this.progress.at) + this.#options.timeoutMillis
   }
 
-  /** Gives back time that the process itself has lost. */
+  /** Compensates for time that the process itself has lost, as to a blocked event loop. */
   extendDeadline(millis: number): void {
     const { monotonicMillis, timeoutMillis } = this.#options
     this.progress.at = Math.min(this.deadline - timeoutMillis + millis, monotonicMillis())
@@ -80,7 +90,7 @@ export class Pipeline {
     return this.#calls.size
   }
 
-  /** `queueLimits` must have been asked first. It never settles a call before it returns. */
+  /** Call `queueLimits.check` first. The call is never settled before this returns. */
   enqueue(request: Request, call: Call): void {
     call.request = request
     call.tick = this.#tick ?? this.#beginTick()
@@ -93,12 +103,13 @@ export class Pipeline {
     this.#tick = undefined
   }
 
-  /** The next write, asked for once the socket has taken the last. Its calls count as sent from here on. */
+  /** Returns the next write, whose calls count as sent from now on. Call it once the previous write has completed. */
   takeOutput(session: Session): ReadonlyArray<Uint8Array> {
     const output = this.#output
     if (this.session !== session) return []
     if (this.#bytesBeingWritten > 0) this.progress.record(this.#bytesBeingWritten, this.#options.monotonicMillis())
     if (output.size === 0) this.#encodeReady(session)
+    // memcached with TLS may leave the end of a large write unread until more bytes arrive, so a `version` follows.
     if (output.size === 0 && this.#isTlsFlushDue) {
       this.#isTlsFlushDue = false
       if (this.hasSent) this.#sendInternal(session, { _tag: "Version" }, this.#calls.sentAt(0)!.tick)
@@ -107,14 +118,15 @@ export class Pipeline {
     }
     const size = Math.min(output.size, MAX_WRITE_BYTES)
     const chunks = output.take(size)
-    // Buffers on the way accept writes for a frozen server too, so those behind an unanswered call prove nothing.
+    // Socket buffers accept writes even if the server is frozen. So a write counts as progress only if it is a
+    // full-size part of the only call that has been sent.
     this.#bytesBeingWritten = size === MAX_WRITE_BYTES && this.#calls.sentCount === 1 ? size : 0
     if (session.capabilities.needsTlsFlush && (size > MAX_BYTES_WITHOUT_TLS_FLUSH || chunks.length > 1))
       this.#isTlsFlushDue = true
     return chunks
   }
 
-  /** Encodes the calls of finished turns. */
+  /** Encodes the unsent calls whose tick has ended. */
   #encodeReady(session: Session): void {
     while (this.session === session && session.twemcacheSupport !== "probing" && this.#output.size < MAX_WRITE_BYTES) {
       const call = this.#calls.firstUnsent
@@ -126,7 +138,7 @@ export class Pipeline {
     }
   }
 
-  /** Delivers the replies in a chunk. A returned fault means that the connection must go. */
+  /** Settles the calls whose replies are in the chunk. If it returns a fault, the connection must be dropped. */
   receive(session: Session, chunk: Uint8Array): Fault | undefined {
     session.input.feed(chunk)
     const now = this.#options.monotonicMillis()
@@ -134,7 +146,7 @@ export class Pipeline {
     const fault = this.#decode(session, outcomes)
     this.receivedReplies += outcomes.length
     this.progress.record(chunk.length, now)
-    // A reply also shows that its command's bytes have arrived.
+    // A reply also shows that the server received the command, so those bytes count as progress too.
     let answeredBytes = 0
     let tick: Tick | undefined
     let timing = noTiming
@@ -148,7 +160,7 @@ export class Pipeline {
     return fault
   }
 
-  /** All of a chunk is parsed before any caller runs. Two small loops are faster than one that holds a whole call. */
+  /** Parses the whole chunk before any caller runs. Two small loops are faster than one that parses and settles. */
   #decode({ input, protocol }: Session, outcomes: Array<Outcome>): Fault | undefined {
     try {
       while (!input.isEmpty) {
@@ -175,7 +187,7 @@ export class Pipeline {
     const calls = this.#calls
     const sent = Array.from({ length: calls.sentCount }, () => calls.shiftSent())
     const unsent = Array.from({ length: unsentToo ? calls.size : 0 }, () => calls.shiftUnsent())
-    // Building an error takes microseconds, too long to do for each call of a full queue.
+    // Errors are shared: building one takes microseconds, which is too slow for each call of a full queue.
     const errors = new Map<string, MemcachedError.MemcachedError>()
     const now = this.#options.monotonicMillis()
     const fail = (call: QueuedCall, uncertain: boolean): void => {
@@ -184,7 +196,7 @@ export class Pipeline {
       errors.set(kind, error)
       call.settle(error, this.#timingSince(call.tick, now))
     }
-    // The fault may say that the oldest call did not run. Of the calls sent after it, nothing is known.
+    // The fault can only show that the oldest call was not executed. Any later one may have been.
     sent.forEach((call, position) => fail(call, position > 0 || fault.uncertain))
     for (const call of unsent) fail(call, false)
   }
@@ -205,12 +217,15 @@ export class Pipeline {
       return call.settle(this.#toError(request, call, false), noTiming)
     }
     call.request = request
-    // First, so that a call whose encoding throws ends with its connection and is not tried on the next.
+    // Before encoding, so that a call whose encoding throws fails with this connection and is not retried on the next.
     this.#calls.markSent()
     session.protocol.encode(request, this.#output, this.#options.nowMillis)
   }
 
-  /** A server without `upsert` would run the value as commands, so nothing more is sent until a `getv` is answered. */
+  /**
+   * Finds out whether the server has Twemcache's `getv` and `upsert`. One without them would parse an upsert's value as
+   * commands, so nothing more is sent until a `getv` has been answered.
+   */
   #probeTwemcache(session: Session, key: string, tick: Tick): void {
     session.twemcacheSupport = "probing"
     this.#sendInternal(session, { _tag: "Getv", key }, tick, (outcome) => {

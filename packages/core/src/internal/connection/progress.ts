@@ -1,11 +1,13 @@
-/** A connection that moves this much within each `timeout` is at work, however long its calls have waited. */
+/**
+ * A connection that transfers this much within each `timeout` does not time out, however long its calls have waited.
+ */
 const MIN_PROGRESS_BYTES = 16 * 1024
 
-/** When a connection last did a useful amount of work. */
+/** Tells a slow connection from a stalled one by counting the bytes that it transfers. */
 export class Progress {
   #pendingBytes = 0
-  /** Only ever grows. */
   totalBytes = 0
+  /** When the connection last completed `MIN_PROGRESS_BYTES`, in monotonic milliseconds. */
   at = -Infinity
 
   record(bytes: number, now: number): void {

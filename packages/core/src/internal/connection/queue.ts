@@ -6,12 +6,12 @@ export interface QueuedCall extends Call {
   request: Request
 }
 
-/** Emptied slots that are not yet worth a copy of the queue. */
+/** This many empty slots are tolerated before the array is compacted. */
 const SLACK = 256
 
 /**
- * The calls of one server, oldest first: the sent ones, and after them the unsent. They lie in an array that is often
- * replaced, since V8 stores new objects more cheaply in a young array than in a lasting ring or list.
+ * One server's calls, oldest first: the sent ones, then the unsent ones. They are kept in an array that is replaced
+ * often, because V8 stores new objects more cheaply in a young array than in a long-lived ring buffer or list.
  */
 export class CallQueue {
   #slots: Array<QueuedCall | undefined> = []
@@ -50,7 +50,7 @@ export class CallQueue {
     slots[this.#sentEnd++] = call
   }
 
-  /** Adds a sent call that overtakes all the unsent ones. */
+  /** Adds a call as already sent, ahead of all the unsent ones. */
   insertSent(call: QueuedCall): void {
     if (this.#sentEnd === this.#unsentStart) this.#compact(1)
     this.#slots[this.#sentEnd++] = call

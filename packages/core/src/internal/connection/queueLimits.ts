@@ -9,10 +9,10 @@ export interface QueueLimitOptions {
   readonly maxPendingBytes: number
 }
 
-/** A request's share of the limit on waiting bytes. */
+/** What a request counts towards `maxPendingBytes`. */
 export const valueBytesOf = (request: Request): number => (carriesValue(request) ? request.value.length : 0)
 
-/** The limits on what may wait for one server, in its queue or held back before it. */
+/** Limits the calls and bytes that wait for one server, whether in its queue or held back by the sequencer. */
 export class QueueLimits {
   readonly #limits: QueueLimitOptions
   readonly #queue: CallQueue
@@ -25,7 +25,7 @@ export class QueueLimits {
     this.#queue = queue
   }
 
-  /** The error for a request that there is no room for. */
+  /** Returns an `Overloaded` error if there is no room for the request. */
   check(request: Request): MemcachedError.MemcachedError | undefined {
     const { maxPendingBytes, maxPendingCalls, server } = this.#limits
     const valueBytes = valueBytesOf(request)

@@ -13,7 +13,7 @@ export interface Session {
   readonly protocol: Protocol
   readonly input: Input
   readonly capabilities: Capabilities
-  /** Whether the peer knows Twemcache's verbs. Found out before the first upsert. */
+  /** Whether the server has Twemcache's `getv` and `upsert`. The pipeline probes this before the first upsert. */
   twemcacheSupport: "supported" | "unsupported" | "unknown" | "probing"
 }
 
@@ -26,10 +26,11 @@ const noStaleItems = refusal("Unsupported", "Only the meta protocol can mark an 
 
 const noPeek = refusal("Unsupported", "This server cannot be asked that.")
 
-/** Only meta's append takes a token. */
+/** Whether an append or prepend can carry a CAS token, which only the meta form can. */
 export const canGuardConcats = (capabilities: Capabilities): boolean =>
   capabilities.hasLeases && !capabilities.needsTextConditionalWrites
 
+/** The clock is read with a meta command. Behind a proxy, it could be another server's clock than the item's. */
 export const canReadClock = (capabilities: Capabilities): boolean =>
   capabilities.protocol === "meta" && capabilities.isDirect
 
@@ -63,7 +64,10 @@ const checkSize = (itemSize: number, key: string, value: Uint8Array | string): F
   )
 }
 
-/** Gives the request to send, or keeps back one that would cost the connection or the stored item. */
+/**
+ * Returns the request in a form that is safe on this server. Returns a fault instead if sending it could break the
+ * connection or lose the stored item.
+ */
 export const adaptRequest = (session: Session, request: Request): Request | Fault => {
   const { capabilities, twemcacheSupport } = session
   if (request._tag === "Get") return request
@@ -74,7 +78,7 @@ export const adaptRequest = (session: Session, request: Request): Request | Faul
   }
   switch (request._tag) {
     case "Store":
-      // As text, it would go as a `cas` and replace the item.
+      // On text, a concat with a token would be sent as `cas` and replace the whole item.
       if (request.token !== undefined && isConcat(request) && !canGuardConcats(capabilities))
         return adaptRequest(session, { ...request, token: undefined })
       // memcached deletes the old item when it refuses a write for its size.
@@ -86,7 +90,7 @@ export const adaptRequest = (session: Session, request: Request): Request | Faul
         return { _tag: "Get", key: request.key }
       return request._tag === "Gets" || capabilities.hasLeases ? request : { _tag: "Gets", key: request.key }
     case "Peek":
-      // Only a store's own clock is worth reading. See `server/clock.ts`.
+      // Only the peek that reads the server's clock sets `createsUntil`.
       if (request.createsUntil !== undefined) return canReadClock(capabilities) ? request : noPeek
       return capabilities.hasLeases ? request : noPeek
     case "MarkStale":

@@ -9,13 +9,15 @@ import type { Session } from "./session.ts"
 
 type Write = Effect.Effect<void, SocketError>
 
-/** Moves bytes between a pipeline and one socket. Its two loops cost per write and per chunk, never per call. */
+/**
+ * The read and write loops between a pipeline and one socket. They run effects per write and per chunk, not per call.
+ */
 export class SocketLoops {
   readonly #pipeline: Pipeline
   readonly #session: Session
   readonly #afterRead: () => void
   readonly #afterWrite: () => void
-  /** Set while the writing loop has nothing to do. */
+  /** Resumes the write loop. Set only while that loop is idle. */
   #idleWriter: ((write: Write) => void) | undefined
 
   constructor(pipeline: Pipeline, session: Session, afterRead: () => void, afterWrite: () => void) {
@@ -45,7 +47,7 @@ export class SocketLoops {
     )
   }
 
-  /** Writes what is ready, unless the socket is still busy. The writing loop comes back for it then. */
+  /** Writes what is ready. If a write is in progress, the write loop calls this again once it completes. */
   flush(): void {
     const resume = this.#idleWriter
     if (resume === undefined) return

@@ -7,7 +7,7 @@ import type { ConnectOptions } from "./serialConnection.ts"
 const MIN_RECHECK_MILLIS = 500
 const MAX_RECHECK_MILLIS = 10 * 60_000
 
-/** What is known about one server, from one connection to the next. */
+/** Keeps one server's capabilities from one connection to the next. */
 export class CapabilityCache {
   readonly #options: ConnectOptions & { readonly name: string }
   #lastLogged = ""
@@ -18,7 +18,7 @@ export class CapabilityCache {
     this.#options = options
   }
 
-  /** Logs what is lost on this peer, unless that is what was logged last. */
+  /** Stores the capabilities, and logs the unavailable features if they have changed. */
   update(capabilities: Capabilities): Effect.Effect<void> {
     const { name, protocol } = this.#options
     const unavailable = unavailableOn(capabilities).join("; ")
@@ -32,7 +32,10 @@ export class CapabilityCache {
     )
   }
 
-  /** Asks again at growing intervals while the findings are provisional. Ends only if they turn out wrong. */
+  /**
+   * Rechecks provisional capabilities at doubling intervals. Completes only when it has replaced them with different
+   * ones. A provisional result that is worse is ignored, since a network fault could have caused it.
+   */
   get untilOutdated(): Effect.Effect<void> {
     return Effect.gen({ self: this }, function* () {
       for (const known = this.capabilities; known?.isProvisional;) {

@@ -1,6 +1,14 @@
 /**
- * Learns what a peer can do. An error reply is lasting evidence. A hang-up is the only answer that twemproxy gives,
- * but any broken link gives it too, so what rests on one is provisional, and never overrules better evidence.
+ * Opens a connection and detects the server's capabilities.
+ *
+ * An error reply is firm evidence that a command is unsupported. twemproxy and Pelikan close the connection ("hang up")
+ * instead, which a network fault does too. So capabilities inferred from a hang-up are provisional, and never replace
+ * ones that were confirmed without any.
+ *
+ * - This file decides which probes to run and what follows from them. `probes.ts` has the probes themselves.
+ * - `prober.ts` reconnects and retries when a probe causes a hang-up.
+ * - `serialConnection.ts` connects, authenticates, and sends requests outside the pipeline.
+ * - `capabilityCache.ts` keeps the result between connections, and rechecks a provisional one.
  */
 import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
@@ -14,7 +22,7 @@ import { explainHangUp, type HungUp, Prober } from "./prober.ts"
 import { fetchServerInfo, type ServerInfo, textProbes, probeCommand, probeMeta } from "./probes.ts"
 import { type ConnectOptions, withConnectTimeout } from "./serialConnection.ts"
 
-/** What the questions drew, for `toCapabilities` to draw conclusions from. */
+/** The results of the probes, from which `toCapabilities` derives the capabilities. */
 interface Findings {
   readonly protocol: Capabilities["protocol"]
   readonly info: ServerInfo | HungUp
@@ -28,17 +36,19 @@ const settingsOf = (info: ServerInfo | HungUp): ServerInfo["settings"] =>
 const isProxy = (settings: ServerInfo["settings"]): boolean => settings?.get("proxy_enabled") === "yes"
 
 const toCapabilities = (
-  { info, hungUp, lacks: textResult, protocol }: Findings,
+  { info, hungUp, lacks: probedLacks, protocol }: Findings,
   options: ConnectOptions
 ): Capabilities => {
   const settings = settingsOf(info)
   const isBuiltInProxy = isProxy(settings)
-  // A proxy's settings say nothing about the stores behind it.
+  // The built-in proxy reports its own settings, which say nothing about the servers behind it.
   const ownSettings = isBuiltInProxy ? undefined : settings
-  const lacks = new Set(textResult)
+  const lacks = new Set(probedLacks)
   if (ownSettings?.get("cas_enabled") === "no") lacks.add("cas")
   if (info._tag === "HungUp") lacks.add("statsGroups")
+  // These two are not probed. The built-in proxy, and the servers without `stats` (twemproxy, Pelikan), lack them.
   if (isBuiltInProxy || lacks.has("stats")) lacks.add("flush").add("getv")
+  // Binary has no `getv`, and a server that hangs up on unknown commands would do so on the pipeline's `getv` probe.
   if (protocol === "binary" || hungUp) lacks.add("getv")
   const evicts = ownSettings?.get("evictions") !== "off"
   const version = info._tag === "ServerInfo" ? info.version : undefined
@@ -46,6 +56,7 @@ const toCapabilities = (
     protocol,
     lacks: Array.from(lacks),
     itemSize: Math.min(Number(ownSettings?.get("item_size_max")), MAX_ITEM_SIZE) || undefined,
+    // A lease needs a CAS token, which -C disables, and room for a placeholder, which a full server with -M lacks.
     hasLeases: protocol === "meta" && !lacks.has("cas") && evicts,
     needsTextConditionalWrites: isBuiltInProxy || !evicts,
     needsTextConditionalDeletes: ownSettings === undefined || /^1\.6\.1[0-2](?!\d)/.test(version ?? ""),
@@ -55,7 +66,10 @@ const toCapabilities = (
   }
 }
 
-/** For a text peer that is no memcached. `hangsUp`: it has already hung up on `stats settings`, so that is its way. */
+/**
+ * Probes the text commands of a server that did not report memcached's settings. `hangsUp` means that it hung up when
+ * asked for them, so further hang-ups are expected and not retried.
+ */
 const probeTextCommands = Effect.fnUntraced(function* (prober: Prober, hangsUp: boolean, wasConfirmed: boolean) {
   const probes = textProbes(prober.key)
   const lacks: Array<Feature> = []
@@ -78,6 +92,7 @@ const runProbes = Effect.fnUntraced(function* (
   mayStartOver = true
 ): Effect.fn.Return<Findings, Fault, Scope> {
   const info = yield* prober.run(fetchServerInfo, options.protocol === "binary" ? 1 : 2)
+  // A server that once completed the handshake is never downgraded for a hang-up. The connection attempt fails instead.
   const wasConfirmed = previous?.isProvisional === false
   if (info._tag === "HungUp" && (wasConfirmed || options.protocol === "binary"))
     return yield* Effect.fail(explainHangUp(info.fault))
@@ -85,40 +100,44 @@ const runProbes = Effect.fnUntraced(function* (
   const found = { info, lacks: [], hungUp: info._tag === "HungUp" }
   if (options.protocol === "binary") return { ...found, protocol: "binary" }
 
-  // memcached's own proxy has meta, and to try it would be to depend on one backend.
+  // The built-in proxy always supports meta, and a probe would make the handshake depend on one backend.
   if (isProxy(settings)) return { ...found, protocol: options.protocol === "text" ? "text" : "meta" }
   const meta = options.protocol === "text" ? undefined : yield* prober.run(probeMeta(prober.key), found.hungUp ? 1 : 3)
   if (meta?._tag === "HungUp" && (settings !== undefined || previous?.protocol === "meta"))
     return yield* Effect.fail(meta.fault)
   if (settings !== undefined) return { ...found, protocol: meta?._tag === "Supported" ? "meta" : "text" }
 
-  // mcrouter hangs up after its refusal.
+  // mcrouter rejects a meta command with an error, and then hangs up.
   if (meta?._tag === "Unsupported") yield* prober.discard
   const textResult =
     meta?._tag === "Supported"
       ? { lacks: [], hungUp: false }
       : yield* probeTextCommands(prober, found.hungUp, wasConfirmed)
   const hungUp = found.hungUp || meta?._tag === "HungUp" || textResult.hungUp
-  // A peer that hangs up on what it lacks would not have answered everything since.
+  // A server that hangs up on unsupported commands would have done so on a later probe too. None did, so the hang-up
+  // was probably a network fault.
   if (hungUp && !textResult.hungUp && mayStartOver) return yield* runProbes(prober, options, previous, false)
   return { info, lacks: textResult.lacks, hungUp, protocol: meta?._tag === "Supported" ? "meta" : "text" }
 })
 
 const detectCapabilities = (prober: Prober, options: ConnectOptions, previous: Capabilities | undefined) =>
   Effect.map(runProbes(prober, options, previous), (findings) =>
-    // Settings that were told once and are refused now are more likely the same than the defaults.
+    // If a server reported its settings before and refuses now, the old ones are a better guess than the defaults.
     previous?.isDirect && previous.protocol === findings.protocol && settingsOf(findings.info) === undefined
       ? previous
       : toCapabilities(findings, options)
   )
 
-/** Examines the peer afresh, on connections that are closed again. */
+/** Detects the capabilities again, on temporary connections. */
 export const recheck = (options: ConnectOptions, previous: Capabilities): Effect.Effect<Capabilities, Fault> =>
   Effect.scoped(
     Effect.suspend(() => withConnectTimeout(detectCapabilities(new Prober(options), options, previous), options))
   )
 
-/** `previous` is what the server's last connection learnt. If that is provisional it is kept, and reexamined apart. */
+/**
+ * `previous` is from the server's last connection. If it is provisional it is reused without probing, as probing such a
+ * server takes several connections. `CapabilityCache` rechecks it in the background.
+ */
 export const handshake = Effect.fnUntraced(
   function* (options: ConnectOptions, previous: Capabilities | undefined): Effect.fn.Return<Session, Fault, Scope> {
     const prober = new Prober(options)

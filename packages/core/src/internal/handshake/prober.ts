@@ -11,6 +11,7 @@ export interface HungUp {
 
 const isHangUp = (fault: Fault): boolean => fault.reason === "ConnectionFailed" && fault.uncertain
 
+/** Adds the usual causes to the message, for a server that hung up before it answered anything. */
 export const explainHangUp = (fault: Fault): Fault =>
   isHangUp(fault)
     ? {
@@ -21,16 +22,19 @@ export const explainHangUp = (fault: Fault): Fault =>
 
 let proberCount = 0
 
-/** Questions for a peer that may hang up on any of them. The next question then gets a new connection. */
+/** Runs probes against a server that may hang up on any of them, and reconnects when it does. */
 export class Prober {
   /**
-   * Differs each time, so that one stuck backend behind a proxy cannot hold up every handshake. The number is not at
-   * the end, where twemproxy's hash would hardly notice it.
+   * The key differs for each handshake, so that one stuck backend behind a proxy cannot block them all. The number is
+   * not at the end, where it would barely change twemproxy's hash.
    */
   readonly key = `effect-memcached:${proberCount++}:probe`
   readonly #options: ConnectOptions
   #current: { readonly connection: SerialConnection; readonly scope: Scope.Closeable } | undefined
-  /** A hang-up says something about a question only on a connection that has just answered another. */
+  /**
+   * Whether each new connection is first tested with a `get`. A hang-up can be blamed on a probe only if the connection
+   * has just answered something else.
+   */
   verifiesConnections = false
 
   constructor(options: ConnectOptions) {
@@ -42,14 +46,14 @@ export class Prober {
       if (this.#current !== undefined) return this.#current.connection
       const scope = yield* Scope.fork(yield* Effect.scope)
       const connection = yield* Scope.provide(connect(this.#options), scope)
-      // Longer than a binary header, so that a SASL server hangs up instead of waiting for more.
+      // The line is longer than a binary header, so a SASL server hangs up instead of waiting for more bytes.
       if (this.verifiesConnections) yield* roundTrip(connection, { _tag: "Get", key: this.key })
       this.#current = { connection, scope }
       return connection
     }).pipe(Effect.mapError(explainHangUp))
   }
 
-  /** Gives up the connection, after an answer that may have left it out of step or about to be closed. */
+  /** Closes the connection, after a reply that may have left it out of sync or about to be closed by the server. */
   get discard(): Effect.Effect<void> {
     return Effect.suspend(() => {
       const scope = this.#current?.scope
@@ -59,7 +63,7 @@ export class Prober {
     })
   }
 
-  /** Gives `HungUp` if that is what each of `tries` draws. */
+  /** Returns `HungUp` if the server hangs up on all `tries` attempts. */
   run<A>(
     probe: (connection: SerialConnection) => Effect.Effect<A, Fault>,
     tries: number

@@ -1,4 +1,4 @@
-/** What a handshake can ask a peer. None of it changes an item, or sends a value that could run as a command. */
+/** The probes of the handshake. None changes an item, or sends a value that a server could parse as a command. */
 import * as Effect from "effect/Effect"
 import type { CasToken } from "../../CasToken.ts"
 import type { Feature } from "../protocol/capabilities.ts"
@@ -10,7 +10,9 @@ import { receiveReply, roundTrip, type SerialConnection, expiredWrite, receive, 
 export interface ServerInfo {
   readonly _tag: "ServerInfo"
   readonly version: string | undefined
-  /** Undefined unless they are memcached's. */
+  /**
+   * Undefined unless `stats settings` gave memcached's reply. mcrouter, Dragonfly and ElastiCache Serverless refuse it.
+   */
   readonly settings: ReadonlyMap<string, string> | undefined
 }
 
@@ -22,7 +24,7 @@ const unsupported: ProbeResult = { _tag: "Unsupported" }
 const VERSION: Request = { _tag: "Version" }
 const SETTINGS: Request = { _tag: "Stats", args: "settings" }
 
-/** Names no key, so that behind a proxy it needs no backend and no route. */
+/** These commands have no key, so a proxy needs no backend and no route to answer them. */
 export const fetchServerInfo = Effect.fnUntraced(function* (
   connection: SerialConnection
 ): Effect.fn.Return<ServerInfo, Fault> {
@@ -36,6 +38,7 @@ export const fetchServerInfo = Effect.fnUntraced(function* (
   }
 })
 
+/** Sends a raw line. An error reply is read as one to `stats`, so that a rejection becomes `Unsupported`. */
 const askLine = (connection: SerialConnection, command: string, answers: ReadonlyArray<string>) =>
   Effect.andThen(
     send(connection, `${command}\r\n`),
@@ -45,17 +48,23 @@ const askLine = (connection: SerialConnection, command: string, answers: Readonl
     })
   )
 
-/** Tries the flags that calls will use. `b` came in 1.6.10 with today's `ms`: older servers would misread our writes. */
+/**
+ * Sends the flags that real calls use, because Dragonfly has meta commands but rejects some of their flags. `b` is a
+ * version check: it came in memcached 1.6.10 with the current `ms` syntax, and older servers would misread our writes.
+ */
 export const probeMeta = (key: string) =>
   Effect.fnUntraced(function* (connection: SerialConnection): Effect.fn.Return<ProbeResult, Fault> {
     let answer = yield* askLine(connection, `mg ${btoa(key)} b f c t s u R1 T1 O0`, ["EN", "HD", "OK"])
-    // A proxy's dead backend says nothing about the protocol. `mn` needs no backend.
+    // A `SERVER_ERROR` from a proxy's dead backend says nothing about the protocol. `mn` needs no backend.
     if (answer._tag === "Fault" && answer.reason === "ServerError") answer = yield* askLine(connection, "mn", ["MN"])
     if (answer._tag !== "Fault") return answer
     return answer.reason === "Unsupported" ? unsupported : yield* Effect.fail(answer)
   })
 
-/** The classic commands that a look-alike or a proxy may lack. */
+/**
+ * The text commands that other servers may lack: Dragonfly has no `cas` or `touch`, twemproxy no `gat`, and Pelikan no
+ * `append`, `touch` or `gat`.
+ */
 export const textProbes = (key: string): ReadonlyArray<readonly [Feature, Request]> => {
   const write = expiredWrite(key, "")
   return [
@@ -66,7 +75,10 @@ export const textProbes = (key: string): ReadonlyArray<readonly [Feature, Reques
   ]
 }
 
-/** A `SERVER_ERROR` shows that the command was understood. */
+/**
+ * A `SERVER_ERROR` reply shows that the command was understood. A rejected write fails the connection with the reason
+ * `ServerError` instead, and that means it is unsupported.
+ */
 export const probeCommand =
   (request: Request) =>
   (connection: SerialConnection): Effect.Effect<ProbeResult, Fault> =>

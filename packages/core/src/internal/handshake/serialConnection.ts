@@ -1,4 +1,4 @@
-/** A connection before it carries calls: one question at a time, each waited for. */
+/** A connection without a pipeline, which waits for each reply in turn. The handshake, discovery and scans use it. */
 import * as Effect from "effect/Effect"
 import * as Redacted from "effect/Redacted"
 import type { Scope } from "effect/Scope"
@@ -30,7 +30,7 @@ export interface SerialConnection {
   readonly input: Input
 }
 
-/** Long enough for a name server's retry, which comes after five seconds. */
+/** Long enough for a DNS retry, which comes after five seconds. */
 const CONNECT_MILLIS = 10_000
 
 export const withConnectTimeout = <A, R>(
@@ -45,7 +45,7 @@ export const withConnectTimeout = <A, R>(
 
 const noTime = (): number => 0
 
-/** Text is sent as it is. */
+/** A string is sent verbatim. */
 export const send = (
   { channel, protocol }: SerialConnection,
   ...requests: ReadonlyArray<Request | string>
@@ -59,7 +59,7 @@ export const send = (
     return channel.write(output.take())
   })
 
-/** A fault is an answer like any other, unless it leaves the stream out of step. */
+/** Returns a fault as a result, unless it leaves the stream out of sync. Then it fails with it. */
 export const receive = <A extends { readonly _tag: string }>(
   { channel, input }: SerialConnection,
   decode: () => A | Fault | undefined
@@ -74,7 +74,7 @@ export const receiveReply = (connection: SerialConnection, request: Request) =>
 export const roundTrip = (connection: SerialConnection, request: Request) =>
   Effect.andThen(send(connection, request), receiveReply(connection, request))
 
-/** A write that leaves nothing readable. */
+/** A `set` of an item that has already expired, so that nobody can read it. */
 export const expiredWrite = (key: string, value: string): Store => ({
   _tag: "Store",
   key,
@@ -92,7 +92,7 @@ const authenticate = Effect.fnUntraced(function* (
 ) {
   const { channel, input, protocol } = connection
   const password = Redacted.value(auth.password)
-  // A server that wants no credentials takes the text form for an ordinary write.
+  // Text authentication (-Y) is a `set` of the credentials. A server without it would store them, so they are expired.
   if (!(protocol instanceof BinaryProtocol))
     return void (yield* roundTrip(connection, expiredWrite("effect-memcached:auth", `${auth.username} ${password}`)))
   const output = new Output()
@@ -102,7 +102,7 @@ const authenticate = Effect.fnUntraced(function* (
   if (outcome._tag === "Fault") return yield* Effect.fail(outcome)
 })
 
-/** Opens a socket and signs in. */
+/** Opens a socket and authenticates. */
 export const connect = Effect.fnUntraced(function* (
   options: ConnectOptions
 ): Effect.fn.Return<SerialConnection, Fault, Scope> {

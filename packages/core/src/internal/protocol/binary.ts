@@ -21,6 +21,7 @@ const HEADER_BYTES = 24
 const REQUEST_MAGIC = 0x80
 const REPLY_MAGIC = 0x81
 const SASL_AUTH = 0x21
+/** As the expiry of an `incr` or `decr`, this makes a missing counter a miss. */
 const DO_NOT_CREATE = MAX_U32
 
 const WRITE_OPCODES = { set: 0x01, add: 0x02, replace: 0x03, append: 0x0e, prepend: 0x0f, incr: 0x05, decr: 0x06 }
@@ -89,7 +90,7 @@ const toFault = (request: Request, { status }: Packet): Fault => {
     case Status.unknown:
       return refusal("Unsupported", `The server does not allow ${request._tag}.`)
     case Status.auth:
-      // memcached gives this status for a disabled flush too.
+      // memcached also returns this status when flushing is disabled (-F).
       if (request._tag === "FlushAll") return refusal("Unsupported", "The server does not allow FlushAll.")
       return {
         ...connectionFault("AuthFailed", "The server requires SASL credentials. Set the `auth` option."),
@@ -97,7 +98,7 @@ const toFault = (request: Request, { status }: Packet): Fault => {
       }
     default:
       if (request._tag === "Stats") return refusal("Unsupported", "The server does not know these statistics.")
-      // The packet's length kept the stream in step, but the status does not say whether the command ran.
+      // The stream is still in sync, but an unknown status does not say whether the command was executed.
       return {
         ...refusal("ServerError", `The server answered ${request._tag} with status ${status}.`),
         uncertain: true
@@ -105,7 +106,7 @@ const toFault = (request: Request, { status }: Packet): Fault => {
   }
 }
 
-/** Gives `undefined` for a status that is no ordinary outcome of the request. */
+/** Returns `undefined` if the status is an error for this request. */
 const toReply = (request: Request, { cas, extras, status, value }: Packet): Reply.Reply | undefined => {
   const ok = status === Status.ok
   switch (request._tag) {
@@ -142,6 +143,7 @@ export class BinaryProtocol implements Protocol {
   #opaqueToSend = 0
   #expectedOpaque = 0
   #header: DataView | undefined
+  /** The extras and the key of the packet that is being read. */
   #prefix: Uint8Array | undefined
   #stats = new Map<string, string>()
   #statsBytes = 0
@@ -249,7 +251,7 @@ export class BinaryProtocol implements Protocol {
     const bytes = input.block(HEADER_BYTES)
     if (bytes === undefined) return undefined
     if (bytes[0] !== REPLY_MAGIC) {
-      // A full server says so in text, before it knows the client's protocol.
+      // At its connection limit, memcached sends this text line before it knows the client's protocol.
       const isFull = lenient.decode(bytes).startsWith("ERROR Too many open")
       throw new ProtocolViolation(
         "The reply is not in the binary protocol. Check the `protocol` option.",
@@ -263,6 +265,7 @@ export class BinaryProtocol implements Protocol {
     return header
   }
 
+  /** Each statistic is one packet, and a packet with an empty key ends the list. */
   #collectStats({ key, value }: Packet): Reply.Stats | undefined {
     const entries = this.#stats
     if (key.length === 0) {

@@ -1,26 +1,32 @@
-/** Commands that some peers lack. `statsGroups` is `stats` with an argument. */
+/** Commands that some servers lack. `statsGroups` is `stats` with an argument, and `getv` is Twemcache's. */
 export type Feature = "cas" | "append" | "touch" | "gat" | "stats" | "statsGroups" | "flush" | "getv"
 
-/** All that a handshake has learnt about the other end. Each command picks its safe form from this. */
+/** What the handshake found out about a server. It decides the form in which each command is sent. */
 export interface Capabilities {
   readonly protocol: "meta" | "text" | "binary"
-  /** What would be refused, cost the connection, or have its value run as commands. */
+  /** Never sent, since the server might close the connection, or parse the command's value as further commands. */
   readonly lacks: ReadonlyArray<Feature>
-  /** The stores' -I, where it is known. */
+  /** The item size limit (memcached's -I). Undefined behind a proxy, or if the server does not report it. */
   readonly itemSize: number | undefined
   readonly hasLeases: boolean
-  /** A meta write that is refused for size or memory deletes the old item. True where that could not be foreseen. */
+  /**
+   * memcached deletes the old item when it refuses a meta write for size or memory, even a conditional one. So these
+   * are sent as text where such a refusal cannot be predicted: behind the built-in proxy, and with -M (no eviction).
+   */
   readonly needsTextConditionalWrites: boolean
-  /** Before 1.6.13, `md` refuses even the right token. */
+  /** In memcached 1.6.10 to 1.6.12, `md` refuses even a valid CAS token. Also true where the version is hidden. */
   readonly needsTextConditionalDeletes: boolean
-  /** Whether this is a memcached that holds the items itself, so that its settings and its clock are theirs. */
+  /**
+   * True for a memcached that reports its settings and is not a proxy, so its settings and clock apply to the items.
+   */
   readonly isDirect: boolean
-  /** memcached over TLS may leave the end of a large write unread until more bytes arrive. */
+  /** memcached with TLS (-Z) may leave the end of a large write unread until more bytes arrive. */
   readonly needsTlsFlush: boolean
-  /** Some of this was concluded from a hang-up, which a passing fault can give too. */
+  /** Some of this was inferred from a closed connection, which a network fault could also explain. */
   readonly isProvisional: boolean
 }
 
+/** What a user loses with each feature. Undefined if it is not worth logging. */
 const FEATURE_NAMES: Record<Feature, string | undefined> = {
   cas: "tokens, and with them update and all conditional calls",
   append: "append and prepend",
@@ -32,7 +38,7 @@ const FEATURE_NAMES: Record<Feature, string | undefined> = {
   getv: undefined
 }
 
-/** What the client cannot offer on this peer, in a user's words. */
+/** The client features that are unavailable on this server, worded for the log. */
 export const unavailableOn = (capabilities: Capabilities): ReadonlyArray<string> =>
   [
     !capabilities.hasLeases && "leases for getOrLoad",

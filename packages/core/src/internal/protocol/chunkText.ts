@@ -1,10 +1,13 @@
 import type { TextView } from "../support/bytes.ts"
 
-/** V8 cuts a substring without copying, so a kept value keeps its window alive. That is what bounds the window. */
+/** Small, because a V8 substring shares memory with its source: a value that is kept keeps its whole window alive. */
 const WINDOW_BYTES = 2048
 const MAX_WINDOWED_BYTES = 512
 
-/** Makes strings of parts of a chunk. A call into the decoder costs more than a small value's bytes, so one serves many. */
+/**
+ * Decodes the values in one chunk to strings. A call to the decoder costs more than decoding a small value, so a window
+ * of the chunk is decoded at once, and small values are substrings of it.
+ */
 export class ChunkText {
   readonly #view: TextView
   readonly #length: number
@@ -17,12 +20,12 @@ export class ChunkText {
     this.#length = length
   }
 
-  /** Parts must be asked for in order. Undefined leaves the part to the strict decoder. */
+  /** Ranges must be read in ascending order. Returns `undefined` if the bytes may be invalid UTF-8. */
   read(start: number, end: number): string | undefined {
     if (this.#isAscii && end - start <= MAX_WINDOWED_BYTES && end > this.#windowStart + this.#window.length) {
       const windowEnd = Math.min(start + WINDOW_BYTES, this.#length)
       const text = this.#decode(start, windowEnd)
-      // Only in ASCII is a byte's offset also its character's.
+      // Byte offsets equal string offsets only in ASCII.
       this.#isAscii = text?.length === windowEnd - start
       this.#window = this.#isAscii ? text! : ""
       this.#windowStart = start
@@ -34,7 +37,7 @@ export class ChunkText {
 
   #decode(start: number, end: number): string | undefined {
     const text = this.#view.read(start, end)
-    // Invalid bytes come out as U+FFFD, which only the strict decoder can tell from a real one.
+    // Invalid bytes decode to U+FFFD. Only the codec's strict decoder can tell them from a real U+FFFD.
     return text.includes("\ufffd") ? undefined : text
   }
 }

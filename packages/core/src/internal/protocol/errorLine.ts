@@ -1,3 +1,4 @@
+/** Maps the `ERROR`, `CLIENT_ERROR` and `SERVER_ERROR` lines of the text and meta protocols to faults. */
 import { connectionFault, type Fault, notNumeric, refusal, tooLarge, tooManyConnections } from "./fault.ts"
 import type { Line } from "./line.ts"
 import type { Request } from "./protocol.ts"
@@ -8,17 +9,17 @@ const detail = (line: Line): string =>
     .slice(0, 200)
     .replace(/[^ -~]/g, "?") || "no detail"
 
-/** A server that refuses the first line of such a command goes on to run the value as commands. */
+/** A server that rejects the first line of such a command then parses the value as further commands. */
 const hasDataBlock = (request: Request): boolean =>
   request._tag === "Store" || request._tag === "Upsert" || (request._tag === "Delete" && request.token !== undefined)
 
-/** Every server has these, so a refusal is about this one call. */
+/** Every server supports these, so a rejection concerns this one call and does not mean `Unsupported`. */
 const isBasic = ({ _tag }: Request): boolean => _tag === "Get" || _tag === "Delete" || _tag === "Count"
 
 const serverError = (text: string): Fault => {
   if (text.includes("too large")) return tooLarge
   const fault = refusal("ServerError", `The server answered: ${text}.`)
-  // Out of memory for a request or a reply, and not for an item, memcached drops the replies that it had queued.
+  // When memcached has no memory for a request or a reply (as opposed to an item), it drops its queued replies.
   if (text.includes("out of memory"))
     return /reading|writing|response/.test(text) ? connectionFault(fault.reason, fault.message) : fault
   // A proxy that lost its backend cannot know whether the command ran there.
@@ -26,6 +27,7 @@ const serverError = (text: string): Fault => {
 }
 
 const clientError = (request: Request, text: string): Fault => {
+  // memcached 1.6.18 sometimes says this of a valid counter of 2^63 or more. The counter keeps its value.
   if (request._tag === "Count" && text.includes("non-numeric")) return notNumeric
   if (text.includes("authenticat")) {
     const message = `The server answered: ${text}. Check the \`auth\` option.`
@@ -39,7 +41,7 @@ const clientError = (request: Request, text: string): Fault => {
     : refusal("Unsupported", `The server does not allow ${request._tag} (${text}).`)
 }
 
-/** Reads a line that is none of the replies to the request: an error that the server reports, or a violation. */
+/** For a line that is not a normal reply to the request. Throws if it is not an error line either. */
 export const errorLine = (request: Request, line: Line): Fault => {
   if (line.accept("SERVER_ERROR")) return serverError(detail(line))
   if (line.accept("CLIENT_ERROR") || line.accept("ERROR")) return clientError(request, detail(line))

@@ -1,13 +1,13 @@
 import type { Reason } from "../../MemcachedError.ts"
 
-/** A failure, before it is tied to a server and a call. */
+/** A failure that is not yet tied to a server and a call. It becomes a `MemcachedError` once it is. */
 export interface Fault {
   readonly _tag: "Fault"
   readonly reason: Reason["_tag"]
   readonly message: string
   /** Whether the next bytes on the connection can be trusted to start the next reply. */
   readonly inSync: boolean
-  /** Whether the command may have run all the same. */
+  /** Whether the command may have been executed despite the failure. */
   readonly uncertain: boolean
   readonly cause?: unknown
 }
@@ -21,7 +21,7 @@ export const refusal = (reason: Reason["_tag"], message: string): Fault => ({
   uncertain: false
 })
 
-/** The connection is lost, and with it the answers to whatever was sent. */
+/** The connection is unusable, and the replies to the commands sent on it are lost. */
 export const connectionFault = (reason: Reason["_tag"], message: string, cause?: unknown): Fault => ({
   _tag: "Fault",
   reason,
@@ -33,6 +33,7 @@ export const connectionFault = (reason: Reason["_tag"], message: string, cause?:
 
 export const notNumeric = refusal("NotNumeric", "The stored value is not an unsigned 64-bit decimal number.")
 
+/** `NOT_STORED` for a `set` or `cas`. mcrouter sends it when a route does not store the value. */
 export const notStored = refusal("ServerError", "The server or proxy did not store the value, and gave no reason.")
 
 export const unsolicitedReply = connectionFault("ProtocolError", "The server sent a reply that nobody asked for.")
@@ -50,7 +51,7 @@ export const tooManyConnections: Fault = {
   uncertain: false
 }
 
-/** Thrown for bytes that cannot be the reply that is due. */
+/** Thrown for bytes that cannot be the expected reply. */
 export class ProtocolViolation extends Error {
   readonly fault: Fault
 

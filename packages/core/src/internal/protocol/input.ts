@@ -8,8 +8,9 @@ const CR = 0x0d
 const LF = 0x0a
 
 /**
- * Cuts a byte stream into lines and blocks, wherever its chunks end. Whatever has to outlive a chunk is copied, so
- * the socket may reuse its buffer.
+ * Splits a byte stream into lines and blocks, across chunk boundaries. `line`, `block` and `data` return `undefined` if
+ * they need another chunk, and continue on the next call. Anything that outlives a chunk is copied, so the socket may
+ * reuse its buffer.
  */
 export class Input {
   readonly maxValueBytes: number
@@ -43,7 +44,7 @@ export class Input {
     return this.#at === this.#chunk.length
   }
 
-  /** For a parser that reads ahead by itself, with `position` and `skipTo`. */
+  /** For the fast path, which parses the chunk directly with `position` and `skipTo`. */
   get chunk(): Uint8Array {
     return this.#chunk
   }
@@ -68,7 +69,7 @@ export class Input {
     return copy
   }
 
-  /** A part of the chunk as text, if it is plainly UTF-8. Parts must be asked for in order. */
+  /** A part of the chunk as text, or `undefined` if it may be invalid UTF-8. Read parts in ascending order. */
   textOf(start: number, end: number): string | undefined {
     return (this.#text ??= new ChunkText(this.#bytes.viewOf(this.#chunk), this.#chunk.length)).read(start, end)
   }
@@ -102,7 +103,7 @@ export class Input {
     return this.#read(size, 2)
   }
 
-  /** Refuses a declared length before anything is allocated for it. */
+  /** Throws if a declared length is over the limit, before anything is allocated for it. */
   checkSize(size: number): number {
     if (size <= this.maxValueBytes) return size
     throw new ProtocolViolation(

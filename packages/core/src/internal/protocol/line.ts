@@ -30,7 +30,7 @@ export class Line {
     return true
   }
 
-  /** Takes the letter that starts a meta flag. */
+  /** Consumes the letter that starts a meta flag. */
   letter(): number {
     return this.#bytes[this.#at++]!
   }
@@ -53,7 +53,7 @@ export class Line {
     return !this.isDone && this.#bytes[this.#at]! >= 0x30 && this.#bytes[this.#at]! <= 0x39
   }
 
-  /** Exact up to 2^53. */
+  /** Consumes a decimal number, and throws if there is none or it is over `max`. Exact up to 2^53. */
   number(max: number): number {
     const bytes = this.#bytes
     let value = 0

@@ -27,11 +27,14 @@ const UP = literal(" v")
 const DOWN = literal(" v MD")
 const CRLF = literal("\r\n")
 
-/** Each request's line ends in a number that its reply must echo. It wraps early to stay short. */
+/** Each request line ends in an opaque: a number that the reply must echo. It wraps at 1,000 to stay short. */
 const OPAQUE_SUFFIXES = Array.from({ length: 1000 }, (_, opaque) => literal(` O${opaque}\r\n`))
 const nextOpaque = (opaque: number): number => (opaque + 1 === OPAQUE_SUFFIXES.length ? 0 : opaque + 1)
 
-/** The server takes a lease placeholder for an item. A look ahead of these writes tells the two apart, in the same round trip. */
+/**
+ * memcached treats a lease placeholder as an item, so `add` fails on one and a concat writes to it. A peek is sent just
+ * before these writes, in the same round trip, to detect that.
+ */
 const needsPeek = (request: Command.Store): boolean =>
   request.mode !== "set" && (request.mode === "add" || (isConcat(request) && request.token === undefined))
 
@@ -46,7 +49,7 @@ const encodeStore = (request: Command.Store, output: Output, now: () => number, 
   output.literal(suffix).payload(request.value, size).literal(CRLF)
 }
 
-/** Writes a one-line request up to its opaque. Flags act in order, so a `t` before a `T` tells the old TTL. */
+/** Writes a one-line request up to its opaque. Flags apply in order, so a `t` before a `T` returns the old TTL. */
 const encodeLine = (
   request: Exclude<MetaRequest, Command.Store>,
   output: Output,
@@ -76,6 +79,8 @@ const encodeLine = (
     case "MarkStale":
       output.text("md ").text(request.key).text(" I")
       if (request.lifetime !== undefined) output.text(" T").decimal(exptime(request.lifetime, now))
+      // memcached 1.6.10 to 1.6.12 would refuse the token, and text has no such command. So where the server may be one
+      // of those, this marks whatever item the key holds.
       return capabilities.needsTextConditionalDeletes ? output : output.text(" C").text(request.token)
     case "Count":
       output
@@ -88,14 +93,14 @@ const encodeLine = (
   }
 }
 
-/** The meta commands of memcached 1.6.10 and later, with classic text for what they do not cover. */
+/** The meta protocol of memcached 1.6.10 and later. Commands with no safe meta form are sent as text. */
 export class MetaProtocol implements Protocol {
   readonly #textProtocol = new TextProtocol()
   readonly #header = new Header()
   #opaqueToSend = 0
   #expectedOpaque = 0
   #awaitsValue = false
-  /** What the look found, while the reply to its write is still to come. */
+  /** The result of a write's peek, kept until the write's own reply has been read. */
   #peeked: { readonly placeholder: CasToken | undefined } | undefined
 
   readonly #capabilities: Quirks
@@ -163,7 +168,7 @@ export class MetaProtocol implements Protocol {
       const line = input.line()
       if (line === undefined) return undefined
       const fault = header.parse(line, input, this.#expectedOpaque) ? undefined : errorLine(request, line)
-      // The write behind the look was sent too, and may have run.
+      // The write that follows the peek was sent too, and may have been executed.
       if (fault?.inSync === false) return { ...fault, uncertain: true }
       if (fault === undefined && header.status !== "HD" && header.status !== "EN") throw line.unexpected()
       this.#peeked = { placeholder: fault === undefined && header.isPlaceholder ? header.token : undefined }

@@ -1,6 +1,6 @@
 /**
- * The replies that make up most of a cache's traffic, read in one pass. These functions consume nothing unless the
- * chunk holds a whole and faultless reply, so every other case, and every error, is the general parser's.
+ * Parses the most common meta replies in one pass. These functions consume nothing unless the chunk holds a complete,
+ * valid reply. Otherwise they return `undefined`, and the general parser in `metaReplies.ts` takes over.
  */
 import type * as Reply from "../../Reply.ts"
 import type { Found } from "../backend/answers.ts"
@@ -12,12 +12,12 @@ const SPACE = 0x20
 const CR = 0x0d
 const LF = 0x0a
 
-/** Only leading zeros make a line longer, and the general parser has the limit on those. */
+/** Only leading zeros can make a line longer. The general parser enforces the limit on those. */
 const MAX_FAST_LINE_BYTES = 64
 
 const isDigit = (byte: number): boolean => byte >= 0x30 && byte <= 0x39
 
-/** Where the line ends, if all that is left of it is ` O<opaque>`. Otherwise -1. */
+/** The position after the line, if the rest of it is ` O<opaque>`. Otherwise -1. */
 const afterOpaque = ({ chunk, position }: Input, start: number, opaque: number): number => {
   if (chunk[start] !== SPACE || chunk[start + 1] !== 0x4f /* O */) return -1
   let at = start + 2

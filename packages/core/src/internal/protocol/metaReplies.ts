@@ -1,4 +1,4 @@
-/** Reads any meta reply. `metaUsual.ts` is the short cut for the commonest. */
+/** The general parser for meta replies. `metaFastPath.ts` is tried first for the most common ones. */
 import type { CasToken } from "../../CasToken.ts"
 import type * as Reply from "../../Reply.ts"
 import * as Replies from "../backend/replies.ts"
@@ -28,11 +28,14 @@ export class Header {
   flags: number | undefined
   token: CasToken | undefined
   ttl: number | undefined
+  /** `W`: this request got the lease. */
   won = false
+  /** `Z`: another request holds the lease. */
   alreadyWon = false
+  /** `X`: the item is marked stale. */
   stale = false
 
-  /** False when the line starts with no meta status. */
+  /** Returns false if the line does not start with a meta status. */
   parse(line: Line, input: Input, opaque: number): boolean {
     const status = toStatus(line)
     if (status === undefined) return false
@@ -40,7 +43,7 @@ export class Header {
     this.size = this.status === "VA" ? input.checkSize(line.number(Infinity)) : undefined
     this.flags = this.token = this.ttl = undefined
     this.won = this.alreadyWon = this.stale = false
-    // Older servers echo nothing on a miss.
+    // Older memcached versions do not echo the opaque on a miss.
     let echoed = this.status === "EN" ? opaque : undefined
     while (!line.isDone) {
       const letter = line.letter()
@@ -61,6 +64,7 @@ export class Header {
     return true
   }
 
+  /** Whether the item is the empty one that memcached creates for a lease on a missing key. */
   get isPlaceholder(): boolean {
     return this.size === 0 && (this.won || this.alreadyWon) && !this.stale
   }
@@ -72,11 +76,11 @@ const toCounter = (digits: Uint8Array): Reply.Counter => {
   return { _tag: "Counter", value: line.unsigned64() }
 }
 
-/** Without CAS a placeholder has no token, and is a miss like any other. */
+/** With CAS disabled a placeholder has no token, and is reported as a plain miss. */
 const toPlaceholder = ({ token, ttl, won }: Header): Placeholder | undefined =>
   token === undefined || ttl === undefined ? undefined : { _tag: "Miss", placeholder: token, leased: won, ttl }
 
-/** Gives `undefined` for a reply of the wrong kind. */
+/** Returns `undefined` if the reply is of the wrong kind for the request. */
 export const toReply = (
   request: MetaRequest,
   header: Header,
@@ -111,7 +115,7 @@ export const toReply = (
       if (status === "EX" && request.token !== undefined) return Replies.exists
       return status === "HD" ? Replies.done : status === "NF" ? Replies.notFound : undefined
     case "Count":
-      // `NS`: the counter could not be created. The `add` that follows a `NotFound` finds out why.
+      // `NS`: the counter could not be created. The client follows `NotFound` with an `add`, which reports why.
       return status === "NF" || status === "NS" ? Replies.notFound : value && toCounter(value)
     case "Touch":
       if (status === "HD") return header.isPlaceholder ? (toPlaceholder(header) ?? Replies.notFound) : Replies.done

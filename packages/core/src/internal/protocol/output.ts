@@ -10,7 +10,7 @@ const OWN_CHUNK_BYTES = 16 * 1024
 /** Up to this length, a loop is faster than a call into the encoder. */
 const MAX_LOOPED_LENGTH = 24
 
-/** Up to eight ASCII characters, packed ahead of time so that writing them takes two stores. */
+/** Up to eight ASCII characters, packed in advance so that they can be written as two 32-bit words. */
 export interface Literal {
   readonly head: number
   readonly tail: number
@@ -29,7 +29,7 @@ export const literal = (text: string): Literal => ({
   length: text.length
 })
 
-/** Gathers the bytes of many requests. Bytes that were taken are never overwritten, as a socket may still hold them. */
+/** Buffers encoded requests. Bytes that `take` has returned are never overwritten, as a socket may still hold them. */
 export class Output {
   #slab = new Uint8Array(0)
   #words = new DataView(this.#slab.buffer)
@@ -53,7 +53,7 @@ export class Output {
     return this.#chunkBytes + this.#end - this.#start
   }
 
-  /** The first `limit` bytes at most. The rest stays for the next time. */
+  /** Removes and returns at most `limit` bytes. The rest stay buffered. */
   take(limit = Infinity): Array<Uint8Array> {
     this.#cut()
     const chunks = this.#chunks
@@ -70,7 +70,7 @@ export class Output {
     return chunks
   }
 
-  /** What it stores past the literal's end is overwritten by the next write, or never taken. */
+  /** Always writes eight bytes. Those past the literal's end are overwritten by the next write, or never sent. */
   literal({ head, length, tail }: Literal): this {
     this.#reserve(8)
     this.#words.setInt32(this.#end, head, true)
@@ -126,7 +126,7 @@ export class Output {
     return this.unsigned(Number(value >> 32n), 4).unsigned(Number(value & 0xffff_ffffn), 4)
   }
 
-  /** False for other text. */
+  /** Returns false if the text is not all ASCII. */
   #copyAscii(text: string): boolean {
     const slab = this.#slab
     for (let i = 0, at = this.#end; i < text.length; i++) {
@@ -149,6 +149,7 @@ export class Output {
     this.#start = this.#end = 0
   }
 
+  /** Moves the bytes written to the slab since the last cut into `#chunks`. */
   #cut(): void {
     if (this.#end > this.#start) this.#push(this.#slab.subarray(this.#start, this.#end))
     this.#start = this.#end

@@ -13,10 +13,10 @@ import { MAX_STATS_BYTES, type Protocol, type Request } from "./protocol.ts"
 
 type Read = Command.Get | Command.Gets | Command.GetAndTouch | Command.Lease | Command.Getv
 
-/** From 1.6.40 on, memcached takes this word at the end of any line for the option, even where it is the key. */
+/** memcached 1.6.40 and later read this word at the end of any line as the option, even where it is the key. */
 const NOREPLY = "noreply"
 
-/** The keys of a read. A key that is never stored keeps `noreply` from being the last word. */
+/** The key list of a read. For the key `noreply`, a second key that is never stored is added to end the line. */
 const keysOf = ({ key }: Read): string => (key === NOREPLY ? `${key} effect-memcached:none` : key)
 
 const encodeStorage = (
@@ -33,7 +33,7 @@ const encodeStorage = (
   return output.text("\r\n").payload(request.value, size)
 }
 
-/** Writes a request but for its last CRLF. */
+/** Writes a request without its final CRLF. */
 const encodeRequest = (request: Request, output: Output, now: () => number): Output => {
   switch (request._tag) {
     case "Get":
@@ -44,7 +44,7 @@ const encodeRequest = (request: Request, output: Output, now: () => number): Out
     case "GetAndTouch":
       return output.text("gat ").decimal(exptime(request.lifetime, now)).text(" ").text(keysOf(request))
     case "Getv":
-      // Finagle ends every word with a space, the last one too.
+      // Matches Finagle's encoding, which puts a space after every word, including the last.
       return output.text("getv ").text(keysOf(request)).text(" ")
     case "Store": {
       const verb = request.token === undefined ? request.mode : "cas"
@@ -53,7 +53,8 @@ const encodeRequest = (request: Request, output: Output, now: () => number): Out
     case "Upsert":
       return encodeStorage(output, "upsert", request, exptime(request.lifetime, now), request.version.toString())
     case "Delete":
-      // Writing an expired item is a delete too. That form can take a token, and does not end in the key.
+      // Text `delete` takes no CAS token, and its line ends in the key (see `NOREPLY`). Where either matters, the item
+      // is overwritten with an expired one instead.
       if (request.token !== undefined) return output.text(`cas ${request.key} 0 ${EXPIRED} 0 ${request.token}\r\n`)
       return request.key === NOREPLY
         ? output.text(`replace ${NOREPLY} 0 ${EXPIRED} 0\r\n`)

@@ -1,15 +1,18 @@
 import type { DumpedItem } from "./dumpParser.ts"
 
 const CURSOR_KEYS = 2000
-/** A write moves a key within its bucket, and no bucket holds this many. */
+/**
+ * A write can move a key within its hash bucket, so keys this near either end are not used. No bucket is this large.
+ */
 const MARGIN = 100
 
 /**
- * A place in a dump, to be found again in the next. A dump has no cursor, but it walks a hash table bucket by bucket,
- * so a run of neighbours marks a place for as long as one of them lives and the table keeps its size.
+ * A position in one dump that can be found again in the next. memcached has no cursor, but it dumps its hash table in
+ * bucket order. So a run of consecutive keys marks a position, as long as one of them still exists and the table has
+ * not grown.
  */
 export class ScanCursor {
-  /** The caller has not seen these yet, so one that deletes what it sees leaves the place marked. */
+  /** Not yet given to the consumer, so a consumer that deletes the keys it sees cannot destroy the cursor. */
   readonly items: Array<DumpedItem> = []
   /** The server's time at that dump. A later time would drop items whose TTL has been extended since. */
   readonly dumpedAtSeconds: number
@@ -31,7 +34,10 @@ export class ScanCursor {
     return this.#positions.has(key)
   }
 
-  /** Whether all that comes before this key was in the last dump's part, and nothing after it but `items`. */
+  /**
+   * Whether a new dump can stop skipping at this key: each earlier key has been buffered or is in `items`, and no later
+   * key has been buffered.
+   */
   canResumeAt(key: string): boolean {
     const position = this.#positions.get(key)
     return position !== undefined && position > MARGIN && position <= CURSOR_KEYS - MARGIN

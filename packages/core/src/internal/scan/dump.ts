@@ -1,4 +1,4 @@
-/** One dump of a server's keys, on a connection of its own. It reads as fast as the server writes: see `scan.ts`. */
+/** One dump of a server's keys, on its own connection. It is read without pause, as memcached holds locks meanwhile. */
 import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
 import {
@@ -13,20 +13,20 @@ import { connectionFault, type Fault, refusal } from "../protocol/fault.ts"
 import { failAfter } from "../support/time.ts"
 import { DUMP_COMMAND, type DumpedItem, DumpParser } from "./dumpParser.ts"
 
-/** In multiples of `timeout`. A server says nothing while it walks an empty stretch of its table. */
+/** In multiples of `timeout`. memcached sends nothing while it crawls an empty part of its hash table. */
 const SILENCE_LIMIT = 10
-/** In multiples of `timeout`. One crawl runs at a time, and the server starts some by itself. */
+/** In multiples of `timeout`. memcached runs one crawl at a time, and starts some by itself. */
 const BUSY_LIMIT = 60
 const MAX_PAUSE_MILLIS = 500
 
-/** What `stats` tells before a dump. */
+/** Read from `stats` just before a dump. */
 export interface DumpStatus {
-  /** Dumps with the same `order` list their keys in the same order. Undefined if the server does not tell. */
+  /** The process id and hash table size, if reported. Dumps that agree in these list their keys in the same order. */
   readonly order: string | undefined
   readonly nowSeconds: number
 }
 
-/** Is given each dump's items, and gives false to hang up. */
+/** Called with the items of each chunk. Returns false to stop the dump and close the connection. */
 export type ItemHandler = (items: ReadonlyArray<DumpedItem>, status: DumpStatus) => boolean
 
 const hungUp = refusal(
@@ -67,7 +67,8 @@ const open = Effect.fnUntraced(function* (options: ConnectOptions): Effect.fn.Re
   const isBinary = options.protocol === "binary"
   if (isBinary && options.auth !== undefined) return yield* Effect.fail(needsText)
   const connection = yield* withConnectTimeout(connect({ ...options, protocol: "text" }), options)
-  // A hang-up is a refusal only on a connection that has worked. The line is longer than a binary header.
+  // Tests the connection, since a later hang-up means `Unsupported` only if it has worked. The line is longer than a
+  // binary header, so a binary-only server hangs up instead of waiting for more bytes.
   const firstReply = withSilenceTimeout(
     roundTrip(connection, { _tag: "Get", key: "effect-memcached:scan:probe" }),
     options
@@ -79,13 +80,13 @@ const open = Effect.fnUntraced(function* (options: ConnectOptions): Effect.fn.Re
 const attempt = Effect.fnUntraced(function* (options: ConnectOptions, receive: ItemHandler) {
   const connection = yield* open(options)
   const settings = yield* Effect.mapError(statsOf(connection, "settings", options), hangUpAsUnsupported)
-  // It would list its own store, which is empty.
+  // The built-in proxy would list its own cache, which is empty.
   if (settings.get("proxy_enabled") === "yes") return yield* Effect.fail(isProxy)
   const status = yield* statusOf(connection, options)
   yield* send(connection, DUMP_COMMAND)
 
   const parser = new DumpParser()
-  // memcached itself never refuses by hanging up.
+  // Proxies refuse the dump by hanging up. memcached, which has the `lru_crawler` setting, never does.
   const mayRefuse = (): boolean => !parser.hasItems && !settings.has("lru_crawler")
   const pull = Effect.mapError(withSilenceTimeout(connection.channel.pull, options), (fault) =>
     mayRefuse() ? hangUpAsUnsupported(fault) : fault
@@ -97,13 +98,13 @@ const attempt = Effect.fnUntraced(function* (options: ConnectOptions, receive: I
   return parser.end._tag === "Fault" ? yield* Effect.fail(parser.end) : parser.end._tag
 }, Effect.scoped)
 
-/** Ends when the dump does, or when `receive` has had enough. No item is given before a dump that is tried again. */
+/** Ends with the dump, or when `receive` returns false. Retries happen only before the first item, so none repeats. */
 export const dump = Effect.fnUntraced(function* (
   options: ConnectOptions,
   receive: ItemHandler
 ): Effect.fn.Return<void, Fault> {
   const limit = options.timeoutMillis * BUSY_LIMIT
-  // Twice, as a broken link looks like a refusal too.
+  // Retried once, because a network fault also looks like a refusal.
   const once = Effect.retry(attempt(options, receive), { times: 1, while: (fault) => fault === hungUp })
   for (let waited = 0; (yield* once) === "Busy";) {
     if (waited >= limit) {

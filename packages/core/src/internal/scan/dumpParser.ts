@@ -1,13 +1,13 @@
-/** The answer to `lru_crawler metadump`. Its item lines end in LF alone, which `Input` refuses. */
+/** Parses the reply to `lru_crawler metadump`. Its item lines end in a bare LF, so `Input` cannot be used. */
 import { connectionFault, type Fault, refusal } from "../protocol/fault.ts"
 
-/** `all` would walk the LRU lists, and miss the items that a read moves from one to another meanwhile. */
+/** `hash` needs memcached 1.6.9. `all` would crawl the LRU lists, and miss items that reads move between them. */
 export const DUMP_COMMAND = "lru_crawler metadump hash\r\n"
 
 const MAX_LINE_LENGTH = 8192
 const ITEM = /^key=([^ =]+) exp=(-?\d+)/
 
-// "locked" comes while the server's hash table grows.
+// memcached answers "locked" while its hash table is growing.
 const BUSY = /^(BUSY|ERROR locked)/
 const ERROR = /^((CLIENT_|SERVER_)?ERROR|BADCLASS)/
 
@@ -38,7 +38,7 @@ export class DumpParser {
   /** Set by the last line. */
   end: DumpEnd | undefined
 
-  /** Gives the items whose lines this chunk completes. */
+  /** Returns the items whose lines this chunk completes. */
   feed(chunk: Uint8Array): ReadonlyArray<DumpedItem> {
     const lines = (this.#partialLine + this.#decoder.decode(chunk)).split("\n")
     this.#partialLine = lines.pop()!
@@ -58,7 +58,8 @@ export class DumpParser {
   }
 
   #toEnd(line: string, isLast: boolean): DumpEnd {
-    // Some versions write END over the start of the lines that they could not send in time.
+    // Some memcached versions write END over the start of lines that they could not send in time. So more bytes after
+    // END mean that keys were lost.
     if (line === "END\r") return isLast ? { _tag: "End" } : malformed
     if (!this.hasItems && BUSY.test(line)) return { _tag: "Busy" }
     if (!ERROR.test(line)) return malformed

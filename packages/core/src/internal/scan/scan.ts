@@ -1,4 +1,10 @@
-/** The keys of all servers, one server after another, so that memory does not grow with their number. */
+/**
+ * Lists the keys of all servers with `lru_crawler metadump`. Servers are scanned one after another, so that memory does
+ * not grow with their number, and on separate connections, so that other calls do not wait.
+ *
+ * `serverScan.ts` buffers one server's keys for the consumer, and resumes an interrupted dump with `cursor.ts`.
+ * `dump.ts` runs one dump, and `dumpParser.ts` parses it.
+ */
 import * as Arr from "effect/Array"
 import * as Clock from "effect/Clock"
 import * as Deferred from "effect/Deferred"
@@ -21,7 +27,10 @@ import { scanServer } from "./serverScan.ts"
 
 const CONCURRENT_LOOKUPS = 100
 
-/** A binary client can store a key that would be a second command on text. */
+/**
+ * A binary client can store a key with spaces or line breaks, which text and meta would parse as more arguments or
+ * commands.
+ */
 const canBeSent = (key: string): boolean => !/[ \p{Cc}]/u.test(key) && Utf8.byteLength(key) <= MAX_KEY_BYTES
 
 const hasKey = (server: Server, key: string): Effect.Effect<boolean> => {
@@ -29,7 +38,10 @@ const hasKey = (server: Server, key: string): Effect.Effect<boolean> => {
   return ask(path, { _tag: "Get", key }, (answer) => Effect.succeed(answer._tag === "Hit"))
 }
 
-/** A change of servers leaves copies behind. Such a copy is listed only if the key's own server will not list it. */
+/**
+ * A change of the server list leaves keys on servers that no longer own them. Such a key is dropped if its current
+ * owner has it too, since the owner will list it.
+ */
 const withoutCopies =
   (server: Server, route: ServerList["route"], prefix: string) =>
   (suffixes: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<string>> => {
@@ -48,7 +60,7 @@ const withoutCopies =
     )
   }
 
-/** Closing the scope hangs up on every scan, and fails it. */
+/** Closing the scope closes the connection of every running scan, and fails the scan. */
 export const makeScan = Effect.fnUntraced(function* (
   serverList: ServerList,
   optionsFor: (address: Address) => ConnectOptions & { readonly name: string }
@@ -56,6 +68,7 @@ export const makeScan = Effect.fnUntraced(function* (
   const clock = yield* Clock.Clock
   const closing = yield* Deferred.make<never, Fault>()
   yield* Effect.addFinalizer(() => Deferred.fail(closing, refusal("Closed", closed().reason.message)))
+  // The dump's timeouts use the client's clock, not the consumer's.
   const supervise = (reading: Effect.Effect<void, Fault>) =>
     Effect.raceFirst(Deferred.await(closing), Effect.provideService(reading, Clock.Clock, clock))
   const unlessClosed = Effect.suspend(() => (Deferred.isDoneUnsafe(closing) ? Deferred.await(closing) : Effect.void))

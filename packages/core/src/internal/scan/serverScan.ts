@@ -1,9 +1,10 @@
 /**
- * One server's keys, at the pace of whoever reads them.
+ * Streams one server's keys at the consumer's pace.
  *
- * A dump must never be left unread. memcached waits for its reader with locks held: up to 1.6.18 that stops every
- * worker thread which touches certain keys, and in any version one that is asked for a second dump. So a slow caller
- * gets a backlog of bounded size. When that is full we hang up, and once it is empty we dump again and skip ahead.
+ * A dump must never be left unread, because memcached holds locks while it waits to send it. Up to 1.6.18 that blocks
+ * every worker thread which touches certain keys, and in any version it blocks a worker that is asked for a second
+ * dump. So keys go into a bounded buffer. When that is full the connection is closed, and once it is empty a new dump
+ * starts and skips to where the last one stopped.
  */
 import type { Done } from "effect/Cause"
 import * as Effect from "effect/Effect"
@@ -19,7 +20,7 @@ import { decodeKey, type DumpedItem } from "./dumpParser.ts"
 const MAX_BUFFERED_LENGTH = 8 * 1024 * 1024
 const KEYS_PER_GROUP = 1000
 
-/** While a dump is open, the reader gets at most this many keys at once, and the event loop for about this long. */
+/** While a dump is open, the consumer gets at most this many keys at once, and may block for about this long. */
 const MAX_KEYS_DURING_DUMP = 64
 const MAX_BLOCK_MILLIS = 10
 
@@ -28,7 +29,7 @@ const cursorLost = refusal(
   "The scan had paused for its reader, and the server's keys changed too much to go on. Scan again, and read faster or under a longer prefix."
 )
 
-/** The endings that wait for the caller. Each group is one JSON text, which takes a fraction of an array's memory. */
+/** The keys that wait for the consumer, without their prefix. Each group is one JSON string, to save memory. */
 class KeyBuffer {
   readonly #queue: Queue.Queue<string, Fault | Done>
   readonly #prefix: string
@@ -53,7 +54,7 @@ class KeyBuffer {
   add(items: ReadonlyArray<DumpedItem>, nowSeconds: number): void {
     const suffixes: Array<string> = []
     for (const item of items) {
-      // The dump keeps an item for one second longer than a read does.
+      // memcached still dumps an item for one second after reads treat it as expired.
       if (item.expiresAt <= nowSeconds) continue
       const key = decodeKey(item.key)
       if (key === undefined) this.unreadableKeys++
@@ -67,7 +68,7 @@ class KeyBuffer {
     }
   }
 
-  /** A reader's synchronous work keeps the dump from being read. So it gets few keys at a time, if it is slow. */
+  /** The consumer's synchronous work keeps the dump from being read, so a slow consumer gets few keys at a time. */
   get groups(): Stream.Stream<ReadonlyArray<string>, Fault> {
     let keys: ReadonlyArray<string> = []
     let next = 0
@@ -87,7 +88,7 @@ class KeyBuffer {
         yieldedAt = performance.now()
       }
       if (next >= keys.length) {
-        // Only now, so that the next dump does not begin while the reader is busy with a whole group.
+        // Signalled only here, so that the next dump does not start while the consumer is busy with a whole group.
         if (this.#length === 0) this.#isEmpty.openUnsafe()
         yield* refill
       }
@@ -98,16 +99,16 @@ class KeyBuffer {
   }
 }
 
-/** The part of one dump that lies after the bookmark `from`, and fits in the backlog. */
+/** Handles one dump: skips to the previous pass's cursor, and then buffers keys until the buffer is full. */
 class DumpPass {
   readonly #buffer: KeyBuffer
   readonly #from: ScanCursor | undefined
-  /** That of the first stage. */
+  /** The key order of the first pass. A cursor is useless in a dump with another order. */
   order: DumpStatus["order"]
   nowSeconds = 0
-  /** Until `from` has been found. */
+  /** True until the previous pass's cursor has been found. */
   isSkipping: boolean
-  /** Begun when the backlog is full. */
+  /** Where the next pass resumes. Started when the buffer is full. */
   to: ScanCursor | undefined
 
   constructor(buffer: KeyBuffer, previous: DumpPass | undefined) {
@@ -138,6 +139,7 @@ class DumpPass {
   }
 }
 
+/** Runs dumps until one reaches the end of the server's keys. */
 const fill = Effect.fnUntraced(function* (buffer: KeyBuffer, options: ConnectOptions): Effect.fn.Return<void, Fault> {
   let previous: DumpPass | undefined
   while (true) {
@@ -156,7 +158,10 @@ const fill = Effect.fnUntraced(function* (buffer: KeyBuffer, options: ConnectOpt
   }
 })
 
-/** Groups of the keys that start with `prefix`, without it. `supervise` wraps the work that uses the connection. */
+/**
+ * Groups of the keys that start with `prefix`, with the prefix removed. `supervise` wraps the effect that runs the
+ * dumps.
+ */
 export const scanServer = (
   options: ConnectOptions & { readonly name: string },
   prefix: string,

@@ -5,20 +5,20 @@ import type { Pipeline } from "../connection/pipeline.ts"
 import type { Request } from "../protocol/protocol.ts"
 import type { Sequencer } from "./sequencer.ts"
 
-/** About the most that a small call should find ahead of it. */
+/** The target size of a slice's replies, which is about the most that another call has to wait behind. */
 const SLICE_BYTES = 1024 * 1024
 
-/** A batch's first slice, while nothing is known of the server's values. */
+/** The number of reads in a slice until the size of the server's values has been measured. */
 export const INITIAL_SLICE_READS = 32
 
-/** The first slice at most, as this batch's values may be larger than the last one's. */
+/** Caps a batch's first slice, since its values may be larger than the previous batch's. */
 const MAX_FIRST_SLICE_READS = 128
 const MIN_SLICE_READS = 2
 
-/** What the lanes to one server have in common. */
+/** The state that all batch readers of one server share. */
 export interface ReadTarget {
   readonly pipeline: Pipeline
-  /** Takes calls even while the server is closing. */
+  /** Accepts calls even while the server is closing, which `submit` does not. */
   readonly sequencer: Sequencer
   readonly submit: (request: Request, call: Call) => void
   /** The reads that fill a slice, as last measured. */
@@ -26,8 +26,8 @@ export interface ReadTarget {
 }
 
 /**
- * One batch's reads from one server. They go in slices that are sized by the bytes which come back, so that other calls
- * get in between. The next slice is sent when half of the last is answered, which keeps the link busy.
+ * Sends one batch's reads to one server in slices, so that other calls can get in between. Slices are sized by the
+ * bytes that come back. The next is sent when half of the current one is answered, which keeps the connection busy.
  */
 export class BatchReader {
   readonly #readTarget: ReadTarget
@@ -55,11 +55,12 @@ export class BatchReader {
     this.#repliesBefore = receivedReplies
   }
 
+  /** Counts a call into the slice, and observes it if it is the middle one. */
   #counted(call: Call): Call {
     return ++this.#sentInSlice === Math.ceil(this.#sliceSize / 2) ? call.observedBy(this) : call
   }
 
-  /** Sees the answer in the middle of a slice. */
+  /** Called with the answer to the middle call of a slice. Sends the next slice. */
   observe(answer: Answer): void {
     const readTarget = this.#readTarget
     const { pipeline } = readTarget
@@ -67,10 +68,10 @@ export class BatchReader {
     const bytes = pipeline.progress.totalBytes - this.#bytesBefore
     if (replies > 0) readTarget.readsPerSlice = Math.max(MIN_SLICE_READS, Math.floor((SLICE_BYTES * replies) / bytes))
     this.#beginSlice(readTarget.readsPerSlice)
-    // Or a frozen server would cost one timeout for every slice.
+    // Fail the rest of the batch now. Otherwise a frozen server would cost one timeout for every slice.
     if (answer._tag === "MemcachedError" && (pipeline.session === undefined || MemcachedError.isUnreachable(answer)))
       for (const { call } of this.#held.splice(0)) call.settle(answer, noTiming)
-    // Straight into the queue: these were asked for before any closing began.
+    // Bypasses the server's check for closing, because these reads were submitted before it began.
     for (const { call, request } of this.#held.splice(0, this.#sliceSize))
       readTarget.sequencer.submit(request, this.#counted(call))
   }

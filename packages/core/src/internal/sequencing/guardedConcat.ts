@@ -1,4 +1,7 @@
-/** memcached would append to a lease placeholder. So a join looks first, and is sent with the token that it saw. */
+/**
+ * memcached would append or prepend to a lease placeholder, and readers would take the fragment for the value. So a
+ * guarded concat peeks first, and writes with the CAS token of the item that it saw.
+ */
 import * as Bytes from "effect/Bytes"
 import type * as Command from "../../Command.ts"
 import type * as Reply from "../../Reply.ts"
@@ -9,21 +12,22 @@ import { canGuardConcats } from "../connection/session.ts"
 import type { Capabilities } from "../protocol/capabilities.ts"
 import * as Utf8 from "../support/utf8.ts"
 
+/** Bounds the retries against other writers. After this many the concat is sent unguarded. */
 const MAX_CONFLICTS = 10
 
 const absent: Reply.NotFound = { _tag: "NotFound", isMiss: true }
 
-/** Joins of one mode to one key, which go as one. */
+/** Appends to one key, or prepends to one key, that are merged into one write. */
 export interface ConcatGroup {
   readonly key: string
-  /** Those that somebody still waits for, oldest first. */
+  /** The commands whose calls have not been abandoned, oldest first. */
   commands(): ReadonlyArray<Command.Store>
   /** Undefined while there is no connection. */
   capabilities(): Capabilities | undefined
   isOverdue(): boolean
 }
 
-/** The answer to each of the joins, or how to send them instead: as they are, or one at a time. */
+/** The answer for every concat of the group, or how to send them instead: without a guard, or one at a time. */
 export type ConcatResult = Answer | "unguarded" | "separately"
 
 const merge = (commands: ReadonlyArray<Command.Store>): Command.Store => {
@@ -33,11 +37,11 @@ const merge = (commands: ReadonlyArray<Command.Store>): Command.Store => {
   return { ...first, value: Bytes.concat(first.mode === "append" ? parts : parts.toReversed()) }
 }
 
-/** There may be room for some of the joins, though not for all. */
-const lacksRoom = (answer: Answer): boolean =>
+/** Whether the merged value may have been too large, in which case some of its parts could still fit. */
+const mayBeTooLarge = (answer: Answer): boolean =>
   answer._tag === "NotFound" || (answer._tag === "MemcachedError" && answer.reason._tag === "ValueTooLarge")
 
-/** memcached clears an item's stale mark when it appends. A later look shows whatever stands there by then. */
+/** memcached clears an item's stale mark on a concat. This marks whatever item the key holds afterwards. */
 const markStaleAgain = (send: SendInternal, key: string, done: () => void, conflicts = 0): void =>
   send({ _tag: "Peek", key }, (found) => {
     if (found._tag !== "Hit" || found.token === undefined || found.isStale === true) return done()
@@ -62,7 +66,7 @@ export const concatGuarded = (
     const capabilities = group.capabilities()
     if (found._tag === "Miss") {
       if (found.placeholder === undefined) return done(absent)
-      // The value that is being loaded may lack this part, so it must not be stored.
+      // The value that is being loaded may lack this part. Deleting the placeholder keeps it from being stored.
       return send(deleteOf(key, found.placeholder), (answer) =>
         answer._tag === "Exists" ? retry() : done(answer._tag === "MemcachedError" ? answer : absent)
       )
@@ -73,7 +77,7 @@ export const concatGuarded = (
     send({ ...merge(commands), token: found.token }, (answer) => {
       if (answer._tag === "Exists") retry()
       else if (answer._tag === "Stored" && found.isStale === true) markStaleAgain(send, key, () => done(answer))
-      else done(commands.length > 1 && lacksRoom(answer) ? "separately" : answer)
+      else done(commands.length > 1 && mayBeTooLarge(answer) ? "separately" : answer)
     })
   })
 }

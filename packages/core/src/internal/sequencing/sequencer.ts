@@ -1,10 +1,14 @@
 /**
- * The way into a server's pipeline. Nearly every command goes straight in. Those that must leave a lease placeholder as
- * it was can take several round trips, and the later commands for their key are held meanwhile, so that order is kept.
+ * The entry to a server's pipeline. Most commands go straight in. But memcached treats a lease placeholder as an item,
+ * so concats and touches need internal commands to protect it, over several round trips. Later commands for the same
+ * key are held in a per-key queue meanwhile, which keeps them in order.
  *
- * - A key has a line only while one of its errands is in the pipeline, whose deadline thus covers the whole line.
- * - Held calls count in the pipeline's limits, and fail whenever its unsent calls do.
- * - A join that has been held for a whole `timeout` goes unguarded, so a long line cannot make the wait longer still.
+ * - A key has a queue only while one of its internal commands is in the pipeline, so that deadline covers the queue.
+ * - Held calls count towards the pipeline's limits, and fail whenever its unsent calls do.
+ * - A concat that has been held for a whole `timeout` is sent unguarded, which bounds the wait in a long queue.
+ *
+ * `guardedConcat.ts` and `touchedLeases.ts` have the steps for concats and touches. `serverClock.ts` adds the server's
+ * time to a read, and `batchReader.ts` sends a large batch of reads in slices.
  */
 import type { Clock } from "effect/Clock"
 import type * as Command from "../../Command.ts"
@@ -22,7 +26,7 @@ import { type ConcatResult, concatGuarded, type ConcatGroup } from "./guardedCon
 import { readWithServerTime } from "./serverClock.ts"
 import { TouchedLeases } from "./touchedLeases.ts"
 
-/** Waiting joins go as one up to this size. Otherwise each would take its own two round trips. */
+/** Held concats are merged into one write up to this size. Otherwise each would take its own two round trips. */
 const MAX_MERGED_BYTES = 64 * 1024
 
 interface HeldCall<R extends Request = Request> {
@@ -35,7 +39,7 @@ interface HeldCall<R extends Request = Request> {
 interface KeyQueue {
   readonly key: string
   held: Array<HeldCall>
-  /** Each answers a touch that met a placeholder, once that has its TTL back. */
+  /** Callbacks that settle the touches which hit a placeholder. They run once its TTL has been restored. */
   readonly waitingTouches: Array<() => void>
 }
 
@@ -44,7 +48,7 @@ interface Options {
   readonly timeoutMillis: number
 }
 
-/** The commonest commands, which are spared the other checks. */
+/** The most common commands, which need no special handling. */
 const isPlain = (request: Request): boolean =>
   request._tag === "Get" || request._tag === "Count" || (request._tag === "Store" && request.mode === "set")
 
@@ -54,7 +58,7 @@ export class Sequencer {
   readonly #clock: Clock
   readonly #leases: TouchedLeases
   readonly #queues = new Map<string, KeyQueue>()
-  /** A flush concerns every key: it waits for all lines, and all that follows waits for it. */
+  /** A `FlushAll` affects every key, so it waits here until no key has a queue. All later commands wait behind it. */
   readonly #heldForFlush: Array<HeldCall> = []
 
   constructor(pipeline: Pipeline, options: Options, clock: Clock) {
@@ -82,7 +86,7 @@ export class Sequencer {
     this.#hold({ request, call, since: monotonicMillis(this.#clock), cannotMerge: false })
   }
 
-  /** Puts every held call into the pipeline, which is about to fail them. */
+  /** Moves every held call into the pipeline, so that the reset which follows fails them too. */
   releaseAll(): void {
     for (const { held } of this.#queues.values()) held.splice(0).forEach(this.#release)
     this.#heldForFlush.splice(0).forEach(this.#release)
@@ -98,7 +102,7 @@ export class Sequencer {
     return request._tag === "FlushAll" || this.#heldForFlush.length > 0
   }
 
-  /** Before there is a connection, any server may turn out to have leases. */
+  /** Until there is a connection, the server is assumed to have leases. */
   #needsGuard(request: Request): request is Command.Store {
     if (request._tag !== "Store" || !isConcat(request) || request.token !== undefined) return false
     return this.#pipeline.session?.capabilities.hasLeases !== false
@@ -133,7 +137,7 @@ export class Sequencer {
     this.#send(request, call)
   }
 
-  /** An errand stands in for calls that have been counted already. */
+  /** An internal command works for calls that already count towards the limits, so its own share is subtracted. */
   readonly #sendInternal: SendInternal = (request, onAnswer) => {
     const pipeline = this.#pipeline
     pipeline.queueLimits.release(request)
@@ -146,7 +150,7 @@ export class Sequencer {
     )
   }
 
-  /** Starts the line's next errand, or ends the line. It settles no call, so nothing is submitted meanwhile. */
+  /** Starts the key's next step, or removes its queue. It settles no call, so no caller can submit one meanwhile. */
   #advance(queue: KeyQueue): void {
     if (queue.waitingTouches.length > 0) return this.#restore(queue)
     const next = queue.held.findIndex(
@@ -166,7 +170,7 @@ export class Sequencer {
     return monotonicMillis(this.#clock) - since > this.#options.timeoutMillis
   }
 
-  /** Takes the first join of a line, with those behind it that can go in the same write. */
+  /** Removes the first concat from the queue, along with the following ones that can be merged with it. */
   #takeConcats({ held }: KeyQueue): Array<HeldCall<Command.Store>> {
     const { mode } = held[0]!.request as Command.Store
     let bytes = 0
@@ -178,7 +182,7 @@ export class Sequencer {
     return held.splice(0, end < 0 ? Infinity : Math.max(1, end)) as Array<HeldCall<Command.Store>>
   }
 
-  /** Joins that are made after the look was sent wait for the next: this one may be too early for them. */
+  /** Concats that arrive after the peek was sent wait for the next peek, since this one's result may predate them. */
   #concat(queue: KeyQueue): void {
     const concats = this.#takeConcats(queue)
     const group: ConcatGroup = {
@@ -215,7 +219,7 @@ export class Sequencer {
     this.#pipeline.enqueue(request, childCall)
   }
 
-  /** It serves every touch that is noted by its end, as those were all sent before its look. */
+  /** One restore covers every touch that is answered before it ends, since those were all sent before its peek. */
   #restore(queue: KeyQueue): void {
     this.#leases.restore(queue.key, () => {
       for (const answer of queue.waitingTouches.splice(0)) answer()

@@ -1,6 +1,7 @@
 /**
- * A read that tells an item's end on the server's own clock. memcached tells only the seconds that are left, and its
- * clock is neither ours nor ticks with ours, so an end that we work out by our clock drifts with every write.
+ * Reads an item together with the server's time, so that an update can write back exactly the same expiry. memcached
+ * reports only the whole seconds that are left, and its clock does not tick in step with ours, so an expiry computed
+ * from our clock would drift with every write.
  */
 import type * as Command from "../../Command.ts"
 import type { Answer, Found } from "../backend/answers.ts"
@@ -10,7 +11,10 @@ import type { Pipeline } from "../connection/pipeline.ts"
 import { EXPIRED, MAX_UNIX_TIME } from "../protocol/exptime.ts"
 import { isPlaceholder, type Peek } from "../protocol/protocol.ts"
 
-/** Makes an item with a known end, has its TTL told and expires it, all in one step. Nobody can ever read it. */
+/**
+ * One command that creates an item with a known expiry, reads its TTL and expires it, so nobody can ever read it. The
+ * server's time is that expiry minus the TTL.
+ */
 const READ_CLOCK: Peek = {
   _tag: "Peek",
   key: "effect-memcached:clock",
@@ -20,13 +24,15 @@ const READ_CLOCK: Peek = {
 
 const MAX_REREADS = 3
 
-/** A server whose clock was never set would take its own instants for relative times. */
+/**
+ * Undefined if the clock could not be read. Also if it is in January 1970, where a Unix time would be read as a TTL.
+ */
 const toTime = (answer: Answer): number | undefined =>
   isPlaceholder(answer) && answer.leased && MAX_UNIX_TIME - answer.ttl > EXPIRED
     ? MAX_UNIX_TIME - answer.ttl
     : undefined
 
-/** Reads the clock before and after the item, in one round trip. If the two agree, the item's TTL counts from then. */
+/** Reads the clock before and after the item, in one round trip. If both agree, the TTL counts from that second. */
 export const readWithServerTime = (
   pipeline: Pipeline,
   sendInternal: SendInternal,

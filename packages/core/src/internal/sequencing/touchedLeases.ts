@@ -1,4 +1,7 @@
-/** memcached gives a lease placeholder the TTL of a touch. The touch is told the old one, and that is put back here. */
+/**
+ * memcached applies a touch to a lease placeholder too, which changes how long the lease lasts. The touch's reply has
+ * the old TTL, and this file restores it.
+ */
 import type { CasToken } from "../../CasToken.ts"
 import type { Lifetime } from "../../Command.ts"
 import { deleteOf } from "../backend/commands.ts"
@@ -7,7 +10,7 @@ import { MAX_RELATIVE_SECONDS } from "../protocol/exptime.ts"
 import { isPlaceholder, type Placeholder } from "../protocol/protocol.ts"
 import { BoundedMap } from "../support/boundedMap.ts"
 
-/** For a lease whose own TTL is lost. It is `leaseTtl`'s default. */
+/** The default `leaseTtl`, for a lease whose original TTL is unknown. */
 const DEFAULT_LEASE_SECONDS = 30
 
 const MAX_REMEMBERED = 20_000
@@ -18,7 +21,7 @@ const lifetimeOf = (seconds: number): Lifetime =>
 export class TouchedLeases {
   readonly #send: SendInternal
   readonly #monotonicMillis: () => number
-  /** Only the first touch of a placeholder is sure to see its own TTL, and not that of an earlier touch. */
+  /** Each placeholder's original expiry. Only the first touch sees it: later ones may see an earlier touch's TTL. */
   readonly #expiries = new BoundedMap<string, { readonly token: CasToken; readonly at: number }>(MAX_REMEMBERED)
 
   constructor(send: SendInternal, monotonicMillis: () => number) {
@@ -26,16 +29,19 @@ export class TouchedLeases {
     this.#monotonicMillis = monotonicMillis
   }
 
-  /** Notes what a touch has found in giving the key a TTL of `givenSeconds`. */
+  /** Records the placeholder that a touch found. `givenSeconds` is the TTL that the touch set. */
   note(key: string, { placeholder: token, ttl }: Placeholder, givenSeconds: number): void {
     if (this.#expiries.get(key)?.token === token) return
-    // Another process may just have made the same touch.
+    // A TTL that is very long, or close to the one just set, probably comes from another process's touch.
     const isSuspect = ttl > MAX_RELATIVE_SECONDS || Math.abs(ttl - givenSeconds) <= 2
     const seconds = isSuspect ? Math.min(ttl, DEFAULT_LEASE_SECONDS) : ttl
     this.#expiries.set(key, { token, at: this.#monotonicMillis() + seconds * 1000 })
   }
 
-  /** A touch takes no token. So this looks first, and undoes its own touch if an item came between all the same. */
+  /**
+   * A touch cannot take a CAS token. So this peeks to check that the placeholder is still there, and then touches it.
+   * If another item replaced it in between, that item's TTL is put back.
+   */
   restore(key: string, done: () => void): void {
     this.#send({ _tag: "Peek", key }, (found) => {
       if (!isPlaceholder(found)) return done()

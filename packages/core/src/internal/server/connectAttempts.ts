@@ -1,13 +1,13 @@
-/** One try at connecting. If it succeeds, it goes on as the connection. */
+/** One attempt to connect. If it succeeds, its fiber goes on to run the connection. */
 export interface ConnectAttempt {
   stop: () => void
-  /** Calls have given up on it. */
+  /** True once calls have timed out waiting for it, or the next health probe is due. */
   isLate: boolean
 }
 
 /**
- * The tries at connecting that are under way. A late one goes on, since it may only be slow. As it may also be lost, a
- * fresh one runs beside it.
+ * The connection attempts in progress. A late attempt keeps running, since it may only be slow. It may also never
+ * finish, so a new one runs beside it.
  */
 export class ConnectAttempts {
   readonly #start: (attempt: ConnectAttempt) => () => void
@@ -18,6 +18,7 @@ export class ConnectAttempts {
     this.#start = start
   }
 
+  /** Starts an attempt, unless one is running that is not late. */
   ensureFresh(): void {
     if (this.#running.some(({ isLate }) => !isLate)) return
     for (const younger of this.#running.splice(1)) younger.stop()
@@ -30,7 +31,7 @@ export class ConnectAttempts {
     for (const attempt of this.#running) attempt.isLate = true
   }
 
-  /** False if it was no longer among them. */
+  /** Returns false if the attempt had already been removed. */
   remove(attempt: ConnectAttempt): boolean {
     const count = this.#running.length
     this.#running = this.#running.filter((each) => each !== attempt)

@@ -13,15 +13,15 @@ const backoff = Schedule.jittered(Schedule.min([Schedule.exponential("100 millis
 export interface HealthOptions {
   readonly server: string
   readonly failureThreshold: number
-  /** Starts a try at connecting, whose success is told to `recordResponse`. */
+  /** Starts a connection attempt, which calls `recordResponse` if it succeeds. */
   readonly probe: () => void
   readonly run: RunInBackground
   readonly onChange: () => void
-  /** Where the gauge is kept. */
+  /** Holds the metric registry for the gauge. */
   readonly context: Context<never>
 }
 
-/** An answer of any kind, even an error, shows that a server is there. */
+/** Only these faults count against a server's health. Any reply, even an error, shows that it is up. */
 export const isNoResponse = (fault: Fault): boolean => fault.reason === "ConnectionFailed" || fault.reason === "Timeout"
 
 /** Counts a server's consecutive failures, and probes it while it is marked down. */

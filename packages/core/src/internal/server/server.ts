@@ -1,6 +1,8 @@
 /**
- * One server: opens its connection on demand, replaces it when it fails, and keeps the deadlines. A connection that
- * has failed or timed out is never used again, so a late reply has no way to reach a later call.
+ * One server: opens its connection on demand, replaces it when it fails, and enforces the timeout. A connection that
+ * has failed or timed out is never used again, so a late reply cannot reach a later call.
+ *
+ * `connectAttempts.ts` tracks the connections that are being opened, and `health.ts` marks the server down and up.
  */
 import * as Cause from "effect/Cause"
 import * as Clock from "effect/Clock"
@@ -35,7 +37,9 @@ export interface ServerOptions extends ConnectOptions {
   readonly onHealthChange: () => void
 }
 
-/** How long a refused handshake answers for further calls, which would each cost a connection to learn the same. */
+/**
+ * How long new calls reuse a rejected handshake's error. Otherwise each would open a connection to get the same one.
+ */
 const HANDSHAKE_ERROR_MILLIS = 100
 
 export class Server {
@@ -57,12 +61,12 @@ export class Server {
   #closed: MemcachedError.MemcachedError | undefined
   #onIdle: (() => void) | undefined
 
-  /** Closing the scope refuses new calls and waits for the others, which their deadlines bound. */
+  /** Closing the scope refuses new calls, and waits until the pending ones are answered or time out. */
   static readonly make = Effect.fnUntraced(function* (options: ServerOptions): Effect.fn.Return<Server, never, Scope> {
     const server = new Server(options, yield* Effect.context(), yield* makeBackground)
     const { gauge } = server.#health
     yield* Metric.update(gauge, 1)
-    // A series that is left behind would report the server's last state for ever.
+    // A gauge that is not removed would report the server's last state for ever.
     yield* Effect.addFinalizer(() => Effect.andThen(server.#drain(), Metric.remove(gauge)))
     return server
   })
@@ -104,7 +108,7 @@ export class Server {
     })
   }
 
-  /** What a call would fail with at once. */
+  /** The error that new calls fail with while the server is closed or marked down. */
   get unavailableError(): MemcachedError.MemcachedError | undefined {
     return this.#closed ?? this.#health.downError
   }
@@ -127,12 +131,15 @@ export class Server {
     this.#advance()
   }
 
-  /** A lone caller that a reply has just woken has nobody to share a write with, so it need not wait for the turn's end. */
+  /**
+   * A single caller that a reply has just woken has no other call to share a write with, so it is sent before the tick
+   * ends. A retiring connection is also replaced here, once its last reply is in.
+   */
   readonly #afterRead = (): void => {
     if (!this.#pipeline.hasSent && (this.#pipeline.size <= 1 || this.#pipeline.isRetiring)) this.#flush()
   }
 
-  /** Starts whatever the waiting calls need next. */
+  /** Does what the waiting calls need next: replaces the connection, connects, or writes. */
   #advance(): void {
     const pipeline = this.#pipeline
     if (pipeline.isRetiring && !pipeline.hasSent)
@@ -142,7 +149,7 @@ export class Server {
     else this.#connection.loops.flush()
   }
 
-  /** Each tick flushes too, in case fake timers have swallowed the end of a turn. */
+  /** Starts the deadline timer. Each check also flushes, in case a test's fake timers dropped the scheduled flush. */
   #watch(): void {
     this.#isWatched = true
     this.#run(
@@ -168,9 +175,11 @@ export class Server {
     )
   }
 
+  /** Connects, and then runs the connection until it fails. Returns the function that stops it. */
   #connect(attempt: ConnectAttempt): () => void {
     const capabilityCache = this.#capabilityCache
     const fail = (fault: Fault): Effect.Effect<void> => Effect.sync(() => this.#onFault(attempt, fault))
+    // When a recheck finds other capabilities, the connection is replaced as soon as its sent calls are answered.
     const retire = Effect.sync(() => {
       this.#pipeline.isRetiring = true
       this.#advance()
@@ -202,24 +211,24 @@ export class Server {
   #onFault(attempt: ConnectAttempt, fault: Fault): void {
     if (this.#connection?.attempt === attempt) return this.#drop(fault)
     if (!this.#attempts.remove(attempt)) return
-    // A socket that is connecting keeps the process alive, so the probes of a silent server must leave a gap.
+    // A connecting socket keeps the process alive, so there must be gaps between the probes of an unresponsive server.
     if (this.#health.downError !== undefined && fault.reason === "Timeout") this.#attempts.stopAll()
-    // A late attempt has been counted, and the calls now waiting are another's.
+    // A late attempt has already been counted as a failure, and the calls now waiting depend on a newer attempt.
     if (!attempt.isLate || !isNoResponse(fault)) this.#drop(fault)
   }
 
-  /** Gives up the connection if there is one, and fails the calls that cannot go on. */
+  /** Closes the connection if there is one, updates the server's health, and fails the calls that cannot continue. */
   #drop(fault: Fault): void {
     const pipeline = this.#pipeline
     const wasOpen = this.#connection !== undefined
-    // A write that is about to fail must not arrive later, and overwrite a newer one.
+    // A write that is reported as failed must not arrive later and overwrite a newer one.
     if (pipeline.hasSent) pipeline.session?.channel.resetOnClose()
     this.#connection?.attempt.stop()
     this.#connection = undefined
 
     if (pipeline.receivedReplies !== this.#repliesAtLastFailure || !isNoResponse(fault)) this.#health.recordResponse()
     this.#repliesAtLastFailure = pipeline.receivedReplies
-    // An idle connection that the server closes is no failure.
+    // It does not count as a failure when the server closes an idle connection.
     if (isNoResponse(fault) && (!wasOpen || pipeline.hasSent) && this.#closed === undefined)
       this.#health.recordFailure(fault)
 
@@ -228,7 +237,7 @@ export class Server {
       this.#handshakeError = { error, until: monotonicMillis(this.#clock) + HANDSHAKE_ERROR_MILLIS }
     }
 
-    // Unsent calls get the next connection, unless there is no reason to expect better of it.
+    // Unsent calls wait for the next connection, unless that is likely to fail too.
     const unsentToo = !wasOpen || fault.reason === "Timeout" || this.#health.downError !== undefined
     if (unsentToo) this.#sequencer.releaseAll()
     pipeline.reset(fault, unsentToo)
