@@ -217,7 +217,7 @@ live("cache.ts and twoClusters.ts: servers come from the environment, and the pr
   yield* gives(servers.pipe(Effect.provide(Caches), withEnvironment(both)), [one.address, two.address])
 })
 
-live("server.ts: the service caches, invalidates, takes any id, and is unready without memcached", function* () {
+live("server.ts: the service caches, invalidates, takes any id, and reports a dead memcached", function* () {
   const [server, port] = [yield* memcached(), yield* step(freePort)]
   const env = { MEMCACHED_SERVERS: server.address, MEMCACHED_TIMEOUT: "10s", PORT: String(port) }
   const service = spawn(process.execPath, ["--conditions=effect-memcached-source", Path.join(folder, "server.ts")], {
@@ -233,8 +233,8 @@ live("server.ts: the service caches, invalidates, takes any id, and is unready w
   yield* gives(price, 5)
   yield* send("/products/a%20b", { method: "PUT", body: '{"price":6}' })
   yield* gives(price, 6)
-  assert.strictEqual((yield* send("/ready")).status, 200)
+  assert.strictEqual((yield* send("/health/cache")).status, 200)
   yield* step(server.stop)
-  assert.strictEqual((yield* send("/ready")).status, 503)
+  assert.strictEqual((yield* send("/health/cache")).status, 503)
   yield* gives(price, 6)
 })
