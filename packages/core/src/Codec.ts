@@ -1,17 +1,17 @@
 import { identity } from "effect/Function"
 import * as Schema from "effect/Schema"
 import { type Json, jsonOf } from "./internal/formats/json.ts"
-import { decodesText } from "./internal/formats/text.ts"
+import { decodesText } from "./internal/formats/textDecoders.ts"
 import type { Item } from "./internal/support/shapes.ts"
 import * as Utf8 from "./internal/support/utf8.ts"
 
 /** Turns values into stored bytes and back. Whatever either function throws becomes a `CodecError`. */
 export interface Codec<A> {
-  /** Gives bytes, or text to store as UTF-8, or either of them with flags. */
+  /** Returns bytes, or a string to store as UTF-8, or either of them with flags. */
   readonly encode: (value: A) => Uint8Array | string | Item<Uint8Array | string>
   /** May keep `bytes`: nothing else refers to them. */
   readonly decode: (bytes: Uint8Array, flags: number) => A
-  /** Whether two encoded values put end to end still decode, which `append` and `prepend` need. Default: false. */
+  /** Whether two encoded values still decode when concatenated, which `append` and `prepend` need. Default false. */
   readonly joinable?: boolean | undefined
   /**
    * Whether `getOrLoad` may leave a lease under the key, which other clients read as an empty value. Default true.
@@ -20,7 +20,7 @@ export interface Codec<A> {
   readonly allowsLeases?: boolean | undefined
 }
 
-/** Bytes as they are. */
+/** Stores bytes unchanged. This is the codec of a client that has not been adapted. */
 export const bytes: Codec<Uint8Array> = {
   encode: (value) => {
     if (value instanceof Uint8Array) return value
@@ -47,7 +47,7 @@ const jsonCodecs = new WeakMap<object, unknown>()
 export const json = <A, I>(schema: Schema.Codec<A, I>): Codec<A> => {
   const known = jsonCodecs.get(schema)
   if (known !== undefined) return known as Codec<A>
-  // Derived on first use, so that what is no schema fails each encode and decode with a CodecError.
+  // Derived on first use, so that an invalid schema fails each call with a CodecError instead of throwing here.
   let derived: Json<A> | undefined
   const fromText = (text: string): A => (derived ??= jsonOf(schema)).decode(text)
   const codec: Codec<A> = {

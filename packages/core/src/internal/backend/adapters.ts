@@ -1,4 +1,4 @@
-/** The edge between a `Path` and the public `Backend`, in both directions. */
+/** Converts between the internal `Path` and the public `Backend`, in both directions. */
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
@@ -9,7 +9,7 @@ import { type Answer, toAnswer } from "./answers.ts"
 import type { Call } from "./call.ts"
 import { type Path, send } from "./path.ts"
 
-// By function and not on the service, so that a user's `{ ...backend, execute }` cannot be bypassed.
+// Keyed by the `execute` function, so that a user's `{ ...backend, execute }` is not mistaken for the original.
 const paths = new WeakMap<Service["execute"], Path>()
 
 export const toService = (path: Path): Service => {
@@ -18,6 +18,7 @@ export const toService = (path: Path): Service => {
   return { execute }
 }
 
+/** The `MemcachedError` in a cause that holds nothing else. */
 const onlyError = ({ reasons }: Cause.Cause<unknown>): MemcachedError | undefined => {
   const [reason] = reasons
   return reasons.length === 1 && Cause.isFailReason(reason!) && isMemcachedError(reason.error)
@@ -25,7 +26,10 @@ const onlyError = ({ reasons }: Cause.Cause<unknown>): MemcachedError | undefine
     : undefined
 }
 
-/** Answers a call by an effect, which starts at once, runs with the caller's context and is interrupted with it. */
+/**
+ * Settles a call with an effect's result. The effect starts at once with the caller's context, and is interrupted if
+ * the call is abandoned. `earlierMillis` is time already spent on the call, and is added to its timing.
+ */
 export const answerWith = (call: Call, effect: Effect.Effect<Answer, MemcachedError>, earlierMillis = 0): void => {
   const { rootCall } = call
   if (rootCall.isAbandoned) return
@@ -39,7 +43,7 @@ export const answerWith = (call: Call, effect: Effect.Effect<Answer, MemcachedEr
   })
 }
 
-/** The path behind one of our own backends, or else one that runs `execute`. */
+/** Unwraps a backend that `toService` made. For any other, returns a path that runs its `execute`. */
 export const toPath = (backend: Service, isOpaque = true): Path =>
   paths.get(backend.execute) ?? {
     isOpaque,

@@ -7,7 +7,7 @@ import { constVoid } from "effect/Function"
 import type { PendingWork } from "../support/pendingWork.ts"
 import type { Answer } from "./answers.ts"
 
-/** How an answer came. Answers that arrive together share one. */
+/** How long an answer took, and which server sent it. Answers that arrive together share one object. */
 export interface Timing {
   readonly millis: number
   /** Undefined if no server was asked, or several, or a user's `Backend` hides it. */
@@ -16,35 +16,36 @@ export interface Timing {
 
 export const noTiming: Timing = { millis: 0, server: undefined }
 
-/** A server that is marked down is named only in the error. */
+/** The server that an answer concerns. One that is marked down is never asked, so only the error names it. */
 export const serverOf = (answer: Answer, timing: Timing): string | undefined =>
   timing.server ?? (answer._tag === "MemcachedError" ? answer.server : undefined)
 
+/** Sees a call's answer just before the call's receiver does. */
 export interface Observer {
   observe(answer: Answer, timing: Timing): void
 }
 
-/** The calls of one event-loop turn share one reading of the clock, taken when the turn ends. */
+/** The calls of one tick share one reading of the clock, taken when the tick ends. */
 export interface Tick {
-  /** Infinite until then. */
+  /** `Infinity` until the tick has ended. */
   endedAt: number
 }
 
 /**
- * One command's wait for its answer. Every object costs a waiting call a cache miss, so this one is also the entry in a
+ * One command's wait for its answer. To save allocations and CPU cache misses, this object is also the entry in a
  * connection's queue, and the effect that `Effect.callback` runs on interruption.
  */
 export abstract class Call extends Effectable.Class<void> {
-  /** Who waits at the far end. */
+  /** The call of the original caller. A root call refers to itself. */
   declare rootCall: RootCall
   declare observer: Observer | undefined
-  /** Set on entering a queue, as are the next two. What it holds is the connection's business. */
+  /** The connection sets this and the next two fields when it queues the call. Only the connection reads them. */
   declare request: unknown
   declare tick: Tick
-  /** Its share of the limit on queued bytes. */
+  /** What the call counts towards `maxPendingBytes`. */
   declare valueBytes: number
 
-  // V8 does not inline the constructor of a middle class that has field initializers.
+  // Fields are set here, because V8 does not inline the constructor of an intermediate class with field initializers.
   constructor(rootCall: RootCall | undefined) {
     super()
     this.rootCall = rootCall ?? (this as Call as RootCall)
@@ -60,7 +61,7 @@ export abstract class Call extends Effectable.Class<void> {
     this.receive(answer, timing)
   }
 
-  /** The call to submit in place of this one, so that `observer` sees the answer first. */
+  /** Returns the call to submit instead of this one, so that `observer` sees the answer first. */
   observedBy(observer: Observer): Call {
     const call: Call =
       this.observer === undefined ? this : new ChildCall(this.rootCall, (answer, timing) => this.settle(answer, timing))
@@ -68,12 +69,13 @@ export abstract class Call extends Effectable.Class<void> {
     return call
   }
 
+  /** Runs when the caller is interrupted. */
   asEffect(): Effect.Effect<void> {
     return this.rootCall.abandon()
   }
 }
 
-/** A call that a filter makes for somebody else's. */
+/** A call that a filter makes on behalf of another call. */
 export class ChildCall extends Call {
   declare protected readonly receive: (answer: Answer, timing: Timing) => void
 
@@ -89,19 +91,19 @@ export interface Caller {
   readonly cache: Pick<Fiber.Cache, "span" | "tracer" | "tracerEnabled">
 }
 
-/** Work that must stop when its caller leaves. The caller waits for the effect, if one is given. */
+/** Work that must stop when a call is abandoned. If `abandon` returns an effect, the interruption waits for it. */
 export interface Abandonable {
   abandon(): Effect.Effect<void> | void
 }
 
 type Result = Effect.Effect<unknown, unknown, unknown>
 
-/** The call of whoever waits. The calls that filters make for it share its context, and are abandoned with it. */
+/** The caller's own call. Its child calls share its context, and are abandoned with it. */
 export class RootCall extends Call implements Caller {
   declare readonly context: Caller["context"]
   declare readonly cache: Caller["cache"]
   declare readonly acceptsText: boolean
-  /** Once true, nothing more is sent. What has been sent keeps its place, so that later replies still line up. */
+  /** Once true, nothing more is sent. Commands already sent stay queued, so that later replies match their calls. */
   declare isAbandoned: boolean
   declare private readonly toResult: (answer: Answer) => Result
   declare private readonly resume: (result: Result) => void
@@ -134,8 +136,8 @@ export class RootCall extends Call implements Caller {
 
   abandon(): Effect.Effect<void> {
     this.isAbandoned = true
-    const endings = this.dependents?.splice(0).flatMap((dependent) => dependent.abandon() ?? [])
-    return endings === undefined ? Effect.void : Effect.all(endings, { discard: true })
+    const cleanups = this.dependents?.splice(0).flatMap((dependent) => dependent.abandon() ?? [])
+    return cleanups === undefined ? Effect.void : Effect.all(cleanups, { discard: true })
   }
 
   /** Ends the caller with a defect or an interruption, which no answer can carry. */
@@ -144,7 +146,7 @@ export class RootCall extends Call implements Caller {
   }
 }
 
-/** The call to submit in place of one that may take several commands, so that closing waits for all of them. */
+/** Returns the call to submit instead of `call`, which counts as pending work until it is settled or abandoned. */
 export const tracked = (pendingWork: PendingWork, call: Call): Call => {
   let end: (() => void) | undefined = pendingWork.begin()
   const endOnce = (): void => {
@@ -156,7 +158,7 @@ export const tracked = (pendingWork: PendingWork, call: Call): Call => {
   return call.observedBy({ observe: endOnce })
 }
 
-/** A call with a caller's context that goes on when the caller leaves. */
+/** A call that uses a caller's context, but continues if that caller is interrupted. */
 export class DetachedCall extends RootCall {
   readonly #onCrash: (cause: Cause<unknown>) => void
 

@@ -14,9 +14,11 @@ export const hasExpired = (lifetime: Command.Lifetime, now: number): boolean =>
   lifetime._tag === "For" ? lifetime.millis <= 0 : lifetime._tag === "Until" && lifetime.epochMillis <= now
 
 /**
- * The lifetime that keeps an item's end. It is exact if the hit tells the server's time. If not, it is an estimate: the
- * server tells whole seconds, so a write after its next tick would add one to the item's life, again and again for a
- * busy key. Counting from the start of the second in which the read was sent takes one off just as often.
+ * The lifetime for rewriting an item without changing when it expires. Undefined if the hit has no TTL.
+ *
+ * It is exact if the hit has the server's time, and otherwise an estimate. The server reports whole seconds, so a write
+ * after its clock's next second would extend the item by one, and a busy key would never expire. Counting from the
+ * start of the second in which the read was sent shortens it by one equally often.
  */
 export const remainingLifetime = (
   { serverTime, ttl }: Pick<Reply.Hit, "ttl" | "serverTime">,
@@ -29,7 +31,7 @@ export const remainingLifetime = (
   return serverTime === undefined ? until : { ...until, skewSeconds: serverTime - askedAt }
 }
 
-/** Writes over the item that has the token, or where there is none. */
+/** A compare-and-set if there is a token, and otherwise an `add`. */
 export const storeOver = (
   key: string,
   token: CasToken | undefined,

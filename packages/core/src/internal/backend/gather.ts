@@ -8,7 +8,7 @@ class Gatherer implements Abandonable {
   #answers: Array<Answer>
   #remaining: number
   #longestMillis = 0
-  /** The server of all answers so far. Null once there have been several, or one is unknown. */
+  /** The server that sent all answers so far. Null once they came from several servers, or from an unknown one. */
   #server: string | null | undefined
 
   constructor(count: number, onGathered: OnGathered) {
@@ -29,13 +29,14 @@ class Gatherer implements Abandonable {
       this.#onGathered(this.#answers, { millis: this.#longestMillis, server: this.#server ?? undefined })
   }
 
-  /** Or one part in a stalled queue would keep the values of all, which no limit counts. */
+  /** Drops the answers so far. Otherwise one call in a stalled queue would keep them all in memory, under no limit. */
   abandon(): void {
     this.#onGathered = undefined
     this.#answers = []
   }
 }
 
+/** The call for one element. */
 class Part extends Call {
   readonly #gatherer: Gatherer
   readonly #index: number
@@ -51,7 +52,7 @@ class Part extends Call {
   }
 }
 
-/** Submits a call for each element, and gives the answers in the same order. `A` says what they can be. */
+/** Submits a call for each element, and passes all answers to `onGathered` in the same order. `A` is not checked. */
 export const gather = <T, A extends Answer = Outcome>(
   rootCall: RootCall,
   elements: ReadonlyArray<T>,

@@ -4,24 +4,24 @@ import type { Defaults } from "../formats/values.ts"
 import type { PendingWork } from "../support/pendingWork.ts"
 import type { Path } from "./path.ts"
 
-/** The keys that a face works on: the client's own, or those of a namespace. */
+/** The keys that a view works on: the client's own, or those of a namespace. */
 export interface Keyspace {
   readonly path: Path
-  /** Empty for the client's own keys. A nested namespace's name starts with its parent's. It has no blank. */
+  /** Empty for the client's own keys. A nested namespace's name starts with its parent's. It never contains a space. */
   readonly name: string
   readonly defaults: Defaults
-  /** What stands before the keys at this moment. Keys with it name the same items even after a flush. */
+  /** Reads the current key prefix. A key with this prefix still names the same item after the namespace is flushed. */
   readonly prefix: Effect.Effect<string, MemcachedError>
   readonly pendingWork: PendingWork
 }
 
-/** Names a key among those of all spaces, for the work that callers share. */
+/** Identifies a key across all keyspaces, for the loads, updates and lock waits that callers share. */
 export const idOf = ({ name }: Pick<Keyspace, "name">, key: string): string => `${name} ${key}`
 
-// By function, so that a copy of a view is still known, and a user's own client is not.
+// Keyed by the `delete` method, so that a copy of a view is recognised and a user's own client is not.
 const keyspaces = new WeakMap<object, Keyspace>()
 
-/** Notes the space of the views that have this `delete` method, which all views of one space share. */
+/** Records the keyspace for `keyspaceOf`. All views of one keyspace share the same `delete` function. */
 export const registerKeyspace = (methods: { readonly delete: object }, keyspace: Keyspace): void =>
   void keyspaces.set(methods.delete, keyspace)
 

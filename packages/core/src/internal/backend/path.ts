@@ -1,10 +1,14 @@
 /**
- * The waist of the client. There is one way to pass a command on: `submit` it with a `Call`, which is settled with the
- * answer. Every face, filter and batch is written against that, and `Backend.execute` is an adapter at the edge.
+ * `backend/` defines how a command travels through the client: it is submitted to a `Path` with a `Call`, and the call
+ * is later settled with the answer. Client methods, filters and batches all use this one interface.
  *
- * - A call is settled at most once, perhaps before `submit` returns. Only an abandoned call may never be.
- * - Commands for one key reach their server in the order of their submission.
- * - `settle` may run in a socket's read loop. It must not throw, and may submit more.
+ * - A call is settled at most once, perhaps before `submit` returns. Only an abandoned call may never be settled.
+ * - Commands for one key reach their server in the order in which they were submitted.
+ * - `settle` may run inside a socket's read loop. It must not throw, and it may submit more commands.
+ *
+ * This file has `Path` and the effects that submit to one. `call.ts` and `answers.ts` have the other core types, and
+ * `adapters.ts` converts to and from the public `Backend`. `gather.ts` and `slices.ts` run many commands. The rest is
+ * shared by several of the folders above.
  */
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
@@ -16,13 +20,13 @@ import { type Call, noTiming, RootCall, ChildCall } from "./call.ts"
 
 export interface Path {
   submit(command: Command, call: Call): void
-  /** A user's own `Backend` lies on it, which may give one key different items for different callers. */
+  /** True if it includes a user's `Backend`, which may return different items for one key to different callers. */
   readonly isOpaque: boolean
 }
 
 /**
- * Makes a command's whole life one `Effect.callback`. `toResult` runs where the answer arrives, and must not throw.
- * With `acceptsText`, a hit's value may come as a string.
+ * Submits a command and waits for its answer, in a single `Effect.callback`. `toResult` may run inside a socket's read
+ * loop, and must not throw. With `acceptsText`, a hit's value may be a string.
  */
 export const ask = <C extends Command, A, E, R>(
   path: Path,
@@ -36,7 +40,7 @@ export const ask = <C extends Command, A, E, R>(
     return rootCall
   })
 
-/** Gives a `toResult` that fails on an error and maps any other answer. */
+/** Builds a `toResult` for `ask` that fails on an error and maps any other answer with `f`. */
 export const orFail =
   <R extends Answer, A>(f: (answer: R) => A) =>
   (answer: R | MemcachedError): Effect.Effect<A, MemcachedError> =>
@@ -44,20 +48,20 @@ export const orFail =
 
 const replyOrFail = orFail(toReply)
 
-/** Sends a command, and gives its reply in the public form. */
+/** Sends a command, and returns its reply as `Backend.execute` would. */
 export const send = <C extends Command>(path: Path, command: C): Effect.Effect<Reply.To<C>, MemcachedError> =>
   ask(path, command, replyOrFail) as Effect.Effect<Reply.To<C>, MemcachedError>
 
-/** As `send`, with an error as one more case of the reply. */
+/** Like `send`, but returns an error as a value. */
 export const attempt = <C extends Keyed>(path: Path, command: C): Effect.Effect<Reply.To<C> | MemcachedError> =>
   ask(path, command, Effect.succeed) as Effect.Effect<Reply.To<C> | MemcachedError>
 
-/** A command, or the error that stands in its place. */
+/** A command, or the error that it was refused with. */
 export type CommandOrError = Keyed | MemcachedError
 
 const isCommand = (entry: CommandOrError): entry is Keyed => entry._tag !== "MemcachedError"
 
-/** Submits the commands as one batch. An error among them is its own outcome. */
+/** Submits the commands as one batch. An entry that is an error is not sent, and becomes the outcome at its index. */
 export const submitEach = (path: Path, entries: ReadonlyArray<CommandOrError>, call: Call): void => {
   if (entries.every(isCommand)) return path.submit({ _tag: "Batch", commands: entries }, call)
   const merge = new ChildCall(call.rootCall, (answer, timing) => {
@@ -69,9 +73,10 @@ export const submitEach = (path: Path, entries: ReadonlyArray<CommandOrError>, c
   path.submit({ _tag: "Batch", commands: entries.filter(isCommand) }, merge)
 }
 
+/** Changes a command, or refuses it by returning an error. */
 export type Rewrite = (command: Keyed) => CommandOrError
 
-/** Replaces or refuses keyed commands, alone or in a batch. */
+/** A path that applies `rewrite` to every keyed command, including those in a batch. */
 export const mapCommands = (next: Path, rewrite: Rewrite): Path => ({
   isOpaque: next.isOpaque,
   submit: (command, call) => {
@@ -84,7 +89,7 @@ export const mapCommands = (next: Path, rewrite: Rewrite): Path => ({
 
 const outcomesOrFail = orFail(({ outcomes }: Outcomes) => outcomes)
 
-/** The effect of `submitEach`. */
+/** `submitEach` as an effect. */
 export const sendEach = (
   path: Path,
   entries: ReadonlyArray<CommandOrError>,
@@ -96,7 +101,7 @@ export const sendEach = (
     return rootCall
   })
 
-/** One outcome for each of `count` commands. A failure of the whole call is the outcome of each. */
+/** One outcome for each of `count` commands. If the whole call failed, each command gets that error. */
 export const outcomePerCommand = (answer: Answer, count: number): ReadonlyArray<Outcome> =>
   answer._tag === "Batch"
     ? answer.outcomes
@@ -104,10 +109,10 @@ export const outcomePerCommand = (answer: Answer, count: number): ReadonlyArray<
       ? [answer as Outcome]
       : Array<Outcome>(count).fill(answer as Outcome)
 
-/** A lone command goes as itself, and not as a batch. */
+/** Wraps the commands in a batch, unless there is only one. */
 export const singleOrBatch = (commands: ReadonlyArray<Keyed>): Command =>
   commands.length === 1 ? commands[0]! : { _tag: "Batch", commands }
 
-/** Runs commands as one call, and gives each one's outcome. */
+/** Sends the commands as one call, and returns each one's outcome. For a long list use `attemptEach`. */
 export const attemptAll = (path: Path, commands: ReadonlyArray<Keyed>): Effect.Effect<ReadonlyArray<Outcome>> =>
   ask(path, singleOrBatch(commands), (answer) => Effect.succeed(outcomePerCommand(answer, commands.length)))

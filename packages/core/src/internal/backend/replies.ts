@@ -1,3 +1,4 @@
+/** Shared instances of the replies that carry no data, and constructors for common errors. */
 import * as Effect from "effect/Effect"
 import type { CasToken } from "../../CasToken.ts"
 import { make as makeError, type MemcachedError } from "../../MemcachedError.ts"
@@ -10,7 +11,7 @@ export const exists: Reply.Exists = { _tag: "Exists", placeholder: undefined }
 export const notFound: Reply.NotFound = { _tag: "NotFound" }
 export const done: Reply.Done = { _tag: "Done" }
 
-/** A server with CAS disabled gives 0, which is no token. */
+/** A server with CAS disabled returns 0, which is not a token. */
 export const toToken = (value: bigint): CasToken | undefined =>
   value === 0n ? undefined : (value.toString() as CasToken)
 
@@ -19,7 +20,7 @@ export const closed = (server?: string): MemcachedError =>
 
 export const noCas = (): MemcachedError => makeError("Unsupported", CAS_DISABLED)
 
-/** The failure of a step that came first, restated for a command that was therefore never sent. */
+/** Clears `mayHaveApplied` on a preparatory step's error, to report it for a command that was never sent. */
 export const asUnsent = (error: MemcachedError): MemcachedError =>
   error.mayHaveApplied
     ? makeError(error.reason._tag, error.reason.message, { server: error.server, cause: error.reason.cause })

@@ -1,4 +1,4 @@
-/** Marking an item stale, and keeping that mark on a value that is built on a stale one. */
+/** Marks an item stale, and keeps that mark when a compare-and-set replaces a stale value. */
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type { CasToken } from "../../CasToken.ts"
@@ -13,35 +13,36 @@ import { deleteOf } from "./commands.ts"
 import { type Path, send, outcomePerCommand } from "./path.ts"
 import { noCas } from "./replies.ts"
 
-const ATTEMPTS = 10
+const MAX_ATTEMPTS = 10
 
-/** A miss is marked with this, so that a server which cannot mark says so whether or not the item is there. */
-const NO_ITEM = String(MAX_U64) as CasToken
+/** Sent as the token after a miss, so that a server without stale marks is `Unsupported` for missing items too. */
+const UNUSED_TOKEN = String(MAX_U64) as CasToken
 
-/** The server counts whole seconds, so the time that it says is left may be too long by one. */
-const endsSooner = (lifetime: Lifetime, secondsLeft: number, now: number): boolean =>
+/** Whether `lifetime` would shorten the item's life. The server's `secondsLeft` may be one too high. */
+const expiresSooner = (lifetime: Lifetime, secondsLeft: number, now: number): boolean =>
   lifetime._tag !== "Forever" &&
   Math.ceil((lifetime._tag === "For" ? lifetime.millis : lifetime.epochMillis - now) / 1000) < secondsLeft - 1
 
-/** False on a miss. It reads first, because a lease placeholder that was marked would be served as an empty value. */
+/** Returns false on a miss. It reads first, because a placeholder marked stale would be served as an empty value. */
 export const markStale = Effect.fnUntraced(function* (path: Path, key: string, wanted: Lifetime | undefined) {
   let refusedToken: CasToken | undefined
-  for (let attempts = 0; attempts < ATTEMPTS; attempts++) {
+  for (let attempts = 0; attempts < MAX_ATTEMPTS; attempts++) {
     const found = yield* send(path, { _tag: "Gets", key })
     if (found._tag === "Miss" && found.placeholder !== undefined) {
-      // That load began before the change which this call announces.
+      // A load holds the lease and may have read the old data. Deleting its placeholder stops it from storing that.
       if ((yield* send(path, deleteOf(key, found.placeholder)))._tag !== "Exists") return false
       continue
     }
-    const token = found._tag === "Hit" ? found.token : NO_ITEM
+    const token = found._tag === "Hit" ? found.token : UNUSED_TOKEN
     if (token === undefined) return yield* failCounted(noCas())
 
     const isStale = found._tag === "Hit" && found.isStale === true
-    // Otherwise an item that is marked again and again would never expire.
-    const keepsExpiry = isStale && wanted && !endsSooner(wanted, found.ttl ?? Infinity, yield* Clock.currentTimeMillis)
+    // Never extend an item that is already stale, or one that is marked repeatedly would never expire.
+    const keepsExpiry =
+      isStale && wanted && !expiresSooner(wanted, found.ttl ?? Infinity, yield* Clock.currentTimeMillis)
     const lifetime = keepsExpiry ? undefined : wanted
     if (isStale && refusedToken !== undefined && token !== refusedToken) {
-      // Another caller has marked it since this call began, and that mark will do.
+      // Another caller has marked the item since this call began, so only the expiry is left to set.
       if (lifetime !== undefined) yield* send(path, { _tag: "Touch", key, lifetime })
       return true
     }
@@ -52,6 +53,7 @@ export const markStale = Effect.fnUntraced(function* (path: Path, key: string, w
   return yield* failCounted(MemcachedError.make("Contended", "Other writers kept changing the item."))
 })
 
+/** Marks a value that was just stored. Returns `stored`, or an error that says that the value may have been written. */
 const markAgain = (path: Path, key: string, stored: Outcome): Effect.Effect<Outcome> =>
   Effect.match(markStale(path, key, undefined), {
     onSuccess: () => stored,
@@ -67,12 +69,13 @@ const markAgain = (path: Path, key: string, stored: Outcome): Effect.Effect<Outc
       )
   })
 
-/** A token is remembered from its read to its write, which is seldom long. */
+/** The stale items read recently, by token and key. An entry is needed only from a read until its write. */
 export const makeStaleItems = (): BoundedMap<string, true> => new BoundedMap(20_000)
 
 /**
- * memcached clears the mark at a compare-and-set, though the new value is most likely built on the stale one. This path
- * notes the tokens of the stale items that it reads in `staleItems`, and marks what is stored under them again.
+ * memcached clears the stale mark on a compare-and-set, although the new value is probably derived from the stale one.
+ * This path records each stale item that it reads in `staleItems`, and marks the item again after a write with that
+ * token.
  */
 export const keepingStaleMarks = (next: Path, staleItems: BoundedMap<string, true>): Path => ({
   isOpaque: next.isOpaque,
@@ -99,7 +102,7 @@ export const keepingStaleMarks = (next: Path, staleItems: BoundedMap<string, tru
           unmarked.has(index) ? markAgain(next, commands[index]!.key, outcome) : Effect.succeed(outcome),
         { concurrency: "unbounded" }
       )
-      // In a fiber of its own, since the value is stored even if its caller has left.
+      // Not interrupted with the caller, because the value is already stored and must still be marked.
       Effect.runForkWith(call.rootCall.context)(marked).addObserver((exit) => {
         if (exit._tag === "Failure") return call.rootCall.crash(exit.cause)
         const all: Answer = command._tag === "Batch" ? { _tag: "Batch", outcomes: exit.value } : exit.value[0]!

@@ -1,8 +1,10 @@
+/**
+ * Attaches an item's CAS token to the error when a filter cannot decode it, so that exactly that item can be replaced.
+ */
 import type { CasToken } from "../../CasToken.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 
-/** The cause of an error about an item that a filter cannot read. The token lets a load replace that very item. */
-export class Unreadable extends Error {
+class Unreadable extends Error {
   readonly token: CasToken | undefined
 
   constructor(error: MemcachedError.MemcachedError, token: CasToken | undefined) {
@@ -11,7 +13,7 @@ export class Unreadable extends Error {
   }
 }
 
-/** Marks an error as being about the item that was read. One that may pass, such as a timeout, is not. */
+/** Attaches the token. A retryable error, such as a timeout, says nothing about the item and is returned unchanged. */
 export const unreadable = (
   error: MemcachedError.MemcachedError,
   token: CasToken | undefined
@@ -20,6 +22,6 @@ export const unreadable = (
     ? error
     : MemcachedError.make(error.reason._tag, error.reason.message, { cause: new Unreadable(error, token) })
 
-/** The token of the item that an error says cannot be read. */
+/** The token that `unreadable` attached, if any. */
 export const unreadableToken = ({ reason }: MemcachedError.MemcachedError): CasToken | undefined =>
   reason.cause instanceof Unreadable ? reason.cause.token : undefined

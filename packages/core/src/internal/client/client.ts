@@ -1,6 +1,9 @@
 /**
- * The faces of the client: they check arguments, apply codecs and shape results. Most methods are one command. Those
- * that take several are safe at every step, since other writers may come between any two.
+ * `client/` has the client methods. They check arguments, apply codecs and build results. Most send one command. Those
+ * that send several must be correct when another writer changes the key between any two of them.
+ *
+ * This file assembles the methods of `reads.ts`, `writes.ts`, `keyed.ts`, `servers.ts` and `scan.ts`. The writes build
+ * on `store.ts`, `storeMany.ts`, `concat.ts` and `counters.ts`.
  */
 import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
@@ -29,15 +32,15 @@ import { serverMethods } from "./servers.ts"
 import { writeMethods } from "./writes.ts"
 
 export interface ClientInternals {
-  /** What further methods must use, so that their writes outdate loads too. */
+  /** Methods added elsewhere must use this path, so that their writes also stop a load from storing an older value. */
   readonly path: Path
   readonly pendingWork: PendingWork
   readonly methods: <A>(codec: Codec<A>) => Methods<Client<A>>
 }
 
-/** The state that all views and namespaces of one client share, and the methods for each codec. */
+/** Creates the state that all views and namespaces of one client share, and the methods for each codec. */
 export const makeInternals = Effect.fnUntraced(function* (bare: Path): Effect.fn.Return<ClientInternals, never, Scope> {
-  // In this order, so that closing first waits for the work under way, and then stops the refreshes that are left.
+  // Finalizers run in reverse, so closing first waits for pending work and then stops the remaining refreshes.
   const refreshes = yield* Refreshes.make
   const pendingWork = yield* PendingWork.make
   const loading: LoadingState = {
@@ -60,10 +63,11 @@ export const makeInternals = Effect.fnUntraced(function* (bare: Path): Effect.fn
   }
 
   const internalsOf = (keyspace: Keyspace): ClientInternals => {
+    // Plain reads use the keyspace's path, reads of tokens add one wrapper, and writes add both.
     const tokenPath = keepingStaleMarks(keyspace.path, staleItems)
     const path = outdatingLoads(loading.loads, { ...keyspace, path: tokenPath })
-    const writing: Keyspace = { ...keyspace, path }
-    const untyped = { ...keyMethods(writing), ...serverMethods(path), scan: scanMethod(path) }
+    const forWrites: Keyspace = { ...keyspace, path }
+    const untyped = { ...keyMethods(forWrites), ...serverMethods(path), scan: scanMethod(path) }
     registerKeyspace(untyped, keyspace)
     return {
       path,
@@ -71,8 +75,8 @@ export const makeInternals = Effect.fnUntraced(function* (bare: Path): Effect.fn
       methods: (codec) => ({
         ...untyped,
         ...readMethods(keyspace, tokenPath, path, codec),
-        ...writeMethods(writing, codec),
-        ...updateMethods(updates, writing, codec),
+        ...writeMethods(forWrites, codec),
+        ...updateMethods(updates, forWrites, codec),
         ...loadMethods(loading, keyspace, codec),
         withTtl: (ttl) => viewOf(namespaces.withTtl(keyspace, ttl), codec),
         namespace: (name, options) => viewOf(namespaces.within(keyspace, name, options), codec)

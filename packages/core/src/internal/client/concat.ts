@@ -1,3 +1,4 @@
+/** `append` and `prepend`, including the cases in which memcached's reply does not say what happened. */
 import * as Bytes from "effect/Bytes"
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
@@ -9,7 +10,7 @@ import { send, type Path } from "../backend/path.ts"
 import { failCounted } from "../support/metrics.ts"
 import * as Utf8 from "../support/utf8.ts"
 
-const ATTEMPTS = 10
+const MAX_ATTEMPTS = 10
 
 /** Some servers have `append` but not `gets`. */
 const readItem = (path: Path, key: string) =>
@@ -17,24 +18,28 @@ const readItem = (path: Path, key: string) =>
     send(path, { _tag: "Get", key })
   )
 
-const holdsAt = (whole: Uint8Array, part: Uint8Array, start: number): boolean =>
+const matchesAt = (whole: Uint8Array, part: Uint8Array, start: number): boolean =>
   part.every((byte, index) => whole[start + index] === byte)
 
 /**
- * For a join that went unguarded, just after a lease placeholder was seen. The bare fragment must not stay to be read
- * as the value, and anything else must stay. True if the placeholder had been filled by the time of the join.
+ * Cleans up after a concat that was sent without a token and may have landed on a placeholder. If the item is now only
+ * the fragment, it is deleted, or it would be read as the whole value. Returns true if the placeholder had been filled
+ * first, so that the concat succeeded.
  */
-const takeBack = Effect.fnUntraced(function* (path: Path, { key, mode, value }: Command.Store) {
+const undoOnPlaceholder = Effect.fnUntraced(function* (path: Path, { key, mode, value }: Command.Store) {
   const item = yield* send(path, { _tag: "Gets", key })
   if (item._tag === "Miss") return false
   const fragment = Utf8.toBytes(value)
   const rest = item.value.length - fragment.length
-  if (!holdsAt(item.value, fragment, mode === "append" ? rest : 0)) return false
+  if (!matchesAt(item.value, fragment, mode === "append" ? rest : 0)) return false
   if (rest === 0 && item.token !== undefined) yield* send(path, deleteOf(key, item.token))
   return rest > 0
 })
 
-/** Writes the joined value whole, which either works or fails for the true reason. False if the item has changed. */
+/**
+ * Writes the whole concatenated value with a compare-and-set, which succeeds or fails with the real reason. Returns
+ * false if the item has changed.
+ */
 const rewrite = Effect.fnUntraced(function* (
   path: Path,
   { key, mode, value }: Command.Store,
@@ -46,7 +51,7 @@ const rewrite = Effect.fnUntraced(function* (
   const lifetime = remainingLifetime(item, askedAt)
   if (lifetime !== undefined && item.token !== undefined)
     return (yield* send(path, storeOver(key, item.token, { ...encodedValue, lifetime })))._tag === "Stored"
-  // An add that is born expired stores nothing, but is refused in words if there is no room for it.
+  // An add that has already expired stores nothing, but fails with a clear error if the value is too large.
   yield* send(path, storeOver(key, undefined, { ...encodedValue, lifetime: { _tag: "For", millis: 0 } }))
   return yield* failCounted(
     MemcachedError.make(
@@ -56,17 +61,20 @@ const rewrite = Effect.fnUntraced(function* (
   )
 })
 
-/** memcached answers as it answers a miss when the joined value has no room, or when the item lies on disk. */
+/**
+ * Returns false on a miss. memcached gives the same reply for a miss, for a result that is too large, and for an item
+ * that extstore has moved to disk, so a refusal is followed by a read.
+ */
 export const concat = Effect.fnUntraced(function* (path: Path, command: Command.Store) {
   let seen: Reply.Hit | undefined
-  for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
+  for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
     const reply = yield* send(path, command)
-    if (reply._tag === "Stored") return reply.ontoPlaceholder !== true || (yield* takeBack(path, command))
+    if (reply._tag === "Stored") return reply.ontoPlaceholder !== true || (yield* undoOnPlaceholder(path, command))
     if (reply._tag === "NotFound" && reply.isMiss === true) return false
     const askedAt = yield* Clock.currentTimeMillis
     const item = yield* readItem(path, command.key)
     if (item._tag === "Miss") return false
-    // The item may have been created after the refusal. One that stood there before and after was itself refused.
+    // The item may have been created after the refusal. If it has the same token before and after one, it was refused.
     const wasRefused = seen !== undefined && seen.token === item.token
     if (wasRefused && (yield* rewrite(path, command, item, askedAt))) return true
     seen = item

@@ -1,22 +1,22 @@
+/** `incr` and `decr`, including creating a counter and finding a lease placeholder in its place. */
 import * as Effect from "effect/Effect"
 import type * as Option from "effect/Option"
 import type * as Command from "../../Command.ts"
-import * as MemcachedError from "../../MemcachedError.ts"
+import { make as makeError, type MemcachedError } from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
 import { deleteOf, storeOver } from "../backend/commands.ts"
 import { ask, attempt, type Path, send } from "../backend/path.ts"
 import { failCounted } from "../support/metrics.ts"
 import { store } from "./store.ts"
 
-type Failure = MemcachedError.MemcachedError
-type Counted = Effect.Effect<Option.Option<bigint>, Failure>
+type Counted = Effect.Effect<Option.Option<bigint>, MemcachedError>
 
-const ATTEMPTS = 10
+const MAX_ATTEMPTS = 10
 
 const contended = (): Counted =>
-  failCounted(MemcachedError.make("Contended", "Other writers kept creating and deleting the counter."))
+  failCounted(makeError("Contended", "Other writers kept creating and deleting the counter."))
 
-/** Where the server cannot create a counter, an add does. If another writer's add wins, the count is repeated. */
+/** Creates the counter with an add, for a server that cannot do so itself. If another add wins, counts again. */
 const create = (path: Path, command: Command.Count, attempts: number): Counted => {
   const { initial, key, lifetime } = command
   if (initial === undefined) return Effect.succeedNone
@@ -27,32 +27,35 @@ const create = (path: Path, command: Command.Count, attempts: number): Counted =
   )
 }
 
-/** A lease placeholder is not a number to the server, but it is a miss to us. It may also have been filled by now. */
-const afterRefusal = (
+/**
+ * Handles `NotNumeric`. The server also says that of a placeholder, which is really a miss and may have been filled
+ * since. `seen` is the item that was read after the previous refusal.
+ */
+const afterNotNumeric = (
   path: Path,
   command: Command.Count,
-  error: Failure,
+  error: MemcachedError,
   attempts: number,
   seen?: Reply.Hit
 ): Counted =>
   Effect.flatMap(attempt(path, { _tag: "Gets", key: command.key }), (item): Counted => {
     if (item._tag === "Miss") {
       if (item.placeholder === undefined || command.initial !== undefined) return create(path, command, attempts)
-      // The load may have read the number from before the change that this call stands for.
+      // A load holds the lease and may have read the number before this change. Deleting its placeholder discards it.
       return Effect.flatMap(send(path, deleteOf(command.key, item.placeholder)), ({ _tag }) =>
         _tag !== "Exists" ? Effect.succeedNone : attempts === 0 ? contended() : count(path, command, attempts - 1)
       )
     }
-    // An item that stood there before and after a refusal was itself refused.
+    // The item had the same token before and after the refusal, so it really is not a number.
     if (item._tag === "MemcachedError" || (seen !== undefined && seen.token === item.token)) return Effect.fail(error)
     return attempts === 0 ? contended() : count(path, command, attempts - 1, item)
   })
 
-export const count = (path: Path, command: Command.Count, attempts = ATTEMPTS, seen?: Reply.Hit): Counted =>
+export const count = (path: Path, command: Command.Count, attempts = MAX_ATTEMPTS, seen?: Reply.Hit): Counted =>
   ask(path, command, (answer) => {
     if (answer._tag === "Counter") return Effect.succeedSome(answer.value)
     if (answer._tag === "NotFound") return create(path, command, attempts)
     return answer.reason._tag === "NotNumeric"
-      ? afterRefusal(path, command, answer, attempts, seen)
+      ? afterNotNumeric(path, command, answer, attempts, seen)
       : Effect.fail(answer)
   })

@@ -22,14 +22,14 @@ import type { AnyKeys, CasItem, Item } from "../support/shapes.ts"
 type Read = Command.Get | Command.Gets | Command.Getv | Command.GetAndTouch
 type Present = Found | Reply.Versioned
 
-/** The three forms of one kind of read: one key, all or nothing, and key by key. */
+/** The three forms of a read: one key, a batch that fails if any key does, and a batch with an outcome per key. */
 export interface Reader<I> {
   readonly one: (key: string) => Effect.Effect<Option.Option<I>, MemcachedError>
   readonly many: (keys: AnyKeys) => Effect.Effect<ReadonlyMap<string, I>, MemcachedError>
   readonly result: (keys: AnyKeys) => Effect.Effect<GetResult<unknown, I>, MemcachedError>
 }
 
-/** Runs one read. `shape` makes the result from the decoded item, adding what else the reply holds. */
+/** Builds a function that runs one read. `shape` makes the result from the decoded item and the reply. */
 const singleRead = <A, I>(
   path: Path,
   { acceptsText, decode }: Decoder<A>,
@@ -61,18 +61,18 @@ export const reader = <A, C extends Read, I>(
       const hits = new Map<string, I>()
       const misses = new Set<string>()
       const failures = new Map<string, MemcachedError>()
-      const undecoded: Array<MemcachedError> = []
+      const decodeErrors: Array<MemcachedError> = []
       const collect = (key: string, outcome: AnswerTo<Read> | MemcachedError): void => {
         if (outcome._tag === "Miss") return void misses.add(key)
         if (outcome._tag === "MemcachedError") return void failures.set(key, outcome)
         const item = decoder.decode(outcome)
         if (!("_tag" in item)) return void hits.set(key, toResult(item, outcome))
         failures.set(key, item)
-        undecoded.push(item)
+        decodeErrors.push(item)
       }
       const reads = inSlices<string, Read>(path, list, distinct(toCommand), collect, decoder.acceptsText)
       return Effect.flatMap(pendingWork?.track(reads) ?? reads, () =>
-        Effect.as(Effect.forEach(undecoded, recordError), { hits, misses, failures })
+        Effect.as(Effect.forEach(decodeErrors, recordError), { hits, misses, failures })
       )
     })
   }
@@ -92,7 +92,7 @@ const gets = (key: string): Command.Gets => ({ _tag: "Gets", key })
 
 type Methods = "get" | "getWithFlag" | "getMany" | "getResult" | "gets" | "getsMany" | "getsResult" | "getAndTouch"
 
-/** `tokenPath` is for the reads whose tokens may come back in a write, and `writePath` for `getAndTouch`. */
+/** Reads that return tokens use `tokenPath`. `getAndTouch` uses `writePath`, because it can remove the item. */
 export const readMethods = <A>(
   { path, pendingWork }: Keyspace,
   tokenPath: Path,

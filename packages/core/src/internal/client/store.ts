@@ -1,10 +1,11 @@
+/** Builds and sends one `Store` command, for all the write methods. */
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as CasResult from "../../CasResult.ts"
 import { isCasToken } from "../../CasToken.ts"
 import type { Codec } from "../../Codec.ts"
 import type * as Command from "../../Command.ts"
-import * as MemcachedError from "../../MemcachedError.ts"
+import { make as makeError, type MemcachedError } from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
 import { storeOver } from "../backend/commands.ts"
 import { send, type Path } from "../backend/path.ts"
@@ -13,7 +14,6 @@ import { checkToken, invalid } from "../support/arguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import type { StoreOptions } from "../support/shapes.ts"
 
-export type Failure = MemcachedError.MemcachedError
 export type StoreReply = Reply.To<Command.Store>
 
 const exists = CasResult.Exists()
@@ -31,14 +31,16 @@ export interface Encoding<A> {
   readonly defaults: Defaults
 }
 
-/** A token that is none is refused here, since as a `when` it could pass for "absent" or "present". */
+/**
+ * `toStore` with the condition from `options`. A `token` is checked first, or the string "absent" would be accepted.
+ */
 export const toConditionalStore = <A>(
   encoding: Encoding<A>,
   key: string,
   value: A,
   options: StoreOptions | undefined,
   returnToken: boolean
-): Command.Store | Failure => {
+): Command.Store | MemcachedError => {
   const token = options?.when === undefined ? options?.token : undefined
   return (
     (token === undefined ? undefined : checkToken(token)) ??
@@ -46,6 +48,7 @@ export const toConditionalStore = <A>(
   )
 }
 
+/** Checks the options and encodes the value. `when` is the method's condition, and `options.when` must not differ. */
 export const toStore = <A>(
   { codec, defaults }: Encoding<A>,
   key: string,
@@ -53,12 +56,12 @@ export const toStore = <A>(
   options: StoreOptions | undefined,
   when: StoreOptions["when"],
   returnToken: boolean
-): Command.Store | Failure => {
+): Command.Store | MemcachedError => {
   const mode = when === "absent" ? "add" : when === "present" ? "replace" : "set"
   const token = when === "absent" || when === "present" ? undefined : when
   if (token !== undefined && !isCasToken(token)) return invalid("when", '"absent", "present" or a CasToken', token)
   if (options?.when !== undefined && options.when !== when) {
-    return MemcachedError.make("InvalidArgument", "`when` is an option of `store` and `storeMany` only.")
+    return makeError("InvalidArgument", "`when` is an option of `store` and `storeMany` only.")
   }
   const encodedValue = encodeValue(codec, value, options, defaults)
   if ("_tag" in encodedValue) return encodedValue
@@ -74,23 +77,26 @@ export const toStore = <A>(
   }
 }
 
-/** Finishes an add that only a lease placeholder refused: it takes the placeholder's place. */
+/** If an add was refused only because of a lease placeholder, replaces the placeholder with a compare-and-set. */
 export const overPlaceholder = (
   path: Path,
   add: Command.Store,
   reply: StoreReply,
-  tries = 3
-): Effect.Effect<StoreReply, Failure> => {
+  attempts = 3
+): Effect.Effect<StoreReply, MemcachedError> => {
   if (reply._tag !== "Exists" || reply.placeholder === undefined) return Effect.succeed(reply)
-  if (tries === 0) return failCounted(MemcachedError.make("Contended", "Leases on this key kept coming and going."))
+  if (attempts === 0) return failCounted(makeError("Contended", "Leases on this key kept coming and going."))
   return Effect.flatMap(send(path, storeOver(add.key, reply.placeholder, add, add.returnToken)), (second) =>
     second._tag === "Stored"
       ? Effect.succeed(second)
-      : Effect.flatMap(send(path, add), (third) => overPlaceholder(path, add, third, tries - 1))
+      : Effect.flatMap(send(path, add), (third) => overPlaceholder(path, add, third, attempts - 1))
   )
 }
 
-export const store = (path: Path, command: Command.Store | Failure): Effect.Effect<StoreReply, Failure> => {
+export const store = (
+  path: Path,
+  command: Command.Store | MemcachedError
+): Effect.Effect<StoreReply, MemcachedError> => {
   if (command._tag === "MemcachedError") return failCounted(command)
   const call = send(path, command)
   return command.mode === "add" ? Effect.flatMap(call, (reply) => overPlaceholder(path, command, reply)) : call

@@ -5,7 +5,7 @@ import * as BatchResult from "../../BatchResult.ts"
 import type * as CasResult from "../../CasResult.ts"
 import * as Codec from "../../Codec.ts"
 import type * as Command from "../../Command.ts"
-import * as MemcachedError from "../../MemcachedError.ts"
+import { make as makeError, type MemcachedError } from "../../MemcachedError.ts"
 import { allOrNothing } from "../backend/allOrNothing.ts"
 import type { Keyspace } from "../backend/keyspace.ts"
 import type { Path } from "../backend/path.ts"
@@ -14,66 +14,62 @@ import { inSlices, SLICE_COMMANDS } from "../backend/slices.ts"
 import { invalid } from "../support/arguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import type { StoreOptions } from "../support/shapes.ts"
-import {
-  type Encoding,
-  type Failure,
-  overPlaceholder,
-  type StoreReply,
-  toCasResult,
-  toConditionalStore,
-  toStore
-} from "./store.ts"
+import { type Encoding, overPlaceholder, type StoreReply, toCasResult, toConditionalStore, toStore } from "./store.ts"
 
 type Entry<A> = { readonly key: string; readonly value: A } & StoreOptions
 
-/** An entry, with its command unless that is left until its slice is sent. */
-interface Slot<A> {
+/** An entry and its command. `command` is undefined if the entry is encoded only when its slice is sent. */
+interface PreparedEntry<A> {
   readonly key: string
   readonly entry: Entry<A>
-  readonly command: Command.Store | Failure | undefined
+  readonly command: Command.Store | MemcachedError | undefined
 }
 
-/** How one method's batch is read and encoded. */
-interface Form<A> {
+/** How `storeMany` or `setMany` reads and encodes its entries. `description` is for the error message. */
+interface EntryFormat<A> {
   readonly description: string
   readonly toEntry: (element: unknown) => Entry<A> | undefined
-  readonly encode: (entry: Entry<A>) => Command.Store | Failure
+  readonly encode: (entry: Entry<A>) => Command.Store | MemcachedError
 }
 
-const toSlots = <A>(form: Form<A>, elements: Iterable<unknown>): ReadonlyArray<Slot<A>> | Failure => {
-  const refuse = (): Failure => invalid("entries", `an iterable of ${form.description}`, elements)
+const prepareEntries = <A>(
+  format: EntryFormat<A>,
+  elements: Iterable<unknown>
+): ReadonlyArray<PreparedEntry<A>> | MemcachedError => {
+  const refuse = (): MemcachedError => invalid("entries", `an iterable of ${format.description}`, elements)
   if (!Predicate.isIterable(elements)) return refuse()
-  // Encoding all of a very large collection now would hold the event loop. But a generator may reuse what it yields.
+  // Encoding a large collection at once would block the event loop, so only its first slice is encoded now. Any other
+  // iterable is encoded in full, because a generator may reuse the object that it yields.
   const isCollection = Array.isArray(elements) || elements instanceof Set || elements instanceof Map
   const encodedNow = isCollection ? SLICE_COMMANDS : Infinity
-  const slots: Array<Slot<A>> = []
+  const batch: Array<PreparedEntry<A>> = []
   try {
     for (const element of elements) {
-      const entry = form.toEntry(element)
+      const entry = format.toEntry(element)
       if (entry === undefined) return refuse()
-      slots.push({ key: entry.key, entry, command: slots.length < encodedNow ? form.encode(entry) : undefined })
+      batch.push({ key: entry.key, entry, command: batch.length < encodedNow ? format.encode(entry) : undefined })
     }
   } catch (cause) {
-    return MemcachedError.make("InvalidArgument", "Reading `entries` threw, and nothing was stored.", { cause })
+    return makeError("InvalidArgument", "Reading `entries` threw, and nothing was stored.", { cause })
   }
-  return slots
+  return batch
 }
 
 const storeAll = <A>(
   path: Path,
-  form: Form<A>,
+  format: EntryFormat<A>,
   elements: Iterable<unknown>
-): Effect.Effect<BatchResult.BatchResult<CasResult.CasResult>, Failure> => {
-  const slots = toSlots(form, elements)
-  if ("_tag" in slots) return failCounted(slots)
+): Effect.Effect<BatchResult.BatchResult<CasResult.CasResult>, MemcachedError> => {
+  const batch = prepareEntries(format, elements)
+  if ("_tag" in batch) return failCounted(batch)
 
   return Effect.gen(function* () {
     const results = new Map<string, CasResult.CasResult>()
-    const failures = new Map<string, Failure>()
-    const adds = new Map<Slot<A>, Command.Store>()
+    const failures = new Map<string, MemcachedError>()
+    const adds = new Map<PreparedEntry<A>, Command.Store>()
     const refused: Array<readonly [Command.Store, StoreReply]> = []
-    const record = (key: string, outcome: StoreReply | Failure): void => {
-      // Of several entries for one key the last one answers, but a failure is never hidden.
+    const record = (key: string, outcome: StoreReply | MemcachedError): void => {
+      // If a key has several entries, the last one's result is reported, unless any of them failed.
       if (outcome._tag === "MemcachedError") {
         results.delete(key)
         failures.set(key, outcome)
@@ -81,15 +77,15 @@ const storeAll = <A>(
     }
     yield* inSlices(
       path,
-      slots,
-      (slot) => {
-        const command = slot.command ?? form.encode(slot.entry)
-        if (command._tag === "Store" && command.mode === "add") adds.set(slot, command)
+      batch,
+      (prepared) => {
+        const command = prepared.command ?? format.encode(prepared.entry)
+        if (command._tag === "Store" && command.mode === "add") adds.set(prepared, command)
         return command
       },
-      (slot, outcome) => {
-        record(slot.key, outcome)
-        if (outcome._tag === "Exists" && outcome.placeholder !== undefined) refused.push([adds.get(slot)!, outcome])
+      (prepared, outcome) => {
+        record(prepared.key, outcome)
+        if (outcome._tag === "Exists" && outcome.placeholder !== undefined) refused.push([adds.get(prepared)!, outcome])
       }
     )
     const finish = ([add, reply]: (typeof refused)[number]) =>
@@ -103,15 +99,15 @@ export const batchWriteMethods = <A>(
   { path, pendingWork }: Keyspace,
   encoding: Encoding<A>
 ): Pick<Client<A>, "storeMany" | "setMany"> => {
-  /** Checks the options of a whole batch, by a write that is never sent. */
-  const sample = (options: StoreOptions | undefined, when: StoreOptions["when"]) =>
+  /** Checks the options of a whole batch, by building a command that is never sent. */
+  const checkOptions = (options: StoreOptions | undefined, when: StoreOptions["when"]) =>
     toStore({ ...encoding, codec: Codec.string }, "", "", options, when, false)
 
   return {
     storeMany: (entries, given?: Omit<StoreOptions, "token">) => {
       // `Effect.forEach(batches, client.storeMany)` passes an index.
       const options = typeof given === "number" ? undefined : given
-      const common = sample(options, options?.when)
+      const common = checkOptions(options, options?.when)
       if (common._tag === "MemcachedError") return failCounted(common)
       const withExpiry = { ...encoding, defaults: { flags: 0, lifetime: common.lifetime } }
       const withOptions = (entry: Entry<A>): Entry<A> =>
@@ -122,24 +118,24 @@ export const batchWriteMethods = <A>(
               flags: entry.flags ?? options.flags,
               when: entry.when ?? (entry.token === undefined ? options.when : undefined)
             }
-      const form: Form<A> = {
+      const format: EntryFormat<A> = {
         description: "{ key, value }",
         toEntry: (element) => (Predicate.isObject(element) ? (element as unknown as Entry<A>) : undefined),
         encode: (entry) => toConditionalStore(withExpiry, entry.key, entry.value, withOptions(entry), true)
       }
-      return pendingWork.track(storeAll(path, form, entries))
+      return pendingWork.track(storeAll(path, format, entries))
     },
     setMany: (entries, options) => {
-      const common = sample(options, undefined)
+      const common = checkOptions(options, undefined)
       if (common._tag === "MemcachedError") return failCounted(common)
-      const form: Form<A> = {
+      const format: EntryFormat<A> = {
         description: "[key, value] pairs",
         toEntry: (element) =>
           Array.isArray(element) && element.length === 2 ? { key: element[0], value: element[1] } : undefined,
         encode: ({ key, value }) => toStore(encoding, key, value, options, undefined, false)
       }
       return pendingWork.track(
-        Effect.asVoid(Effect.flatMap(allOrNothing(storeAll(path, form, entries)), BatchResult.orFail))
+        Effect.asVoid(Effect.flatMap(allOrNothing(storeAll(path, format, entries)), BatchResult.orFail))
       )
     }
   }

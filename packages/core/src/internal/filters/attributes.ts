@@ -21,7 +21,7 @@ const NAMES = {
 
 const MODES: ReadonlySet<string> = new Set(["set", "add", "replace", "append", "prepend"])
 
-/** A command's name. The command has not been checked yet. */
+/** A command's operation name. Telemetry runs before the argument checks, so the command may be malformed. */
 export const operationOf = (command: Command.Command): string => {
   switch (command._tag) {
     case "Get":

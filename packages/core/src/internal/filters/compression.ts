@@ -25,8 +25,8 @@ const overloaded = (): MemcachedError.MemcachedError =>
   )
 
 /**
- * Compresses large values on the way in and restores them on the way out. Callers never see the flag bit. `limitSize`
- * is applied last, as the size that counts is the compressed one.
+ * Compresses large values on writes and decompresses them on reads. Callers never see the flag bit. `limitSize` is
+ * applied last, because the limit is on the compressed size.
  */
 export const withCompression = (
   next: Path,
@@ -39,16 +39,16 @@ export const withCompression = (
   const order = new KeyOrder()
   let waitingBytes = 0
 
-  // A UTF-16 code unit takes at most three bytes, which spares counting those of most values.
+  // A UTF-16 code unit takes at most three bytes, so most values need no exact byte count.
   const isLarge = (command: Command.Command): command is Command.Store | Command.Upsert =>
     carriesValue(command) && command.value.length * 3 >= threshold && Utf8.byteLength(command.value) >= threshold
 
-  const deflate = (command: Command.Keyed): Effect.Effect<CommandOrError> => {
+  const compressIfLarge = (command: Command.Keyed): Effect.Effect<CommandOrError> => {
     if (!isLarge(command)) return Effect.succeed(command)
     const bytes = Utf8.toBytes(command.value)
-    const smallest = (value: Uint8Array): Command.Keyed =>
+    const smaller = (value: Uint8Array): Command.Keyed =>
       value.length < bytes.length ? { ...command, value, flags: (command.flags | flag) >>> 0 } : command
-    return toOutcome(Effect.map(compress(bytes), smallest))
+    return toOutcome(Effect.map(compress(bytes), smaller))
   }
 
   const send = (command: Command.Command, call: Call): void => {
@@ -56,27 +56,30 @@ export const withCompression = (
     else (command._tag === "Batch" ? limited : next).submit(command, new DecompressingCall(call, compression))
   }
 
-  const passOn = (command: Command.Command, entries: ReadonlyArray<CommandOrError>, call: Call): void => {
+  const sendCompressed = (command: Command.Command, entries: ReadonlyArray<CommandOrError>, call: Call): void => {
     if (command._tag === "Batch") return submitEach(limited, entries, new DecompressingCall(call, compression))
     const entry = entries[0] ?? command
     if (entry._tag === "MemcachedError") call.settle(entry, noTiming)
     else send(entry, call)
   }
 
-  const wait = (command: Command.Command, call: Call): void => {
+  // Compression is asynchronous. A command with nothing to compress also comes here if it must not overtake one.
+  const compressInOrder = (command: Command.Command, call: Call): void => {
     const { rootCall } = call
     const commands = commandsOf(command)
     const bytes = commands.reduce((sum, each) => sum + (carriesValue(each) ? each.value.length : 0), 0)
     if (bytes > 0 && waitingBytes > DEFAULT_PENDING_BYTES) return call.settle(overloaded(), noTiming)
     waitingBytes += bytes
     const end = pendingWork.begin()
-    const fiber = Effect.runForkWith(rootCall.context)(Effect.forEach(commands, deflate, { concurrency: CONCURRENCY }))
+    const fiber = Effect.runForkWith(rootCall.context)(
+      Effect.forEach(commands, compressIfLarge, { concurrency: CONCURRENCY })
+    )
     rootCall.onAbandon({ abandon: () => fiber.interruptUnsafe() })
-    const deflated = new Promise<Exit.Exit<ReadonlyArray<CommandOrError>>>((resolve) => fiber.addObserver(resolve))
-    order.enqueue(keysOf(command), deflated, (exit) => {
+    const compressed = new Promise<Exit.Exit<ReadonlyArray<CommandOrError>>>((resolve) => fiber.addObserver(resolve))
+    order.enqueue(keysOf(command), compressed, (exit) => {
       waitingBytes -= bytes
       try {
-        if (Exit.isSuccess(exit)) passOn(command, exit.value, call)
+        if (Exit.isSuccess(exit)) sendCompressed(command, exit.value, call)
         else rootCall.crash(exit.cause)
       } catch (defect) {
         rootCall.crash(Cause.die(defect))
@@ -90,8 +93,8 @@ export const withCompression = (
     submit: (command, call) => {
       const needsWork = command._tag === "Batch" ? command.commands.some(isLarge) : isLarge(command)
       const mustWait =
-        needsWork || (!order.isEmpty && command._tag !== "Locate" && order.ahead(keysOf(command)).length > 0)
-      if (mustWait) wait(command, call)
+        needsWork || (!order.isEmpty && command._tag !== "Locate" && order.waitsFor(keysOf(command)).length > 0)
+      if (mustWait) compressInOrder(command, call)
       else send(command, call)
     }
   }

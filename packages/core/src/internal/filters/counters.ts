@@ -1,3 +1,4 @@
+/** Keeps the per-command metrics: calls, hits, misses, CAS conflicts and durations. */
 import * as Context from "effect/Context"
 import * as Metric from "effect/Metric"
 import type * as Command from "../../Command.ts"
@@ -13,8 +14,8 @@ import { Histogram, register } from "./histogram.ts"
 // Clients with the same registry and attributes share their series, and so their counters.
 const countersBy = new WeakMap<Metric.MetricRegistry, Map<string, Counters>>()
 
-/** Servers may come and go for ever. Past this many series for one operation, new ones name no server. */
-const MOST_SERIES = 1000
+/** Bounds the series when servers keep changing. Past this many for one operation, new series omit the server. */
+const MAX_SERIES = 1000
 
 const hasToken = (command: Command.Command): boolean =>
   (command._tag === "Store" || command._tag === "Delete") && command.token !== undefined
@@ -25,10 +26,10 @@ class Operation implements Observer {
   readonly #counters: Counters
   /** By server, followed by the error type if there is one. */
   readonly #durations = new Map<string, Histogram>()
-  /** Replies that come together share one `Timing`, and enter the histograms together. */
-  #runTiming: Timing | undefined
-  #runDuration: Histogram | undefined
-  #runLength = 0
+  /** Consecutive replies with the same `Timing` are counted here, and added to the histograms at once by `flush`. */
+  #bufferedTiming: Timing | undefined
+  #bufferedHistogram: Histogram | undefined
+  #bufferedCount = 0
 
   constructor(name: string, counters: Counters) {
     this.name = name
@@ -41,26 +42,26 @@ class Operation implements Observer {
   }
 
   time(answer: Answer, error: MemcachedError | undefined, timing: Timing): void {
-    if (error === undefined && timing === this.#runTiming) return void this.#runLength++
-    this.endRun()
-    this.#runDuration = this.#duration(serverOf(answer, timing), error?.reason._tag)
-    this.#runTiming = timing
-    this.#runLength = 1
-    if (error !== undefined) this.endRun()
+    if (error === undefined && timing === this.#bufferedTiming) return void this.#bufferedCount++
+    this.flush()
+    this.#bufferedHistogram = this.#duration(serverOf(answer, timing), error?.reason._tag)
+    this.#bufferedTiming = timing
+    this.#bufferedCount = 1
+    if (error !== undefined) this.flush()
   }
 
-  endRun(): void {
-    if (this.#runTiming === undefined) return
-    this.#counters.latency.add(this.#runTiming.millis, this.#runLength)
-    this.#runDuration!.add(this.#runTiming.millis, this.#runLength)
-    this.#runTiming = undefined
+  flush(): void {
+    if (this.#bufferedTiming === undefined) return
+    this.#counters.latency.add(this.#bufferedTiming.millis, this.#bufferedCount)
+    this.#bufferedHistogram!.add(this.#bufferedTiming.millis, this.#bufferedCount)
+    this.#bufferedTiming = undefined
   }
 
   #duration(server: string | undefined, errorType: string | undefined): Histogram {
     const id = errorType === undefined ? (server ?? "") : `${server ?? ""} ${errorType}`
     const known = this.#durations.get(id)
     if (known !== undefined) return known
-    if (server !== undefined && this.#durations.size >= MOST_SERIES) return this.#duration(undefined, errorType)
+    if (server !== undefined && this.#durations.size >= MAX_SERIES) return this.#duration(undefined, errorType)
     const attributes: Record<string, string> = { "db.operation.name": this.name }
     if (errorType !== undefined) attributes["error.type"] = errorType
     if (server !== undefined) for (const [name, value] of serverAttributes(server)) attributes[name] = String(value)
@@ -82,7 +83,7 @@ export class Counters {
   readonly #context: Context.Context<never>
   readonly latency = new Histogram(MemcachedMetrics.latency)
   readonly #operations = new Map<string, Operation>()
-  #latest: Operation | undefined
+  #lastOperation: Operation | undefined
 
   static of(context: Context.Context<never>): Counters {
     const registry = Context.get(context, Metric.MetricRegistry)
@@ -101,11 +102,13 @@ export class Counters {
     )
   }
 
-  /** Counts a call, and gives the observer for its answer. */
+  /** Counts a call, and returns the observer for its answer. */
   begin(command: Command.Command, caller: Caller): Observer {
     this.#calls++
     const name = operationOf(command)
-    const operation = this.#latest?.name === name ? this.#latest : (this.#latest = this.#operation(name))
+    const operation =
+      this.#lastOperation?.name === name ? this.#lastOperation : (this.#lastOperation = this.#operation(name))
+    // Most commands can share one observer, since counting their answers does not need the command.
     if ("key" in command && command._tag !== "Lease" && !hasToken(command)) return operation
     return {
       observe: (answer, timing) => {
@@ -143,7 +146,7 @@ export class Counters {
 
   #registerTimes(metric: Metric.Metric<number, Metric.HistogramState>, histogram: Histogram): void {
     register(metric, this.#context, () => {
-      for (const operation of this.#operations.values()) operation.endRun()
+      for (const operation of this.#operations.values()) operation.flush()
       return histogram.state
     })
   }

@@ -7,13 +7,13 @@ import { Call, type Timing } from "../backend/call.ts"
 import { unreadable } from "../backend/unreadable.ts"
 import * as Utf8 from "../support/utf8.ts"
 
-/** Values of one batch that are worked on at a time. */
+/** How many values of one batch are compressed or decompressed at a time. */
 export const CONCURRENCY = 4
 
 const isCompressed = (answer: Answer, flag: number): answer is Found | Reply.Versioned =>
   (answer._tag === "Hit" || answer._tag === "Versioned") && (answer.flags & flag) !== 0
 
-const inflate = (outcome: Outcome, { decompress, flag }: Compression): Effect.Effect<Outcome> =>
+const decompressOne = (outcome: Outcome, { decompress, flag }: Compression): Effect.Effect<Outcome> =>
   isCompressed(outcome, flag)
     ? Effect.match(
         Effect.suspend(() => decompress(Utf8.toBytes(outcome.value))),
@@ -24,13 +24,13 @@ const inflate = (outcome: Outcome, { decompress, flag }: Compression): Effect.Ef
       )
     : Effect.succeed(outcome)
 
-const inflateAll = (all: ReadonlyArray<Outcome>, compression: Compression): Effect.Effect<Answer> =>
+const decompressAll = (all: ReadonlyArray<Outcome>, compression: Compression): Effect.Effect<Answer> =>
   Effect.map(
-    Effect.forEach(all, (each) => inflate(each, compression), { concurrency: CONCURRENCY }),
+    Effect.forEach(all, (each) => decompressOne(each, compression), { concurrency: CONCURRENCY }),
     (outcomes) => ({ _tag: "Batch", outcomes })
   )
 
-/** Stands in for a call, and restores the compressed values in its answer. */
+/** Wraps a call, and decompresses the values in its answer. */
 export class DecompressingCall extends Call {
   declare private readonly call: Call
   declare private readonly compression: Compression
@@ -43,7 +43,7 @@ export class DecompressingCall extends Call {
 
   protected receive(answer: Answer, timing: Timing): void {
     const { call, compression } = this
-    if (isCompressed(answer, compression.flag)) answerWith(call, inflate(answer, compression), timing.millis)
+    if (isCompressed(answer, compression.flag)) answerWith(call, decompressOne(answer, compression), timing.millis)
     else if (answer._tag === "Batch") this.receiveBatch(answer, timing)
     else call.settle(answer, timing)
   }
@@ -51,6 +51,6 @@ export class DecompressingCall extends Call {
   private receiveBatch(answer: Outcomes, timing: Timing): void {
     const { call, compression } = this
     if (!answer.outcomes.some((each) => isCompressed(each, compression.flag))) call.settle(answer, timing)
-    else answerWith(call, inflateAll(answer.outcomes, compression), timing.millis)
+    else answerWith(call, decompressAll(answer.outcomes, compression), timing.millis)
   }
 }

@@ -1,6 +1,11 @@
 /**
- * Filters take a path and give a path: telemetry, then these guards, then compression, then the size limit. Past the
- * guards a command is well formed, so nothing that a caller passes can become a second command on the wire.
+ * `filters/` has the paths that `Backend.withFilters` wraps around every backend. From the outside in:
+ *
+ * - `telemetry.ts`: metrics (`counters.ts`) and spans (`tracing.ts`).
+ * - This file and `keys.ts`: argument and key checks. A command that passes them is well formed, so no input can inject
+ *   a second command on the wire.
+ * - `compression.ts` and `decompression.ts`, if compression is on.
+ * - `sizeLimit`, in this file.
  */
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
@@ -36,8 +41,7 @@ const problemWith = (command: Command.Keyed): MemcachedError.MemcachedError | un
   }
 }
 
-// `sizes_enable` and `sizes_disable` are answered without an END, which would hold up every later reply. So
-// is `noreply`.
+// `sizes_enable`, `sizes_disable` and a trailing `noreply` get no END, which would block every later reply.
 const isStatsArgs = (args: unknown): boolean =>
   typeof args === "string" && args.length <= 100 && /^(\w+( \w+)*)?$/.test(args) && !/^sizes_|\bnoreply$/.test(args)
 
@@ -60,7 +64,7 @@ export const sizeLimit = (itemSize: number): Rewrite => {
   }
 }
 
-/** One pass checks a command, rewrites its key and checks its value. */
+/** Checks each command's arguments, rewrites its key and checks its value, in one pass. */
 export const withGuards = (next: Path, rewriteKey: Rewrite, checkValue: Rewrite): Path => {
   const guard: Rewrite = (command) => {
     const rewritten = problemWith(command) ?? rewriteKey(command)

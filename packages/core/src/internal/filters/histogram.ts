@@ -2,28 +2,28 @@ import * as Context from "effect/Context"
 import { constVoid } from "effect/Function"
 import * as Metric from "effect/Metric"
 
-/** Has a registry read a metric's state from `get`, whenever it is asked. */
+/** Registers a metric whose state the registry reads from `get` on demand. */
 export const register = <State>(
   metric: Metric.Metric<number, State>,
   context: Context.Context<never>,
   get: () => State
 ): void => void Metric.registerUnsafe(metric, context, { get, update: constVoid, modify: constVoid })
 
-/** A histogram of times that takes many equal ones in one step. */
+/** A histogram of durations that can add many equal samples in one step. */
 export class Histogram {
   readonly #state: { buckets: Array<[number, number]>; count: number; min: number; max: number; sum: number }
 
-  /** It has the buckets of `metric`. */
+  /** Uses the bucket boundaries of `metric`. */
   constructor(metric: Metric.Histogram<number>) {
     const empty = metric.valueUnsafe(Context.make(Metric.MetricRegistry, new Map()))
     this.#state = { ...empty, buckets: empty.buckets.map(([bound]) => [bound, 0]) }
   }
 
-  add(millis: number, times: number): void {
+  add(millis: number, count: number): void {
     const [state, seconds] = [this.#state, millis / 1000]
-    for (const bucket of state.buckets) if (seconds <= bucket[0]) bucket[1] += times
-    state.count += times
-    state.sum += seconds * times
+    for (const bucket of state.buckets) if (seconds <= bucket[0]) bucket[1] += count
+    state.count += count
+    state.sum += seconds * count
     state.min = Math.min(state.min, seconds)
     state.max = Math.max(state.max, seconds)
   }

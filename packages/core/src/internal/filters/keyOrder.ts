@@ -1,29 +1,32 @@
-/** Stands for every key, as `flush_all` does. */
+/** The key of a command that affects all keys, such as `flush_all`. */
 export const EVERY_KEY = Symbol("every key")
 
 export type KeyOrAll = string | typeof EVERY_KEY
 
-/** Keeps the commands for each key in order, while some of them take time to prepare. Other keys do not wait. */
+/** Keeps each key's commands in order while some of them are being compressed. Other keys do not wait. */
 export class KeyOrder {
-  /** For each place, when the last in its line has gone. */
+  /** For each key, a promise that resolves when its last queued command has been sent. */
   readonly #last = new Map<KeyOrAll, Promise<void>>()
 
   get isEmpty(): boolean {
     return this.#last.size === 0
   }
 
-  /** What a command for these places must wait for. */
-  ahead(keys: ReadonlyArray<KeyOrAll>): ReadonlyArray<Promise<void>> {
+  /** The promises that a command on these keys must wait for. */
+  waitsFor(keys: ReadonlyArray<KeyOrAll>): ReadonlyArray<Promise<void>> {
     const concerned = keys.includes(EVERY_KEY) ? [...this.#last.keys()] : ([...keys, EVERY_KEY] as const)
     return [...new Set(concerned.flatMap((key) => this.#last.get(key) ?? []))]
   }
 
-  /** A promise's callback keeps its caller's async context, and a long line does not deepen the stack. */
-  enqueue<A>(keys: ReadonlyArray<KeyOrAll>, prepared: Promise<A>, go: (prepared: A) => void): void {
-    const gone: Promise<void> = Promise.all([prepared, ...this.ahead(keys)]).then(([value]) => {
-      for (const key of keys) if (this.#last.get(key) === gone) this.#last.delete(key)
-      go(value)
+  /**
+   * Calls `send` once `prepared` has resolved and the earlier commands on these keys have been sent. Promises keep the
+   * caller's async context, and a long queue does not deepen the stack.
+   */
+  enqueue<A>(keys: ReadonlyArray<KeyOrAll>, prepared: Promise<A>, send: (prepared: A) => void): void {
+    const sent: Promise<void> = Promise.all([prepared, ...this.waitsFor(keys)]).then(([value]) => {
+      for (const key of keys) if (this.#last.get(key) === sent) this.#last.delete(key)
+      send(value)
     })
-    for (const key of keys) this.#last.set(key, gone)
+    for (const key of keys) this.#last.set(key, sent)
   }
 }

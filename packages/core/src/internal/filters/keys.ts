@@ -6,14 +6,14 @@ import { MAX_KEY_BYTES } from "../support/limits.ts"
 import * as Utf8 from "../support/utf8.ts"
 
 const HASHED = "#hash:"
-const LONGEST_HASHED_KEY = HASHED.length + 64
+const MAX_HASHED_KEY_BYTES = HASHED.length + 64
 
 const NOT_PLAIN = /[^!-~]/
 const FORBIDDEN = /[ \p{Cc}\p{Cs}]/u
 
 /** Says what is wrong with a key, without quoting it: messages end up in logs and spans. */
-const problemWith = (key: string, room: number): string | undefined => {
-  if (key.length <= room && !NOT_PLAIN.test(key)) return key === "" ? "is empty" : undefined
+const problemWith = (key: string, maxBytes: number): string | undefined => {
+  if (key.length <= maxBytes && !NOT_PLAIN.test(key)) return key === "" ? "is empty" : undefined
   const forbidden = FORBIDDEN.exec(key)
   if (forbidden !== null) {
     const code = key.charCodeAt(forbidden.index)
@@ -21,39 +21,45 @@ const problemWith = (key: string, room: number): string | undefined => {
     return `has ${what} at index ${forbidden.index}`
   }
   const size = Utf8.byteLength(key)
-  if (size <= room) return undefined
-  return `has ${size} bytes, over the limit of ${room}${room < MAX_KEY_BYTES ? ` (a key may have ${MAX_KEY_BYTES} with its prefix)` : ""}`
+  if (size <= maxBytes) return undefined
+  return `has ${size} bytes, over the limit of ${maxBytes}${maxBytes < MAX_KEY_BYTES ? ` (a key may have ${MAX_KEY_BYTES} with its prefix)` : ""}`
 }
 
-const problemWithScan = (fault: string | undefined, hashesKeys: boolean): MemcachedError.MemcachedError | undefined => {
+const problemWithScan = (
+  keyProblem: string | undefined,
+  hashesKeys: boolean
+): MemcachedError.MemcachedError | undefined => {
   if (hashesKeys)
     return MemcachedError.make("Unsupported", "A hashed key cannot be listed. Scan with a client without `hashKeys`.")
-  return fault === undefined ? undefined : MemcachedError.make("InvalidKey", `The scan's prefix ${fault}.`)
+  return keyProblem === undefined ? undefined : MemcachedError.make("InvalidKey", `The scan's prefix ${keyProblem}.`)
 }
 
-/** Checks every key, hashes the bad ones if there is a `digest`, and puts the prefix in front. */
+/** Builds the rewrite that checks a key, hashes an invalid one if there is a `digest`, and adds the prefix. */
 export const keyRewrite = (
   prefix: string,
   digest: ((text: string) => string) | undefined
 ): Effect.Effect<Rewrite, MemcachedError.MemcachedError> => {
-  const longestPrefix = MAX_KEY_BYTES - (digest === undefined ? 1 : LONGEST_HASHED_KEY)
+  const maxPrefixBytes = MAX_KEY_BYTES - (digest === undefined ? 1 : MAX_HASHED_KEY_BYTES)
   const problem =
-    typeof prefix !== "string" ? "is not a string" : prefix === "" ? undefined : problemWith(prefix, longestPrefix)
+    typeof prefix !== "string" ? "is not a string" : prefix === "" ? undefined : problemWith(prefix, maxPrefixBytes)
   if (problem !== undefined) return Effect.fail(MemcachedError.make("InvalidArgument", `\`keyPrefix\` ${problem}.`))
-  const room = MAX_KEY_BYTES - Utf8.byteLength(prefix)
+  const maxBytes = MAX_KEY_BYTES - Utf8.byteLength(prefix)
 
   return Effect.succeed((command) => {
     const { key } = command
     if (typeof key !== "string") return notAKey(key)
-    const fault = problemWith(key, room)
+    const keyProblem = problemWith(key, maxBytes)
     if (command._tag === "Scan")
-      return problemWithScan(key === "" ? undefined : fault, digest !== undefined) ?? { ...command, key: prefix + key }
-    // A key that looks hashed is hashed too, or it could name another key's item. JSON keeps lone surrogates apart.
-    if (digest !== undefined && (fault !== undefined || key.startsWith(HASHED))) {
+      return (
+        problemWithScan(key === "" ? undefined : keyProblem, digest !== undefined) ?? { ...command, key: prefix + key }
+      )
+    // A key that looks hashed is hashed too, or it could collide with another key's hash. `JSON.stringify` escapes lone
+    // surrogates, which UTF-8 would all turn into the same character.
+    if (digest !== undefined && (keyProblem !== undefined || key.startsWith(HASHED))) {
       return { ...command, key: prefix + HASHED + digest(JSON.stringify(key)) }
     }
-    if (fault !== undefined)
-      return MemcachedError.make("InvalidKey", `The key ${fault}. Change it, or set \`hashKeys\`.`)
+    if (keyProblem !== undefined)
+      return MemcachedError.make("InvalidKey", `The key ${keyProblem}. Change it, or set \`hashKeys\`.`)
     return prefix === "" ? command : { ...command, key: prefix + key }
   })
 }

@@ -11,6 +11,7 @@ import type { Path } from "../backend/path.ts"
 import { Counters } from "./counters.ts"
 import { CallSpan, isTraced } from "./tracing.ts"
 
+/** Commands that do no I/O get no span and no metrics. */
 const isLocal = (command: Command.Command): boolean =>
   command._tag === "Locate" ||
   command._tag === "Health" ||
@@ -26,7 +27,7 @@ export const withTelemetry = (next: Path, context: Context<never>, captureKeys: 
     return isTraced(rootCall) ? new CallSpan(tracing, command, rootCall, counter) : counter
   }
 
-  /** A scan is answered at once with a stream. Its span and its duration are those of reading that stream. */
+  /** A scan is answered at once with a stream, so its span and duration cover the reading of that stream instead. */
   const scan = (command: Command.Scan, call: Call): void => {
     const childCall = new ChildCall(call.rootCall, (answer, timing) => {
       if (answer._tag !== "Scanned") return call.observedBy(observerOf(command, call.rootCall)).settle(answer, timing)

@@ -1,4 +1,4 @@
-/** Client spans with OpenTelemetry's database attributes. A span starts at submission, and ends with no value in it. */
+/** Client spans with OpenTelemetry's database attributes. A span starts at submission, and never records a value. */
 import * as Cause from "effect/Cause"
 import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
@@ -22,7 +22,7 @@ import {
 import type { Path } from "../backend/path.ts"
 import { operationOf, serverAttributes } from "./attributes.ts"
 
-/** Effect's default tracer exports nothing, so spans for it would be work for nobody. */
+/** False under Effect's default tracer, which exports nothing. */
 export const isTraced = ({ cache }: Caller): boolean =>
   cache.tracer !== undefined &&
   cache.span?.sampled === true &&
@@ -32,7 +32,7 @@ export const isTraced = ({ cache }: Caller): boolean =>
 const nowIn = (context: Context.Context<never>): bigint =>
   Context.get(context, References.TracerTimingEnabled) ? Context.get(context, Clock.Clock).currentTimeNanosUnsafe() : 0n
 
-/** As `Effect.makeSpan` does it, which needs a fiber. */
+/** Does what `Effect.makeSpan` does, without needing a fiber. */
 const startSpan = (name: string, { cache, context }: Caller): Tracer.Span => {
   const span = cache.tracer!.span({
     name,
@@ -80,18 +80,18 @@ const describeOutcomes = (span: Tracer.Span, command: Command.Command, answer: A
   if (failures > 0) span.attribute("memcached.failures", failures)
 }
 
-export interface TracingOptions {
+interface TracingOptions {
   readonly next: Path
   readonly captureKeys: boolean
 }
 
-/** One command's span. It shows the answer to `counter` too. */
+/** One command's span. It also passes the answer to `counter`, so that a call needs only one observer. */
 export class CallSpan implements Observer, Abandonable {
   readonly #next: Path
   readonly #rootCall: RootCall
   readonly #counter: Observer
   readonly #span: Tracer.Span
-  /** Until the span ends. */
+  /** Undefined once the call has been answered or abandoned. */
   #command: Command.Command | undefined
 
   constructor({ captureKeys, next }: TracingOptions, command: Command.Command, rootCall: RootCall, counter: Observer) {
@@ -120,7 +120,7 @@ export class CallSpan implements Observer, Abandonable {
     this.#command = undefined
     if (server !== undefined || !("key" in command) || command._tag === "Scan")
       return this.#end(command, answer, server)
-    // The answer does not say where it came from, so ask.
+    // The server is not known from the answer, so look it up by the key.
     const end = (located?: Answer): void =>
       this.#end(command, answer, located?._tag === "Text" ? located.text : undefined)
     this.#next.submit({ _tag: "Locate", key: command.key }, new DetachedCall(this.#rootCall, end, () => end()))

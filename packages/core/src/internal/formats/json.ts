@@ -2,7 +2,7 @@ import * as Schema from "effect/Schema"
 import * as SchemaJITCompiler from "effect/schema/SchemaJITCompiler"
 import * as SchemaParser from "effect/SchemaParser"
 
-/** Compiling costs as much as many calls, and a schema that is written inline is used for only one. */
+/** Compiling costs as much as many calls, and a schema that is created inline is used only once. */
 const CALLS_BEFORE_COMPILING = 200
 
 export interface Json<A> {
@@ -10,7 +10,9 @@ export interface Json<A> {
   readonly decode: (text: string) => A
 }
 
-/** Uses `interpreted` at first, and for every error, so that a bad value is always reported in the same way. */
+/**
+ * Uses `interpreted` for the first calls, and again whenever the compiled form throws, so that errors read the same.
+ */
 const compiledWhenBusy = <In, Out>(interpreted: (input: In) => Out, compile: () => (input: In) => Out) => {
   let compiled: ((input: In) => Out) | undefined
   let calls = 0

@@ -9,12 +9,12 @@ import * as Base64Url from "effect/encoding/Base64Url"
 
 export const encodeName = (name: string): string => encodeURIComponent(name)
 
-/** Random, not counted: after an eviction a counter would start again, and revive old entries. */
+/** Random, because a counter would restart after an eviction and bring flushed items back. */
 export const newGeneration = (): string => Base64Url.encode(crypto.getRandomValues(new Uint8Array(8)))
 
 export const isGeneration = (text: string): boolean => /^[\w-]{11}$/.test(text)
 
-/** What the keys of a namespace's items and children start with. For the client itself there is none. */
+/** The common start of the keys of a namespace's items and children. Undefined outside any namespace. */
 export type Stem = string | undefined
 
 export const generationKey = (parent: Stem, encodedName: string): string => `${parent ?? "ns1"}/${encodedName}`

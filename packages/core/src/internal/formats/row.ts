@@ -1,6 +1,7 @@
+/** The stored form of a `Row`: an envelope around the fields, each a header followed by its name and its value. */
 import type { MemcachedError } from "../../MemcachedError.ts"
 import * as Utf8 from "../support/utf8.ts"
-import { CHECKSUM_BYTES, damaged, type Format, OPENING_BYTES, seal, unseal, viewOf } from "./envelope.ts"
+import { CHECKSUM_BYTES, damaged, type Format, PREAMBLE_BYTES, seal, unseal, viewOf } from "./envelope.ts"
 
 const format: Format = { name: "row", marker: [0xf7, 0x52, 0x4f, 0x57], version: 1 }
 
@@ -18,9 +19,9 @@ export interface Field {
 export const encode = (fields: ReadonlyMap<string, Field>): Uint8Array => {
   const entries = Array.from(fields, ([name, field]) => ({ name: Utf8.toBytes(name), ...field }))
   const size = entries.reduce((sum, { name, value }) => sum + FIELD_HEADER_BYTES + name.length + value.length, 0)
-  const record = new Uint8Array(OPENING_BYTES + size + CHECKSUM_BYTES)
+  const record = new Uint8Array(PREAMBLE_BYTES + size + CHECKSUM_BYTES)
   const view = viewOf(record)
-  let at = OPENING_BYTES
+  let at = PREAMBLE_BYTES
   for (const { expiresAt, flags, name, value } of entries) {
     view.setUint16(at, name.length)
     view.setUint32(at + 2, value.length)

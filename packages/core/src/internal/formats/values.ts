@@ -1,6 +1,9 @@
 /**
- * How values are stored. Whatever a released version wrote must stay readable, so each format here has a version, a
- * description in the docs and a test with fixed bytes. This file is the step between a codec and a command.
+ * `formats/` defines the bytes and keys that the client stores. Whatever a released version wrote must stay readable,
+ * so each format has a version, a description in the docs and a test with fixed bytes.
+ *
+ * This file applies a codec to a value, with help from `json.ts` and `textDecoders.ts`. `row.ts` and `versionHeader.ts`
+ * are binary formats framed by `envelope.ts`. `namespaceKeys.ts` lays out the keys of namespaces.
  */
 import * as Effect from "effect/Effect"
 import type { Codec } from "../../Codec.ts"
@@ -12,7 +15,7 @@ import { forever, toLifetime } from "../support/callArguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import type { Item, WriteOptions } from "../support/shapes.ts"
 import * as Utf8 from "../support/utf8.ts"
-import { textDecoderOf } from "./text.ts"
+import { textDecoderOf } from "./textDecoders.ts"
 
 /** A value that is ready to be written. */
 export interface EncodedValue {
@@ -21,7 +24,7 @@ export interface EncodedValue {
   readonly lifetime: Lifetime
 }
 
-/** What a write has unless its options say otherwise. */
+/** The flags and lifetime of a write whose options give none. */
 export type Defaults = Pick<EncodedValue, "flags" | "lifetime">
 
 export const noDefaults: Defaults = { flags: 0, lifetime: forever }
@@ -33,15 +36,15 @@ const codecError = (action: "encoded" | "decoded", cause: unknown): MemcachedErr
     { cause }
   )
 
-const own = (payload: unknown): Payload => {
-  // A copy, as the caller may reuse its buffer while the write still waits in the queue.
+const toPayload = (payload: unknown): Payload => {
+  // Copied, because the caller may reuse its buffer while the write is still queued.
   if (payload instanceof Uint8Array) return copyOf(payload)
   if (typeof payload !== "string") throw new TypeError("the codec gave neither bytes nor text")
   if (!payload.isWellFormed()) throw new TypeError("the text has a lone surrogate, which UTF-8 cannot hold")
   return payload
 }
 
-/** Encodes a value. */
+/** Encodes a value, and checks the write's flags and expiry. */
 export const encodeValue = <A>(
   codec: Codec<A>,
   value: A,
@@ -54,9 +57,9 @@ export const encodeValue = <A>(
   let payload: Payload
   try {
     const encoded = codec.encode(value)
-    if (typeof encoded === "string" || encoded instanceof Uint8Array) payload = own(encoded)
+    if (typeof encoded === "string" || encoded instanceof Uint8Array) payload = toPayload(encoded)
     else {
-      payload = own(encoded?.value)
+      payload = toPayload(encoded?.value)
       if (options?.flags !== undefined)
         return MemcachedError.make("InvalidArgument", "This codec sets the flags itself. Leave out `flags`.")
       flags = encoded.flags
@@ -67,10 +70,10 @@ export const encodeValue = <A>(
   return checkFlags(flags) ?? { value: payload, flags, lifetime }
 }
 
-/** Decodes items. An error is told from an item by its `_tag`. */
+/** Decodes items with one codec. Only an error has a `_tag`. */
 export interface Decoder<A> {
   readonly decode: (stored: Item<Payload>) => Item<A> | MemcachedError.MemcachedError
-  /** The codec is as happy with text as with bytes. */
+  /** True if the codec can decode from a string, so that a hit need not be copied as bytes. */
   readonly acceptsText: boolean
 }
 
@@ -92,7 +95,7 @@ export const decoderOf = <A>(codec: Codec<A>): Decoder<A> => {
 export const toItem = <A>(codec: Codec<A>, stored: Item<Payload>): Item<A> | MemcachedError.MemcachedError =>
   decoderOf(codec).decode(stored)
 
-/** For bytes that others use too. A codec may keep what it is given, and its caller may change that. */
+/** Copies bytes that several callers share, because a codec may return its input and the caller may change it. */
 export const ownCopy = ({ flags, value }: Item<Payload>): Item<Payload> => ({
   flags,
   value: typeof value === "string" ? value : value.slice()

@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect"
-import * as MemcachedError from "../../MemcachedError.ts"
+import { make as makeError, type MemcachedError } from "../../MemcachedError.ts"
 import type { Outcome } from "../backend/answers.ts"
 import { storeOver } from "../backend/commands.ts"
 import { type Path, send } from "../backend/path.ts"
@@ -8,22 +8,20 @@ import { noDefaults } from "../formats/values.ts"
 import { BoundedMap } from "../support/boundedMap.ts"
 import { failCounted } from "../support/metrics.ts"
 
-type Failure = MemcachedError.MemcachedError
+const MAX_ATTEMPTS = 10
 
-const ATTEMPTS = 10
+/** A call on a namespace that has been evicted from this cache takes one more round trip. */
+const MAX_CACHED_LOCATIONS = 20_000
 
-/** Forgetting a namespace costs its next call one more round trip. */
-const MOST_REMEMBERED = 20_000
-
-/** A generation as it was read. */
-export interface Level {
+/** One namespace in a chain of nested ones: the key of its generation, and the value that was read there. */
+interface Level {
   readonly key: string
   readonly generation: string
 }
 
-/** Where a namespace's items lie, as long as each level holds. */
-export interface Address {
-  /** The outermost namespace's first. */
+/** The key prefix of a namespace's items, which is valid while no level's generation changes. */
+export interface Location {
+  /** Outermost first. */
   readonly levels: ReadonlyArray<Level>
   readonly prefix: string
 }
@@ -33,21 +31,22 @@ const latin1 = new TextDecoder("latin1")
 export const generationIn = (outcome: Outcome): string | undefined =>
   outcome._tag !== "Hit" ? undefined : typeof outcome.value === "string" ? outcome.value : latin1.decode(outcome.value)
 
-const creation = (key: string, generation: string) => storeOver(key, undefined, { ...noDefaults, value: generation })
+const addGeneration = (key: string, generation: string) =>
+  storeOver(key, undefined, { ...noDefaults, value: generation })
 
 const readOrCreate = Effect.fnUntraced(function* (path: Path, key: string) {
-  for (let attempts = 0; attempts < ATTEMPTS; attempts++) {
+  for (let attempts = 0; attempts < MAX_ATTEMPTS; attempts++) {
     const found = generationIn(yield* send(path, { _tag: "Get", key }))
     if (found !== undefined && Keys.isGeneration(found)) return found
     if (found !== undefined) {
       return yield* failCounted(
-        MemcachedError.make("CodecError", "The namespace's generation has been overwritten. Its `flushAll` mends that.")
+        makeError("CodecError", "The namespace's generation has been overwritten. Its `flushAll` repairs that.")
       )
     }
     const fresh = Keys.newGeneration()
-    if ((yield* send(path, creation(key, fresh)))._tag === "Stored") return fresh
+    if ((yield* send(path, addGeneration(key, fresh)))._tag === "Stored") return fresh
   }
-  return yield* failCounted(MemcachedError.make("Contended", "The namespace's generation kept coming and going."))
+  return yield* failCounted(makeError("Contended", "The namespace's generation kept coming and going."))
 })
 
 const stemAfter = (levels: ReadonlyArray<Level>): Keys.Stem => {
@@ -58,37 +57,37 @@ const stemAfter = (levels: ReadonlyArray<Level>): Keys.Stem => {
 /** Reads and renews the generations of one client's namespaces, and remembers the last that it has seen. */
 export class Generations {
   readonly #path: Path
-  readonly #lastSeen = new BoundedMap<string, Address>(MOST_REMEMBERED)
+  readonly #lastSeen = new BoundedMap<string, Location>(MAX_CACHED_LOCATIONS)
 
   constructor(path: Path) {
     this.#path = path
   }
 
-  /** Only ever a guess. `name` is that of the space. */
-  lastSeen(name: string): Address | undefined {
+  /** May be out of date. Here and below, `name` is the keyspace's name. */
+  lastSeen(name: string): Location | undefined {
     return this.#lastSeen.get(name)
   }
 
-  /** An address that held at some moment of this call. */
-  find(name: string): Effect.Effect<Address, Failure> {
+  /** Reads the generation of each level, and creates those that are missing. */
+  find(name: string): Effect.Effect<Location, MemcachedError> {
     return Effect.map(this.#levels(namesIn(name)), (levels) => {
-      const address = { levels, prefix: Keys.itemPrefix(stemAfter(levels)!) }
-      this.#lastSeen.set(name, address)
-      return address
+      const location = { levels, prefix: Keys.itemPrefix(stemAfter(levels)!) }
+      this.#lastSeen.set(name, location)
+      return location
     })
   }
 
-  /** Empties the namespace, with all that are nested in it. */
-  renew(name: string): Effect.Effect<void, Failure> {
+  /** Writes a new generation, which empties the namespace and all those nested in it. */
+  renew(name: string): Effect.Effect<void, MemcachedError> {
     const names = namesIn(name)
     return Effect.flatMap(this.#levels(names.slice(0, -1)), (outer) => {
       const key = Keys.generationKey(stemAfter(outer), names.at(-1)!)
       this.#lastSeen.delete(name)
-      return Effect.asVoid(send(this.#path, { ...creation(key, Keys.newGeneration()), mode: "set" }))
+      return Effect.asVoid(send(this.#path, { ...addGeneration(key, Keys.newGeneration()), mode: "set" }))
     })
   }
 
-  #levels(names: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<Level>, Failure> {
+  #levels(names: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<Level>, MemcachedError> {
     return Effect.gen({ self: this }, function* () {
       const levels: Array<Level> = []
       for (const name of names) {
@@ -100,7 +99,7 @@ export class Generations {
   }
 }
 
-/** A space's name is the encoded names of its namespaces, each followed by a slash. */
+/** A keyspace's name is the encoded names of its nested namespaces, each followed by a slash. */
 export const nameWithin = (parent: string, name: string): string => `${parent}${Keys.encodeName(name)}/`
 
 const namesIn = (name: string): ReadonlyArray<string> => name.split("/").slice(0, -1)

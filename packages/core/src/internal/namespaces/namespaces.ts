@@ -1,14 +1,17 @@
 /**
- * A namespace is a path that puts its current generation before every key. Emptying it is writing a new generation.
+ * A namespace is a path that prefixes every key with its generation, a random string that is stored in memcached.
+ * Writing a new generation flushes the namespace.
  *
- * - A command goes out under the generation last seen, together with a read of that generation. If that has changed,
- *   the command has touched only what nobody can reach any more, and is repeated.
- * - No answer is given that a read of the generation, made during the call, does not vouch for.
+ * - A command is sent with the generation last seen, together with a read of the generation. If that has changed, the
+ *   command touched only keys that nobody uses any more, and is sent again with the new one.
+ * - A reply is returned only if a read during the same call confirmed the generation.
+ *
+ * This file builds the paths and keyspaces. `generations.ts` reads and writes the generations.
  */
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Command from "../../Command.ts"
-import * as MemcachedError from "../../MemcachedError.ts"
+import { make as makeError, type MemcachedError } from "../../MemcachedError.ts"
 import { answerWith } from "../backend/adapters.ts"
 import { type Answer, commandsOf, type Outcome } from "../backend/answers.ts"
 import { type Call, noTiming, tracked } from "../backend/call.ts"
@@ -20,44 +23,44 @@ import { invalid } from "../support/arguments.ts"
 import { BoundedMap } from "../support/boundedMap.ts"
 import { checkKeyType, toLifetime } from "../support/callArguments.ts"
 import type { Expiry } from "../support/shapes.ts"
-import { type Address, generationIn, Generations, nameWithin } from "./generations.ts"
+import { type Location, generationIn, Generations, nameWithin } from "./generations.ts"
 
-type Failure = MemcachedError.MemcachedError
-type OnKeys = Command.Keyed | Command.Batch
+type KeyedOrBatch = Command.Keyed | Command.Batch
 
-/** Each keeps its views alive, which take some kilobytes. */
-const MOST_KEPT_KEYSPACES = 1000
+/** A cached keyspace keeps its views alive, which take a few kilobytes. */
+const MAX_CACHED_KEYSPACES = 1000
 
-/** Behind the prefix, the checks further down would let these pass. */
+/** Once it has the prefix, an empty or non-string key would pass the usual key checks. */
 const checkKey = (command: Command.Keyed): CommandOrError =>
   checkKeyType(command.key) ??
-  (command.key === "" && command._tag !== "Scan" ? MemcachedError.make("InvalidKey", "The key is empty.") : command)
+  (command.key === "" && command._tag !== "Scan" ? makeError("InvalidKey", "The key is empty.") : command)
 
-const at = ({ prefix }: Address, command: OnKeys): OnKeys =>
+const withPrefix = ({ prefix }: Location, command: KeyedOrBatch): KeyedOrBatch =>
   command._tag === "Batch"
     ? { _tag: "Batch", commands: command.commands.map((each) => ({ ...each, key: prefix + each.key })) }
     : { ...command, key: prefix + command.key }
 
-/** The generation could not be read, so a write that went out with that read may or may not count. */
-const unvouched = (command: OnKeys, answer: Answer, { reason, server }: Failure): Answer => {
-  const doubt = (each: Command.Keyed, outcome: Answer): Outcome =>
+/** The answer when the generation could not be read. A write that was sent with that read may have been applied. */
+const unconfirmed = (command: KeyedOrBatch, answer: Answer, { reason, server }: MemcachedError): Answer => {
+  const toError = (each: Command.Keyed, outcome: Answer): Outcome =>
     outcome._tag === "MemcachedError"
       ? outcome
-      : MemcachedError.make(reason._tag, reason.message, {
+      : makeError(reason._tag, reason.message, {
           server,
           cause: reason.cause,
           mayHaveApplied: Command.isWrite(each),
           idempotent: Command.isIdempotent(each)
         })
-  if (command._tag !== "Batch") return doubt(command, answer)
+  if (command._tag !== "Batch") return toError(command, answer)
   if (answer._tag !== "Batch") return answer
-  return { _tag: "Batch", outcomes: command.commands.map((each, index) => doubt(each, answer.outcomes[index]!)) }
+  return { _tag: "Batch", outcomes: command.commands.map((each, index) => toError(each, answer.outcomes[index]!)) }
 }
 
-const failingEach = (command: OnKeys, error: Failure): Answer =>
+const failAll = (command: KeyedOrBatch, error: MemcachedError): Answer =>
   command._tag === "Batch" ? { _tag: "Batch", outcomes: commandsOf(command).map(() => error) } : error
 
-const refusing = (parent: Keyspace, error: Failure): Keyspace => ({
+/** A keyspace that fails every call with `error`. */
+const invalidKeyspace = (parent: Keyspace, error: MemcachedError): Keyspace => ({
   ...parent,
   name: `${parent.name}/`,
   prefix: Effect.fail(error),
@@ -68,10 +71,10 @@ const refusing = (parent: Keyspace, error: Failure): Keyspace => ({
 export class Namespaces {
   readonly #root: Keyspace
   readonly #generations: Generations
-  /** Why a space with a bad name or option fails every call. Those nested in it fail alike. */
-  readonly #refused = new WeakSet<Keyspace>()
-  /** Applications ask for a namespace at every request, and making its views would cost more than the call. */
-  readonly #recent = new BoundedMap<string, Keyspace>(MOST_KEPT_KEYSPACES)
+  /** The keyspaces made with a bad name or option. Anything derived from one fails with the same error. */
+  readonly #invalid = new WeakSet<Keyspace>()
+  /** Applications ask for a namespace on every request, and building its views would cost more than the call. */
+  readonly #recent = new BoundedMap<string, Keyspace>(MAX_CACHED_KEYSPACES)
 
   constructor(root: Keyspace) {
     this.#root = root
@@ -86,13 +89,13 @@ export class Namespaces {
     return this.#derive(parent, "", toLifetime({ ttl }))
   }
 
-  /** Without `ownName`, the space has its parent's keys. */
-  #derive(parent: Keyspace, ownName: string, given: Command.Lifetime | Failure | undefined): Keyspace {
-    if (parent !== this.#root && this.#refused.has(parent)) return parent
+  /** With an empty `ownName`, the keyspace has its parent's keys and only the default TTL differs. */
+  #derive(parent: Keyspace, ownName: string, given: Command.Lifetime | MemcachedError | undefined): Keyspace {
+    if (parent !== this.#root && this.#invalid.has(parent)) return parent
     const lifetime = given ?? parent.defaults.lifetime
     if (lifetime._tag === "MemcachedError") {
-      const keyspace = refusing(parent, lifetime)
-      this.#refused.add(keyspace)
+      const keyspace = invalidKeyspace(parent, lifetime)
+      this.#invalid.add(keyspace)
       return keyspace
     }
     const id = `${lifetime._tag === "For" ? lifetime.millis : ""} ${parent.name} ${ownName}`
@@ -134,41 +137,41 @@ export class Namespaces {
     else this.#submitAndCheck(name, guess, command, tracked(pendingWork, call))
   }
 
-  #findAndSubmit(name: string, command: OnKeys, call: Call): void {
+  #findAndSubmit(name: string, command: KeyedOrBatch, call: Call): void {
     const answer = Effect.matchEffect(this.#generations.find(name), {
-      onSuccess: (address) => ask(this.#root.path, at(address, command), Effect.succeed<Answer>),
-      onFailure: (error) => Effect.succeed(failingEach(command, Replies.asUnsent(error)))
+      onSuccess: (location) => ask(this.#root.path, withPrefix(location, command), Effect.succeed<Answer>),
+      onFailure: (error) => Effect.succeed(failAll(command, Replies.asUnsent(error)))
     })
     answerWith(call, answer)
   }
 
-  #submitAndCheck(name: string, guess: Address, command: OnKeys, call: Call): void {
+  #submitAndCheck(name: string, guess: Location, command: KeyedOrBatch, call: Call): void {
     const { levels } = guess
     const path: Path = this.#root.path
-    gather<OnKeys, Answer>(
+    gather<KeyedOrBatch, Answer>(
       call.rootCall,
-      [...levels.map(({ key }) => ({ _tag: "Get", key }) as const), at(guess, command)],
+      [...levels.map(({ key }) => ({ _tag: "Get", key }) as const), withPrefix(guess, command)],
       (each, part) => path.submit(each, part),
       (answers, timing) => {
         const answer = answers[levels.length]!
-        const doubted = levels.findIndex(
+        const mismatch = levels.findIndex(
           ({ generation }, index) => generationIn(answers[index] as Outcome) !== generation
         )
-        if (doubted < 0) return call.settle(answer, timing)
-        const read = answers[doubted]!
-        if (read._tag === "MemcachedError") call.settle(unvouched(command, answer, read), timing)
+        if (mismatch < 0) return call.settle(answer, timing)
+        const read = answers[mismatch]!
+        if (read._tag === "MemcachedError") call.settle(unconfirmed(command, answer, read), timing)
         else this.#findAndSubmit(name, command, call)
       }
     )
   }
 }
 
-const checkName = (name: unknown): Failure | undefined =>
+const checkName = (name: unknown): MemcachedError | undefined =>
   typeof name === "string" && name !== "" && name.isWellFormed()
     ? undefined
     : invalid("name", "well-formed text that is not empty", name)
 
-const checkOptions = (options: unknown): Failure | undefined =>
+const checkOptions = (options: unknown): MemcachedError | undefined =>
   Predicate.hasProperty(options, "expiresAt") && options.expiresAt !== undefined
-    ? MemcachedError.make("InvalidArgument", "A namespace takes `ttl`, and no `expiresAt`.")
+    ? makeError("InvalidArgument", "A namespace takes `ttl`, and no `expiresAt`.")
     : undefined

@@ -1,7 +1,8 @@
 /**
- * The stores of Effect's `BackingPersistence`. Their keys and entries are a stored format.
+ * Implements Effect's `BackingPersistence`. The keys and entries are a stored format, and must stay readable.
  *
- * They use only get, set and delete where `add` is missing, so that they work on replicas too.
+ * Each store has a generation, a random string under a key of its own. `clear` replaces it. Where `add` is
+ * `Unsupported`, only get, set and delete are used, so that the stores work on replicas too.
  */
 import * as Arr from "effect/Array"
 import * as Cache from "effect/Cache"
@@ -16,22 +17,22 @@ import { isUnreachable, type MemcachedError } from "../../MemcachedError.ts"
 import * as Utf8 from "../support/utf8.ts"
 
 /** Names the format, and keeps the stores apart from an application's own keys. */
-const NAMESPACE = "persisted1"
+const FORMAT_PREFIX = "persisted1"
 
-/** Leaves 100 bytes for the client's key prefix. */
-const LONGEST_PLAIN_KEY = 150
+/** Longer keys are hashed, which leaves 100 bytes for the client's key prefix. */
+const MAX_PLAIN_KEY_BYTES = 150
 
-// An entry counts only while it names its store's current generation, so `clear` needs just one write.
+// An entry is [generation, value]. It is a miss unless the generation is current, so `clear` needs just one write.
 const Entry = Schema.fromJsonString(Schema.Tuple([Schema.String, Schema.Unknown]))
 const encodeEntry = Schema.encodeEffect(Entry)
 const decodeEntry = Schema.decodeEffect(Entry)
 
 const toItemKey = (...parts: ReadonlyArray<string>): Effect.Effect<string> => {
   const name = JSON.stringify(parts)
-  const plain = `${NAMESPACE}:${name}`
-  if (plain.length <= LONGEST_PLAIN_KEY && !/[^!-~]/.test(plain)) return Effect.succeed(plain)
+  const plain = `${FORMAT_PREFIX}:${name}`
+  if (plain.length <= MAX_PLAIN_KEY_BYTES && !/[^!-~]/.test(plain)) return Effect.succeed(plain)
   const digest = Effect.promise(() => crypto.subtle.digest("SHA-256", new Uint8Array(Utf8.toBytes(name))))
-  return Effect.map(digest, (hash) => `${NAMESPACE}#${Base64Url.encode(new Uint8Array(hash))}`)
+  return Effect.map(digest, (hash) => `${FORMAT_PREFIX}#${Base64Url.encode(new Uint8Array(hash))}`)
 }
 
 const orPersistenceError = Effect.mapError(
@@ -39,10 +40,10 @@ const orPersistenceError = Effect.mapError(
     new Persistence.PersistenceError({ message: `memcached persistence failed. ${cause.message}`, cause })
 )
 
-// Random, not counted: after an eviction a counter would start again, and revive cleared entries.
+// Random, because a counter would restart after an eviction and bring cleared entries back.
 const newGeneration = Effect.sync(() => crypto.randomUUID())
 
-/** Gives the generation under a key, and creates it if there is none. */
+/** Builds a function that reads the generation under a key, and creates it if there is none. */
 const makeGenerations = Effect.fnUntraced(function* (client: Client<string>) {
   const orCreate = (key: string, create: Effect.Effect<string, MemcachedError>) =>
     Effect.flatMap(client.get(key), Option.match({ onNone: () => create, onSome: Effect.succeed }))
@@ -52,7 +53,7 @@ const makeGenerations = Effect.fnUntraced(function* (client: Client<string>) {
     return (yield* client.add(key, fresh)) ? fresh : yield* orCreate(key, Effect.succeed(fresh))
   })
 
-  // Replicas have no `add`. Writers that each set a generation would void each other's entries, so they share one call.
+  // Replicas have no `add`. Concurrent writers share one `set`, or each would invalidate the others' entries.
   const bySet = yield* Cache.make({
     lookup: (key: string) =>
       orCreate(
@@ -71,22 +72,22 @@ const makeGenerations = Effect.fnUntraced(function* (client: Client<string>) {
     )
 })
 
-/** Decides whether a fault of a lookup or of a write fails the call. If not, its keys are misses, or are not stored. */
-export type OnFault = (error: MemcachedError) => Effect.Effect<void, MemcachedError>
+/** Handles a failed read or write. If it succeeds, the failed keys count as misses, or are not stored. */
+type OnError = (error: MemcachedError) => Effect.Effect<void, MemcachedError>
 
 interface Backing {
   readonly client: Client<string>
   readonly generationOf: (key: string) => Effect.Effect<string, MemcachedError>
-  readonly onFault: OnFault
+  readonly onError: OnError
 }
 
-const makeStore = Effect.fnUntraced(function* ({ client, generationOf, onFault }: Backing, storeId: string) {
+const makeStore = Effect.fnUntraced(function* ({ client, generationOf, onError }: Backing, storeId: string) {
   const generationKey = yield* toItemKey(storeId)
 
-  /** One fault speaks for a batch: one that is no outage, if there is any. */
+  /** Reports one error for a batch. It prefers one that is not an outage, since `onError` may ignore outages. */
   const onFailures = (failures: ReadonlyMap<string, MemcachedError>) => {
     const errors = [...failures.values()]
-    return errors.length === 0 ? Effect.void : onFault(errors.find((error) => !isUnreachable(error)) ?? errors[0]!)
+    return errors.length === 0 ? Effect.void : onError(errors.find((error) => !isUnreachable(error)) ?? errors[0]!)
   }
 
   const getMany = Effect.fnUntraced(function* (keys: Arr.NonEmptyArray<string>) {
@@ -96,8 +97,8 @@ const makeStore = Effect.fnUntraced(function* ({ client, generationOf, onFault }
     const read = (text: string | undefined) =>
       text === undefined
         ? Effect.undefined
-        : Effect.map(decodeEntry(text), ([born, value]) =>
-            born === hits.get(generationKey)?.value ? (value as object) : undefined
+        : Effect.map(decodeEntry(text), ([generation, value]) =>
+            generation === hits.get(generationKey)?.value ? (value as object) : undefined
           )
     return yield* Effect.forEach(itemKeys, (itemKey) => read(hits.get(itemKey)?.value))
   }, orPersistenceError)
@@ -105,7 +106,7 @@ const makeStore = Effect.fnUntraced(function* ({ client, generationOf, onFault }
   const setMany = Effect.fnUntraced(function* (
     entries: ReadonlyArray<readonly [string, object, Duration.Duration | undefined]>
   ) {
-    const current = yield* Effect.catch(generationOf(generationKey), onFault)
+    const current = yield* Effect.catch(generationOf(generationKey), onError)
     if (current === undefined) return
     const writes = yield* Effect.forEach(entries, ([key, value, ttl]) =>
       Effect.all({ key: toItemKey(storeId, key), value: encodeEntry([current, value]), ttl: Effect.succeed(ttl) })
@@ -125,8 +126,8 @@ const makeStore = Effect.fnUntraced(function* ({ client, generationOf, onFault }
 
 export const makeBacking = (
   client: Client<string>,
-  onFault: OnFault
+  onError: OnError
 ): Effect.Effect<Persistence.BackingPersistence["Service"]> =>
   Effect.map(makeGenerations(client), (generationOf) => ({
-    make: (storeId) => makeStore({ client, generationOf, onFault }, storeId)
+    make: (storeId) => makeStore({ client, generationOf, onError }, storeId)
   }))

@@ -1,6 +1,12 @@
 /**
- * `support/` has what every folder may need: argument checks, time, bytes and limits. Nothing in it knows a command's
- * path or a connection. This file checks options, and gives an `InvalidArgument` that names the cause and no secret.
+ * `support/` has the small helpers that any folder may use. None of them knows about paths or connections.
+ *
+ * - `arguments.ts`, `callArguments.ts`: checks of a layer's options, and of a call's arguments.
+ * - `time.ts`, `background.ts`, `pendingWork.ts`: timers, background fibers, and waiting for work on close.
+ * - `shapes.ts`, `views.ts`: the types and the codec views that public modules share.
+ * - The others hold byte helpers, limits, maps, and the counting and logging of errors.
+ *
+ * A failed check is an `InvalidArgument` that names the argument and never quotes a string, which may be a secret.
  */
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
@@ -10,7 +16,7 @@ import { isCasToken } from "../../CasToken.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { DEFAULT_ITEM_SIZE, MAX_ITEM_SIZE, MAX_U64, MIN_ITEM_SIZE } from "./limits.ts"
 
-/** Names a bad value in a message. Text and objects are only described, as they may be secret. */
+/** Describes a bad value for a message. Strings and objects are shown only by type, as they may hold secrets. */
 export const describe = (value: unknown): string => {
   if (value === null || value === undefined || ["number", "bigint", "boolean"].includes(typeof value)) {
     return String(value)
@@ -31,7 +37,7 @@ export const noSuchOption = (name: string, known: ReadonlyArray<string>): Memcac
 const UNITS = new Set(["weeks", "days", "hours", "minutes", "seconds", "milliseconds", "microseconds", "nanoseconds"])
 
 // Effect reads NaN, a Date or `{ second: 5 }` as zero, and a TTL of zero removes the item.
-const isSoundObject = (input: object): boolean => {
+const isDurationObject = (input: object): boolean => {
   const parts = Object.entries(input).filter(([, amount]) => amount !== undefined)
   return (
     parts.length > 0 && parts.every(([unit, amount]) => (Array.isArray(input) || UNITS.has(unit)) && isAmount(amount))
@@ -40,10 +46,10 @@ const isSoundObject = (input: object): boolean => {
 
 const isAmount = (u: unknown): boolean => Predicate.isNumber(u) && !Number.isNaN(u)
 
-/** The milliseconds in a duration, or NaN for what is not one. */
+/** The milliseconds in a duration, or NaN if the input is not a valid duration. */
 export const toMillis = (input: unknown): number => {
   if (Duration.isDuration(input)) return Duration.toMillis(input)
-  if (Number.isNaN(input) || (Predicate.isObjectKeyword(input) && !isSoundObject(input))) return NaN
+  if (Number.isNaN(input) || (Predicate.isObjectKeyword(input) && !isDurationObject(input))) return NaN
   return Option.match(Duration.fromInput(input as Duration.Input), { onNone: () => NaN, onSome: Duration.toMillis })
 }
 

@@ -9,8 +9,8 @@ import { backgroundClock, backgroundScheduler } from "./time.ts"
 const tasks: Array<() => void> = []
 let wake: () => void
 
-// A promise's callback runs in the async context in which it was attached. Each is attached by the one before it, and
-// the first when this module loads, so the tasks see no caller's `AsyncLocalStorage`.
+// A promise's callback runs in the async context in which it was attached. The first is attached when this module
+// loads, and each later one by its predecessor, so tasks never inherit a caller's `AsyncLocalStorage`.
 const awaitTasks = (): void =>
   void new Promise<void>((resolve) => (wake = resolve)).then(() => {
     awaitTasks()
@@ -18,10 +18,13 @@ const awaitTasks = (): void =>
   })
 awaitTasks()
 
-/** Starts an effect in a moment, and gives the function that interrupts it. */
+/** Starts an effect in a microtask, and returns a function that interrupts it. */
 export type RunInBackground = (effect: Effect.Effect<unknown>) => () => void
 
-/** For work that outlasts the call that caused it. It holds neither that caller's async context nor the process. */
+/**
+ * For work that outlives the call that caused it. The work does not retain that caller's async context, and its sleeps
+ * do not keep the process alive. Closing the scope interrupts it.
+ */
 export const makeBackground: Effect.Effect<RunInBackground, never, Scope> = Effect.gen(function* () {
   const runFork = yield* FiberSet.makeRuntime().pipe(
     Effect.provideService(Clock.Clock, backgroundClock(yield* Clock.Clock))

@@ -1,6 +1,6 @@
 /**
- * A map that forgets the entries which have gone unused longest, and never holds more than `limit`. It drops half of
- * them at a time, because finding a `Map`'s oldest entry gets slow after many deletes.
+ * A map of at most `limit` entries that evicts the least recently used. It evicts half of them at a time, because
+ * finding a `Map`'s oldest entry gets slow after many deletes.
  */
 export class BoundedMap<K, V> {
   readonly #half: number

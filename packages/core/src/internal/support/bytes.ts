@@ -1,16 +1,16 @@
 import * as Utf8 from "./utf8.ts"
 
-/** UTF-8 in a stretch of memory. */
+/** Reads and writes UTF-8 in a byte array. */
 export interface TextView {
   /** Invalid bytes come out as U+FFFD, and a byte-order mark is kept. */
   read(start: number, end: number): string
-  /** Gives the number of bytes written. There is always room. */
+  /** Returns the number of bytes written. The caller guarantees that the text fits. */
   write(text: string, offset: number): number
 }
 
-/** A platform's own ways with bytes, where they beat the standard's. */
+/** Byte operations that a platform can do faster than the standard APIs, as Node does with `Buffer`. */
 export interface Bytes {
-  /** Room that the caller fills completely, aligned to 8 bytes. Transferring it must not harm other values. */
+  /** Memory that the caller overwrites completely, aligned to 8 bytes. Transferring it must not harm other values. */
   allocate(size: number): Uint8Array
   /** The size of text as UTF-8. */
   byteLength(text: string): number
@@ -30,17 +30,20 @@ export const standardBytes: Bytes = {
 }
 
 /** V8 keeps arrays up to this size on its heap, where they are cheap. */
-const LARGEST_ON_HEAP = 64
-const LARGEST_POOLED = 512
+const MAX_ON_HEAP_BYTES = 64
+const MAX_POOLED_BYTES = 512
 const POOL_BYTES = 4096
 
 let pool = new ArrayBuffer(0)
 let poolUsed = 0
 
-/** For a value on its way out. An `ArrayBuffer` of its own costs a small one more than the rest of its call. */
+/**
+ * Copies a value that is about to be written. Small copies share a pool, because allocating an `ArrayBuffer` costs more
+ * than the rest of the call.
+ */
 export const copyOf = (bytes: Uint8Array): Uint8Array => {
   const size = bytes.length
-  if (size <= LARGEST_ON_HEAP || size > LARGEST_POOLED) return new Uint8Array(bytes)
+  if (size <= MAX_ON_HEAP_BYTES || size > MAX_POOLED_BYTES) return new Uint8Array(bytes)
   if (poolUsed + size > pool.byteLength) {
     pool = new ArrayBuffer(POOL_BYTES)
     poolUsed = 0

@@ -1,3 +1,4 @@
+/** Checks and converts the arguments of a call: expiries, keys and functions. Errors are returned, not thrown. */
 import * as DateTime from "effect/DateTime"
 import * as Duration from "effect/Duration"
 import * as Predicate from "effect/Predicate"
@@ -10,7 +11,7 @@ type OrError<A> = A | MemcachedError.MemcachedError
 
 export const forever: Lifetime = { _tag: "Forever" }
 
-// Parsing "5 minutes" costs more than the rest of a write, and programs use few such texts.
+// A cache. Parsing "5 minutes" costs more than the rest of a write, and a program uses few distinct TTL strings.
 const parsedTtls = new Map<unknown, Lifetime>()
 
 const fromTtl = (ttl: unknown): OrError<Lifetime> => {
@@ -39,7 +40,7 @@ const CONDITION_ADVICE = "A condition is called `when`. See `store`, `checkAndSe
 
 const advising = (advice: string, names: string) => names.split(" ").map((name) => [name, advice] as const)
 
-/** Other clients' names for a TTL or a condition. Only whole names, as an application's own fields must pass. */
+/** Other clients' option names for a TTL or a condition. Matched exactly, so that an application's own fields pass. */
 const FOREIGN_NAMES = new Map([
   ...advising(TTL_ADVICE, "time exp expire expires expiry expiration exptime expireAt expireIn expiresIn lifetime"),
   ...advising(TTL_ADVICE, "maxAge timeToLive TTL ttlSeconds ttl_seconds ttlMs ttlMillis ex px EX PX EXAT PXAT"),
@@ -50,7 +51,7 @@ const FOREIGN_NAMES = new Map([
 const noSuchOption = (name: string, advice: string): MemcachedError.MemcachedError =>
   MemcachedError.make("InvalidArgument", `There is no option \`${name}\`. ${advice}`)
 
-/** Such a name would otherwise be ignored, and the write would last for ever or be unconditional. */
+/** Refuses the `FOREIGN_NAMES`. If they were ignored, the write would never expire or would be unconditional. */
 export const checkForeignNames = (options: Record<string, unknown>): MemcachedError.MemcachedError | undefined => {
   // Every write with options comes through here, and `for in` allocates nothing.
   for (const name in options) {
@@ -62,16 +63,16 @@ export const checkForeignNames = (options: Record<string, unknown>): MemcachedEr
 
 const MISTAKEN_FOR_TTL = /^(exp|lifetime|ttl.|TTL|(milli)?seconds|minutes|hours|days|weeks)/
 
-/** Where no expiry is given, even a name that only resembles one is refused. */
+/** For options without an expiry: refuses any name that looks like an attempt to give one. */
 const checkSpelling = (options: object): MemcachedError.MemcachedError | undefined => {
   const name = Object.keys(options).find((each) => each !== "expiresAt" && MISTAKEN_FOR_TTL.test(each))
   return name === undefined ? undefined : noSuchOption(name, TTL_ADVICE)
 }
 
-/** A duration or date in place of the options would read as "never expires". */
+/** Detects a duration or date passed instead of the options, which would otherwise mean "never expires". */
 const isTime = (u: object): boolean => Duration.isDuration(u) || Predicate.isDate(u) || DateTime.isDateTime(u)
 
-/** Undefined when the options say nothing of expiry. */
+/** Undefined if the options have no expiry. */
 export const toLifetime = (options: Expiry | undefined): OrError<Lifetime> | undefined => {
   if (options === undefined) return undefined
   if (!Predicate.isObject(options) || (options.ttl === undefined && isTime(options)))
@@ -90,25 +91,25 @@ export const checkExpiry = (options: Expiry | undefined): MemcachedError.Memcach
   return lifetime?._tag === "MemcachedError" ? lifetime : undefined
 }
 
-/** For a touch, where removing the expiry has to be asked for with `{}`. */
+/** For a touch. The argument is required, so that removing an item's expiry takes an explicit `{}`. */
 export const toNewLifetime = (expiry: Expiry): OrError<Lifetime> =>
   expiry === undefined
     ? invalid("expiry", 'an object such as { ttl: "60 seconds" }', expiry)
     : (toLifetime(expiry) ?? forever)
 
-/** For a pause or a lease. As with a TTL, a bare number is refused. */
-export const toFiniteMillis = (name: string, input: unknown, least: number): OrError<number> => {
+/** For a duration such as `maxWait` or `leaseTtl`. As with a TTL, a bare number is refused. */
+export const toFiniteMillis = (name: string, input: unknown, min: number): OrError<number> => {
   const given = fromTtl(input)
-  return given._tag === "For" && given.millis >= least
+  return given._tag === "For" && given.millis >= min
     ? given.millis
-    : invalid(name, `a ${least > 0 ? "positive, " : ""}finite duration with a unit, such as "5 seconds"`, input)
+    : invalid(name, `a ${min > 0 ? "positive, " : ""}finite duration with a unit, such as "5 seconds"`, input)
 }
 
-/** Leaves what is not an exact whole number as it is, for the backend's checks to refuse. */
+/** Converts a safe integer. Anything else is returned unchanged, and refused later by the argument checks. */
 export const toBigInt = (value: bigint | number): bigint =>
   Number.isSafeInteger(value) ? BigInt(value) : (value as bigint)
 
-/** A copy, so that the caller may go on changing the collection. A string or a Map is a mistake, though iterable. */
+/** Copies the keys, so that the caller may change the collection. A string or a Map is iterable, but is refused. */
 export const toKeyList = (keys: AnyKeys): OrError<ReadonlyArray<string>> => {
   if (!Predicate.isObjectKeyword(keys) || !Predicate.isIterable(keys) || keys instanceof Map || keys instanceof String)
     return invalid("keys", "an array, a Set or another iterable of keys", keys)

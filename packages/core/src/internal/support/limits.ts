@@ -17,7 +17,7 @@ export const DEFAULT_PENDING_BYTES = 128 * 1024 * 1024
 
 export const maxValueBytes = (itemSize: number, key: string): number => itemSize - ITEM_OVERHEAD - Utf8.byteLength(key)
 
-/** Spares counting the bytes of most values. A UTF-16 code unit takes at most three. */
+/** A quick check that avoids counting the bytes of most values. A UTF-16 code unit takes at most three bytes. */
 export const surelyFits = (itemSize: number, value: Uint8Array | string): boolean =>
   value.length * 3 + ITEM_OVERHEAD + MAX_KEY_BYTES <= itemSize
 

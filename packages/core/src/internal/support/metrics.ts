@@ -7,7 +7,7 @@ import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 export const countError = (error: MemcachedError, context: Context.Context<never>): void =>
   Metric.withAttributes(MemcachedMetrics.errors, { reason: error.reason._tag }).updateUnsafe(1, context)
 
-/** Counts an error that arose above the backend, where the telemetry filter cannot see it. */
+/** Counts an error raised in a client method, which the telemetry filter below it never sees. */
 export const recordError = (error: MemcachedError): Effect.Effect<void> =>
   Effect.withFiber((fiber) => Effect.sync(() => countError(error, fiber.context)))
 

@@ -2,17 +2,17 @@ import * as Effect from "effect/Effect"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import { monotonicMillis } from "./time.ts"
 
-/** A fault after this much quiet starts a new outage. */
+/** An error after this long without one starts a new outage. */
 const QUIET_MILLIS = 60_000
 
-/** Logs the 1st, 10th, 100th and so on of each reason's faults, so that an outage takes a few lines. */
+/** Logs the 1st, 10th, 100th and so on of the errors with each reason, so that an outage takes only a few lines. */
 export class OutageLog {
-  readonly #what: string
+  readonly #message: string
   readonly #outages = new Map<string, { count: number; nextLogged: number; lastAt: number }>()
 
-  /** `what` is a sentence that says how the client copes. */
-  constructor(what: string) {
-    this.#what = what
+  /** `message` is the sentence to log, which says what the client does instead. */
+  constructor(message: string) {
+    this.#message = message
   }
 
   report(error: MemcachedError): Effect.Effect<void> {
@@ -28,7 +28,10 @@ export class OutageLog {
       outage.lastAt = now
       if (++outage.count < outage.nextLogged) return Effect.void
       outage.nextLogged *= 10
-      return Effect.logWarning(outage.count === 1 ? this.#what : `${this.#what} (${outage.count} times so far)`, detail)
+      return Effect.logWarning(
+        outage.count === 1 ? this.#message : `${this.#message} (${outage.count} times so far)`,
+        detail
+      )
     })
   }
 }

@@ -1,8 +1,9 @@
 const DELETES_PER_COPY = 256
 
 /**
- * A map for work in progress, whose entries come and go all the time. V8 links each table that a `Map` outgrows to the
- * next, so once one has reached the old generation, it drags all later entries there too. A fresh copy cuts that chain.
+ * A map whose entries are added and deleted constantly. V8 links each hash table that a `Map` discards to its
+ * successor, so once one is in the old generation, all later tables and entries are promoted too. Copying the map now
+ * and then breaks that chain.
  */
 export class PendingMap<K, V> {
   #entries = new Map<K, V>()

@@ -1,9 +1,9 @@
-/** The shapes that several public modules share. `BaseClient` and `Twemcache` export them. */
+/** The types that several public modules share. `BaseClient` and `Twemcache` export them. */
 import type * as DateTime from "effect/DateTime"
 import type * as Duration from "effect/Duration"
 import type { CasToken } from "../../CasToken.ts"
 
-/** The keys of a batch. Not any `Iterable`, because a string is one. */
+/** The keys of a batch. It is not `Iterable<string>`, which would accept a single string. */
 export type Keys = ReadonlyArray<string> | ReadonlySet<string>
 
 /** What a batch takes: `Keys`, or an iterator such as `map.keys()`. Never a string. */
@@ -25,11 +25,11 @@ export interface VersionedItem<A> extends Item<A> {
   readonly version: bigint
 }
 
-/** When an item goes. Neither field means never; both is an error. */
+/** When an item expires. Giving both fields is an error. With neither, a write uses the view's default TTL, if any. */
 export interface Expiry {
   /** Rounded up to whole seconds. A bare number is refused: Effect reads 60 as milliseconds, memcached as seconds. */
   readonly ttl?: Exclude<Duration.Input, number | bigint> | undefined
-  /** An instant in the past removes the item at once. One past January 2038 is clamped. */
+  /** A time in the past removes the item at once. A time after January 2038 is clamped to that. */
   readonly expiresAt?: DateTime.DateTime | Date | undefined
 }
 
@@ -43,6 +43,6 @@ export interface WriteOptions extends Expiry {
 export interface StoreOptions extends WriteOptions {
   /** Write only if there is no item, any item, or the item with this token. Default: always. */
   readonly when?: "absent" | "present" | CasToken | undefined
-  /** The condition if there is no `when`, so that an item from `gets` can be passed as it is. */
+  /** Used as the condition if there is no `when`, so that an item from `gets` can be passed as the options. */
   readonly token?: CasToken | undefined
 }

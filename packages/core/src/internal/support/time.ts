@@ -1,6 +1,7 @@
 /**
- * Time for the client's own work. A test runner may swap the global timers for fakes and then throw those away, and
- * the client must outlive that. It waits by `AbortSignal.timeout`, which also holds no process open.
+ * Timers for the client's own work. A test runner may replace the global timers with fakes and later discard them with
+ * their pending callbacks, which would leave a shared client stuck. So these "real" timers use `AbortSignal.timeout`,
+ * which also does not keep the process alive.
  */
 import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
@@ -9,16 +10,16 @@ import * as Effect from "effect/Effect"
 import { constVoid } from "effect/Function"
 import { MixedScheduler } from "effect/Scheduler"
 
-const LONGEST_TIMER_MILLIS = 2 ** 31 - 1
+const MAX_TIMER_MILLIS = 2 ** 31 - 1
 
 export const monotonicMillis = (clock: Clock.Clock): number => Number(clock.monotonicTimeNanosUnsafe()) / 1e6
 
-/** Taken now, because Node's own test runner fakes it too. */
+/** Captured at load, because Node's own test runner can fake this too. */
 const signalAfter = AbortSignal.timeout.bind(AbortSignal)
 
-/** Gives the function that cancels the timer. */
+/** Returns a function that cancels the timer. */
 const setRealTimer = (task: () => void, millis: number): (() => void) => {
-  const signal = signalAfter(Math.min(Math.ceil(millis), LONGEST_TIMER_MILLIS))
+  const signal = signalAfter(Math.min(Math.ceil(millis), MAX_TIMER_MILLIS))
   signal.addEventListener("abort", task)
   return () => signal.removeEventListener("abort", task)
 }
@@ -26,9 +27,10 @@ const setRealTimer = (task: () => void, millis: number): (() => void) => {
 export const sleepOnRealTimer = (millis: number): Effect.Effect<void> =>
   Effect.callback((resume) => Effect.sync(setRealTimer(() => resume(Effect.void), millis)))
 
+/** True for Effect's default clock, and false for a `TestClock` or any other. */
 export const isLive = (clock: Clock.Clock): boolean => clock === Context.get(Context.empty(), Clock.Clock)
 
-/** The same clock, with sleeps that cannot be lost and let the process exit. A `TestClock` stays in charge. */
+/** Makes the live clock sleep on real timers, which let the process exit. Any other clock is returned unchanged. */
 export const backgroundClock = (clock: Clock.Clock): Clock.Clock =>
   isLive(clock)
     ? Object.assign(Object.create(clock) as Clock.Clock, {
@@ -36,16 +38,16 @@ export const backgroundClock = (clock: Clock.Clock): Clock.Clock =>
       })
     : clock
 
-/** A sleep that other callers depend on. It cannot be lost either, but it keeps the process alive. */
+/** A sleep that callers are waiting on. It uses a real timer, or the `TestClock` if there is one. */
 export const sleepKeepingProcessAlive = (millis: number): Effect.Effect<void> =>
   Effect.clockWith((clock) =>
     isLive(clock) ? keepingProcessAlive(sleepOnRealTimer(millis), millis) : Effect.sleep(millis)
   )
 
-/** `setImmediate` where there is one. Unlike a microtask, it also gathers callers that different sockets woke. */
+/** `setImmediate` where there is one. Unlike a microtask, it runs after the callbacks of all sockets in this tick. */
 export const { setImmediate: afterThisTick } = new MixedScheduler()
 
-/** Runs each task after this turn, or by a real timer if that never happens. */
+/** Runs each task after this tick, or on a real timer if `setImmediate` is faked and never fires. */
 export const backgroundScheduler: MixedScheduler = new MixedScheduler("async", (task) => {
   const run = (): void => {
     cancel()
@@ -56,12 +58,12 @@ export const backgroundScheduler: MixedScheduler = new MixedScheduler("async", (
   return cancel
 })
 
-/** Keeps the process alive while an effect runs that takes at most about `millis`. */
+/** Keeps the process alive while the effect runs, for at most `millis` plus a second. */
 export const keepingProcessAlive = <A, E>(effect: Effect.Effect<A, E>, millis: number): Effect.Effect<A, E> =>
   Effect.acquireUseRelease(
     Effect.sync(() => ({
       clear: clearTimeout,
-      timer: setTimeout(constVoid, Math.min(millis + 1000, LONGEST_TIMER_MILLIS))
+      timer: setTimeout(constVoid, Math.min(millis + 1000, MAX_TIMER_MILLIS))
     })),
     () => effect,
     ({ clear, timer }) => Effect.sync(() => clear(timer))

@@ -1,13 +1,14 @@
+/** Builds views: the same methods once for each codec, with `adapt` and its shortcuts to get from one to another. */
 import * as Predicate from "effect/Predicate"
 import type * as Schema from "effect/Schema"
 import * as Codec from "../../Codec.ts"
 
 const codecs = new WeakMap<object, unknown>()
 
-/** The codec of a view that `withViews` made. Undefined for a user's own object, even a copy of such a view. */
+/** The codec of a view that was built here. Undefined for any other object, including a copy of such a view. */
 export const codecOf = <A>(view: object): Codec.Codec<A> | undefined => codecs.get(view) as Codec.Codec<A> | undefined
 
-/** Gives the view for a codec. */
+/** Returns the view for a codec. */
 export type Adapt = <A>(codec: Codec.Codec<A>) => object
 
 /** Adds `adapt`, `withSchema`, `withStrings` and `withBytes` to the methods that `make` builds, once for each codec. */
@@ -27,7 +28,7 @@ export const adapterOf = (make: Adapt): Adapt => {
         return adapt(Codec.bytes)
       }
     }
-    // What is no codec fails each call with a CodecError, and cannot be a WeakMap's key.
+    // A codec that is not an object cannot be a WeakMap key. Every call on its view fails with a CodecError.
     if (!Predicate.isObject(codec)) return view
     views.set(codec, view)
     codecs.set(view, codec)
@@ -36,8 +37,10 @@ export const adapterOf = (make: Adapt): Adapt => {
   return adapt
 }
 
-/** The view of bytes. TypeScript has no way to say "the same interface at another type", so the caller names it. */
+/**
+ * Returns the view of bytes. TypeScript cannot express "this interface at another type", so the caller names `View`.
+ */
 export const withViews = <View>(make: Adapt): View => adapterOf(make)(Codec.bytes) as View
 
-/** The methods of a face, without its views. */
-export type Methods<Face> = Omit<Face, "adapt" | "withSchema" | "withStrings" | "withBytes">
+/** A client interface without the members that return other views. */
+export type Methods<View> = Omit<View, "adapt" | "withSchema" | "withStrings" | "withBytes">

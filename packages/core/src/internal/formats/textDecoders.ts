@@ -1,9 +1,10 @@
+/** Marks the codecs that can decode from a string, which the parser makes directly from its read buffer. */
 type Decode<A> = (bytes: Uint8Array, flags: number) => A
 
-// By function and not on the codec, so that a user's `{ ...codec, decode }` cannot be bypassed.
+// Keyed by the `decode` function, so that a user's `{ ...codec, decode }` is not mistaken for the original.
 const textDecoders = new WeakMap<object, unknown>()
 
-/** Notes that `decode` only turns its bytes into text, and passes that to `fromText`. */
+/** Records that `decode` is equivalent to decoding UTF-8 and then calling `fromText`. */
 export const decodesText = <A>(decode: Decode<A>, fromText: (text: string) => A): Decode<A> => {
   textDecoders.set(decode, fromText)
   return decode
