@@ -14,7 +14,7 @@ import { PendingWork } from "./internal/support/pendingWork.ts"
 import type { MemcachedError } from "./MemcachedError.ts"
 import type * as Reply from "./Reply.ts"
 
-/** Command in, reply out. Every client is built on this one function, and every filter wraps it. */
+/** Takes a command and returns its reply. Every client is built on this one function, and every filter wraps it. */
 export interface Service {
   /** Commands reach a server in the order in which their effects start. */
   readonly execute: <C extends Command>(command: C) => Effect.Effect<Reply.To<C>, MemcachedError>
@@ -25,13 +25,15 @@ export class Backend extends Context.Service<Backend, Service>()("@effect-memcac
 
 /** The options that mean the same on real servers and on the testkit. */
 export interface FilterOptions {
-  /** Put before every key, and counted in its 250 bytes. Default: none. */
+  /** Added to the start of every key, and counted in its 250 bytes. `flushAll` ignores it. Default: none. */
   readonly keyPrefix?: string | undefined
   /** Stores a key that memcached would refuse under its hash, instead of failing with `InvalidKey`. Default false. */
   readonly hashKeys?: boolean | undefined
-  /** The servers' `-I`, default 1 MiB. A value may take this much, less its key and 63 bytes. */
+  /** The servers' `-I` in bytes, default 1 MiB. The largest value is this, minus its key and 63 bytes. */
   readonly maxItemSize?: number | undefined
-  /** Spans and per-command metrics, on by default. `captureKeys` puts keys in spans, so mind what they reveal. */
+  /**
+   * Spans and per-command metrics, on by default. `captureKeys`, default false, puts keys in spans, secrets included.
+   */
   readonly telemetry?: boolean | { readonly captureKeys?: boolean | undefined } | undefined
 }
 
@@ -50,13 +52,16 @@ export interface Platform {
   /** A hash of text as at most 64 printable ASCII characters, for `hashKeys`. */
   readonly digest: (text: string) => string
   readonly compression?: Compression | undefined
-  /** True if `bare` gives a key the same item whoever calls, so that callers may share loads and updates. Default false. */
+  /**
+   * True if the wrapped backend maps a key to the same item for every caller, which lets callers share loads and
+   * updates. Default false.
+   */
   readonly keysAreFinal?: boolean | undefined
 }
 
 /**
- * Wraps a bare backend in the checks and filters that every platform layer has. Fails only for bad options. If it is
- * run in a scope, closing that waits for the values that are being compressed.
+ * Wraps a backend in the checks and filters that every platform layer has. Fails only for bad options. If it is run in
+ * a scope, closing the scope waits for values that are being compressed.
  */
 export const withFilters = Effect.fnUntraced(function* (
   bare: Service,

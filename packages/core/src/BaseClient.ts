@@ -23,43 +23,58 @@ export type { CasItem, Expiry, Item, Keys, StoreOptions, WriteOptions } from "./
 
 /** The options of `incr` and `decr`. The expiry needs `initial`, and applies only when the call creates the counter. */
 export interface CounterOptions extends Expiry {
-  /** Stored and returned on a miss, without the delta. Default: a miss stays a miss. */
+  /** Stored and returned on a miss, without applying the delta. Default: a miss returns `None` and stores nothing. */
   readonly initial?: bigint | number | undefined
 }
 
-/** The options of `update` and `modify`. Flags and expiry default to the item's own; only meta tells its expiry. */
+/**
+ * The options of `update` and `modify`. Flags and expiry default to the item's own, but only the meta protocol reports
+ * the expiry, so give one on text and binary.
+ */
 export interface UpdateOptions extends WriteOptions {
-  /** The pauses between attempts; its end is `Contended`. Default: 60 jittered retries over about five seconds. */
+  /**
+   * The pauses between attempts. When it ends, the call fails with `Contended`. Default: 60 jittered retries over about
+   * five seconds.
+   */
   readonly retry?: Schedule<unknown> | undefined
 }
 
 /** The options of `getOrLoad` and `getOrLoadMany`. */
 export interface LoadOptions<A = unknown> extends WriteOptions {
-  /** Gives each loaded value's TTL, such as a short one for "not found". Not together with `ttl` or `expiresAt`. */
+  /** Chooses each loaded value's TTL, such as a short one for "not found". Cannot be used with `ttl` or `expiresAt`. */
   readonly ttlOf?: ((value: A) => Expiry["ttl"]) | undefined
   /** Reload in the background once less than this is left of the TTL. Default: never. Needs the meta protocol. */
   readonly refreshWithin?: Expiry["ttl"]
-  /** How long to wait for another process's load before loading too, from when the client first saw it. Default 3 seconds. */
+  /**
+   * How long to wait for another process's load before loading too, counted from when this client first saw its lease.
+   * Default 3 seconds.
+   */
   readonly maxWait?: Expiry["ttl"]
-  /** How long a load holds its key, default 30 seconds. One that takes longer is returned but not stored, or waited for. */
+  /**
+   * How long a load's lease lasts, default 30 seconds. After that others stop waiting for it, and its value is returned
+   * but not stored.
+   */
   readonly leaseTtl?: Expiry["ttl"]
-  /** `"load"`, the default, logs and counts a fault of the cache and goes on. `"fail"` fails with it. */
+  /** On a cache error, `"load"` (the default) logs and counts it and continues without the cache. `"fail"` fails. */
   readonly onCacheError?: "load" | "fail" | undefined
 }
 
-/** What is safe on replicas. Code typed against it runs on `BaseClient` and on `PoolingReadRepair`. */
+/** The methods that are safe on replicas. Code typed against it runs on `BaseClient` and on `PoolingReadRepair`. */
 export interface SimpleClient<A> {
   /** The value, or `None` on a miss. */
   get(key: string): Effect.Effect<Option.Option<A>, MemcachedError>
   /** The value with its flags. */
   getWithFlag(key: string): Effect.Effect<Option.Option<Item<A>>, MemcachedError>
-  /** The hits. Fails if any key failed; `getResult` keeps the others. */
+  /** The values of the keys that were found. Fails if any key failed; use `getResult` to keep the others. */
   getMany(keys: AnyKeys): Effect.Effect<ReadonlyMap<string, A>, MemcachedError>
   /** Hits, misses and failures, key by key. */
   getResult(keys: AnyKeys): Effect.Effect<GetResult<A>, MemcachedError>
-  /** Stores the value, by default with no expiry. It is encoded and copied when this is called. */
+  /**
+   * Stores the value, by default with the view's TTL or else no expiry. The value is encoded and copied when this is
+   * called, not when the effect runs.
+   */
   set(key: string, value: A, options?: WriteOptions): Effect.Effect<void, MemcachedError>
-  /** True if there was an item. */
+  /** Removes the item. Returns false if there was none. */
   delete(key: string): Effect.Effect<boolean, MemcachedError>
 
   /** A view with another codec. It replaces this view's codec and shares the connections. */
@@ -81,25 +96,34 @@ export interface Client<A> extends SimpleClient<A> {
   /** Hits with their tokens, misses and failures, key by key. */
   getsResult(keys: AnyKeys): Effect.Effect<GetsResult<A>, MemcachedError>
 
-  /** The general write. `Exists`: `"absent"` or the token did not hold. `NotFound`: there was no item to replace. */
+  /**
+   * Stores with an optional condition. Returns `Exists` if `"absent"` or the token did not match the item, and
+   * `NotFound` if the condition needed an item and there was none.
+   */
   store(key: string, value: A, options?: StoreOptions): Effect.Effect<CasResult, MemcachedError>
-  /** Stores all the pairs. Fails if any key failed, and the others have then still been stored. */
+  /** Stores all the pairs. Fails if any key failed, in which case the others have still been stored. */
   setMany(
     entries: Iterable<readonly [key: string, value: A]>,
     options?: WriteOptions
   ): Effect.Effect<void, MemcachedError>
-  /** Several writes with the same options. An entry's own expiry, flags or condition comes first. */
+  /**
+   * Several writes with shared options, which an entry's own expiry, flags or condition overrides. It succeeds even if
+   * every key fails, so check `failures`.
+   */
   storeMany(
     entries: Iterable<{ readonly key: string; readonly value: A } & StoreOptions>,
     options: Omit<StoreOptions, "token"> | undefined
   ): Effect.Effect<BatchResult<CasResult>, MemcachedError>
-  /** Several writes, each with its own options and outcome. Not a transaction, and it succeeds even if every key fails. */
+  /**
+   * Several writes, each with its own options and outcome. It is not a transaction, and it succeeds even if every key
+   * fails, so check `failures`.
+   */
   storeMany(
     entries: Iterable<{ readonly key: string; readonly value: A } & StoreOptions>
   ): Effect.Effect<BatchResult<CasResult>, MemcachedError>
-  /** Stores only if there is no item. */
+  /** Stores only if there is no item. Returns whether it stored. */
   add(key: string, value: A, options?: WriteOptions): Effect.Effect<boolean, MemcachedError>
-  /** Stores only if there is an item. */
+  /** Stores only if there is an item. Returns whether it stored. */
   replace(key: string, value: A, options?: WriteOptions): Effect.Effect<boolean, MemcachedError>
   /** Stores only if the item still has the token. Like `set`, it resets flags and expiry unless given them. */
   checkAndSet(key: string, value: A, token: CasToken, options?: WriteOptions): Effect.Effect<CasResult, MemcachedError>
@@ -110,9 +134,9 @@ export interface Client<A> extends SimpleClient<A> {
 
   /** Deletes only if the item still has the token. */
   checkAndDelete(key: string, token: CasToken): Effect.Effect<"Deleted" | "Exists" | "NotFound", MemcachedError>
-  /** For each key, whether there was an item. */
+  /** Removes the items, and returns for each key whether there was one. It succeeds even if every key fails. */
   deleteMany(keys: AnyKeys): Effect.Effect<BatchResult<boolean>, MemcachedError>
-  /** Adds `delta` to a decimal counter, or creates it with `initial`. So there always is a value. */
+  /** Adds `delta` to a decimal counter, or creates it with `initial`. The result is always `Some`. */
   incr(
     key: string,
     delta: bigint | number | undefined,
@@ -124,7 +148,7 @@ export interface Client<A> extends SimpleClient<A> {
     delta?: bigint | number,
     options?: CounterOptions
   ): Effect.Effect<Option.Option<bigint>, MemcachedError>
-  /** Subtracts `delta` from a decimal counter, or creates it with `initial`. So there always is a value. */
+  /** Subtracts `delta` from a decimal counter, or creates it with `initial`. The result is always `Some`. */
   decr(
     key: string,
     delta: bigint | number | undefined,
@@ -142,7 +166,8 @@ export interface Client<A> extends SimpleClient<A> {
   getAndTouch(key: string, expiry: Expiry): Effect.Effect<Option.Option<A>, MemcachedError>
 
   /**
-   * Replaces the value atomically, and gives what it stored. `f` may run more than once; if it throws, that is a defect.
+   * Replaces the value atomically, and returns what it stored. `f` may run more than once. If it throws, that is a
+   * defect.
    *
    * @example
    * ```ts
@@ -150,21 +175,21 @@ export interface Client<A> extends SimpleClient<A> {
    * ```
    */
   update(key: string, f: (current: Option.Option<A>) => A, options?: UpdateOptions): Effect.Effect<A, MemcachedError>
-  /** The general form of `update`: `f` is an Effect that gives a result and a `Change`. It may run more than once. */
+  /** The general form of `update`: `f` returns an Effect of a result and a `Change`. It may run more than once. */
   modify<B, E, R>(
     key: string,
     f: (current: Option.Option<A>) => Effect.Effect<readonly [result: B, change: Change<A>], E, R>,
     options?: UpdateOptions
   ): Effect.Effect<B, E | MemcachedError, R>
-  /** The same, for an `f` whose branches give results of different types. */
+  /** The same, for an `f` whose branches return results of different types. */
   modify<Step extends Effect.Effect<readonly [result: unknown, change: Change<A>], unknown, unknown>>(
     key: string,
     f: (current: Option.Option<A>) => Step,
     options?: UpdateOptions
   ): Effect.Effect<Effect.Success<Step>[0], Effect.Error<Step> | MemcachedError, Effect.Services<Step>>
   /**
-   * The cached value, or else `load`'s, which is then cached. Concurrent callers share one load's value or error, so
-   * use one loader per key.
+   * Returns the cached value, or on a miss runs `load` and caches its result. Concurrent callers share one load's value
+   * or error, so use one loader per key.
    *
    * @example
    * ```ts
@@ -176,13 +201,19 @@ export interface Client<A> extends SimpleClient<A> {
     load: Effect.Effect<A, E, R>,
     options?: LoadOptions<A>
   ): Effect.Effect<A, E | MemcachedError, R>
-  /** `getOrLoad` for each key. `load` is given those that this caller must fill; one that it leaves out is absent. */
+  /**
+   * `getOrLoad` for each key. `load` receives the keys that this caller must load, and a key that it omits is left out
+   * of the result.
+   */
   getOrLoadMany<E, R>(
     keys: AnyKeys,
     load: (missing: ReadonlyArray<string>) => Effect.Effect<ReadonlyMap<string, A>, E, R>,
     options?: LoadOptions<A>
   ): Effect.Effect<ReadonlyMap<string, A>, E | MemcachedError, R>
-  /** The item stays readable, by default until its own expiry, and the next `getOrLoad` refreshes it. False on a miss. Needs meta. */
+  /**
+   * Marks the item so that the next `getOrLoad` refreshes it. It stays readable, by default until its own expiry.
+   * Returns false on a miss. Needs the meta protocol.
+   */
   markStale(key: string, expiry?: Expiry): Effect.Effect<boolean, MemcachedError>
 
   /**
@@ -190,20 +221,32 @@ export interface Client<A> extends SimpleClient<A> {
    * set their own. A bad TTL fails every call with `InvalidArgument`.
    */
   withTtl(ttl: Expiry["ttl"]): Client<A>
-  /** A client with keys of its own and a default TTL, which is the parent's unless given. Its `flushAll` empties only itself. */
+  /**
+   * A client with keys of its own. Its default TTL is the parent's unless given, and its `flushAll` empties only this
+   * namespace and those nested in it.
+   */
   namespace(name: string, options?: { readonly ttl?: Expiry["ttl"] }): Client<A>
 
-  /** The keys of every server, in no order. No snapshot, and it walks whole servers: not for a request's path. */
+  /**
+   * Lists the keys of every server, in no order. It is not a snapshot, and it reads through whole servers, so do not
+   * use it while serving a request.
+   */
   scan(options?: { readonly prefix?: string | undefined }): Stream<string, MemcachedError>
-  /** Each server's statistics; `args` names a group, such as `"slabs"`. */
+  /** Each server's statistics; `args` names a group, such as `"slabs"`. A dead server is listed in `failures`. */
   stats(args?: string): Effect.Effect<BatchResult<ReadonlyMap<string, string>>, MemcachedError>
-  /** Each server's version. */
+  /** Each server's version. It succeeds even while servers are dead, and lists those in `failures`. */
   readonly version: Effect.Effect<BatchResult<string>, MemcachedError>
-  /** Empties every server, whatever the key prefix. Tries them all, then fails if any failed. */
+  /**
+   * On a namespace, empties only that namespace and those nested in it. Otherwise it empties every server, ignoring
+   * `keyPrefix`: it tries them all, then fails if any failed.
+   */
   readonly flushAll: Effect.Effect<void, MemcachedError>
-  /** Whether each server is in use or marked down. No I/O, so a server that was never called is `"Up"`. */
+  /**
+   * Whether each server is in use or marked down. It does no I/O, so it succeeds while a server is dead, and says
+   * `"Up"` until calls to that server have failed `failureThreshold` times in a row.
+   */
   readonly health: Effect.Effect<ReadonlyMap<string, "Up" | "Down">, MemcachedError>
-  /** The key's server as `"host:port"`. Opens no connection. */
+  /** The key's server as `"host:port"`. It does no I/O, except on a namespace, which must read its generation. */
   serverFor(key: string): Effect.Effect<string, MemcachedError>
 
   adapt<B>(codec: Codec<B>): Client<B>
@@ -228,7 +271,7 @@ export class BaseClient extends Context.Service<BaseClient, Client<Uint8Array>>(
   "@effect-memcached/core/BaseClient"
 ) {}
 
-/** A client on a backend. Closing the scope waits up to ten seconds for the calls and refreshes under way. */
+/** Builds a client on a backend. Closing the scope waits up to ten seconds for calls and refreshes in progress. */
 export const make = (backend: Backend.Service): Effect.Effect<Client<Uint8Array>, never, Scope> =>
   Effect.map(makeInternals(toPath(backend)), ({ methods }) => withViews<Client<Uint8Array>>(methods))
 
@@ -238,7 +281,9 @@ export const layer: Layer.Layer<BaseClient, never, Backend.Backend> = Layer.effe
   Backend.Backend.use(make)
 )
 
-/** Treats an unreachable cache as a miss, for one read. Other errors stay errors. For batches see `GetResult.orMisses`. */
+/**
+ * Treats an unreachable cache as a miss, for one read. Other errors stay errors. For batches see `GetResult.orMisses`.
+ */
 export const orMiss = <A, R>(
   read: Effect.Effect<Option.Option<A>, MemcachedError, R>
 ): Effect.Effect<Option.Option<A>, MemcachedError, R> =>

@@ -14,7 +14,7 @@ const constructors = Data.taggedEnum<CasResult>()
 /** The value was written. `token` is the item's new token; it is `None` on the text protocol. */
 export const Stored = constructors.Stored
 
-/** Nothing was written, because the item is there and has another token, or was required to be absent. */
+/** Nothing was written, because the item has another token, or exists when it was required to be absent. */
 export const Exists = constructors.Exists
 
 /** Nothing was written, because there was no item to replace. */

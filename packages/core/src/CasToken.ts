@@ -1,14 +1,16 @@
 import type * as Brand from "effect/Brand"
 import * as Option from "effect/Option"
 
-/** The version of one item on one server: a decimal u64, so that it survives JSON and HTTP headers. */
+/**
+ * The version of one item on one server. It is a 64-bit number as a decimal string, so it survives JSON and headers.
+ */
 export type CasToken = string & Brand.Brand<"CasToken">
 
-const LARGEST = "18446744073709551615"
+const MAX_TOKEN = "18446744073709551615"
 
-/** Tells whether a value is a token. `"0"` is not one: some commands read it as "do not check". */
+/** Tells whether a value is a token. `"0"` is not, because some commands read it as "do not check". */
 export const isCasToken = (u: unknown): u is CasToken =>
-  typeof u === "string" && /^[1-9]\d{0,19}$/.test(u) && (u.length < LARGEST.length || u <= LARGEST)
+  typeof u === "string" && /^[1-9]\d{0,19}$/.test(u) && (u.length < MAX_TOKEN.length || u <= MAX_TOKEN)
 
-/** Checks a token that has travelled as text, such as an ETag without its quotes. */
+/** Parses a token that was passed around as text, such as an ETag without its quotes. `None` if it is not valid. */
 export const fromString = (text: string): Option.Option<CasToken> => Option.liftPredicate(text, isCasToken)

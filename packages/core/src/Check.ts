@@ -30,7 +30,7 @@ const ORDERINGS = new Map<Comparison, ReadonlyArray<number>>([
 
 type Parsed<A> = Result.Result<A, MemcachedError.MemcachedError>
 
-// A bad operand is kept apart from the test, so that it is an error even where `and` or `or` would not reach it.
+// The operand is checked separately, so that a bad one is an error even if `and` or `or` stops before its test.
 const make = <A>(operand: Parsed<A>, test: (value: Uint8Array | undefined, operand: A) => Verdict): Check => ({
   [TypeId]: Result.map(operand, (parsed) => (value) => test(value, parsed))
 })
@@ -73,7 +73,7 @@ export const exist: Check = onPresence((value) => value !== undefined)
 /** There is a value of at least one byte. */
 export const notEmpty: Check = onPresence((value) => value !== undefined && value.length > 0)
 
-/** The value has these bytes somewhere. Text stands for its UTF-8, here and below. */
+/** The value contains these bytes. In every check, a string operand means its UTF-8 bytes. */
 export const contains = (operand: Uint8Array | string): Check =>
   onBytes(
     toBytes(operand),
@@ -94,7 +94,10 @@ export const bytes = (comparison: Comparison, operand: Uint8Array | string): Che
     orderings.includes(Bytes.Order(value, other))
   )
 
-/** Compares signed 64-bit decimal numbers. A stored value that is none is `NotNumeric`; such an operand is `InvalidArgument`. */
+/**
+ * Compares signed 64-bit decimal numbers. Fails with `NotNumeric` if the stored value is not such a number, and with
+ * `InvalidArgument` if the operand is not.
+ */
 export const int64 = (comparison: Comparison, operand: bigint | number | string): Check => {
   const isExact = typeof operand === "bigint" || typeof operand === "string" || Number.isSafeInteger(operand)
   const number = Result.fromNullishOr(isExact ? parseInt64(String(operand)) : undefined, () =>
@@ -109,7 +112,8 @@ export const int64 = (comparison: Comparison, operand: bigint | number | string)
   })
 }
 
-const until = (decisive: boolean, checks: ReadonlyArray<Check>): Check =>
+/** Runs the checks in order, and stops at the first that fails with an error or returns `decisive`. */
+const shortCircuit = (decisive: boolean, checks: ReadonlyArray<Check>): Check =>
   make(Result.all(checks.map(toTest)), (value, tests) => {
     for (const test of tests) {
       const verdict = test(value)
@@ -119,12 +123,12 @@ const until = (decisive: boolean, checks: ReadonlyArray<Check>): Check =>
   })
 
 /** All of them hold. Stops at the first that does not. */
-export const and = (...checks: ReadonlyArray<Check>): Check => until(false, checks)
+export const and = (...checks: ReadonlyArray<Check>): Check => shortCircuit(false, checks)
 
 /** At least one of them holds. Stops at the first that does. */
-export const or = (...checks: ReadonlyArray<Check>): Check => until(true, checks)
+export const or = (...checks: ReadonlyArray<Check>): Check => shortCircuit(true, checks)
 
-/** The check does not hold, as is the case for a comparison with a missing value. An error stays an error. */
+/** Negates a check, so a negated comparison holds for a missing value. An error stays an error. */
 export const not = (check: Check): Check =>
   make(toTest(check), (value, test) => Result.map(test(value), (holds) => !holds))
 

@@ -29,11 +29,11 @@ export interface Address {
   readonly host: string
   readonly port: number
   readonly weight: number
-  /** Stands for the server in the hash, in place of its host and port. */
+  /** Hashed instead of the host and port when keys are assigned to servers. Default: none. */
   readonly name?: string | undefined
 }
 
-/** Given the servers, gives the function from a key to an index into them. Never called for a single server. */
+/** Takes the servers, and returns a function from a key to its server's index. Never called for a single server. */
 export type Distribution = (servers: ReadonlyArray<Address>) => (key: string) => number
 
 /** Where the server list comes from. An empty list, or a source that fails, leaves the last good list in place. */
@@ -69,7 +69,10 @@ export interface Options extends Settings, Pick<Backend.FilterOptions, "maxItemS
    */
   readonly dial: (address: Address) => Effect.Effect<Socket>
   readonly distribution: Distribution
-  /** True if `dial` gives TLS sockets, on which memcached needs a no-op after a large write. Default: as the server tells. */
+  /**
+   * True if `dial` returns TLS sockets, on which memcached needs a no-op after a large write. Default: what the server
+   * reports.
+   */
   readonly isEncrypted?: boolean | undefined
   /** Default: the standard `TextEncoder`, `TextDecoder` and `Uint8Array`, which are slower than Node's `Buffer`. */
   readonly bytes?: Bytes | undefined
@@ -92,7 +95,10 @@ const checkAuth = ({ auth, protocol }: Settings): Effect.Effect<Settings["auth"]
       )
 }
 
-/** Fails only for bad options. It trusts its commands, so always put `Backend.withFilters` around it. */
+/**
+ * Builds the backend. Fails only for bad options. It does not check commands or keys, so always wrap it in
+ * `Backend.withFilters`.
+ */
 export const make = Effect.fnUntraced(function* (
   options: Options
 ): Effect.fn.Return<Backend.Service, MemcachedError.MemcachedError, Scope.Scope> {

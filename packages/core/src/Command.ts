@@ -3,18 +3,18 @@
  */
 import type { CasToken } from "./CasToken.ts"
 
-/** When an item goes: never, some time after the command is sent, or at an instant. */
+/** When an item expires: never, some time after the command is sent, or at a given time. */
 export type Lifetime =
   | { readonly _tag: "Forever" }
   | { readonly _tag: "For"; readonly millis: number }
   | {
       readonly _tag: "Until"
       readonly epochMillis: number
-      /** The whole seconds to add to this instant to have it on the server's clock, where that is known. */
+      /** How many whole seconds the server's clock is ahead of the client's, if that is known. */
       readonly skewSeconds?: number | undefined
     }
 
-/** Bytes, or well-formed text that stands for its UTF-8. Nobody changes the bytes once they are in a command. */
+/** Bytes, or a well-formed string to store as UTF-8. The bytes must not be changed once they are in a command. */
 export type Payload = Uint8Array | string
 
 /** Reads an item. */
@@ -23,11 +23,11 @@ export interface Get {
   readonly key: string
 }
 
-/** Reads an item with its token and, where the protocol tells it, its remaining TTL. */
+/** Reads an item with its token and, if the protocol reports it, its remaining TTL. */
 export interface Gets {
   readonly _tag: "Gets"
   readonly key: string
-  /** The item is to be written back with the end that it has, so the reply should tell that end exactly. */
+  /** The item will be written back with its current expiry, so the reply should include `serverTime`. */
   readonly keepsExpiry?: boolean | undefined
 }
 
@@ -38,11 +38,11 @@ export interface GetAndTouch {
   readonly lifetime: Lifetime
 }
 
-/** As `Gets`, and asks for the sole right to fill a miss, or to refresh an item near its end. */
+/** Like `Gets`, and also asks for a lease: the sole right to fill a miss, or to refresh an item about to expire. */
 export interface Lease {
   readonly _tag: "Lease"
   readonly key: string
-  /** How long the placeholder that a miss leaves behind lives. */
+  /** The lifetime of the placeholder that is created on a miss. */
   readonly lifetime: Lifetime
   /** Ask to refresh an item with fewer seconds left than this. 0 does not ask. */
   readonly refreshSeconds: number
@@ -108,7 +108,7 @@ export interface MarkStale {
   readonly _tag: "MarkStale"
   readonly key: string
   readonly token: CasToken
-  /** Undefined keeps the item's own. */
+  /** Undefined keeps the item's current expiry. */
   readonly lifetime: Lifetime | undefined
 }
 
@@ -118,7 +118,9 @@ export interface Locate {
   readonly key: string
 }
 
-/** Lists every server's keys that start with `key`. It has that name so that a filter which prefixes keys covers it. */
+/**
+ * Lists every server's keys that start with `key`. The field is called `key` so that filters add their prefix to it.
+ */
 export interface Scan {
   readonly _tag: "Scan"
   readonly key: string
@@ -140,7 +142,7 @@ export type Keyed =
   | Locate
   | Scan
 
-/** Several commands, each answered by itself. Not a transaction. */
+/** Several commands, each with its own outcome. Not a transaction. */
 export interface Batch<C extends Keyed = Keyed> {
   readonly _tag: "Batch"
   readonly commands: ReadonlyArray<C>
@@ -173,7 +175,7 @@ export const isWrite = (command: Keyed | Broadcast): boolean => {
   }
 }
 
-/** Tells whether sending a command twice does what sending it once does. */
+/** Tells whether sending a command twice has the same effect as sending it once. */
 export const isIdempotent = (command: Keyed | Broadcast): boolean => {
   switch (command._tag) {
     case "Store":

@@ -50,19 +50,21 @@ export type Selector<T> = number | ((element: T, index: number) => boolean) | In
 
 /** Atomic changes to one array: a record's field, or the record itself. A missing record is `NotFound`. */
 export interface ArrayField<A, T> {
-  /** Inserts at `index`, by default at the end, and gives the new array. An index outside the array is `NotMatched`. */
+  /**
+   * Inserts at `index`, by default at the end, and returns the new array. An index outside the array is `NotMatched`.
+   */
   push(
     key: string,
     element: T,
     options?: ArrayOptions<A> & { readonly index?: number | undefined }
   ): Effect.Effect<Outcome<ReadonlyArray<T>>, MemcachedError>
-  /** Removes all selected elements and gives them. */
+  /** Removes all selected elements and returns them. */
   pop(
     key: string,
     selector: Selector<T>,
     options?: ArrayOptions<A>
   ): Effect.Effect<Outcome<ReadonlyArray<T>>, MemcachedError>
-  /** Replaces all selected elements and gives the new array. */
+  /** Replaces all selected elements and returns the new array. */
   set(
     key: string,
     selector: Selector<T>,
@@ -87,25 +89,28 @@ export interface ArrayField<A, T> {
 /** The names of a record's fields that are arrays. */
 export type ArrayKeys<A> = { [K in keyof A]-?: A[K] extends ReadonlyArray<unknown> ? K : never }[keyof A]
 
-/** The functions may run more than once; one that throws is a defect. Batches are atomic per key only. */
+/**
+ * Conditional calls on records. Predicates and update functions may run more than once, and a throw is a defect.
+ * Batches are atomic per key only.
+ */
 export interface ConditionalClient<A> {
-  /** Gives the record if it matches. */
+  /** Returns the record if it matches. */
   get(key: string, when: Predicate<A>): Effect.Effect<Outcome<A>, MemcachedError>
-  /** Stores `value` if the record matches, and gives it. */
+  /** Stores `value` if the record matches, and returns it. */
   replace(
     key: string,
     when: Predicate<A>,
     value: A,
     options?: ReplaceOptions
   ): Effect.Effect<Outcome<A>, MemcachedError>
-  /** Stores `f` of the record if it matches, and gives the new record. */
+  /** Stores `f` of the record if it matches, and returns the new record. */
   update(
     key: string,
     when: Predicate<A>,
     f: (current: A) => A,
     options?: UpdateOptions
   ): Effect.Effect<Outcome<A>, MemcachedError>
-  /** Deletes the record if it matches, and gives it. */
+  /** Deletes the record if it matches, and returns it. */
   delete(
     key: string,
     when: Predicate<A>,
@@ -134,7 +139,9 @@ export interface ConditionalClient<A> {
     options?: Pick<UpdateOptions, "retry">
   ): Effect.Effect<BatchResult<Outcome<A>>, MemcachedError>
 
-  /** The matching records among the keys that `Client.scan` lists. It reads each of them, and is no snapshot. */
+  /**
+   * The matching records among the keys that `Client.scan` lists. It reads every one of them, and is not a snapshot.
+   */
   scan(
     when: Predicate<A>,
     options?: { readonly prefix?: string | undefined }

@@ -15,7 +15,7 @@ export type GetsResult<A> = GetResult<A, CasItem<A>>
 export const values = <A>(self: GetResult<A>): ReadonlyMap<string, A> =>
   new Map(Array.from(self.hits, ([key, item]) => [key, item.value]))
 
-/** Joins two results. For a key in both, a hit beats a miss and a miss beats a failure; on a tie `that` wins. */
+/** Merges two results. For a key in both, a hit beats a miss and a miss beats a failure; on a tie `that` wins. */
 export const merge = <A, I>(self: GetResult<A, I>, that: GetResult<A, I>): GetResult<A, I> => {
   const hits = new Map([...self.hits, ...that.hits])
   const misses = new Set([...self.misses, ...that.misses].filter((key) => !hits.has(key)))

@@ -17,13 +17,14 @@ import * as MemcachedError from "./MemcachedError.ts"
 
 /** The options of `withLock`. */
 export interface Options {
-  /** How long the lock lasts without a renewal, default 30 seconds. After a crash, others wait this and 3 seconds at most. */
+  /**
+   * How long the lock lasts without a renewal, default 30 seconds. If its holder crashes, others wait at most this plus
+   * 3 seconds.
+   */
   readonly ttl?: Expiry["ttl"]
   /** How long to wait for another holder, default 10 seconds. `"0 seconds"` tries once. */
   readonly maxWait?: Expiry["ttl"]
 }
-
-type Failure = MemcachedError.MemcachedError
 
 const OPTIONS = ["ttl", "maxWait"]
 
@@ -41,8 +42,9 @@ const toSettings = (client: unknown, effect: unknown, options: Options) => {
 }
 
 /**
- * Runs the effect while holding the key as a lock. `Contended` if `maxWait` runs out, or if the lock is lost, which
- * interrupts the effect. It is not re-entrant, and an eviction or a restart of the server can admit a second holder.
+ * Runs the effect while holding the key as a lock. Fails with `Contended` if `maxWait` runs out, or if the lock is
+ * lost, which interrupts the effect. It is not re-entrant, and an eviction or a server restart can let in a second
+ * holder.
  *
  * @example
  * ```ts
@@ -59,17 +61,17 @@ export const withLock = <V, A, E, R>(
   if ("_tag" in settings) return failCounted(settings)
 
   const acquire = Effect.fnUntraced(function* (claim: Claim, waiter: Waiter) {
-    // An add is seen to its end, so that the claim knows whether there is anything to release.
+    // The add is uninterruptible, so that the claim knows whether there is anything to release.
     if (!(yield* waiter.tryUntilTaken(Effect.uninterruptible(claim.take()), settings.maxWaitMillis)))
       return yield* failCounted(MemcachedError.make("Contended", "Another holder kept the lock for all of `maxWait`."))
     if (claim.millisLeft <= 0) return yield* lost("taking it took longer than `ttl`")
   })
 
-  // The keeper outlives the race, so that an interrupted effect still holds the lock while its finalizers run.
-  const hold = (claim: Claim): Effect.Effect<A, E | Failure, R> =>
+  // The renewing fiber outlives the race, so that an interrupted effect holds the lock while its finalizers run.
+  const hold = (claim: Claim): Effect.Effect<A, E | MemcachedError.MemcachedError, R> =>
     Effect.acquireUseRelease(
       Effect.forkChild(claim.keep(), { startImmediately: true }),
-      (keeper) => Effect.raceFirst(effect, Fiber.join(keeper)),
+      (renewing) => Effect.raceFirst(effect, Fiber.join(renewing)),
       Fiber.interrupt
     )
 
@@ -88,7 +90,7 @@ export const withLock = <V, A, E, R>(
       if (released._tag === "Failure")
         yield* Effect.logWarning(`A lock could not be released, and will expire. ${released.failure.message}`)
       if (Exit.isFailure(exit)) return yield* exit
-      // The lock may have gone since the last renewal, or while the effect held the event loop.
+      // The lock may have been lost since the last renewal, or while the effect blocked the event loop.
       if (released._tag === "Success") return released.success ? exit.value : yield* lost(TAKEN)
       return endedInTime ? exit.value : yield* lost(OVERDUE, released.failure)
     })

@@ -44,7 +44,7 @@ export class AuthFailed extends Schema.TaggedError<AuthFailed>()("AuthFailed", f
 /** The server answered with an error. */
 export class ServerError extends Schema.TaggedError<ServerError>()("ServerError", fields) {}
 
-/** The peer sent something that is not the expected memcached reply. The connection was closed. */
+/** The server sent something that is not the expected memcached reply. The connection was closed. */
 export class ProtocolError extends Schema.TaggedError<ProtocolError>()("ProtocolError", fields) {}
 
 /** The client's scope has closed. */
@@ -76,9 +76,9 @@ export class MemcachedError extends Schema.TaggedError<MemcachedError>(TypeId)("
   reason: Schema.Union(Object.values(reasons)),
   /** The server concerned, as `serverFor` names it. */
   server: Schema.optional(Schema.String),
-  /** A write left the process and no answer says whether it took effect. */
+  /** True if a write was sent and no reply says whether it took effect. */
   mayHaveApplied: Schema.Boolean,
-  /** The fault may pass, and repeating the call does no harm. */
+  /** True if the failure may be temporary and repeating the call does no harm. */
   isRetryable: Schema.Boolean
 }) {
   readonly [TypeId] = TypeId
@@ -100,7 +100,10 @@ const unreachable: ReadonlySet<Reason["_tag"]> = new Set(["ConnectionFailed", "T
 /** True for `ConnectionFailed`, `Timeout`, `ServerDown` and `Overloaded`: no server gave an answer. */
 export const isUnreachable = (error: MemcachedError): boolean => unreachable.has(error.reason._tag)
 
-/** Builds an error. It is retryable when the reason may pass, unless a write may have applied that is not `idempotent`. */
+/**
+ * Builds an error. It is retryable if the reason may be temporary, unless it is `mayHaveApplied` and not `idempotent`.
+ * Both default to false.
+ */
 export const make = (
   reason: Reason["_tag"],
   message: string,
@@ -112,11 +115,11 @@ export const make = (
   } = {}
 ): MemcachedError => {
   const { cause, idempotent = false, mayHaveApplied = false, server } = options
-  const mayPass = unreachable.has(reason) || reason === "Contended" || reason === "ServerError"
+  const isTemporary = unreachable.has(reason) || reason === "Contended" || reason === "ServerError"
   return new MemcachedError({
     reason: new reasons[reason](cause === undefined ? { message } : { message, cause }),
     server,
     mayHaveApplied,
-    isRetryable: mayPass && (idempotent || !mayHaveApplied)
+    isRetryable: isTemporary && (idempotent || !mayHaveApplied)
   })
 }

@@ -42,17 +42,17 @@ export const serverUp: Metric.Gauge<number> = Metric.gauge("memcached_server_up"
   description: "Whether a server is in use"
 })
 
-/** Writes and deletes whose token no longer held. */
+/** Writes and deletes that were refused because the item had changed or gone since its token was read. */
 export const casConflicts = counter("cas_conflicts", "Writes and deletes whose token no longer held")
 
 /** Read repairs of one key on one replica. Attribute: `outcome`, one of `repaired`, `undone` and `dropped`. */
 export const repairs = counter("repairs", "Read repairs")
 
-/** Keys that were also asked of another replica, because the first was late. */
+/** Keys that were also read from another replica, because the first was slow to answer. */
 export const backupReads = counter("backup_reads", "Keys also asked of another replica")
 
 /** Keys for which the replicas that were read held different values. */
 export const replicaMismatches = counter("replica_mismatches", "Keys whose replicas held different values")
 
-/** Cache faults that `getOrLoad` hid from its caller. Attribute: `reason`. */
+/** Cache errors that `getOrLoad` hid from its caller. Attribute: `reason`. */
 export const loadFaults = counter("load_faults", "Cache faults that getOrLoad hid")

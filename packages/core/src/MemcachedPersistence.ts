@@ -15,7 +15,10 @@ export const layerBacking: Layer.Layer<Persistence.BackingPersistence, never, Ba
   BaseClient.use((client) => makeBacking(client.withStrings, Effect.fail))
 )
 
-/** Provides `Persistence`, which is what `PersistedCache.make` and `RequestResolver.persisted` ask for. */
+/**
+ * Provides `Persistence`, which `PersistedCache.make` and `RequestResolver.persisted` need. Lookups fail while the
+ * cache is unreachable; see `layerOrMiss`.
+ */
 export const layer: Layer.Layer<Persistence.Persistence, never, BaseClient> = Layer.provide(
   Persistence.layer,
   layerBacking
@@ -26,9 +29,12 @@ const backingOrMiss = BaseClient.use((client) => {
   return makeBacking(client.withStrings, (error) => (isUnreachable(error) ? outages.report(error) : Effect.fail(error)))
 })
 
-/** As `layer`, but while the cache is unreachable lookups miss and writes are skipped. `remove` and `clear` still fail. */
+/**
+ * Like `layer`, but while the cache is unreachable, lookups miss and writes are skipped. `remove` and `clear` still
+ * fail.
+ */
 export const layerOrMiss: Layer.Layer<Persistence.Persistence, never, BaseClient> = Layer.provide(
-  // Fresh, or beside `layer` it would be memoised, and one of the two would get the other's backing.
+  // Layers are memoised, so without `fresh` this and `layer` would share one backing when both are used.
   Layer.fresh(Persistence.layer),
   Layer.effect(Persistence.BackingPersistence, backingOrMiss)
 )

@@ -22,7 +22,7 @@ const toStoreError = (cause: MemcachedError): RateLimiterError =>
     reason: new RateLimitStoreError({ message: `The memcached rate limiter failed. ${cause.message}`, cause })
   })
 
-/** Makes the call unless the key or one of the named numbers is bad. */
+/** Runs the call, unless the key is not a string or one of `numbers` is not finite. */
 const checked = <B>(
   key: string,
   numbers: Readonly<Record<string, number>>,

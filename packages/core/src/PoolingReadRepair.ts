@@ -22,7 +22,7 @@ export class PoolingReadRepair extends Context.Service<PoolingReadRepair, BaseCl
 /** How many replicas must acknowledge a write before it succeeds. */
 export type Acks = "one" | "majority" | "all"
 
-/** `Replica` is a `Layer` for the layers and a `Backend` value for `make`. */
+/** The options of a replicated client. `Replica` is a `Layer` for the layers, and a `Backend` value for `make`. */
 export interface Options<Replica> {
   /** At least one. Each holds every key, and may be a whole cluster. */
   readonly replicas: ReadonlyArray<Replica>
@@ -35,19 +35,22 @@ export interface Options<Replica> {
    * off. Keep it above the usual time of a read, or about a tenth of all reads are sent twice.
    */
   readonly backupAfter?: Expiry["ttl"]
-  /** The TTL of a repaired copy where the protocol does not tell the original's. Default 1 minute. */
+  /** The TTL of a repaired copy if the protocol does not report the original's. Default 1 minute. */
   readonly repairTtl?: Expiry["ttl"]
-  /** Default `"one"`. */
+  /** How many replicas must acknowledge a set. Default `"one"`. */
   readonly setAcks?: Acks | undefined
-  /** Default `"all"`, since an incomplete invalidation must be known. */
+  /** The same for a delete. Default `"all"`, so that the caller learns if a replica may still hold the old value. */
   readonly deleteAcks?: Acks | undefined
-  /** Keys remembered per replica as missed, default 100,000. Past it the oldest are forgotten and may be read stale. */
+  /**
+   * How many keys with a missed write are remembered for each replica, default 100,000. Beyond that the oldest are
+   * forgotten, and that replica may return their old values.
+   */
   readonly maxMissedKeys?: number | undefined
 }
 
 const toReplicated = (options: Options<Backend.Service>) => Effect.flatMap(toSettings(options), replicate)
 
-/** A replicated client over `Backend` values. The scope owns its repairs. */
+/** Builds a replicated client over `Backend` values. Closing the scope stops its repairs. Fails for bad options. */
 export const make = (
   options: Options<Backend.Service>
 ): Effect.Effect<BaseClient.SimpleClient<Uint8Array>, MemcachedError.MemcachedError, Scope> =>
@@ -82,7 +85,10 @@ export const layerBackend = <E = never, R = never>(
 ): Layer.Layer<Backend.Backend, E | MemcachedError.MemcachedError, R> =>
   Layer.effect(Backend.Backend, makeBackend(options))
 
-/** For code typed against `BaseClient`. What needs more than get, set and delete fails with `Unsupported` at run time. */
+/**
+ * Provides `BaseClient` on the replicas. A method that needs more than get, set and delete compiles, but fails with
+ * `Unsupported`.
+ */
 export const layerBaseClient = <E = never, R = never>(
   options: Options<Layer.Layer<Backend.Backend, E, R>>
 ): Layer.Layer<BaseClient.BaseClient, E | MemcachedError.MemcachedError, R> =>

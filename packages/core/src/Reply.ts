@@ -13,11 +13,11 @@ export interface Hit {
   readonly flags: number
   /** For `Gets` and `Lease`, unless the server has CAS disabled. */
   readonly token: CasToken | undefined
-  /** Seconds left, or `Infinity`: for `Gets` and `Lease`, where the protocol tells it. */
+  /** Seconds left, or `Infinity`. Only for `Gets` and `Lease`, and only if the protocol reports it. */
   readonly ttl: number | undefined
-  /** For `keepsExpiry`, where the server tells it: the Unix second on its own clock that `ttl` counts from. */
+  /** For `keepsExpiry`, if the server reports it: the Unix time in seconds on its clock that `ttl` counts from. */
   readonly serverTime?: number | undefined
-  /** This caller is the one to refresh the item. */
+  /** True if this caller won the lease, and should refresh the item. */
   readonly leased: boolean
   /** The item has been marked stale. */
   readonly isStale?: boolean | undefined
@@ -26,9 +26,9 @@ export interface Hit {
 /** The item is not there. */
 export interface Miss {
   readonly _tag: "Miss"
-  /** For `Gets` and `Lease`: the token of the lease placeholder that stands under the key. */
+  /** For `Gets` and `Lease`: the token of the lease placeholder under the key, if there is one. */
   readonly placeholder: CasToken | undefined
-  /** This caller is the one to fill the placeholder. */
+  /** True if this caller won the lease, and should replace the placeholder with a value. */
   readonly leased: boolean
 }
 
@@ -44,21 +44,23 @@ export interface Versioned {
 export interface Stored {
   readonly _tag: "Stored"
   readonly token: CasToken | undefined
-  /** For `append` and `prepend`: what the value was joined to was only a lease placeholder. */
+  /** For `append` and `prepend`: the value may have been added to a lease placeholder instead of a real item. */
   readonly ontoPlaceholder?: boolean | undefined
 }
 
-/** Something else stands under the key, so nothing was done. */
+/** Nothing was done, because the key holds an item that does not meet the command's condition. */
 export interface Exists {
   readonly _tag: "Exists"
-  /** For an `add`: the token of what stands there, if it is only a lease placeholder. */
+  /** For an `add`: the token of the existing item, if that is only a lease placeholder. */
   readonly placeholder: CasToken | undefined
 }
 
 /** There was no item to act on. */
 export interface NotFound {
   readonly _tag: "NotFound"
-  /** For `append` and `prepend`, which memcached also refuses for other reasons: the item was seen to be absent. */
+  /**
+   * For `append` and `prepend`, which memcached also refuses for other reasons: true if the item was seen to be absent.
+   */
   readonly isMiss?: boolean | undefined
 }
 
@@ -85,13 +87,13 @@ export interface Stats {
   readonly entries: ReadonlyMap<string, string>
 }
 
-/** The keys of a `Scan`, each without the start that was asked for. Nothing is sent until the stream runs. */
+/** The keys of a `Scan`, each without the prefix that was asked for. Nothing is sent until the stream runs. */
 export interface Scanned {
   readonly _tag: "Scanned"
   readonly endings: Stream<string, MemcachedError>
 }
 
-/** One server's answer to one command. */
+/** One server's reply to one command. */
 export type Reply = Hit | Miss | Versioned | Stored | Exists | NotFound | Done | Counter | Text | Stats | Scanned
 
 interface Replies {

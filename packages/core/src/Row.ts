@@ -15,7 +15,10 @@ import type { Expiry } from "./internal/support/shapes.ts"
 import { withViews } from "./internal/support/views.ts"
 import type { MemcachedError } from "./MemcachedError.ts"
 
-/** The expiry is that of the field being set, default none; zero removes the field. Each reader's clock judges it. */
+/**
+ * The options of a field's write. The expiry is the field's own, default none, and a zero TTL removes the field. Each
+ * reader checks the expiry against its own clock.
+ */
 export interface FieldOptions extends Expiry, Pick<UpdateOptions, "retry"> {}
 
 /** Check one field, and set the same or another. */
@@ -26,7 +29,7 @@ export interface CheckAndSet<A> extends FieldOptions {
   /** Default: `checkField`. */
   readonly setField?: string | undefined
   readonly value: A
-  /** Whether to decode and return the checked field's value from before. Default false. */
+  /** Whether to decode and return the checked field's previous value. Default false. */
   readonly returnCheckValue?: boolean | undefined
 }
 
@@ -57,7 +60,7 @@ export interface RowClient<A> {
     fields: Iterable<readonly [field: string, value: A]>,
     options?: FieldOptions
   ): Effect.Effect<void, MemcachedError>
-  /** True if the field was there. The item goes with its last field. */
+  /** Removes a field, and returns whether it was there. Removing the last field deletes the item. */
   delete(key: string, field: string, options?: Pick<FieldOptions, "retry">): Effect.Effect<boolean, MemcachedError>
   /** Sets a field if the check holds, atomically. */
   checkAndSet(key: string, request: CheckAndSet<A>): Effect.Effect<CheckAndSetResult<A>, MemcachedError>
@@ -69,14 +72,16 @@ export interface RowClient<A> {
     key: string,
     where: (value: A, field: string) => boolean
   ): Effect.Effect<Outcome<ReadonlyMap<string, A>>, MemcachedError>
-  /** Stores `f` of each matching field, and gives the new values. Each keeps its expiry unless the options give one. */
+  /**
+   * Stores `f` of each matching field, and returns the new values. Each keeps its expiry unless the options give one.
+   */
   updateWhere(
     key: string,
     where: (value: A, field: string) => boolean,
     f: (value: A, field: string) => A,
     options?: FieldOptions
   ): Effect.Effect<Outcome<ReadonlyMap<string, A>>, MemcachedError>
-  /** Deletes the fields that match, and gives them. */
+  /** Deletes the fields that match, and returns them. */
   deleteWhere(
     key: string,
     where: (value: A, field: string) => boolean,

@@ -36,7 +36,10 @@ export interface TwemcacheClient<A> extends Client<A> {
   getvMany(keys: AnyKeys): Effect.Effect<ReadonlyMap<string, VersionedItem<A>>, MemcachedError>
   /** Hits with their versions, misses and failures, key by key. */
   getvResult(keys: AnyKeys): Effect.Effect<GetResult<A, VersionedItem<A>>, MemcachedError>
-  /** Stores unless the stored version, a u64, is newer. An equal version stores, and so does any on a miss. */
+  /**
+   * Stores unless the stored version, a u64, is higher, and returns whether it stored. After an eviction any version is
+   * stored, even an old one.
+   */
   upsert(
     key: string,
     value: A,
@@ -55,7 +58,7 @@ export class Twemcache extends Context.Service<Twemcache, TwemcacheClient<Uint8A
   "@effect-memcached/core/Twemcache"
 ) {}
 
-/** What is safe on replicas, with versions. CAS does not compile, since each replica has its own tokens. */
+/** The methods that are safe on replicas, with versions. There is no CAS, since each replica has its own tokens. */
 export interface ReplicatedClient<A>
   extends SimpleClient<A>, Pick<TwemcacheClient<A>, "getv" | "getvMany" | "getvResult" | "upsert"> {
   adapt<B>(codec: Codec<B>): ReplicatedClient<B>
@@ -96,13 +99,19 @@ const make = (path: Path): Effect.Effect<TwemcacheClient<Uint8Array>, never, Sco
     withViews<TwemcacheClient<Uint8Array>>((codec) => methodsFor(internals, codec))
   )
 
-/** Works on any memcached by keeping the version in a header, which other clients see as part of the value. */
+/**
+ * Provides `Twemcache` on any memcached by keeping the version in a header, which other clients see as part of the
+ * value.
+ */
 export const layer: Layer.Layer<Twemcache, never, Backend.Backend> = Layer.effect(
   Twemcache,
   Backend.Backend.use((backend) => Effect.flatMap(withVersions(toPath(backend)), make))
 )
 
-/** Sends the `getv` and `upsert` verbs as Finagle does. No public server has them; there they are `Unsupported`. */
+/**
+ * Provides `Twemcache` by sending `getv` and `upsert` as Finagle does. No publicly available server has those commands,
+ * and on one without them they fail with `Unsupported`.
+ */
 export const layerNative: Layer.Layer<Twemcache, never, Backend.Backend> = Layer.effect(
   Twemcache,
   Backend.Backend.use((backend) => make(toPath(backend)))
