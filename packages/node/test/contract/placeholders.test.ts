@@ -1,16 +1,16 @@
-/** What joins, touches and `MarkStale` do to a lease placeholder and to other items, at the level of the backend. */
+/** What concats, touches and `MarkStale` do to a lease placeholder and to other items, at the level of the backend. */
 import { assert } from "@effect/vitest"
 import { Effect } from "effect"
 import { all, failsWith, gives, holds, misses, range, tokenOf } from "../support/fixtures.ts"
 import { isMemcachedBefore } from "../support/processes.ts"
-import { onEveryTarget } from "../support/targets.ts"
+import { onEveryTargetConcurrently } from "../support/targets.ts"
 
 const seconds = (count) => ({ _tag: "For", millis: count * 1000 })
 const lease = (key) => ({ _tag: "Lease", key, lifetime: seconds(20), refreshSeconds: 0 })
 const markStale = (token, lifetime?) => ({ _tag: "MarkStale", key: "k", token, lifetime })
 
-onEveryTarget((test, can) => {
-  test("concurrent joins keep their order, among themselves and with other calls", function* (client) {
+onEveryTargetConcurrently((test, can) => {
+  test("concurrent concats keep their order, among themselves and with other calls", function* (client) {
     yield* client.set("k", "|")
     const numbers = range(1000).map((number) => `${number},`)
     yield* all([
@@ -34,7 +34,7 @@ onEveryTarget((test, can) => {
     return
   }
 
-  test("a join during a load is a miss that nobody sees, and ends the lease", function* (client, { backend }) {
+  test("a concat during a load is a miss that nobody sees, and ends the lease", function* (client, { backend }) {
     const { execute } = yield* backend
     const { placeholder } = yield* execute(lease("k"))
     yield* all([
@@ -46,7 +46,7 @@ onEveryTarget((test, can) => {
     assert.strictEqual((yield* client.checkAndSet("k", "loaded", placeholder))._tag, "NotFound")
   })
 
-  test("a set that follows a join during a load stays as it was written", function* (client, { backend }) {
+  test("a set that follows a concat during a load stays as it was written", function* (client, { backend }) {
     yield* (yield* backend).execute(lease("k"))
     yield* all([gives(client.append("k", "fragment"), false), client.set("k", "written")])
     yield* holds(client.get("k"), "written")
