@@ -117,7 +117,7 @@ test("a push adds an array that is stored only as its default", function* (clien
   assert.strictEqual(yield* pushOnto(client, view, '{"new":0}'), '{"new":0,"ids":[2]}')
 })
 
-test("edits that share a write share one decode, and give what they would give in turn", function* (client, store) {
+test("edits that share a write share one decode, and give what they would give one by one", function* (client, store) {
   const { below, pick } = dice(5)
   let decodes = 0
   const view = client.adapt({

@@ -32,7 +32,7 @@ it.live("one stalled call of an interrupted batch does not keep the others' valu
       call.settle({ _tag: "Stored" }, 0)
     }
     yield* Fiber.interrupt(yield* start(gathered(() => [{ isStalled: true }, {}], submit)))
-    // A WeakRef keeps its target until the turn ends.
+    // A WeakRef keeps its target until the tick ends.
     yield* Effect.sleep(1)
     collectGarbage()
     assert.isUndefined(answered.deref())

@@ -19,7 +19,7 @@ import {
 } from "./support.ts"
 
 const yieldingEvery = (steps, effect) => Effect.provideService(effect, Scheduler.MaxOpsBeforeYield, steps)
-const turns = (count) => Effect.replicateEffect(Effect.yieldNow, count, { discard: true })
+const yields = (count) => Effect.replicateEffect(Effect.yieldNow, count, { discard: true })
 const pass = (millis, times) => Effect.replicateEffect(Effect.andThen(TestClock.adjust(millis), settle), times)
 const identities = (keys) => Effect.succeed(new Map(keys.map((key) => [key, key])))
 
@@ -74,7 +74,7 @@ test("callers of one client wait for each other without the clock, wherever they
     )
     const first = yield* start(yieldingEvery(steps + 3, call))
     const later = yield* Effect.forEach(range(20), () => Effect.tap(start(call), Effect.yieldNow))
-    yield* turns(100)
+    yield* yields(100)
     for (const caller of [first, ...later]) yield* gives(ended(caller), "1")
   }
 })
@@ -93,7 +93,7 @@ test("an interrupt at any step leaves no lease, and nothing for closing to wait 
       const scope = yield* Scope.make()
       const client = yield* Scope.provide(otherProcess(store), scope)
       const caller = yield* start(yieldingEvery(steps, client.getOrLoad("k", Effect.never)))
-      yield* turns(delay)
+      yield* yields(delay)
       yield* Fiber.interrupt(caller)
       yield* Scope.close(scope, Exit.void)
       yield* gives(store.evict("k"), false)
@@ -108,8 +108,8 @@ test("an interrupt at any step leaves a stale item to the next caller's refresh"
       const call = client.getOrLoad(key, Effect.succeed("new"))
       yield* Effect.andThen(client.set(key, "old"), client.markStale(key))
       const caller = yield* start(yieldingEvery(steps, call))
-      yield* Effect.andThen(turns(delay), Fiber.interrupt(caller))
-      yield* Effect.andThen(call, turns(400))
+      yield* Effect.andThen(yields(delay), Fiber.interrupt(caller))
+      yield* Effect.andThen(call, yields(400))
       yield* holds(client.get(key), "new")
     }
   }
@@ -204,7 +204,7 @@ test("a batch waits for orphaned leases only once, even for more than the client
   const commands = keys.map((key) => ({ _tag: "Lease", key, lifetime, refreshSeconds: 0 }))
   yield* store.backend.execute({ _tag: "Batch", commands })
   const caller = yield* start(client.getOrLoadMany(keys, identities))
-  yield* Effect.all([turns(2000), TestClock.adjust("3 seconds"), turns(2000)])
+  yield* Effect.all([yields(2000), TestClock.adjust("3 seconds"), yields(2000)])
   assert.strictEqual((yield* ended(caller)).size, keys.length)
 })
 
@@ -248,8 +248,8 @@ test("without leases, a delete wins over a load that ends while it is being stop
       const [key, gate] = [`k${steps}.${delay}`, yield* Deferred.make()]
       const load = yieldingEvery(2048, Deferred.await(gate))
       const caller = yield* start(yieldingEvery(steps, client.getOrLoad(key, load)))
-      yield* Effect.all([turns(200), start(Fiber.interrupt(caller)), turns(delay)])
-      yield* Effect.all([client.delete(key), Deferred.succeed(gate, "old"), turns(200)])
+      yield* Effect.all([yields(200), start(Fiber.interrupt(caller)), yields(delay)])
+      yield* Effect.all([client.delete(key), Deferred.succeed(gate, "old"), yields(200)])
       yield* misses(client.get(key))
     }
   }

@@ -9,22 +9,26 @@ import { dice, range } from "./support.ts"
 
 const LIMIT = 2048
 const lifetime = { _tag: "Forever" }
-const join = (...parts) => Buffer.concat(parts.map((part) => Buffer.from(part)))
+const concat = (...parts) => Buffer.concat(parts.map((part) => Buffer.from(part)))
 
 const packet = (opcode, opaque, { cas = 0n, extras = [], key = "", status = 0, value = "" }: any = {}) => {
-  const body = join(extras, key, value)
+  const body = concat(extras, key, value)
   const header = Buffer.alloc(24)
   header.set([0x81, opcode, 0, key.length, extras.length, 0, 0, status])
   header.writeUInt32BE(body.length, 8)
   header.writeUInt32BE(opaque, 12)
   header.writeBigUInt64BE(cas, 16)
-  return join(header, body)
+  return concat(header, body)
 }
 
 /** A request, what it means, and its reply in each protocol. */
 const exchange = (roll, opaque) => {
   const key = roll.pick(["k", "clé", "END", "\ufeffid"])
-  const value = roll.pick([roll.bytes(roll.below(700)), new Uint8Array(join("\r\nEND\r\nVA 1\r\n")), new Uint8Array(0)])
+  const value = roll.pick([
+    roll.bytes(roll.below(700)),
+    new Uint8Array(concat("\r\nEND\r\nVA 1\r\n")),
+    new Uint8Array(0)
+  ])
   const token = roll.pick([1n, 2n ** 53n + 1n, 2n ** 64n - 1n])
   const store = { _tag: "Store", key, value, flags: 0, lifetime, mode: "set", token: undefined, returnToken: false }
   const O = `O${opaque}\r\n`
@@ -34,15 +38,15 @@ const exchange = (roll, opaque) => {
     {
       request: { _tag: "Gets", key },
       expected: { _tag: "Hit", value, flags: 2 ** 32 - 1, token: String(token) },
-      meta: join(`VA ${value.length} f4294967295 c${token} t-1 ${O}`, value, "\r\n"),
-      text: join(`VALUE ${key} 4294967295 ${value.length} ${token}\r\n`, value, "\r\nEND\r\n"),
+      meta: concat(`VA ${value.length} f4294967295 c${token} t-1 ${O}`, value, "\r\n"),
+      text: concat(`VALUE ${key} 4294967295 ${value.length} ${token}\r\n`, value, "\r\nEND\r\n"),
       binary: packet(0, opaque, { cas: token, extras: [255, 255, 255, 255], value })
     },
     {
       request: { _tag: "Get", key },
       expected: { _tag: "Hit", value, flags: 7 },
-      meta: join(`VA ${value.length} f7 ${O}`, value, "\r\n"),
-      text: join(`VALUE ${key} 7 ${value.length}\r\n`, value, "\r\nEND\r\n"),
+      meta: concat(`VA ${value.length} f7 ${O}`, value, "\r\n"),
+      text: concat(`VALUE ${key} 7 ${value.length}\r\n`, value, "\r\nEND\r\n"),
       binary: packet(0, opaque, { extras: [0, 0, 0, 7], value })
     },
     {
@@ -89,7 +93,7 @@ const lastExchange = (opaque) => ({
   expected: { _tag: "Stats", entries: new Map([["pid", "1 2"]]) },
   meta: "STAT pid 1 2\r\nEND\r\n",
   text: "STAT pid 1 2\r\nEND\r\n",
-  binary: join(packet(0x10, opaque, { key: "pid", value: "1 2" }), packet(0x10, opaque))
+  binary: concat(packet(0x10, opaque, { key: "pid", value: "1 2" }), packet(0x10, opaque))
 })
 
 /** Feeds the stream in pieces through one buffer, which is scribbled over after each, as a socket may do. */
@@ -131,7 +135,7 @@ describe.each([
     return {
       exchanges,
       requests: exchanges.map((each) => each.request),
-      stream: join(...exchanges.map((each) => each[name]))
+      stream: concat(...exchanges.map((each) => each[name]))
     }
   }
 
@@ -157,7 +161,7 @@ describe.each([
       const { requests, stream } = connection(roll)
       const at = roll.below(stream.length)
       const insert = roll.pick([roll.bytes(1), roll.bytes(9), "", "\r\n", " ", "99999999999999999999", "-1"])
-      const mutated = join(stream.subarray(0, at), insert, stream.subarray(at + roll.below(3)))
+      const mutated = concat(stream.subarray(0, at), insert, stream.subarray(at + roll.below(3)))
       let replies
       try {
         replies = parse(new Protocol(), requests, mutated, () => 1 + roll.below(300))
@@ -181,13 +185,15 @@ it("text made straight from a chunk is what the bytes decode to, or else is left
   let texts = 0
   for (const seed of range(100)) {
     const roll = dice(seed)
-    const odd = () => roll.pick([join("é😀"), join("\ufeff\ufffd"), roll.bytes(3), join([0xc3])])
-    const values = range(60).map((n) => (roll.below(40) === 0 ? odd() : join(`${n}:`.repeat(roll.pick([1, 30, 300])))))
-    const stream = join(...values.flatMap((value, n) => [`VA ${value.length} f0 O${n}\r\n`, value, "\r\n"]))
+    const odd = () => roll.pick([concat("é😀"), concat("\ufeff\ufffd"), roll.bytes(3), concat([0xc3])])
+    const values = range(60).map((n) =>
+      roll.below(40) === 0 ? odd() : concat(`${n}:`.repeat(roll.pick([1, 30, 300])))
+    )
+    const stream = concat(...values.flatMap((value, n) => [`VA ${value.length} f0 O${n}\r\n`, value, "\r\n"]))
     const requests = values.map(() => ({ _tag: "Get", key: "k" }))
     const replies = parse(new MetaProtocol(), requests, stream, () => 1 + roll.below(9000), true)
     assert.deepStrictEqual(
-      replies.map(({ value }) => join(value)),
+      replies.map(({ value }) => concat(value)),
       values,
       `seed ${seed}`
     )
@@ -248,14 +254,14 @@ describe("the one-pass reading of the usual meta replies", () => {
 
   it("does not take a value for a reply", () => {
     const value = "VA 1 f0 O0\r\na\r\n"
-    assert.deepStrictEqual(join(agrees(get, `VA ${value.length} f0 O0\r\n${value}\r\n`)[0].value), join(value))
+    assert.deepStrictEqual(concat(agrees(get, `VA ${value.length} f0 O0\r\n${value}\r\n`)[0].value), concat(value))
   })
 })
 
 describe("limits", () => {
   const get = { _tag: "Get", key: "k" }
   const refuses = (protocol, request, stream, message) =>
-    assert.throws(() => parse(protocol, [request], join(stream), () => 4096), message)
+    assert.throws(() => parse(protocol, [request], concat(stream), () => 4096), message)
 
   it("refuses a declared length before any of it has come", () => {
     refuses(new MetaProtocol(), get, "VA 99999999999 f0 O0\r\n", /over the limit/)
@@ -266,7 +272,7 @@ describe("limits", () => {
   it("refuses a line that never ends", () => refuses(new TextProtocol(), get, "x".repeat(10_000), /longer than/))
 
   it("refuses statistics that never end", () => {
-    const stream = join(`STAT a ${"b".repeat(4000)}\r\n`.repeat(5000))
+    const stream = concat(`STAT a ${"b".repeat(4000)}\r\n`.repeat(5000))
     assert.throws(
       () => parse(new TextProtocol(), [{ _tag: "Stats", args: "" }], stream, () => stream.length),
       /run past/

@@ -230,7 +230,7 @@ test("a failed upsert says whether it may have applied", 2, { setAcks: "all" }, 
   yield* gives(heldBy([own[0]]), ["v@5"])
 })
 
-test("a long line of writes to one key ends when all fail at once", 1, {}, function* (pool, [a]) {
+test("a long queue of writes to one key ends when all fail at once", 1, {}, function* (pool, [a]) {
   yield* a.before({ command: "Gets" }, Effect.sleep("10 millis"))
   const calls = yield* start(
     all(range(6000).map((n) => Effect.exit(n % 2 ? pool.delete("k") : pool.upsert("k", "v", n))))
@@ -280,7 +280,7 @@ for (const seed of range(20)) {
       const highest = new Map()
       const calls = []
       for (const step of range(120)) {
-        // One replica at a time is away, but a write of several commands may meet two such spells.
+        // Only one replica is down at a time, but a write of several commands may span two outages.
         const away = step % 15 === 0 ? roll.below(4) : undefined
         for (const [index, store] of stores.entries()) {
           if (away !== undefined) yield* store.setDown(index === away)
@@ -295,7 +295,7 @@ for (const seed of range(20)) {
       }
       yield* pass("1 second")
       yield* Fiber.joinAll(calls)
-      // Half of the runs end the writers first, and with them all knowledge of what was missed.
+      // Half of the runs close the writers first, which discards their records of missed writes.
       if (seed % 2 === 0) yield* Scope.close(scope, Exit.void)
       for (const store of stores) yield* store.heal
 

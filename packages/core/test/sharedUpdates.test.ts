@@ -147,7 +147,7 @@ test("concurrent changes of a row, or of a record's array, share their writes", 
   yield* gives(count(store, "Store"), 2)
 })
 
-test("a key that is no text shares nothing with the key that spells it", function* (client) {
+test("a key that is not a string shares nothing with its string form", function* (client) {
   yield* failsWith("InvalidKey", client.update(5, add("x")))
   yield* failsWith("InvalidKey", client.update(Symbol(), add("x")))
 })

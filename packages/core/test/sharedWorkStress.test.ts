@@ -8,14 +8,16 @@ import { all, dice, gives, range, start } from "./support.ts"
 const SEEDS = Number(process.env.SHARED_WORK_SEEDS ?? 30)
 const KEYS = ["a", "b", "c"]
 
-const turns = (count) => Effect.replicateEffect(Effect.yieldNow, count, { discard: true })
+const yields = (count) => Effect.replicateEffect(Effect.yieldNow, count, { discard: true })
 
-/** Two clients, whose replies come late by a few turns. Every third seed has a namespace, and every fifth hides its keys. */
+/**
+ * Two clients whose replies come a few yields late. Every third seed has a namespace, and every fifth an opaque path.
+ */
 const setUp = Effect.fnUntraced(function* (seed) {
   const { below, pick } = dice(seed)
   const store = yield* TestMemcached.make({ telemetry: false })
   const scope = yield* Scope.make()
-  const execute = (command) => Effect.tap(store.backend.execute(command), () => turns(below(4)))
+  const execute = (command) => Effect.tap(store.backend.execute(command), () => yields(below(4)))
   const platform = { digest: String, keysAreFinal: seed % 5 !== 0 }
   const backend = yield* Backend.withFilters({ execute }, { telemetry: false }, platform)
   const view = (client) => (seed % 3 === 0 ? client.namespace("n") : client).withStrings
@@ -25,11 +27,11 @@ const setUp = Effect.fnUntraced(function* (seed) {
 
   /** Gives undefined if it has interrupted the call. */
   const call = Effect.fnUntraced(function* (make) {
-    yield* turns(below(100))
+    yield* yields(below(100))
     const steps = pick([1, 3, 7, 20, 2048])
     const fiber = yield* start(Effect.provideService(make(pick(clients)), Scheduler.MaxOpsBeforeYield, steps))
     if (below(3) > 0) return yield* Fiber.join(fiber)
-    yield* Effect.andThen(turns(below(150)), Fiber.interrupt(fiber))
+    yield* Effect.andThen(yields(below(150)), Fiber.interrupt(fiber))
     assert.isFalse(Exit.hasDies(fiber.pollUnsafe()))
   })
   // Closing would wait ten seconds for work that was never ended.
@@ -71,7 +73,10 @@ forEachSeed("no load gives a value from before a finished delete, or leaves a le
   const load = (keys) =>
     Effect.suspend(() => {
       const values = new Map(keys.map((key) => [key, String(database.get(key))]))
-      return Effect.andThen(turns(pick([0, 0, 30])), below(4) > 0 ? Effect.succeed(values) : Effect.fail("no database"))
+      return Effect.andThen(
+        yields(pick([0, 0, 30])),
+        below(4) > 0 ? Effect.succeed(values) : Effect.fail("no database")
+      )
     })
   const read = Effect.fnUntraced(function* (client) {
     const [keys, least] = [[pick(KEYS), pick(KEYS)], new Map(announced)]

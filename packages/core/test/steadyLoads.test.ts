@@ -7,13 +7,13 @@ import { all, dice, otherProcess, range, settle, slow, start } from "./support.t
 
 const SEEDS = Number(process.env.STEADY_LOAD_SEEDS ?? 2)
 const PROCESSES = 6
-const TICK = 10
+const STEP_MILLIS = 10
 const TIMEOUT = 2000
 
 /** The defaults of `getOrLoad`. */
 const MAX_WAIT = 3000
-const LONGEST_POLL = 100
-const MOST_REFRESHES = 100
+const MAX_POLL_MILLIS = 100
+const MAX_REFRESHES = 100
 
 /** For the commands of a call, each of which takes a millisecond. */
 const ROUND_TRIPS = 20
@@ -50,14 +50,14 @@ const setUp = Effect.fnUntraced(function* (seed: number) {
     return { start, end: yield* Clock.currentTimeMillis, result }
   })
 
-  /** For `millis`, about `perTick` calls begin at every tick, each in some process. Gives them once all have ended. */
-  const traffic = Effect.fnUntraced(function* (millis: number, perTick: number, call, events = Effect.void) {
+  /** For `millis`, about `perStep` calls begin at every step, each in some process. Gives them once all have ended. */
+  const traffic = Effect.fnUntraced(function* (millis: number, perStep: number, call, events = Effect.void) {
     const fibers = []
     const happening = yield* start(events)
-    for (let now = 0; now < millis || fibers.some((fiber) => fiber.pollUnsafe() === undefined); now += TICK) {
+    for (let now = 0; now < millis || fibers.some((fiber) => fiber.pollUnsafe() === undefined); now += STEP_MILLIS) {
       if (now < millis)
-        for (const _ of range(below(2 * perTick + 1))) fibers.push(yield* start(timed(call(pick(clients)))))
-      yield* Effect.andThen(TestClock.adjust(TICK), settle)
+        for (const _ of range(below(2 * perStep + 1))) fibers.push(yield* start(timed(call(pick(clients)))))
+      yield* Effect.andThen(TestClock.adjust(STEP_MILLIS), settle)
     }
     yield* happening.pollUnsafe() ?? Effect.die("The events outlasted the traffic.")
     return (yield* Fiber.joinAll(fibers)) as Array<Call>
@@ -95,7 +95,7 @@ forEachSeed("a slow loader runs once for each expiry, and nobody waits much long
   const calls = yield* traffic(7000, 1, (client) =>
     client.getOrLoad("k", counted(client, slow("v", 1500)), { ttl: "1 second" })
   )
-  assert.isAtMost(longestWait(calls), 1500 + LONGEST_POLL + ROUND_TRIPS)
+  assert.isAtMost(longestWait(calls), 1500 + MAX_POLL_MILLIS + ROUND_TRIPS)
   assert.strictEqual(loads.total, 3)
 })
 
@@ -103,7 +103,7 @@ forEachSeed("a loader that outlasts every caller's timeout still fills the cache
   const { counted, loads, traffic } = world
   const calls = yield* traffic(4000, 1, (client) => client.getOrLoad("k", counted(client, slow("v", 2500))))
   const timedOut = calls.filter(({ result }) => Option.isNone(result))
-  assert.isAtMost(Math.max(...timedOut.map(({ end }) => end)), 2500 + LONGEST_POLL + ROUND_TRIPS)
+  assert.isAtMost(Math.max(...timedOut.map(({ end }) => end)), 2500 + MAX_POLL_MILLIS + ROUND_TRIPS)
   assert.strictEqual(loads.total, 1)
 })
 
@@ -120,8 +120,8 @@ forEachSeed("service returns maxWait after each death of a lease's holder", func
   const read = (client) => client.getOrLoad("k", counted(client, slow("v", 50)))
   const calls = yield* traffic(8200, 1, read, Effect.replicateEffect(die, 2))
 
-  // The first caller may come some ticks after the death.
-  const slack = 10 * TICK + 50 + LONGEST_POLL + ROUND_TRIPS
+  // The first caller may come some steps after the death.
+  const slack = 10 * STEP_MILLIS + 50 + MAX_POLL_MILLIS + ROUND_TRIPS
   const delayed = calls.filter(({ end, start }) => start > 200 && end - start > ROUND_TRIPS)
   const sinceDeath = delayed.map(({ end, start }) => end - deaths.findLast((at) => at <= start + ROUND_TRIPS)!)
   assert.approximately(Math.max(...sinceDeath), MAX_WAIT, slack)
@@ -141,13 +141,13 @@ forEachSeed("bursts of marks leave no value stale past their TTL, nor long after
   const calls = yield* traffic(9000, 1, read, Effect.delay(Effect.replicateEffect(change, 50), 500))
 
   // A refresh that the last mark overtook, and then one that holds.
-  const settledAt = changedAt.at(-1)! + 2 * (400 + LONGEST_POLL + ROUND_TRIPS)
+  const settledAt = changedAt.at(-1)! + 2 * (400 + MAX_POLL_MILLIS + ROUND_TRIPS)
   assert.isAbove(calls.at(-1)!.start, settledAt)
   for (const { result, start } of calls) {
     const outdatedAt = changedAt[Number(Option.getOrThrow(result))]
     if (outdatedAt !== undefined) assert.isAtMost(start, Math.min(outdatedAt + 2000 + ROUND_TRIPS, settledAt))
   }
-  assert.isAtMost(longestWait(calls), 2 * 400 + LONGEST_POLL + ROUND_TRIPS)
+  assert.isAtMost(longestWait(calls), 2 * 400 + MAX_POLL_MILLIS + ROUND_TRIPS)
   // While the item is missing, a mark ends its lease, and each process that waited for that one then loads.
   assert.isAtMost(loads.total, (PROCESSES / 2) * changedAt.length)
 })
@@ -164,7 +164,7 @@ forEachSeed("many keys that are marked at once are refreshed once each, a limite
     return client.getOrLoad(keys[next++ % keys.length], counted(client, slow("new", 600)))
   })
   assert.isAtMost(longestWait(calls), ROUND_TRIPS)
-  assert.strictEqual(loads.mostInOneProcess, MOST_REFRESHES)
+  assert.strictEqual(loads.mostInOneProcess, MAX_REFRESHES)
   assert.strictEqual(loads.total, keys.length)
   assert.deepStrictEqual(new Set((yield* direct.getMany(keys)).values()), new Set(["new"]))
 })

@@ -36,7 +36,7 @@ test(
   { maxItemSize: 1024 }
 )
 
-test("interrupting the caller who began a round leaves the others' write alone", function* (client, store) {
+test("interrupting the caller who began a combined write leaves the others' write alone", function* (client, store) {
   yield* store.setLatency("10 millis")
   const [first, second] = yield* Effect.forEach(["a", "b"], (letter) => start(client.update("k", add(letter))))
   yield* TestClock.adjust("15 millis")

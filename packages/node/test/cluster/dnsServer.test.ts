@@ -36,7 +36,7 @@ live("a silent name server gets one look-up of a name, and its answer brings the
 
   endOutage()
   for (const client of clients) yield* eventually(misses(client.get("k")))
-  assert.strictEqual(lookups.mostInFlight, 1)
+  assert.strictEqual(lookups.maxInFlight, 1)
 })
 
 live("servers from SRV records come into use after an outage, and stay in use through the next", function* () {

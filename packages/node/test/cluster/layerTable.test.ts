@@ -1,4 +1,4 @@
-/** Walks the table in docs/layers.md: each cell must say what its row really does on its column. */
+/** Checks the docs' table of features by layer: each cell must say what its row really does on its column. */
 import {
   Backend,
   BaseClient,

@@ -42,7 +42,7 @@ for (const seed of range(3)) {
     yield* writeAll(1)
     proxy.faults.request = (_, cut) => void cut()
     yield* writeAll(21)
-    // With the writers goes all knowledge of what was missed, so that only a read can mend it.
+    // Closing the writers discards their records of missed writes, so only a read can repair the replica.
     yield* Scope.close(scope, Exit.void)
 
     const backends = yield* backendsOn(servers)

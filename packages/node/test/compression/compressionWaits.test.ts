@@ -104,7 +104,7 @@ live("a busy thread pool times out the calls that need zlib, and holds up no oth
   yield* misses(client.get("k0"))
 })
 
-live("zlib work that gets on is not timed out, however long it takes", function* () {
+live("zlib work that makes progress is not timed out, however long it takes", function* () {
   const { address: servers } = yield* memcached(["-I", "8m", "-m", "256"])
   const client = yield* connect({ servers, compression: { level: 9 }, maxItemSize: 8_000_000, timeout: "300 millis" })
   // Few symbols in no order are zlib's slowest input.

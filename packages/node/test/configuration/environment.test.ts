@@ -27,9 +27,9 @@ const kubernetes = {
   MEMCACHED_SERVICE_PORT: "11211"
 }
 
-it.effect("each spelling of the servers wins over the later ones, and takes its own family's credentials", () =>
+it.effect("each servers variable wins over the later ones, and takes the credentials with its prefix", () =>
   Effect.gen(function* () {
-    const spellings = [
+    const variables = [
       ["MEMCACHED_SERVERS", "memcached/s3cret"],
       ["MEMCACHED_URL", "memcached/s3cret"],
       ["MEMCACHED_SERVER", "memcached/s3cret"],
@@ -38,14 +38,14 @@ it.effect("each spelling of the servers wins over the later ones, and takes its 
       ["MEMCACHIER_SERVERS", "memcachier/s3cret binary"],
       ["MEMCACHEDCLOUD_SERVERS", "memcachedcloud/s3cret binary"]
     ]
-    for (const [index, [name, expected]] of spellings.entries()) {
-      const servers = Object.fromEntries(spellings.slice(index).map(([each]) => [each, `${each}:1`]))
+    for (const [index, [name, expected]] of variables.entries()) {
+      const servers = Object.fromEntries(variables.slice(index).map(([each]) => [each, `${each}:1`]))
       yield* gives(read({ ...everyLogin, ...kubernetes, ...servers }), `${name}:1 ${expected}`)
     }
   })
 )
 
-it.effect("credentials never go to another family's servers", () =>
+it.effect("credentials never go to the servers of another prefix", () =>
   Effect.gen(function* () {
     yield* gives(read({ MEMCACHIER_SERVERS: "a", ...login("MEMCACHED"), ...login("MEMCACHE") }), "a")
     yield* gives(read({ MEMCACHED_HOST: "a", MEMCACHIER_SERVERS: "b", ...login("MEMCACHIER") }), "a")
@@ -116,7 +116,7 @@ it.effect("stray variables do not disturb the servers or the endpoint that are s
   })
 )
 
-it.effect("a nested Config reads every spelling under its own prefix alone", () =>
+it.effect("a nested Config reads every variable under its own prefix alone", () =>
   gives(
     read(
       { PAGES_MEMCACHED_HOST: "a", PAGES_MEMCACHED_PORT: "1", MEMCACHED_SERVERS: "b", ...everyLogin },

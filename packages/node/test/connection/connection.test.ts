@@ -33,7 +33,7 @@ afterEach(() => vi.restoreAllMocks())
 const block = (millis) => Effect.sync(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, millis))
 const speaksMeta = (client) => Effect.map(client.store("k", "v"), ({ token }: any) => Option.isSome(token))
 
-live("opens one socket, on first use, and sends a turn's calls in one write", function* () {
+live("opens one socket, on first use, and sends a tick's calls in one write", function* () {
   const proxy = yield* proxyTo(yield* memcached())
   const client = yield* connect({ servers: proxy.address })
   yield* gives(client.serverFor("k"), proxy.address)
@@ -73,7 +73,7 @@ live("works over a unix socket", function* () {
   yield* gives(client.serverFor("k"), address)
 })
 
-live("auto falls back to text where meta commands draw an error", function* () {
+live("auto falls back to text where meta commands get an error", function* () {
   const proxy = yield* proxyTo(yield* memcached())
   proxy.faults.request = (chunk) => chunk.toString("latin1").replace(/^m[gsdan]\b/gm, "unknown")
   const client = yield* connect({ servers: proxy.address })
@@ -165,13 +165,13 @@ live("a blocked event loop times nothing out", function* () {
   const client = yield* connect({ servers: server.address, timeout: "200 millis" })
   const large = "x".repeat(900_000)
   // Blocked while connecting, before the write, and with the replies on their way.
-  for (const [turns, call] of [
+  for (const [yields, call] of [
     [1, client.set("k", large)],
     [0, holds(client.get("k"), large)],
     [2, all(range(5).map(() => holds(client.get("k"), large)))]
   ]) {
     const fiber = yield* start(call)
-    yield* Effect.replicateEffect(Effect.yieldNow, turns)
+    yield* Effect.replicateEffect(Effect.yieldNow, yields)
     yield* block(600)
     yield* Fiber.join(fiber)
   }

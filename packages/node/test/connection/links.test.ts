@@ -1,4 +1,4 @@
-/** Links that are slow to carry bytes, or slow to come about. */
+/** Links that are slow to carry bytes, or slow to connect. */
 import { assert } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
 import Dns from "node:dns"
@@ -77,7 +77,7 @@ live("writes that a frozen server's buffers keep taking do not put off the timeo
   assert.isBelow(yield* Fiber.join(first), 300 + 1500)
 })
 
-/** Every name stands for loopback. */
+/** Every name resolves to loopback. */
 const slowLookUps = (millis) =>
   vi
     .spyOn(Dns, "lookup")

@@ -110,7 +110,7 @@ describe.each(["meta", "text", "binary"])("on %s", (protocol) => {
     ]
     for (const write of writes) {
       yield* client.get("warm")
-      // The look before an append is no write.
+      // The peek before an append is not a write.
       proxy.faults.reply = (chunk, cut) => (/^mg a .*\r\n$/.test(proxy.requests.at(-1)!) ? chunk : void cut())
       assert.deepInclude(yield* failsWith("ConnectionFailed", write, /may have been applied/), {
         mayHaveApplied: true,
@@ -178,7 +178,7 @@ live("on a full server that does not evict, a refused add or CAS leaves the old 
   yield* holds(client.get("k"), "old")
 })
 
-live("a join that finds no memory is an error, not a miss", function* () {
+live("a concat that finds no memory is an error, not a miss", function* () {
   const { address: servers } = yield* memcached(["-M", "-m", "2"])
   for (const protocol of ["auto", "text", "binary"]) {
     const client = yield* connect({ servers, protocol })

@@ -5,10 +5,10 @@ import { Context, Effect, Layer, Option } from "effect"
 import { connect, live, memcached, proxyTo } from "../support/fixtures.ts"
 
 const STALL_MILLIS = 2000
-const MOST_CALLERS = 200
+const MAX_CALLERS = 200
 const ENOUGH_IN_A_ROW = 10
 
-/** Starts a caller every 50 ms, each with a second's patience. Service must come back while they keep coming. */
+/** Starts a caller every 50 ms, each with a one-second timeout. Service must come back while they keep coming. */
 const assertRecovers = Effect.fnUntraced(function* (call: (caller: number) => Effect.Effect<unknown, unknown>) {
   let inARow = 0
   let gaveUp = 0
@@ -16,7 +16,7 @@ const assertRecovers = Effect.fnUntraced(function* (call: (caller: number) => Ef
     inARow = isServed ? inARow + 1 : 0
     if (!isServed) gaveUp++
   }
-  for (let caller = 0; caller < MOST_CALLERS && inARow < ENOUGH_IN_A_ROW; caller++) {
+  for (let caller = 0; caller < MAX_CALLERS && inARow < ENOUGH_IN_A_ROW; caller++) {
     yield* Effect.forkChild(Effect.map(Effect.isSuccess(Effect.timeout(call(caller), "1 second")), note))
     yield* Effect.sleep(50)
   }
@@ -24,7 +24,7 @@ const assertRecovers = Effect.fnUntraced(function* (call: (caller: number) => Ef
   assert.isAtLeast(inARow, ENOUGH_IN_A_ROW, `${gaveUp} callers gave up, and service did not come back`)
 })
 
-/** Replies take longer than the gap between two callers, and the first after `stall` takes longer than their patience. */
+/** Replies take longer than the gap between two callers, and the first after `stall` takes longer than their timeout. */
 const slowLink = Effect.gen(function* () {
   const proxy = yield* proxyTo(yield* memcached())
   const stall = (): void => {

@@ -1,4 +1,4 @@
-/** One test for each row of the tables in docs/conditions.md that lead from other stores' commands to our calls. */
+/** One test for each row of the docs' tables that map other stores' commands to our calls. */
 import { Change, Check, Conditional, Row } from "@effect-memcached/core"
 import { assert, it } from "@effect/vitest"
 import { Effect, Option, Schema, Stream } from "effect"

@@ -29,7 +29,7 @@ const unpad = Effect.fnUntraced(function* (client, key) {
   return { flags, token, value: value.trimEnd() }
 })
 
-/** Plays a seeded sequence, and gives what a program could observe. Tokens are replaced by their order of appearance. */
+/** Runs a seeded sequence, and gives what a program could observe. Tokens are replaced by their order of appearance. */
 const play = Effect.fnUntraced(function* (client, seed) {
   const { below, pick } = dice(seed)
   const tokens = ["123456789"]

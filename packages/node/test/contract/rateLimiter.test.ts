@@ -19,7 +19,7 @@ const limiterOn = (client) =>
     Effect.provideService(RateLimiter.make, RateLimiter.RateLimiterStore, store)
   )
 
-/** Plays one seeded sequence on both stores, and gives the adaptive phases that it met. */
+/** Runs one seeded sequence on both stores, and gives the adaptive phases that it met. */
 const compareWithMemory = Effect.fnUntraced(function* (client, seed: number, steps: number, pass) {
   const [ours, memory] = [yield* storeOn(client), yield* build(Layer.fresh(RateLimiter.layerStoreMemory))]
   const { below, pick } = dice(seed)

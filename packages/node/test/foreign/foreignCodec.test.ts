@@ -101,7 +101,7 @@ describe("the schema", () => {
     assert.deepStrictEqual(read(php(Pair), storedByPhp("sameObjectTwice")), [{ a: 1n }, { a: 1 }])
   })
 
-  it("gets no rounded integer, no mended text and no other type", () => {
+  it("gets no rounded integer, no repaired text and no other type", () => {
     assert.throws(() => fromPhp(Schema.Number, "9007199254740993", 1), /number/)
     assert.throws(() => fromPhp(Schema.Array(Schema.Number), "a:1:{i:0;i:1234567890123456800;}"), /number/)
     assert.throws(() => fromPhp(Schema.Array(Schema.Number), "[9007199254740993]", 6), /number/)

@@ -1,6 +1,6 @@
 /** What happened to one key: each call with the moments at which it began and ended, on one counter. */
 
-/** Stands for a client in another process. Only a client on the meta protocol has leases. */
+/** Represents a client in another process. Only a client on the meta protocol has leases. */
 export interface Actor {
   readonly name: string
   readonly hasLeases: boolean

@@ -12,11 +12,11 @@ const PROTOCOLS = ["meta", "meta", "text", "binary"] as const
 const CALLERS_EACH = 4
 const KEYS_AT_ONCE = 3
 const TIMEOUT_MILLIS = 100
-const SPELL_MILLIS = 300
+const PHASE_MILLIS = 300
 
 // The search grows with a history's length, and much faster with its calls in doubt. So a key is soon replaced.
-const MOST_ENTRIES = 60
-const MOST_DOUBTS = 5
+const MAX_ENTRIES = 60
+const MAX_IN_DOUBT = 5
 
 // There is no restart among them: it loses every item, and hands out old tokens again.
 const FAULTS = [
@@ -41,7 +41,7 @@ export interface Options {
   /** A busy machine gets little done in `millis`. The run then goes on until so many calls are answered, or 40 s more. */
   readonly leastAnswered?: number
   readonly mixes?: ReadonlyArray<Mix>
-  /** Stands between each client and its backend. */
+  /** Wraps each client's backend. */
   readonly filter?: (backend: Backend.Service) => Backend.Service
 }
 
@@ -122,7 +122,7 @@ export const checkHistories = (options: Options) => {
   const newKey = (): Key => new Key(`key:${made}`, chosen[made++ % chosen.length]!)
   const keys = range(KEYS_AT_ONCE).map(newKey)
   const isFull = ({ history }: Key): boolean =>
-    history.length >= MOST_ENTRIES || history.filter(isCallInDoubt).length >= MOST_DOUBTS
+    history.length >= MAX_ENTRIES || history.filter(isCallInDoubt).length >= MAX_IN_DOUBT
 
   const lastReads: Array<Fiber.Fiber<void>> = []
 
@@ -142,10 +142,11 @@ export const checkHistories = (options: Options) => {
       performance.now() < endsAt + (report.answered < leastAnswered ? 40_000 : 0) &&
       report.violation === undefined
     ) {
-      // A crowd finds the races between commands. In a lull few calls overlap, so fewer orders can explain a stale answer.
-      const isLull = Math.floor((endsAt - performance.now()) / SPELL_MILLIS) % 3 !== 0
-      if (isLull) yield* Effect.sleep(chance.below(15))
-      const key = keys[isLull ? 0 : chance.below(keys.length)]!
+      // Busy phases find races between commands. In quiet ones few calls overlap, so fewer orders can explain a stale
+      // answer.
+      const isQuietPhase = Math.floor((endsAt - performance.now()) / PHASE_MILLIS) % 3 !== 0
+      if (isQuietPhase) yield* Effect.sleep(chance.below(15))
+      const key = keys[isQuietPhase ? 0 : chance.below(keys.length)]!
       const others = keys.filter((other) => other !== key && canBatch(key, other))
       for (const each of [key, ...others]) each.callers++
       yield* callOnce(process, key, others, chance)

@@ -2,7 +2,7 @@ import type { Entry, History } from "./history.ts"
 import { empty, fingerprint, modelOf, type State } from "./model.ts"
 
 /** The search is exponential at worst, so it gives up after this many positions. */
-const MOST_POSITIONS = 200_000
+const MAX_POSITIONS = 200_000
 
 export type Verdict =
   | { readonly _tag: "Linearizable" | "Undecided" }
@@ -36,7 +36,7 @@ export const linearize = (history: History): Verdict => {
     if (due === -1) return true
     furthest = Math.max(furthest, due)
     const position = `${placed.toString(32)} ${fingerprint(state)}`
-    if (visited.has(position) || visited.size >= MOST_POSITIONS) return false
+    if (visited.has(position) || visited.size >= MAX_POSITIONS) return false
     visited.add(position)
     return entries.some(
       (entry, index) =>
@@ -50,5 +50,5 @@ export const linearize = (history: History): Verdict => {
   }
 
   if (search(0n, empty)) return { _tag: "Linearizable" }
-  return visited.size >= MOST_POSITIONS ? { _tag: "Undecided" } : { _tag: "Impossible", culprit: answered[furthest]! }
+  return visited.size >= MAX_POSITIONS ? { _tag: "Undecided" } : { _tag: "Impossible", culprit: answered[furthest]! }
 }

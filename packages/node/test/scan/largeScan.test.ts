@@ -41,7 +41,7 @@ const pausedScan = Effect.fnUntraced(function* ({ client, untilNoScan }, onKeys:
   return { rest: Pull.catchDone(Effect.forever(next), () => Effect.void) }
 })
 
-const tally = (count) => {
+const keyChecker = (count) => {
   const seen = new Uint8Array(count)
   return {
     add: (keys) => Effect.sync(() => keys.forEach((key) => seen[Number(key)]++)),
@@ -52,7 +52,7 @@ const tally = (count) => {
 live("a million keys pass in bounded memory, and a paused reader holds up no other call", function* () {
   const setup = yield* filled(1_000_000, 40, 20)
   const { client } = setup
-  const { add, check } = tally(1_000_000)
+  const { add, check } = keyChecker(1_000_000)
   const before = usedMegabytes()
   const growth: Array<number> = []
   let groups = 0
@@ -71,7 +71,7 @@ live("a million keys pass in bounded memory, and a paused reader holds up no oth
 live("a slow reader that deletes every key that it is given misses none", function* () {
   const setup = yield* filled(100_000, 240, 17)
   const { client } = setup
-  const { add, check } = tally(100_000)
+  const { add, check } = keyChecker(100_000)
   const { rest } = yield* pausedScan(setup, (keys) => Effect.andThen(add(keys), client.deleteMany(keys)))
   yield* rest
   check()
@@ -81,14 +81,14 @@ live("a slow reader that deletes every key that it is given misses none", functi
 live("keys that are rewritten during a pause are still listed once", function* () {
   const setup = yield* filled(50_000, 240, 16)
   const { server } = setup
-  const { add, check } = tally(50_000)
+  const { add, check } = keyChecker(50_000)
   const { rest } = yield* pausedScan(setup, add)
   yield* fill(server, 0, 50_000, 240)
   yield* rest
   check()
 })
 
-live("scans of one server take turns", function* () {
+live("scans of one server run one at a time", function* () {
   const { client } = yield* filled(100_000, 10, 17)
   yield* gives(all(range(3).map(() => Stream.runCount(client.scan()))), [100_000, 100_000, 100_000])
 })
@@ -116,7 +116,7 @@ live("keys whose TTL is extended during a pause are still listed", function* () 
         .map((n) => `touch ${String(n).padStart(240, "0")} ${seconds} noreply\r\n`)
         .join("")
     )
-  const { add, check } = tally(50_000)
+  const { add, check } = keyChecker(50_000)
   yield* touchAll(8)
   const firstExpiry = Number(yield* statOf(client, "time")) + 8
   const { rest } = yield* pausedScan(setup, add)
@@ -131,15 +131,15 @@ live("keys whose TTL is extended during a pause are still listed", function* () 
 
 live("the dump goes on being read while its reader does synchronous work", function* () {
   const { client } = yield* filled(200_000, 40, 18)
-  let turns = 0
-  const ticker = setInterval(() => turns++, 1)
+  let ticks = 0
+  const ticker = setInterval(() => ticks++, 1)
   yield* Effect.addFinalizer(() => Effect.sync(() => clearInterval(ticker)))
-  const keysByTurn = new Map<number, number>()
+  const keysByTick = new Map<number, number>()
   const work = Effect.sync(() => {
-    keysByTurn.set(turns, (keysByTurn.get(turns) ?? 0) + 1)
+    keysByTick.set(ticks, (keysByTick.get(ticks) ?? 0) + 1)
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20)
   })
   // Few enough keys that the dump is still open.
   yield* Stream.runForEach(Stream.take(client.scan(), 4), () => work)
-  assert.isAtMost(Math.max(...keysByTurn.values()), 2)
+  assert.isAtMost(Math.max(...keysByTick.values()), 2)
 })

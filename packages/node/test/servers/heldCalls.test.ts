@@ -1,4 +1,4 @@
-/** Joins and touches take several round trips to spare a lease. These tests come between the trips. */
+/** Concats and touches take several round trips, to protect a lease. These tests change the item between them. */
 import { NodeMemcached } from "@effect-memcached/node"
 import { assert } from "@effect/vitest"
 import { Effect, Exit, Fiber, Option, Scope } from "effect"
@@ -28,36 +28,36 @@ const before = (proxy, pattern: RegExp, commands: string, times = 1) => {
 
 const ttlOf = (server, key) => Effect.map(raw(server, `mg ${key} t\r\n`), (line) => Number(/t(-?\d+)/.exec(line)![1]))
 
-live("a join whose item gives way to a lease after the look is a miss, and ends the lease", function* () {
+live("a concat whose item gives way to a lease after the peek is a miss, and ends the lease", function* () {
   const { client, proxy, server } = yield* behindProxy()
   proxy.faults.delayMillis = 300
-  const joining = yield* start(client.append("a", "fragment"))
+  const appending = yield* start(client.append("a", "fragment"))
   yield* eventually(Effect.sync(() => assert.isNotEmpty(proxy.requests)))
   yield* Effect.sleep(50)
   yield* raw(server, "delete a\r\nmg a N30\r\n")
-  yield* gives(Fiber.join(joining), false)
+  yield* gives(Fiber.join(appending), false)
   yield* gives(raw(server, "mg a s\r\n"), "EN\r\n")
 })
 
-live("a join that other writers keep overtaking is made all the same, once", function* () {
+live("a concat that other writers keep overtaking is made all the same, once", function* () {
   const { client, proxy } = yield* behindProxy()
   before(proxy, /^ms a .* C\d/, "ms a 1 MA q\r\n.\r\n", Infinity)
   yield* gives(client.append("a", "!"), true)
   assert.match(Option.getOrThrow(yield* client.get("a")), /^value of a\.+!$/)
 })
 
-live("an unguarded join takes back its fragment, and nothing else", function* () {
+live("an unguarded concat takes back its fragment, and nothing else", function* () {
   const proxy = yield* lookalike([...lookalikes["the built-in proxy"]])
   const client = yield* connect({ servers: proxy.address })
   yield* raw(proxy.store, "mg k N30\r\n")
   yield* gives(client.append("k", "fragment"), false)
   yield* gives(raw(proxy.store, "mg k s\r\nmg k N30\r\n"), "EN\r\nHD W\r\n")
 
-  // The first look is told of an item, as if the lease had come only just after it.
+  // The first peek finds an item, as if the lease had come only just after it.
   const joinsBlindly = () => {
-    let looks = 0
+    let peeks = 0
     proxy.rules.unshift({
-      on: { test: (line) => line.startsWith("mg k s c u t") && looks++ === 0 } as RegExp,
+      on: { test: (line) => line.startsWith("mg k s c u t") && peeks++ === 0 } as RegExp,
       say: "HD"
     })
     return gives(client.append("k", "fragment"), false)
@@ -73,17 +73,17 @@ live("an unguarded join takes back its fragment, and nothing else", function* ()
   )
 })
 
-live("a thousand joins to one key take a few writes, and other keys do not wait for them", function* () {
+live("a thousand concats to one key take a few writes, and other keys do not wait for them", function* () {
   const { client, proxy } = yield* behindProxy()
-  const joining = yield* start(all(range(1000).map(() => client.append("a", "!"))))
+  const appending = yield* start(all(range(1000).map(() => client.append("a", "!"))))
   yield* holds(client.get("b"), "value of b")
-  assert.isUndefined(joining.pollUnsafe())
-  yield* Fiber.join(joining)
+  assert.isUndefined(appending.pollUnsafe())
+  yield* Fiber.join(appending)
   assert.isBelow(proxy.requests.join("").match(/ms a /g)!.length, 5)
   yield* holds(client.get("a"), `value of a${"!".repeat(1000)}`)
 })
 
-live("of joins that do not all fit, those that do are made", function* () {
+live("of concats that do not all fit, those that do are made", function* () {
   const client = yield* connect({ servers: (yield* memcached(smallItemArgs())).address })
   yield* client.set("k", "x".repeat(40_000))
   const exits = yield* all(range(4).map(() => Effect.exit(client.append("k", "y".repeat(10_000)))))
@@ -117,14 +117,14 @@ live("held calls count in the limits, and fail unapplied within one timeout", fu
   yield* all(burst(10))
 })
 
-live("a long line on a slow link costs about one timeout more", function* () {
+live("a long per-key queue on a slow link costs about one timeout more", function* () {
   const { client, proxy } = yield* behindProxy({ timeout: "500 millis" })
   proxy.faults.delayMillis = 50
   const pair = (index) => [client.append("a", "!"), holds(client.get("a"), `value of a${"!".repeat(index + 1)}`)]
   assert.isBelow(yield* timed(all(range(100).flatMap(pair))), 3000)
 })
 
-live("an interrupted join is not made, and holds up nothing", function* () {
+live("an interrupted concat is not made, and holds up nothing", function* () {
   const { client } = yield* behindProxy()
   const calls = [yield* start(client.append("a", "1")), yield* start(client.append("a", "2"))]
   const last = yield* start(client.append("a", "3"))

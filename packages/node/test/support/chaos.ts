@@ -50,7 +50,7 @@ export const chaos = async (seed: number, millis: number, { link = "plain", onTi
     faults: new Map<string, number>(),
     slowestMillis: 0
   }
-  const tally = (counts: Map<string, number>, name: string): void => void counts.set(name, (counts.get(name) ?? 0) + 1)
+  const addOne = (counts: Map<string, number>, name: string): void => void counts.set(name, (counts.get(name) ?? 0) + 1)
   const endsAt = performance.now() + millis
   const keys = range(200).map((n) => `key:${n}`)
   const written = new Map<string, number>()
@@ -69,7 +69,7 @@ export const chaos = async (seed: number, millis: number, { link = "plain", onTi
     while (performance.now() < endsAt) {
       await sleep(below(300))
       const fault: (typeof FAULTS)[number] = pick(FAULTS)
-      tally(report.faults, fault)
+      addOne(report.faults, fault)
       if (fault === "cut") proxy.cut()
       if (fault === "delay") proxy.faults.delayMillis = below(400)
       if (fault === "split") proxy.faults.pieceBytes = 1 + below(200)
@@ -135,7 +135,7 @@ export const chaos = async (seed: number, millis: number, { link = "plain", onTi
       report.calls++
       report.slowestMillis = Math.max(report.slowestMillis, performance.now() - startedAt)
       if (result._tag === "Success") continue
-      tally(report.failures, result.failure.reason._tag)
+      addOne(report.failures, result.failure.reason._tag)
       yield* Effect.sleep(1)
     }
   })

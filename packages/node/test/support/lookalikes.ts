@@ -1,4 +1,4 @@
-/** One scripted server that plays other programs. Each is a row of rules, and a real memcached answers the rest. */
+/** One scripted server that imitates other programs. Each is a list of rules, and a real memcached answers the rest. */
 import { Effect } from "effect"
 import { once } from "node:events"
 import * as Net from "node:net"

@@ -36,7 +36,7 @@ const encodeRecord = (record: string | [string, number]): Buffer => {
  */
 export const nameServer = Effect.fnUntraced(function* (zone: Record<string, Array<any>>, search?: string) {
   const socket = Dgram.createSocket("udp4")
-  const lookups = { started: [] as Array<string>, inFlight: 0, mostInFlight: 0 }
+  const lookups = { started: [] as Array<string>, inFlight: 0, maxInFlight: 0 }
   let unanswered: Array<() => void> | undefined
 
   socket.on("message", (query, { address, port }) => {
@@ -60,7 +60,7 @@ export const nameServer = Effect.fnUntraced(function* (zone: Record<string, Arra
   vi.spyOn(Dns, "resolveSrv").mockImplementation((name, done) => resolver.resolveSrv(name, done))
   vi.spyOn(Dns, "lookup").mockImplementation((name, _options, done?: any) => {
     lookups.started.push(name)
-    lookups.mostInFlight = Math.max(lookups.mostInFlight, ++lookups.inFlight)
+    lookups.maxInFlight = Math.max(lookups.maxInFlight, ++lookups.inFlight)
     ask(search === undefined || name.endsWith(".") ? [name] : [`${name}.${search}`, name], (error, ips) => {
       lookups.inFlight--
       done(

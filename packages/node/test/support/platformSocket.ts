@@ -3,7 +3,7 @@ import * as NodeSocket from "@effect/platform-node/NodeSocket"
 import { Effect } from "effect"
 import { hash } from "node:crypto"
 
-/** Stands in for `NodeMemcached.make` on one server, built as docs/clusters.md shows for a socket of one's own. */
+/** Replaces `NodeMemcached.make` for one server, built as the docs show for a custom socket. */
 export const overPlatformSocket = Effect.fnUntraced(function* (options) {
   const [host, port] = options.servers.split(":")
   const cluster = yield* Cluster.make({

@@ -40,7 +40,7 @@ const sleepUntil = async (dueAt: number): Promise<void> => {
 const PIECES_PER_SECOND = 100
 
 /** One direction of a connection. Its steps run in order. */
-const makeLane = (from: Net.Socket, to: Net.Socket, bytesPerSecond: () => number) => {
+const makePipe = (from: Net.Socket, to: Net.Socket, bytesPerSecond: () => number) => {
   let steps = Promise.resolve()
   let freeAt = 0
   const later = (step: () => unknown): void => void (steps = steps.then(step).then(() => {}))
@@ -78,7 +78,7 @@ const noFaults = () => ({
   bytesPerSecond: Infinity
 })
 
-/** Stands between a client and a real server. Its settings may be changed at any time, and order is always kept. */
+/** A proxy between a client and a real server. Its settings may be changed at any time, and order is always kept. */
 export const startProxy = async (port: number) => {
   const faults = noFaults()
   const requests: Array<string> = []
@@ -88,8 +88,8 @@ export const startProxy = async (port: number) => {
 
   const server = await listen((client) => {
     const upstream = Net.connect({ host: "127.0.0.1", port, noDelay: true })
-    const up = makeLane(client, upstream, () => faults.bytesPerSecond)
-    const down = makeLane(upstream, client, () => faults.bytesPerSecond)
+    const up = makePipe(client, upstream, () => faults.bytesPerSecond)
+    const down = makePipe(upstream, client, () => faults.bytesPerSecond)
     const cut = (): void => queueMicrotask(() => down.later(() => client.destroySoon()))
     let held: Array<Buffer> = []
     let isReset = false

@@ -314,7 +314,7 @@ live("mcrouter is denied nothing but what needs meta", function* () {
   yield* misses(client.get("k"))
 })
 
-live("a join to an item that extstore has moved to disk is made, or fails for the true reason", function* () {
+live("a concat to an item that extstore has moved to disk is made, or fails for the true reason", function* () {
   const file = Path.join(tempFolder(), "extstore")
   const server = yield* memcached(["-o", `ext_page_size=8,ext_wbuf_size=2,ext_item_age=1,ext_path=${file}:64m`])
   const client = yield* open(server)
