@@ -155,6 +155,56 @@ for (const [kind, open] of Object.entries({ PoolingReadRepair: plainOn, "Twemcac
       }
     )
 
+    test("the backup of a large batch leaves single reads their budget", 2, {}, function* (pool, stores) {
+      for (const store of stores) yield* store.setLatency("15 millis")
+      yield* timed(pool.getMany(range(1000).map(String)))
+      yield* stores[0].setLatency("600 millis")
+      yield* stores[1].heal
+      yield* TestClock.adjust("1 second")
+      assert.strictEqual(yield* timed(all(range(10).map(() => read(pool)))), BACKUP_MILLIS)
+    })
+
+    test(
+      "if every read repairs, a late hit is still waited for",
+      2,
+      { readRepairProbability: 1 },
+      function* (pool, stores) {
+        yield* stores[0].evict("k")
+        yield* stores[1].setLatency("50 millis")
+        assert.strictEqual(yield* timed(read(pool)), 50)
+      }
+    )
+
+    test(
+      "reads that are never answered do not cost a replica its share",
+      2,
+      { readRepairProbability: 0.2 },
+      function* (pool, stores) {
+        yield* stores[0].before({ times: Infinity }, Effect.never)
+        yield* timed(all(range(100).map(() => read(pool))))
+        yield* stores[0].heal
+        for (const _ of range(2)) yield* Effect.andThen(TestClock.adjust("2 seconds"), read(pool))
+        yield* readsOn(stores)
+        yield* Effect.replicateEffect(read(pool), 200)
+        for (const reads of yield* readsOn(stores)) assert.closeTo(reads, 120, 30)
+      }
+    )
+
+    test(
+      "a missed delete does not wait behind a dead server's keys",
+      2,
+      { setAcks: "one", deleteAcks: "one" },
+      function* (pool, [, cluster]) {
+        yield* cluster.fail({ reason: "ServerDown", key: /^dead/ })
+        yield* all(range(3000).map((n) => pool.set(`dead${n}`, "v")))
+        yield* timed(Effect.sleep("3 seconds"), 500)
+        yield* cluster.fail({ reason: "Timeout", key: "k", times: 1 })
+        yield* pool.delete("k")
+        yield* timed(Effect.sleep("2 seconds"), 500)
+        yield* misses(cluster.peek("k"))
+      }
+    )
+
     test("a bad backupAfter is refused", 1, {}, function* (_, [{ backend }]) {
       for (const backupAfter of [10, "0 millis", "soon"])
         yield* failsWith("InvalidArgument", open([backend], { readRepairProbability: 0, backupAfter }), /backupAfter/)
@@ -204,3 +254,20 @@ versioned(
     assert.strictEqual(yield* timed(holds(pool.get("k"), "v1")), 100)
   }
 )
+
+for (const [name, readRepairCount, slowDown] of [
+  ["a failover", 2, (stores) => Effect.andThen(stores[0].setDown(true), stores[1].setLatency(40))],
+  ["a spare replica", 1, (stores) => Effect.andThen(stores[0].setLatency(40), stores[1].setLatency(40))]
+] as const) {
+  versioned(
+    `${name} does not make one replica count as a majority`,
+    { setAcks: "majority", readRepairCount },
+    function* (pool, stores, each) {
+      const keys = range(20).map(String)
+      for (const key of keys)
+        for (const [index, version] of [2, 2, 1].entries()) yield* each[index].upsert(key, `v${version}`, version)
+      yield* slowDown(stores)
+      yield* timed(all(keys.map((key) => holds(pool.get(key), "v2"))))
+    }
+  )
+}

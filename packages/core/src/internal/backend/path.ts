@@ -62,7 +62,7 @@ export type CommandOrError = Keyed | MemcachedError
 const isCommand = (entry: CommandOrError): entry is Keyed => entry._tag !== "MemcachedError"
 
 /** Submits the commands as one batch. An entry that is an error is not sent, and becomes the outcome at its index. */
-export const submitEach = (path: Path, entries: ReadonlyArray<CommandOrError>, call: Call): void => {
+export const submitBatch = (path: Path, entries: ReadonlyArray<CommandOrError>, call: Call): void => {
   if (entries.every(isCommand)) return path.submit({ _tag: "Batch", commands: entries }, call)
   const merge = new ChildCall(call.rootCall, (answer, timing) => {
     if (answer._tag !== "Batch") return call.settle(answer, timing)
@@ -80,7 +80,7 @@ export type Rewrite = (command: Keyed) => CommandOrError
 export const mapCommands = (next: Path, rewrite: Rewrite): Path => ({
   isOpaque: next.isOpaque,
   submit: (command, call) => {
-    if (command._tag === "Batch") return submitEach(next, command.commands.map(rewrite), call)
+    if (command._tag === "Batch") return submitBatch(next, command.commands.map(rewrite), call)
     const rewritten = "key" in command ? rewrite(command) : command
     if (rewritten._tag === "MemcachedError") call.settle(rewritten, noTiming)
     else next.submit(rewritten, call)
@@ -89,15 +89,15 @@ export const mapCommands = (next: Path, rewrite: Rewrite): Path => ({
 
 const outcomesOrFail = orFail(({ outcomes }: Outcomes) => outcomes)
 
-/** `submitEach` as an effect. */
-export const sendEach = (
+/** `submitBatch` as an effect. */
+export const sendBatch = (
   path: Path,
   entries: ReadonlyArray<CommandOrError>,
   acceptsText = false
 ): Effect.Effect<ReadonlyArray<Outcome>, MemcachedError> =>
   Effect.callback((resume) => {
     const rootCall = new RootCall(Fiber.getCurrent()!, outcomesOrFail, resume, acceptsText)
-    submitEach(path, entries, rootCall)
+    submitBatch(path, entries, rootCall)
     return rootCall
   })
 
@@ -113,6 +113,6 @@ export const outcomePerCommand = (answer: Answer, count: number): ReadonlyArray<
 export const singleOrBatch = (commands: ReadonlyArray<Keyed>): Command =>
   commands.length === 1 ? commands[0]! : { _tag: "Batch", commands }
 
-/** Sends the commands as one call, and returns each one's outcome. For a long list use `attemptEach`. */
-export const attemptAll = (path: Path, commands: ReadonlyArray<Keyed>): Effect.Effect<ReadonlyArray<Outcome>> =>
+/** Sends the commands as one call, and returns each one's outcome. For a long list use `attemptInSlices`. */
+export const attemptBatch = (path: Path, commands: ReadonlyArray<Keyed>): Effect.Effect<ReadonlyArray<Outcome>> =>
   ask(path, singleOrBatch(commands), (answer) => Effect.succeed(outcomePerCommand(answer, commands.length)))

@@ -4,7 +4,7 @@ import { identity } from "effect/Function"
 import type * as Command from "../../Command.ts"
 import { make as makeError, type MemcachedError } from "../../MemcachedError.ts"
 import type { AnswerTo } from "./answers.ts"
-import { ask, type Path, sendEach } from "./path.ts"
+import { ask, type Path, sendBatch } from "./path.ts"
 
 export const SLICE_COMMANDS = 1000
 const SLICE_BYTES = 8 * 1024 * 1024
@@ -18,7 +18,7 @@ const skipTimedOut = (
   const lookups = slice.map((entry) =>
     entry._tag === "MemcachedError" ? entry : ({ _tag: "Locate", key: entry.key } as const)
   )
-  return sendEach(path, lookups).pipe(
+  return sendBatch(path, lookups).pipe(
     Effect.map((servers) =>
       servers.map((server, index) => (server._tag === "Text" && timedOut.get(server.text)) || slice[index]!)
     ),
@@ -51,7 +51,7 @@ export const inSlices = Effect.fnUntraced(function* <T, C extends Command.Keyed>
     }
     if (slice.length === 0) return
     const entries = timedOut.size === 0 ? slice : yield* skipTimedOut(path, slice, timedOut)
-    const outcomes = yield* sendEach(path, entries, acceptsText)
+    const outcomes = yield* sendBatch(path, entries, acceptsText)
     for (let index = 0; index < outcomes.length; index++) {
       const outcome = outcomes[index]!
       collect(sliceElements[index]!, outcome as AnswerTo<C> | MemcachedError)
@@ -75,7 +75,7 @@ export const distinct = <C>(toCommand: (key: string) => C): ((key: string) => C 
  * Sends the commands in slices, and returns their outcomes in order. If a whole slice fails, all remaining commands get
  * its error.
  */
-export const attemptEach = <C extends Command.Keyed>(
+export const attemptInSlices = <C extends Command.Keyed>(
   path: Path,
   commands: ReadonlyArray<C>
 ): Effect.Effect<ReadonlyArray<AnswerTo<C> | MemcachedError>> =>

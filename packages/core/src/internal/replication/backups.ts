@@ -121,3 +121,14 @@ export class Backups {
     })
   }
 }
+
+/** Batches have a budget of their own, since the backup of one large batch uses up that of thousands of reads. */
+export interface PoolBackups {
+  readonly ofOneKey: Backups
+  readonly ofBatches: Backups
+}
+
+export const makeBackups = (afterMillis: number, run: RunInBackground): Effect.Effect<PoolBackups> =>
+  Effect.clockWith((clock) =>
+    Effect.succeed({ ofOneKey: new Backups(afterMillis, clock, run), ofBatches: new Backups(afterMillis, clock, run) })
+  )

@@ -58,6 +58,7 @@ export class FailoverRead extends WatchedRead implements Abandonable {
   #open: ReadonlyArray<number>
   #openCount: number
   #nextReplica = 0
+  #isAwaited = true
   #unanswered = NO_CALLS
   /** The replicas that were skipped for untrusted keys, with those keys' positions. They are the last resort. */
   #skipped: Array<readonly [Replica, ReadonlySet<number>]> | undefined
@@ -125,7 +126,7 @@ export class FailoverRead extends WatchedRead implements Abandonable {
     if (replica.stats.isTiming(call))
       replica.stats.endTiming(this.#backups.now(), outcomeAt(answer, 0)._tag === "MemcachedError")
     if (this.isDone) return
-    replica.stats.waiting -= positions.length
+    if (this.#isAwaited) replica.stats.waiting -= positions.length
     this.#unanswered = this.#unanswered.length === 1 ? NO_CALLS : this.#unanswered.filter((each) => each !== call)
 
     for (let index = 0; index < positions.length; index++) {
@@ -154,6 +155,14 @@ export class FailoverRead extends WatchedRead implements Abandonable {
     for (const call of this.#unanswered)
       if (call.replica.stats.isTiming(call)) call.replica.stats.endTiming(this.#backups.now(), true)
     if (!this.isDone) this.#stop()
+  }
+
+  /** No caller waits for this read any more, so it gets no backup and no longer counts against its replicas. */
+  endWaiting(): void {
+    if (this.#isAwaited && this.#unanswered !== NO_CALLS)
+      for (const { positions, replica } of this.#unanswered) replica.stats.waiting -= positions.length
+    this.#isAwaited = false
+    this.backupLimit = 0
   }
 
   #isOpen(position: number): boolean {
@@ -205,7 +214,7 @@ export class FailoverRead extends WatchedRead implements Abandonable {
     const reads = this.#reads
     const commands = positions.length === reads.length ? reads : positions.map((position) => reads[position]!)
     call.minVersions = replica.minVersionsFor(commands)
-    replica.stats.waiting += positions.length
+    if (this.#isAwaited) replica.stats.waiting += positions.length
     this.#unanswered = this.#unanswered.length === 0 ? [call] : [...this.#unanswered, call]
     return commands
   }
@@ -219,8 +228,7 @@ export class FailoverRead extends WatchedRead implements Abandonable {
   #stop(): void {
     this.isDone = true
     this.#backups.unwatch(this)
-    if (this.#unanswered === NO_CALLS) return
-    for (const { positions, replica } of this.#unanswered) replica.stats.waiting -= positions.length
+    this.endWaiting()
   }
 
   #finish(): void {

@@ -14,6 +14,8 @@ export class MissedKeys<Mark> {
   readonly #limit: number
   readonly #run: RunInBackground
   readonly #catchUpOn: (keys: ReadonlyArray<string>) => Effect.Effect<unknown>
+  /** The next attempt includes these, so that a new key need not wait until it is sampled. */
+  readonly #untried = new Set<string>()
   #isCatchingUp = false
   #hasOverflowed = false
   #samples = 0
@@ -30,7 +32,9 @@ export class MissedKeys<Mark> {
     if (this.marks.size > this.#limit) this.#forgetOldest()
   }
 
-  startCatchUp(): void {
+  /** Called when `key` is ready for an attempt. */
+  startCatchUp(key: string): void {
+    if (this.#untried.size < SLICE_KEYS) this.#untried.add(key)
     if (this.#isCatchingUp) return
     this.#isCatchingUp = true
     this.#run(this.#catchUp())
@@ -58,7 +62,9 @@ export class MissedKeys<Mark> {
         yield* Effect.sleep(pause)
         // Try a sample first. While the replica is down, trying every key would only waste this process's time.
         const sample = this.#sample()
-        yield* this.#attempt(sample)
+        const keys = new Set([...sample, ...this.#untried])
+        this.#untried.clear()
+        yield* this.#attempt([...keys].filter((key) => this.marks.has(key)))
         if (sample.every((key) => this.marks.has(key))) continue
         for (const slice of Arr.chunksOf(this.marks.keys(), SLICE_KEYS)) {
           yield* this.#attempt(slice.filter((key) => this.marks.has(key)))

@@ -6,10 +6,11 @@ import type { Payload } from "../../Command.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import type { Found, Outcome } from "../backend/answers.ts"
 import { DetachedCall, type RootCall } from "../backend/call.ts"
-import type { Backups } from "./backups.ts"
+import type { Backups, PoolBackups } from "./backups.ts"
 import { byPreference } from "./balancer.ts"
 import { requestCopies } from "./copies.ts"
 import { FailoverRead } from "./failoverRead.ts"
+import type { PoolSettings } from "./options.ts"
 import { isSameItem, type Repairs } from "./repairs.ts"
 import type { Read, Replica } from "./replica.ts"
 
@@ -25,18 +26,22 @@ export interface Comparison {
 
 export interface ReadPool {
   readonly replicas: ReadonlyArray<Replica>
-  readonly backups: Backups
+  readonly backups: PoolBackups
   readonly readRepairProbability: number
   /** How many replicas a repairing read asks. */
   readonly repairReadWidth: number
   readonly comparison: Comparison
 }
 
-/** How many parts have a hit or a miss for every key. */
-export const countComplete = (parts: ReadonlyArray<FailoverRead>): number =>
-  parts.filter(({ isDone, outcomes }) => isDone && outcomes.every(({ _tag }) => _tag !== "MemcachedError")).length
-
-export const isAnyLate = (parts: ReadonlyArray<FailoverRead>): boolean => parts.some(({ isLate }) => isLate)
+/** Whether a part is late, and at least `quorum` different replicas have given a hit or a miss for each key. */
+export const mayAnswerEarly = (parts: ReadonlyArray<FailoverRead>, quorum: number): boolean => {
+  const done = parts.filter(({ isDone }) => isDone)
+  if (done.length < quorum || !parts.some(({ isLate }) => isLate)) return false
+  return done[0]!.outcomes.every((_, position) => {
+    const answered = done.filter(({ outcomes }) => outcomes[position]!._tag !== "MemcachedError")
+    return new Set(answered.map(({ sources }) => sources[position])).size >= quorum
+  })
+}
 
 /** Copies the value, since the caller may change its bytes while the original is still to be compared. */
 export const withOwnBytes = <I extends { readonly value: Payload }>(item: I): I => ({
@@ -50,7 +55,7 @@ const rankOf = ({ _tag }: Outcome): number => (_tag === "Hit" ? 2 : _tag === "Mi
  * For replicas without versions. The caller is answered as soon as every key has a hit, and the hit is copied to the
  * replicas that miss. Different values are only counted, since nothing tells which one is newer.
  */
-export const copyingHits = (repairs: Repairs): Comparison => ({
+export const copyingHits = ({ readRepairProbability }: PoolSettings, repairs: Repairs): Comparison => ({
   choose: (parts) => {
     const complete = parts.find(({ isDone }) => isDone)
     if (complete === undefined) return undefined
@@ -62,7 +67,8 @@ export const copyingHits = (repairs: Repairs): Comparison => ({
     const isFinal =
       best.every(({ _tag }) => _tag === "Hit") ||
       parts.every(({ isDone }) => isDone) ||
-      (isAnyLate(parts) && countComplete(parts) > 0)
+      // If every read repairs, callers rely on a miss meaning that no replica which was asked has the key.
+      (readRepairProbability < 1 && mayAnswerEarly(parts, 1))
     return isFinal ? best.map((each) => (each._tag === "Hit" ? withOwnBytes(each) : each)) : undefined
   },
 
@@ -80,7 +86,8 @@ export const copyingHits = (repairs: Repairs): Comparison => ({
 
 /** Answers the caller as soon as it can, and continues detached until it has compared the replicas. */
 const readAndRepair = (
-  { backups, comparison, repairReadWidth }: ReadPool,
+  { comparison, readRepairProbability, repairReadWidth }: ReadPool,
+  backups: Backups,
   order: ReadonlyArray<Replica>,
   reads: ReadonlyArray<Read>,
   caller: RootCall,
@@ -88,11 +95,12 @@ const readAndRepair = (
 ): ReadonlyArray<FailoverRead> => {
   let isAnswered = false
   let isCompared = false
+  const endWaiting = (): void => parts.forEach((part) => part.endWaiting())
   const onProgress = (): void => {
     const outcomes = isAnswered ? undefined : comparison.choose(parts)
     if (outcomes !== undefined) {
       isAnswered = true
-      for (const part of parts) part.backupLimit = 0
+      endWaiting()
     }
     // Compare before answering, so that a write which the caller makes next outdates the repair.
     if (!isCompared && parts.every(({ isDone }) => isDone)) {
@@ -111,22 +119,25 @@ const readAndRepair = (
   const parts = chosen.map((first) => {
     const failoverOrder = [first, ...spare, ...chosen.filter((other) => other !== first)]
     const part = new FailoverRead(backups, failoverOrder, reads, rootCall, onProgress)
-    // No backups to the other chosen replicas, which the other parts are already reading.
-    part.backupLimit = 1 + spare.length
+    // No backups to the other chosen replicas, which the other parts are already reading. And none at all if
+    // every read repairs: callers then rely on hearing from so many replicas, and two backups could reach the same one.
+    part.backupLimit = readRepairProbability === 1 ? 1 : 1 + spare.length
     return part
   })
+  caller.onAbandon({ abandon: endWaiting })
   return parts
 }
 
 /** One outcome for each read: a failure only if no replica could answer. */
 export const read = (pool: ReadPool, reads: ReadonlyArray<Read>, rootCall: RootCall, onRead: OnRead): void => {
   const random = Context.get(rootCall.context, Random.Random)
-  const now = pool.backups.now()
+  const backups = reads.length === 1 ? pool.backups.ofOneKey : pool.backups.ofBatches
+  const now = backups.now()
   const order = byPreference(pool.replicas, random, now)
   if (random.nextDoubleUnsafe() < pool.readRepairProbability && pool.repairReadWidth > 1)
-    for (const part of readAndRepair(pool, order, reads, rootCall, onRead)) part.start(now)
+    for (const part of readAndRepair(pool, backups, order, reads, rootCall, onRead)) part.start(now)
   else {
     const onProgress = ({ isDone, outcomes }: FailoverRead) => isDone && onRead(outcomes)
-    new FailoverRead(pool.backups, order, reads, rootCall, onProgress).start(now)
+    new FailoverRead(backups, order, reads, rootCall, onProgress).start(now)
   }
 }

@@ -4,7 +4,7 @@ import * as Exit from "effect/Exit"
 import type * as Command from "../../Command.ts"
 import type { Outcome } from "../backend/answers.ts"
 import { deleteOf } from "../backend/commands.ts"
-import { attempt, attemptAll, type Path } from "../backend/path.ts"
+import { attempt, attemptBatch, type Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import type { RunInBackground } from "../support/background.ts"
 import { ReadStats } from "./balancer.ts"
@@ -67,14 +67,14 @@ export class Replica {
     const writing = this.#writing.get(key)!
     if (--writing.count > 0) return
     this.#writing.delete(key)
-    if (marks.has(key)) this.missed.startCatchUp()
+    if (marks.has(key)) this.missed.startCatchUp(key)
     Deferred.doneUnsafe(writing.ended, Exit.void)
   }
 
   /** Stops reads of the key here until the write is acknowledged after all, or the key has been deleted here. */
   markMissed(key: string, sequence: number): void {
     this.missed.add(key, Math.max(sequence, this.missed.marks.get(key) ?? 0))
-    if (!this.isWriting(key)) this.missed.startCatchUp()
+    if (!this.isWriting(key)) this.missed.startCatchUp(key)
   }
 
   /** Reads untrusted keys when no other replica can. It waits for their writes, and deletes those still out of date. */
@@ -101,7 +101,7 @@ export class Replica {
     const { marks } = this.missed
     const sequences = keys.map((key) => marks.get(key))
     const deletes = keys.map((key) => deleteOf(key))
-    return Effect.tap(attemptAll(this.path, deletes), (outcomes) =>
+    return Effect.tap(attemptBatch(this.path, deletes), (outcomes) =>
       Effect.sync(() =>
         keys.forEach((key, index) => {
           const outcome = outcomes[index]!

@@ -11,7 +11,6 @@
  * `backups.ts` times its backup requests. `replica.ts` and `missedKeys.ts` track missed writes. `repairs.ts` schedules
  * repairs, and `copies.ts` makes them. `versioned/` adds upserts for items with versions.
  */
-import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
 import type * as Command from "../../Command.ts"
@@ -22,7 +21,7 @@ import { gather } from "../backend/gather.ts"
 import { type Path, outcomePerCommand } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import { makeBackground } from "../support/background.ts"
-import { Backups } from "./backups.ts"
+import { makeBackups } from "./backups.ts"
 import type { PoolSettings } from "./options.ts"
 import { copyingHits, read, type ReadPool } from "./reads.ts"
 import { Repairs } from "./repairs.ts"
@@ -70,7 +69,7 @@ const toRuns = (commands: ReadonlyArray<Command.Keyed>): ReadonlyArray<Run> => {
   return runs
 }
 
-const submitBatch = (pool: Pool, batch: Command.Batch, call: Call): void => {
+const submitRuns = (pool: Pool, batch: Command.Batch, call: Call): void => {
   const runs = toRuns(batch.commands)
   let refusal: MemcachedError.MemcachedError | undefined
   const submitRun = ({ commands, kind }: Run, part: Call): void => {
@@ -93,12 +92,19 @@ export const replicate = Effect.fnUntraced(function* (settings: PoolSettings): E
   const background = yield* makeBackground
   const repairs = new Repairs(settings.repairLifetime, background)
   const replicas = settings.paths.map((path) => new Replica(path, settings.maxMissedKeys, background))
-  const backups = new Backups(settings.backupAfterMillis, yield* Clock.Clock, background)
-  const pool: Pool = { ...settings, replicas, repairs, backups, comparison: copyingHits(repairs), sequence: 0 }
+  const backups = yield* makeBackups(settings.backupAfterMillis, background)
+  const pool: Pool = {
+    ...settings,
+    replicas,
+    repairs,
+    backups,
+    comparison: copyingHits(settings, repairs),
+    sequence: 0
+  }
 
   return yield* whileOpen(settings, (command, call) => {
     if (command._tag === "Get") read(pool, [command], call.rootCall, (all) => call.settle(all[0]!, noTiming))
-    else if (command._tag === "Batch") submitBatch(pool, command, call)
+    else if (command._tag === "Batch") submitRuns(pool, command, call)
     else if (isPlainWrite(command)) write(pool, command, call)
     else call.settle(unsupported(), noTiming)
   })

@@ -2,7 +2,7 @@ import type * as Reply from "../../../Reply.ts"
 import type { Outcome } from "../../backend/answers.ts"
 import type { FailoverRead } from "../failoverRead.ts"
 import type { PoolSettings } from "../options.ts"
-import { type Comparison, countComplete, isAnyLate, withOwnBytes } from "../reads.ts"
+import { type Comparison, mayAnswerEarly, withOwnBytes } from "../reads.ts"
 import { isSameItem } from "../repairs.ts"
 
 /** Any version outranks a miss, and a miss outranks a failure. */
@@ -28,7 +28,10 @@ export const copyingHighest = (
   return {
     choose: (parts) => {
       const done = parts.filter(({ isDone }) => isDone)
-      if (done.length < parts.length && !(isAnyLate(parts) && countComplete(parts) >= quorum)) return undefined
+      // A replica that misses may have restarted, so its answer proves nothing about the others.
+      const needsAll =
+        readRepairProbability === 1 && done.some(({ outcomes }) => outcomes.some(({ _tag }) => _tag === "Miss"))
+      if (done.length < parts.length && (needsAll || !mayAnswerEarly(parts, quorum))) return undefined
       return done[0]!.outcomes.map((_, position) => {
         const best = highestAt(done, position)
         return best._tag === "Versioned" && done.length < parts.length ? withOwnBytes(best) : best

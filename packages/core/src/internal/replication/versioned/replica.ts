@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import type * as Command from "../../../Command.ts"
 import { type Call, noTiming, ChildCall } from "../../backend/call.ts"
 import { deleteOf } from "../../backend/commands.ts"
-import { attemptAll, type Path } from "../../backend/path.ts"
+import { attemptBatch, type Path } from "../../backend/path.ts"
 import { asUnsent } from "../../backend/replies.ts"
 import type { RunInBackground } from "../../support/background.ts"
 import type { PendingWork } from "../../support/pendingWork.ts"
@@ -65,7 +65,7 @@ export class VersionedReplica extends Replica {
 
   raiseMinVersion(key: string, minVersion: MinVersion): void {
     if (minVersion.version >= (this.minVersionOf(key)?.version ?? 0n)) this.#minVersions.add(key, minVersion)
-    this.#minVersions.startCatchUp()
+    this.#minVersions.startCatchUp(key)
   }
 
   /** Removes the key's minimum version, unless it has been raised since `minVersion` was read. */
@@ -115,7 +115,7 @@ export class VersionedReplica extends Replica {
     if (keys.length === 0) return Effect.succeed([])
     const minVersions = keys.map((key) => this.minVersionOf(key))
     const reads = keys.map((key): Command.Getv => ({ _tag: "Getv", key }))
-    return Effect.map(attemptAll(this.#versioned, reads), (outcomes) =>
+    return Effect.map(attemptBatch(this.#versioned, reads), (outcomes) =>
       keys.filter((key, index) => {
         const outcome = outcomes[index]!
         if (isBelow(outcome, minVersions[index]?.version)) return true

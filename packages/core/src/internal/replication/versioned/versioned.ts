@@ -5,7 +5,6 @@
  * `upserts.ts` sends upserts, and `writeOrder.ts` orders them with sets and deletes. `replica.ts` tracks the upserts
  * that a replica has missed. `reads.ts` picks the highest version, and `converge.ts` copies it.
  */
-import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
 import type * as Command from "../../../Command.ts"
@@ -14,7 +13,7 @@ import { noTiming } from "../../backend/call.ts"
 import type { Path } from "../../backend/path.ts"
 import { makeBackground } from "../../support/background.ts"
 import { PendingWork } from "../../support/pendingWork.ts"
-import { Backups } from "../backups.ts"
+import { makeBackups } from "../backups.ts"
 import type { PoolSettings } from "../options.ts"
 import { read } from "../reads.ts"
 import { type Repair, Repairs } from "../repairs.ts"
@@ -64,7 +63,7 @@ export const replicateVersions = Effect.fnUntraced(function* (
     if (earlier !== undefined) earlier.next = () => requestRepair(key)
     else repairs.start(key, 1, task)
   }
-  const backups = new Backups(settings.backupAfterMillis, yield* Clock.Clock, run)
+  const backups = yield* makeBackups(settings.backupAfterMillis, run)
   const comparison = copyingHighest(settings, requestRepair)
   const pool = { ...settings, replicas, repairs, backups, comparison, requestRepair, sequence: 0 }
 
