@@ -117,22 +117,19 @@ test("a push adds an array that is stored only as its default", function* (clien
   assert.strictEqual(yield* pushOnto(client, view, '{"new":0}'), '{"new":0,"ids":[2]}')
 })
 
-test("edits that share a write share one decode, and give what they would give one by one", function* (client, store) {
-  const { below, pick } = dice(5)
+test("a run of pushes or pops shares one decode, and each gives what they would give one by one", function* (client, store) {
+  const { below } = dice(5)
   let decodes = 0
   const view = client.adapt({
     encode: JSON.stringify,
     decode: (bytes) => (decodes++, JSON.parse(new TextDecoder().decode(bytes)).map(({ n }) => ({ n })))
   })
   const list = Conditional.make<any>(view).array()
-  const edits = range(200).map((n) => {
-    const index = below(6)
-    return pick([
-      (key) => list.push(key, { n }, { index }),
-      (key) => list.pop(key, index),
-      (key) => list.set(key, index, { n })
-    ])
-  })
+  const push = (n, index) => (key) => list.push(key, { n }, { index })
+  const pop = (_, index) => (key) => list.pop(key, index)
+  const set = (n, index) => (key) => list.set(key, index, { n })
+  const runs = [...range(100).map(() => push), ...range(100).map(() => pop), set]
+  const edits = runs.map((edit, n) => edit(n, below(6)))
   for (const key of ["shared", "serial"])
     yield* client.set(key, JSON.stringify(range(90).map((n) => ({ n: -n, x: n }))))
 
@@ -140,8 +137,8 @@ test("edits that share a write share one decode, and give what they would give o
     store,
     edits.map((edit) => edit("shared"))
   )
-  // One to read the list, and one to check the edited text.
-  assert.strictEqual(decodes, 2)
+  // For each of the three runs, one to read the list and one to check the edited text.
+  assert.strictEqual(decodes, 6)
   yield* gives(
     Effect.forEach(edits, (edit) => edit("serial")),
     results
@@ -165,4 +162,30 @@ test("an element that the schema refuses fails only its own push", function* (cl
     range(9).map((n) => (n === 5 ? failsWith("CodecError", list.push("k", 0.5)) : list.push("k", n)))
   )
   yield* holds(client.get("k"), '{"ids":[0,1,2,3,4,6,7,8]}')
+})
+
+test("a pop beside a push that the schema refuses does not hide it", function* (client, store) {
+  const view = client.withSchema(Schema.Array(Schema.Int).check(Schema.isMaxLength(2)))
+  const list = Conditional.make(view).array()
+  for (const [stored, element] of [
+    [[1], 1.5],
+    [[0, 1], 2]
+  ]) {
+    yield* view.set("k", stored)
+    const popped = gives(list.pop("k", -1), { _tag: "Matched", value: [1] })
+    yield* together(store, [
+      failsWith("CodecError", list.push("k", element)),
+      view.update("k", Option.getOrThrow),
+      popped
+    ])
+  }
+})
+
+test("a JSON codec that stamps each write can push", function* (client) {
+  let now = 0
+  const view = client.adapt({
+    encode: ({ ids }) => JSON.stringify({ savedAt: ++now, ids }),
+    decode: (bytes) => ({ ids: JSON.parse(new TextDecoder().decode(bytes)).ids })
+  })
+  assert.match(yield* pushOnto(client, view, '{"savedAt":0,"ids":[1]}'), /^{"savedAt":[1-9],"ids":\[1,2\]}$/)
 })

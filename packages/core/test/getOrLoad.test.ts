@@ -161,3 +161,14 @@ test("the caller's own mistakes are never hidden", function* (client) {
   yield* settle
   yield* misses(client.get("k"))
 })
+
+test("the log tells a value that cannot be read from a cache that is down", function* (client, store) {
+  yield* observed(function* ({ logs }) {
+    const load = client.withSchema(Schema.Int).getOrLoad("k", Effect.succeed(1))
+    yield* Effect.andThen(store.seed("k", '"text"'), load)
+    yield* Effect.andThen(store.setDown(true), load)
+    assert.lengthOf(logs, 2)
+    assert.match(logs[0], /cannot read.*two versions of a schema/)
+    assert.match(logs[1], /without the cache/)
+  })
+})

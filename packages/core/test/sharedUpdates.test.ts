@@ -187,6 +187,12 @@ test("slow updates get past a process that keeps writing, and never hold the eve
   yield* Effect.provideService(all(range(200).map(() => update)), Clock.Clock, stepping)
   yield* holds(client.get("k"), "x".repeat(200))
   assert.closeTo(Math.max(...gaps), 11, 1)
+
+  // A function that takes longer than the limit by itself shares no write.
+  gaps.length = 0
+  const slowUpdate = client.update("k", (current) => ((millis += 12), add("y")(current)), { retry: Schedule.recurs(0) })
+  yield* Effect.provideService(all(range(3).map(() => Effect.ignore(slowUpdate))), Clock.Clock, stepping)
+  assert.deepStrictEqual(gaps, [12, 12, 12])
 })
 
 test("a row's TTL follows its longest-lived field through a shared write", function* (client, store) {

@@ -1,5 +1,5 @@
-import { Stream } from "effect"
-import { failsWith, test } from "../../core/test/support.ts"
+import { Effect, Stream } from "effect"
+import { failsWith, gives, test } from "../../core/test/support.ts"
 
 test("a store that goes down fails the scan that is under way", function* (client, store) {
   yield* client.set("a", "1")
@@ -8,4 +8,9 @@ test("a store that goes down fails the scan that is under way", function* (clien
     "ServerDown",
     Stream.runForEach(client.scan(), () => store.setDown(true))
   )
+})
+
+test("a failure of a scan's reader is not the scan's", function* (client) {
+  yield* client.set("k", "v")
+  yield* gives(Effect.flip(Stream.runForEach(client.scan(), () => Effect.fail(undefined))), undefined)
 })

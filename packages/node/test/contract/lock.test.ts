@@ -237,6 +237,13 @@ describe("a lock", () => {
     )
   })
 
+  test("passes through thousands of waiters without overflowing the stack", function* (client) {
+    const { finish } = yield* holding(client)
+    const waiters = yield* Effect.forEach(range(3000), () => start(Lock.withLock(client, "job", Effect.void)))
+    yield* Effect.andThen(finish, Fiber.joinAll(waiters))
+    yield* misses(client.get("job"))
+  })
+
   test("is polled once for all of a client's waiters, at uneven intervals", function* (client, store) {
     yield* store.seed("job", "another's")
     const polledAt: Array<number> = []

@@ -3,7 +3,7 @@
  * that send several must be correct when another writer changes the key between any two of them.
  *
  * This file assembles the methods of `reads.ts`, `writes.ts`, `keyed.ts`, `servers.ts` and `scan.ts`. The writes build
- * on `store.ts`, `storeMany.ts`, `concat.ts` and `counters.ts`.
+ * on `store.ts`, `storeMany.ts`, `concat.ts` and `incrDecr.ts`.
  */
 import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
@@ -48,7 +48,11 @@ export const makeInternals = Effect.fnUntraced(function* (bare: Path): Effect.fn
     loads: new Loads(),
     leaseWaits: new LeaseWaits(bare),
     refreshes,
-    log: new OutageLog("getOrLoad goes on without the cache.")
+    log: new OutageLog("getOrLoad goes on without the cache."),
+    unreadableLog: new OutageLog(
+      "getOrLoad found a value that it cannot read, and loads it again. If two versions of a schema share the key, " +
+        "they keep replacing each other's values: make each read both shapes, or change the key."
+    )
   }
   const updates = new Updates()
   const staleItems = makeStaleItems()

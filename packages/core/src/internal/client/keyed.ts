@@ -10,7 +10,7 @@ import { markStale } from "../backend/staleMarks.ts"
 import { checkToken } from "../support/arguments.ts"
 import { toBigInt, toKeyList, toLifetime, toNewLifetime } from "../support/callArguments.ts"
 import { failCounted } from "../support/metrics.ts"
-import { count } from "./counters.ts"
+import { count } from "./incrDecr.ts"
 
 const isDone = (reply: { readonly _tag: string }): boolean => reply._tag === "Done"
 

@@ -13,7 +13,7 @@ import { matched, notMatched, type Op, toEffect, ifValid } from "./outcomes.ts"
 import { changeIf, getIf } from "./records.ts"
 import { checkIndex, checkSelector, hasPredicate, selectIndices } from "./selectors.ts"
 import type { ArrayEdit } from "./spliceJson.ts"
-import { recordCodecs, type StoredRecord } from "./storedRecord.ts"
+import { recordCodec, type Sharing, type StoredRecord } from "./storedRecord.ts"
 
 /** An edit of one array. */
 interface Edit<T> {
@@ -55,8 +55,7 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined):
       return toEffect("_tag" in array ? array : f(array))
     })
 
-  /** `usesPredicate` says that `toEdit` passes the array's elements to a user's function. */
-  const edit = (key: string, options: ArrayOptions<A> | undefined, usesPredicate: boolean, toEdit: ToEdit<T>) => {
+  const edit = (key: string, options: ArrayOptions<A> | undefined, sharing: Sharing, toEdit: ToEdit<T>) => {
     const when = options?.when ?? constTrue
     const step = <B>(record: A, toValue: (next: A, planned: Edit<T>, oldLength: number) => B) => {
       const array = arrayOf(record)
@@ -79,8 +78,8 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined):
         }
         return { ...stored, record, edit: { ...before, oldIndices: apply(before.oldIndices, undefined) } }
       })
-    const { own, shared } = recordCodecs(codec, field)
-    const view = client.adapt(usesPredicate || when !== constTrue ? own : shared)
+    // A user's predicate could mutate the record, so it gets one of its own.
+    const view = client.adapt(recordCodec(codec, field, when === constTrue ? sharing : "nothing"))
     return ifValid(checkFunction("when", when), () =>
       changeIf(view, key, ({ record }) => when(record), stepStored, options)
     )
@@ -90,10 +89,11 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined):
     key: string,
     selector: Selector<T>,
     options: ArrayOptions<A> | undefined,
+    sharing: Sharing,
     toEdit: (array: ReadonlyArray<T>, selected: ReadonlySet<number>) => Edit<T>
   ) =>
     ifValid(checkSelector(selector) ?? checkOptions(options, EDIT_OPTIONS), () =>
-      edit(key, options, hasPredicate(selector), (array) => {
+      edit(key, options, hasPredicate(selector) ? "nothing" : sharing, (array) => {
         const selected = selectIndices(array, selector)
         if ("_tag" in selected) return selected
         return selected.size === 0 ? undefined : toEdit(array, selected)
@@ -104,7 +104,7 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined):
     push: (key, element, options) => {
       const { index = -1 } = options ?? {}
       return ifValid(checkIndex("index", index) ?? checkOptions(options, PUSH_OPTIONS), () =>
-        edit(key, options, false, ({ length }) => {
+        edit(key, options, "pushes", ({ length }) => {
           const position = index < 0 ? length + 1 + index : index
           if (position < 0 || position > length) return undefined
           return { added: element, apply: (array, added) => array.toSpliced(position, 0, added) }
@@ -112,13 +112,13 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined):
       )
     },
     pop: (key, selector, options) =>
-      editSelected(key, selector, options, (elements, selected) => ({
+      editSelected(key, selector, options, "pops", (elements, selected) => ({
         added: undefined as T,
         apply: (array) => array.filter((_, index) => !selected.has(index)),
         result: Array.from(selected, (index) => elements[index]!)
       })),
     set: (key, selector, element, options) =>
-      editSelected(key, selector, options, (_, selected) => ({
+      editSelected(key, selector, options, "nothing", (_, selected) => ({
         added: element,
         apply: (array, added) => array.map((old, index) => (selected.has(index) ? added : old))
       })),

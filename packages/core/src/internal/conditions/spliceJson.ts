@@ -111,14 +111,19 @@ export const splice = (stored: string, before: string, after: string, edit: Arra
     return next
   })
 
+type Container = Record<string, unknown>
+
 /**
- * Whether `actual`, the result of decoding and re-encoding `stored`, matches `expected`. They may differ where `stored`
- * has no value, since a default such as the current time changes on each decode.
+ * Whether the arrays in `actual`, the result of decoding and re-encoding `stored`, match those in `expected`. They may
+ * differ where `stored` has no value, since a default such as the current time changes on each decode.
  */
-export const readsAs = (stored: unknown, expected: unknown, actual: unknown): boolean => {
+export const readsAs = (stored: unknown, expected: unknown, actual: unknown, isInArray = false): boolean => {
   if (stored === undefined || stored === null || expected === actual) return true
-  if (![stored, expected, actual].every((each) => typeof each === "object" && each !== null)) return false
-  const [s, e, a] = [stored, expected, actual] as Array<Record<string, unknown>>
-  if (Array.isArray(e) && e.length !== a!.length) return false
-  return Object.keys(e!).every((name) => readsAs(Object.hasOwn(s!, name) ? s![name] : undefined, e![name], a![name]))
+  if (![stored, expected, actual].every((each) => typeof each === "object" && each !== null)) return !isInArray
+  const [kept, wanted, read] = [stored, expected, actual] as [Container, Container, Container]
+  if (Array.isArray(wanted) && wanted.length !== read.length) return false
+  return Object.keys(wanted).every(
+    (name) =>
+      !Object.hasOwn(kept, name) || readsAs(kept[name], wanted[name], read[name], isInArray || Array.isArray(wanted))
+  )
 }

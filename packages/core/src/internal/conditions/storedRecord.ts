@@ -55,19 +55,24 @@ const storedRecords = <A>(codec: Codec<A>): Codec<StoredRecord<A>> => ({
   encode: (stored) => encode(codec, stored)
 })
 
-/** The codecs for editing one array field. */
-export interface RecordCodecs<A> {
-  /** Decodes a fresh record for each step. Needed when a user's predicate sees the record, as it could mutate it. */
-  readonly own: Codec<StoredRecord<A>>
-  /** Lets the edits of one write share one decode and one encode. */
-  readonly shared: Codec<StoredRecord<A>>
-}
+/**
+ * Which edits of one write share a decoded record. The schema checks only the last record of such a run, so a run never
+ * holds an edit that could undo an invalid one: it is all pushes or all pops. With "nothing" each edit has its own.
+ */
+export type Sharing = "pushes" | "pops" | "nothing"
 
 const known = new WeakMap<object, Map<unknown, unknown>>()
 
-export const recordCodecs = <A>(codec: Codec<A>, field: ArrayEdit["field"]): RecordCodecs<A> => {
+/** The codec for editing one array field. */
+export const recordCodec = <A>(
+  codec: Codec<A>,
+  field: ArrayEdit["field"],
+  sharing: Sharing
+): Codec<StoredRecord<A>> => {
   const byField = known.get(codec) ?? known.set(codec, new Map()).get(codec)!
-  if (!byField.has(field))
-    byField.set(field, { own: storedRecords(codec), shared: deferEncoding(storedRecords(codec)) })
-  return byField.get(field) as RecordCodecs<A>
+  if (!byField.has(field)) {
+    const shared = () => deferEncoding(storedRecords(codec))
+    byField.set(field, { pushes: shared(), pops: shared(), nothing: storedRecords(codec) })
+  }
+  return (byField.get(field) as Record<Sharing, Codec<StoredRecord<A>>>)[sharing]
 }

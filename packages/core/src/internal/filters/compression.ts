@@ -7,7 +7,7 @@ import * as MemcachedError from "../../MemcachedError.ts"
 import { commandsOf } from "../backend/answers.ts"
 import { type Call, noTiming } from "../backend/call.ts"
 import { carriesValue } from "../backend/commands.ts"
-import { type CommandOrError, mapCommands, type Path, type Rewrite, submitEach } from "../backend/path.ts"
+import { type CommandOrError, mapCommands, type Path, type Rewrite, submitBatch } from "../backend/path.ts"
 import { toOutcome } from "../backend/replies.ts"
 import { DEFAULT_PENDING_BYTES } from "../support/limits.ts"
 import type { PendingWork } from "../support/pendingWork.ts"
@@ -57,7 +57,7 @@ export const withCompression = (
   }
 
   const sendCompressed = (command: Command.Command, entries: ReadonlyArray<CommandOrError>, call: Call): void => {
-    if (command._tag === "Batch") return submitEach(limited, entries, new DecompressingCall(call, compression))
+    if (command._tag === "Batch") return submitBatch(limited, entries, new DecompressingCall(call, compression))
     const entry = entries[0] ?? command
     if (entry._tag === "MemcachedError") call.settle(entry, noTiming)
     else send(entry, call)

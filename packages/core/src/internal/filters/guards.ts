@@ -10,7 +10,7 @@
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { noTiming } from "../backend/call.ts"
-import { type Path, type Rewrite, submitEach } from "../backend/path.ts"
+import { type Path, type Rewrite, submitBatch } from "../backend/path.ts"
 import { checkFlags, checkToken, checkUnsigned64, invalid } from "../support/arguments.ts"
 import { maxValueBytes, surelyFits } from "../support/limits.ts"
 import * as Utf8 from "../support/utf8.ts"
@@ -73,7 +73,7 @@ export const withGuards = (next: Path, rewriteKey: Rewrite, checkValue: Rewrite)
   return {
     isOpaque: next.isOpaque,
     submit: (command, call) => {
-      if (command._tag === "Batch") return submitEach(next, command.commands.map(guard), call)
+      if (command._tag === "Batch") return submitBatch(next, command.commands.map(guard), call)
       const guarded = "key" in command ? guard(command) : guardBroadcast(command)
       if (guarded._tag === "MemcachedError") call.settle(guarded, noTiming)
       else next.submit(guarded, call)

@@ -1,11 +1,10 @@
 import type { Context } from "effect/Context"
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import { constVoid } from "effect/Function"
-import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
 import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
+import type { Answer } from "../backend/answers.ts"
 import { type Call, type Observer, RootCall, ChildCall } from "../backend/call.ts"
 import type { Path } from "../backend/path.ts"
 import { Counters } from "./counters.ts"
@@ -34,14 +33,13 @@ export const withTelemetry = (next: Path, context: Context<never>, captureKeys: 
       const observed = Effect.withFiber((fiber) => {
         const observer = observerOf(command, new RootCall(fiber, Effect.succeed, constVoid, false))
         const startedAt = performance.now()
-        const end = (exit: Exit.Exit<unknown, MemcachedError>): void => {
-          const millis = performance.now() - startedAt
-          observer.observe(
-            Option.getOrElse(Exit.findErrorOption(exit), () => answer),
-            { millis, server: undefined }
-          )
-        }
-        return Effect.succeed(Stream.onExit(answer.endings, (exit) => Effect.sync(() => end(exit))))
+        // Not taken from the stream's exit, which may also be a failure of its reader.
+        let outcome: Answer = answer
+        const end = Effect.sync(() =>
+          observer.observe(outcome, { millis: performance.now() - startedAt, server: undefined })
+        )
+        const noteError = (error: MemcachedError) => Effect.sync(() => (outcome = error))
+        return Effect.succeed(Stream.ensuring(Stream.tapError(answer.endings, noteError), end))
       })
       call.settle({ ...answer, endings: Stream.unwrap(observed) }, timing)
     })

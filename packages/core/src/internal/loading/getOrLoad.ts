@@ -30,7 +30,7 @@ import { ownCopy } from "../formats/values.ts"
 import { failCounted } from "../support/metrics.ts"
 import { monotonicMillis } from "../support/time.ts"
 import { Leases } from "./leases.ts"
-import { CurrentLoad, Load, type Miss } from "./load.ts"
+import { CurrentLoad, Load, type KeyToLoad } from "./load.ts"
 import type { DueKey } from "./refreshes.ts"
 import { type LoadRequest, logOrFail, isCallersMistake, isDue, type ReadResult } from "./request.ts"
 
@@ -64,11 +64,11 @@ export interface WantedKey {
 /** What the caller does about its misses in one pass. */
 interface Plan {
   /** The keys for its own loader. */
-  readonly own: Array<Miss>
+  readonly own: Array<KeyToLoad>
   /** The loads of this client that it shares. Each of the caller's keys is paired with the load's own miss for it. */
-  shared: Map<Load, Array<readonly [WantedKey, Miss]>> | undefined
+  shared: Map<Load, Array<readonly [WantedKey, KeyToLoad]>> | undefined
   /** A key that another process is loading, and when to stop waiting for that. */
-  otherLease: { readonly miss: Miss; readonly until: number } | undefined
+  otherLease: { readonly miss: KeyToLoad; readonly until: number } | undefined
   isRecursive: boolean
 }
 
@@ -137,7 +137,7 @@ export class LoadCall {
     const storedKeys: Array<string> = []
     for (const { isUncached, key } of pending) if (!isUncached) storedKeys.push(prefix + key)
     return Effect.flatMap(this.#leases!.ask(storedKeys, this.#request.codec?.allowsLeases !== false), (reads) => {
-      const misses: Array<Miss> = []
+      const misses: Array<KeyToLoad> = []
       const due: Array<DueKey> = []
       let next = 0
       for (const wanted of pending) {
@@ -152,7 +152,7 @@ export class LoadCall {
   }
 
   /** For a hit it saves the value in `wanted`, adds the key to `due` if it needs a refresh, and returns undefined. */
-  #toMiss(wanted: WantedKey, storedKey: string, read: ReadResult, due: Array<DueKey>): Miss | undefined {
+  #toMiss(wanted: WantedKey, storedKey: string, read: ReadResult, due: Array<DueKey>): KeyToLoad | undefined {
     if (read._tag === "Miss") {
       const token = read.placeholder
       if (token !== undefined) return this.#missOf(wanted, storedKey, token, read.leased ? "own lease" : "other lease")
@@ -170,7 +170,7 @@ export class LoadCall {
     return isAboutItem ? this.#missOf(wanted, storedKey, token, "unusable item") : this.#missOf(wanted)
   }
 
-  #plan(misses: ReadonlyArray<Miss>): Plan {
+  #plan(misses: ReadonlyArray<KeyToLoad>): Plan {
     const { client, settings, keyspace } = this.#request
     const plan: Plan = { own: [], shared: undefined, otherLease: undefined, isRecursive: false }
     let blocked: ReadonlySet<Load> | undefined
@@ -236,7 +236,7 @@ export class LoadCall {
     })
   }
 
-  #startLoad(misses: ReadonlyArray<Miss>, recursions: number): Stage {
+  #startLoad(misses: ReadonlyArray<KeyToLoad>, recursions: number): Stage {
     const load = new Load(this.#request, misses, { startedAt: this.#now(), parent: this.#parent, recursions })
     this.#ownLoad = load
     this.#addAsWaiter(load)
@@ -245,7 +245,7 @@ export class LoadCall {
   }
 
   /** Waits for another caller's load. Keys that get no usable value from it stay pending. */
-  #share(load: Load, keys: ReadonlyArray<readonly [WantedKey, Miss]>): Stage {
+  #share(load: Load, keys: ReadonlyArray<readonly [WantedKey, KeyToLoad]>): Stage {
     const { settings, keyspace } = this.#request
     const millis = Math.max(0, load.overdueAt(settings) - this.#now())
     return Effect.flatMap(Effect.timeoutOption(Effect.exit(load.result), millis), (ended) => {
@@ -259,7 +259,7 @@ export class LoadCall {
     })
   }
 
-  #useSharedValue(wanted: WantedKey, loaded: Miss["loaded"]): void {
+  #useSharedValue(wanted: WantedKey, loaded: KeyToLoad["loaded"]): void {
     if (loaded === undefined) {
       // A batch loader left the key out. `getOrLoad` must return a value, so its key stays pending.
       if (this.#request.isBatch) wanted.state = "left out"
@@ -288,7 +288,7 @@ export class LoadCall {
     return stops
   }
 
-  #missOf(wanted: WantedKey, storedKey?: string, token?: CasToken, found: Miss["found"] = "nothing"): Miss {
+  #missOf(wanted: WantedKey, storedKey?: string, token?: CasToken, found: KeyToLoad["found"] = "nothing"): KeyToLoad {
     const id = idOf(this.#request.keyspace, wanted.key)
     return { id, wanted, storedKey, token, found, load: undefined, isOutdated: false, loaded: undefined }
   }

@@ -9,7 +9,7 @@ import type { Outcome } from "../backend/answers.ts"
 import { type Caller, DetachedCall } from "../backend/call.ts"
 import { deleteOf } from "../backend/commands.ts"
 import { singleOrBatch, type Path, outcomePerCommand } from "../backend/path.ts"
-import { attemptEach, SLICE_COMMANDS } from "../backend/slices.ts"
+import { attemptInSlices, SLICE_COMMANDS } from "../backend/slices.ts"
 import { unreadableToken } from "../backend/unreadable.ts"
 import type { LoadRequest, ReadResult } from "./request.ts"
 
@@ -88,7 +88,7 @@ export class Leases {
   /** Repeats as a plain `Get` each read that the backend does not support. */
   #plainReads(keys: ReadonlyArray<string>, reads: ReadonlyArray<ReadResult>): Effect.Effect<Array<ReadResult>> {
     const gets = keys.flatMap((key, index) => (lacksLeases(reads[index]!) ? ({ _tag: "Get", key } as const) : []))
-    return Effect.map(attemptEach(this.#root, gets), (plain) => {
+    return Effect.map(attemptInSlices(this.#root, gets), (plain) => {
       let next = 0
       return reads.map((read) => (lacksLeases(read) ? plain[next++]! : read))
     })

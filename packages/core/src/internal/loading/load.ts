@@ -8,7 +8,7 @@ import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { storeOver } from "../backend/commands.ts"
 import { mapCommands, type Path } from "../backend/path.ts"
-import { attemptEach } from "../backend/slices.ts"
+import { attemptInSlices } from "../backend/slices.ts"
 import type { EncodedValue } from "../formats/values.ts"
 import { PendingMap } from "../support/pendingMap.ts"
 import type { WantedKey } from "./getOrLoad.ts"
@@ -16,7 +16,7 @@ import { isUnsupported, type Lease, type Release } from "./leases.ts"
 import { encode, LEFT_OUT, type LoadRequest, type LoadSettings, valueIn } from "./request.ts"
 
 /** A key that needs loading, as one caller found it. */
-export interface Miss {
+export interface KeyToLoad {
   /** Identifies the key across all namespaces. */
   readonly id: string
   readonly wanted: WantedKey
@@ -49,7 +49,7 @@ export const CurrentLoad: Context.Reference<Load | undefined> = Context.Referenc
 )
 
 export class Load {
-  readonly misses: ReadonlyArray<Miss>
+  readonly misses: ReadonlyArray<KeyToLoad>
   /** 1 for a load that the application asked for, 2 for one that its loader asked for, and so on. */
   readonly depth: number
   /** How many of the loaders around it have asked for a key that they were themselves loading. */
@@ -67,7 +67,7 @@ export class Load {
 
   constructor(
     request: LoadRequest,
-    misses: ReadonlyArray<Miss>,
+    misses: ReadonlyArray<KeyToLoad>,
     { parent, recursions, startedAt }: { startedAt: number; parent: Load | undefined; recursions: number }
   ) {
     this.#request = request
@@ -97,7 +97,7 @@ export class Load {
 
     this.#fiber.addObserver((exit) => {
       this.#isLoaderRunning = false
-      const unfilled: Array<Miss> = []
+      const unfilled: Array<KeyToLoad> = []
       for (const miss of misses) {
         const isFilled = exit._tag === "Success" && miss.loaded !== undefined && miss.loaded.error === undefined
         if (isFilled || miss.found !== "own lease") client.loads.remove(miss)
@@ -162,7 +162,7 @@ export class Load {
 }
 
 interface Write {
-  readonly miss: Miss
+  readonly miss: KeyToLoad
   readonly command: Command.Store
 }
 
@@ -176,13 +176,13 @@ const unlessOutdated = (path: Path, writes: ReadonlyArray<Write>): Path => {
   )
 }
 
-const noteError = ({ isOutdated, loaded }: Miss, error: MemcachedError.MemcachedError): void => {
+const noteError = ({ isOutdated, loaded }: KeyToLoad, error: MemcachedError.MemcachedError): void => {
   if (!isOutdated) loaded!.error = error
 }
 
 const sendWrites = (path: Path, writes: ReadonlyArray<Write>): Effect.Effect<void> => {
   const commands = writes.map(({ command }) => command)
-  return Effect.flatMap(attemptEach(path, commands), (outcomes) => {
+  return Effect.flatMap(attemptInSlices(path, commands), (outcomes) => {
     const refusedAdds = writes.filter(({ command, miss }, index) => {
       const outcome = outcomes[index]!
       if (command.mode === "add" && isUnsupported(outcome)) return true
@@ -196,7 +196,7 @@ const sendWrites = (path: Path, writes: ReadonlyArray<Write>): Effect.Effect<voi
 /** For backends without `add`, such as replicas. A read and then a `set` is the closest substitute. */
 const setIfMissing = Effect.fnUntraced(function* (path: Path, writes: ReadonlyArray<Write>) {
   const gets = writes.map(({ command }): Command.Get => ({ _tag: "Get", key: command.key }))
-  const reads = yield* attemptEach(path, gets)
+  const reads = yield* attemptInSlices(path, gets)
   const sets = writes.flatMap(({ command, miss }, index) => {
     const read = reads[index]!
     if (read._tag === "MemcachedError") noteError(miss, read)
@@ -207,18 +207,18 @@ const setIfMissing = Effect.fnUntraced(function* (path: Path, writes: ReadonlyAr
 
 /** A client's loads in progress, by key. A key has several if its callers read different tokens or prefixes. */
 export class Loads {
-  readonly #misses = new PendingMap<string, Array<Miss>>()
+  readonly #misses = new PendingMap<string, Array<KeyToLoad>>()
 
   get isEmpty(): boolean {
     return this.#misses.size === 0
   }
 
-  add(miss: Miss, load: Load): void {
+  add(miss: KeyToLoad, load: Load): void {
     miss.load = load
     if (this.#misses.get(miss.id)?.push(miss) === undefined) this.#misses.set(miss.id, [miss])
   }
 
-  remove(miss: Miss): void {
+  remove(miss: KeyToLoad): void {
     const all = this.#misses.get(miss.id)
     const index = all?.indexOf(miss) ?? -1
     if (index < 0) return
@@ -227,7 +227,7 @@ export class Loads {
   }
 
   /** The misses being loaded that have the same stored key and token as this one, oldest first. */
-  find({ id, storedKey, token }: Miss): ReadonlyArray<Miss> {
+  find({ id, storedKey, token }: KeyToLoad): ReadonlyArray<KeyToLoad> {
     return this.#misses.get(id)?.filter((each) => each.token === token && each.storedKey === storedKey) ?? []
   }
 

@@ -12,7 +12,7 @@ import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import { deleteOf, storeOver } from "../backend/commands.ts"
 import { idOf } from "../backend/keyspace.ts"
-import { attemptEach } from "../backend/slices.ts"
+import { attemptInSlices } from "../backend/slices.ts"
 import { BoundedMap } from "../support/boundedMap.ts"
 import { OutageLog } from "../support/outageLog.ts"
 import { monotonicMillis } from "../support/time.ts"
@@ -66,7 +66,7 @@ const findDue = Effect.fnUntraced(function* (
   const prefix = yield* keyspace.prefix
   const reads = batch.map(({ key }): Command.Gets => ({ _tag: "Gets", key: prefix + key }))
   const due: Array<DueItem> = []
-  for (const [index, read] of (yield* attemptEach(client.root, reads)).entries()) {
+  for (const [index, read] of (yield* attemptInSlices(client.root, reads)).entries()) {
     if (read._tag === "MemcachedError" && read.isRetryable) return yield* read
     if (read._tag === "Hit" && read.token !== undefined && isDue(settings, read))
       due.push({ refresh: batch[index]!, storedKey: reads[index]!.key, token: read.token })
@@ -86,7 +86,7 @@ const replaceAll = Effect.fnUntraced(function* (request: LoadRequest, due: Reado
     return deleteOf(storedKey, token)
   })
   const unstorable: Array<Command.Delete> = []
-  for (const [index, outcome] of (yield* attemptEach(request.client.root, writes)).entries()) {
+  for (const [index, outcome] of (yield* attemptInSlices(request.client.root, writes)).entries()) {
     const { refresh, storedKey, token } = due[index]!
     if (outcome._tag !== "MemcachedError") refresh.outcome = outcome._tag === "Exists" ? "conflict" : "done"
     else {
@@ -94,7 +94,7 @@ const replaceAll = Effect.fnUntraced(function* (request: LoadRequest, due: Reado
       if (!outcome.isRetryable) unstorable.push(deleteOf(storedKey, token))
     }
   }
-  yield* attemptEach(request.client.root, unstorable)
+  yield* attemptInSlices(request.client.root, unstorable)
   if (error !== undefined) return yield* error
 }, Effect.uninterruptible)
 

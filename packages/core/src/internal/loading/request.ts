@@ -27,6 +27,7 @@ export interface LoadingState {
   readonly leaseWaits: LeaseWaits
   readonly refreshes: Refreshes
   readonly log: OutageLog
+  readonly unreadableLog: OutageLog
 }
 
 /** One call's arguments. Values and errors are `unknown` here, and `methods.ts` restores their types. */
@@ -123,5 +124,5 @@ export const logOrFail = (
     ? Effect.fail(error)
     : Effect.andThen(
         Metric.update(Metric.withAttributes(MemcachedMetrics.loadFaults, { reason: error.reason._tag }), 1),
-        client.log.report(error)
+        (isAboutItem ? client.unreadableLog : client.log).report(error)
       )

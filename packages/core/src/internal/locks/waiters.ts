@@ -45,10 +45,8 @@ export class Waiter {
     const isShared = keyspace !== undefined && !keyspace.path.isOpaque && typeof key === "string"
     this.#clock = clock
     this.#id = isShared ? idOf(keyspace, key) : ""
-    this.#queues = isShared
-      ? (queuesByClient.get(keyspace.pendingWork) ??
-        queuesByClient.set(keyspace.pendingWork, new Map()).get(keyspace.pendingWork)!)
-      : new Map()
+    this.#queues = (isShared ? queuesByClient.get(keyspace.pendingWork) : undefined) ?? new Map()
+    if (isShared) queuesByClient.set(keyspace.pendingWork, this.#queues)
     this.#queue = this.#queues.get(this.#id) ?? { waiters: new Set(), callers: 0, handovers: 0, handoversSince: 0 }
     this.#queues.set(this.#id, this.#queue)
     this.#queue.callers++
@@ -63,6 +61,8 @@ export class Waiter {
         for (let left: number; (left = Math.min(this.#tryAt, deadline) - this.#now()) > 0;) {
           this.#rescheduled.closeUnsafe()
           yield* Effect.timeoutOption(this.#rescheduled.await, Math.ceil(left))
+          // Each waiter wakes the next, which would otherwise run on the same stack.
+          yield* Effect.yieldNow
         }
         this.#tryAt = Infinity
         if (yield* take) {

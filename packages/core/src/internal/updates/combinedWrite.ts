@@ -3,7 +3,7 @@
  * The updates that it does not answer stay in their queue for the next attempt.
  *
  * The longer the steps take, the likelier it is that another process writes first. So they have a time limit, which
- * halves after a conflict and doubles after a success.
+ * shrinks quickly after a conflict and grows slowly after a success.
  */
 import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
@@ -27,6 +27,7 @@ import {
   toReadState,
   writeOf
 } from "./attempt.ts"
+import { DecodedItem } from "./values.ts"
 import type { UpdateExit, StepExit, WaitingUpdate } from "./waitingUpdate.ts"
 
 /** The upper bound of that time limit. It also bounds how long the steps block the event loop. */
@@ -36,7 +37,7 @@ export const MAX_STEPS_MILLIS = 10
 export interface WriteQueue {
   readonly path: Path
   readonly key: string
-  /** The time limit for the steps. The first step always runs, and does not count. */
+  /** The time limit for the steps. The first step always runs. */
   maxMillis: number
   maxUpdates: number
   /** The `sequence` of the newest update. */
@@ -67,7 +68,7 @@ export class CombinedWrite {
   readonly #lastBeforeRead: number
   #keepsExpiry = false
   #call: DetachedCall | undefined
-  #hasExpired = false
+  #isFinished = false
   #read!: ReadState
   #now = 0
   #updates: ReadonlyArray<WaitingUpdate> = []
@@ -116,24 +117,26 @@ export class CombinedWrite {
       const stepping = update
       let state: "running" | "done" | "suspended" = "running"
       stepping.step(this.#current, this.#now, (result) => {
-        if (result !== undefined && !this.#hasExpired) this.#record(stepping, result)
+        if (result !== undefined && !this.#isFinished) this.#record(stepping, result)
         if (state === "suspended") this.#runSteps()
         else state = "done"
       })
       if (state === "running") return void (state = "suspended")
     }
-    if (!this.#hasExpired) this.#write()
+    if (!this.#isFinished) this.#write()
   }
 
   #nextUpdate(): WaitingUpdate | undefined {
     const update = this.#updates[this.#stepped]
-    if (update === undefined || this.#hasExpired || this.#stepped >= this.#queue.maxUpdates) return undefined
+    if (update === undefined || this.#isFinished || this.#stepped >= this.#queue.maxUpdates) return undefined
     // An update that arrived after the read may need the exact expiry, which the read did not ask for. It must wait.
     const isEstimate = !this.#keepsExpiry && this.#next === "keep" && this.#read.current?.lifetime?._tag === "Until"
     if (isEstimate && !update.settings.setsExpiry) return undefined
-    if (this.#stepped > 0) {
+    if (this.#updates.length > 1) {
       const now = monotonicMillis(this.#clock)
-      if (this.#stepped === 1) this.#stepsEndAt = now + this.#queue.maxMillis
+      // The time of a decode that the later steps share does not count, since every write needs one.
+      const startsNow = this.#stepped === 0 || (this.#stepped === 1 && this.#next instanceof DecodedItem)
+      if (startsNow) this.#stepsEndAt = now + this.#queue.maxMillis
       if (now > this.#stepsEndAt) return undefined
     }
     this.#stepped++
@@ -167,11 +170,11 @@ export class CombinedWrite {
     this.#submit(command, fail, (answer) => {
       if (answer._tag === "MemcachedError") return this.#onWriteError(answer, false)
       if (isWritten(answer)) {
-        queue.maxMillis *= 2
+        queue.maxMillis *= 1.25
         queue.maxUpdates *= 2
         for (const { result, update } of this.#dependents) update.answer(result)
       } else {
-        queue.maxMillis /= 2
+        queue.maxMillis /= 4
         for (const { update } of this.#dependents)
           if (update.sequence <= this.#lastBeforeRead) update.backOff(() => queue.advance())
       }
@@ -208,8 +211,8 @@ export class CombinedWrite {
   }
 
   #end(): void {
-    if (this.#hasExpired) return
-    this.#hasExpired = true
+    if (this.#isFinished) return
+    this.#isFinished = true
     this.#queue.onEnded()
   }
 }

@@ -9,7 +9,7 @@ import type { Reply } from "../../Reply.ts"
 import { answerWith } from "../backend/adapters.ts"
 import type { Answer, Outcome } from "../backend/answers.ts"
 import { ChildCall } from "../backend/call.ts"
-import { ask, attempt, type CommandOrError, type Path, sendEach } from "../backend/path.ts"
+import { ask, attempt, type CommandOrError, type Path, sendBatch } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import { keepingStaleMarks, makeStaleItems } from "../backend/staleMarks.ts"
 import { unreadable, unreadableToken } from "../backend/unreadable.ts"
@@ -109,9 +109,9 @@ const versioning = (next: Path, pendingWork: PendingWork): Path => {
 
   const runBatch = Effect.fnUntraced(function* (commands: ReadonlyArray<Command.Keyed>) {
     const reads = commands.filter(isCas).map(({ key }) => ({ _tag: "Gets", key }) as const)
-    const currents = (reads.length > 0 ? yield* sendEach(next, reads) : []).values()
+    const currents = (reads.length > 0 ? yield* sendBatch(next, reads) : []).values()
     const stored = commands.map((command) => toStored(command, isCas(command) ? currents.next().value : undefined))
-    const outcomes = (yield* sendEach(next, stored)).map((outcome, index) => withoutHeader(commands[index]!, outcome))
+    const outcomes = (yield* sendBatch(next, stored)).map((outcome, index) => withoutHeader(commands[index]!, outcome))
     return { _tag: "Batch", outcomes } as const
   })
 
