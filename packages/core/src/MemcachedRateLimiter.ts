@@ -6,9 +6,9 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { RateLimiterError, RateLimiterStore, RateLimitStoreError } from "effect/persistence/RateLimiter"
 import { BaseClient, type Client } from "./BaseClient.ts"
-import { Adaptive, admit, noteRefusal, toWait } from "./internal/rateLimits/adaptive.ts"
+import { Adaptive, admit, noteRefusal, clampMillis } from "./internal/rateLimits/adaptive.ts"
 import { Bucket, takeFromBucket, takeFromWindow, Window } from "./internal/rateLimits/counters.ts"
-import { itemsOf } from "./internal/rateLimits/items.ts"
+import { transitionRunner } from "./internal/rateLimits/items.ts"
 import { invalid } from "./internal/support/arguments.ts"
 import { failCounted } from "./internal/support/metrics.ts"
 import type { MemcachedError } from "./MemcachedError.ts"
@@ -34,9 +34,9 @@ const checked = <B>(
 }
 
 const makeStore = (client: Client<Uint8Array>): RateLimiterStore["Service"] => {
-  const windows = itemsOf(client.withSchema(Window), "w")
-  const buckets = itemsOf(client.withSchema(Bucket), "b")
-  const adaptives = itemsOf(client.withSchema(Adaptive), "a")
+  const windows = transitionRunner(client.withSchema(Window), "w")
+  const buckets = transitionRunner(client.withSchema(Bucket), "b")
+  const adaptives = transitionRunner(client.withSchema(Adaptive), "a")
 
   return {
     fixedWindow: ({ key, limit, refillRate, tokens }) => {
@@ -56,7 +56,7 @@ const makeStore = (client: Client<Uint8Array>): RateLimiterStore["Service"] => {
     },
     adaptiveFeedback: ({ epoch, key, retryAfter, status, tokens }) => {
       if (status !== TOO_MANY_REQUESTS || retryAfter === undefined) return Effect.void
-      const millis = Duration.isDuration(retryAfter) ? toWait(Duration.toMillis(retryAfter)) : NaN
+      const millis = Duration.isDuration(retryAfter) ? clampMillis(Duration.toMillis(retryAfter)) : NaN
       const call = adaptives(key, noteRefusal(epoch, tokens, millis))
       return checked(key, { epoch, tokens, retryAfter: millis }, call)
     }

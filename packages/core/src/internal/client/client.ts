@@ -48,7 +48,7 @@ export const makeInternals = Effect.fnUntraced(function* (bare: Path): Effect.fn
     loads: new Loads(),
     leaseWaits: new LeaseWaits(bare),
     refreshes,
-    log: new OutageLog("getOrLoad goes on without the cache."),
+    outageLog: new OutageLog("getOrLoad goes on without the cache."),
     unreadableLog: new OutageLog(
       "getOrLoad found a value that it cannot read, and loads it again. If two versions of a schema share the key, " +
         "they keep replacing each other's values: make each read both shapes, or change the key."

@@ -30,7 +30,7 @@ import { ownCopy } from "../formats/values.ts"
 import { failCounted } from "../support/metrics.ts"
 import { monotonicMillis } from "../support/time.ts"
 import { Leases } from "./leases.ts"
-import { CurrentLoad, Load, type KeyToLoad } from "./load.ts"
+import { CurrentLoad, Load, type KeyMiss } from "./load.ts"
 import type { DueKey } from "./refreshes.ts"
 import { type LoadRequest, logOrFail, isCallersMistake, isDue, type ReadResult } from "./request.ts"
 
@@ -43,11 +43,11 @@ const MAX_SHARED_LOADS = 2
 /** How many nested loaders may ask for a key that they are themselves loading. */
 const MAX_RECURSIONS = 8
 
-/** Nested loads start and finish synchronously, so a call yields at this interval to avoid a stack overflow. */
-const LEVELS_PER_STACK = 100
+/** Nested loads start and finish synchronously, so a call yields after this many, to avoid a stack overflow. */
+const LOADS_PER_STACK = 100
 
 /** These may mean a bad item in a working cache. The lease request then returns the token needed to replace it. */
-const ITEM_ERRORS: ReadonlySet<string> = new Set(["CodecError", "ValueTooLarge", "Unsupported"])
+const POSSIBLE_ITEM_ERRORS: ReadonlySet<string> = new Set(["CodecError", "ValueTooLarge", "Unsupported"])
 
 /** A key whose first read gave the caller no value. */
 export interface WantedKey {
@@ -64,11 +64,11 @@ export interface WantedKey {
 /** What the caller does about its misses in one pass. */
 interface Plan {
   /** The keys for its own loader. */
-  readonly own: Array<KeyToLoad>
+  readonly own: Array<KeyMiss>
   /** The loads of this client that it shares. Each of the caller's keys is paired with the load's own miss for it. */
-  shared: Map<Load, Array<readonly [WantedKey, KeyToLoad]>> | undefined
+  shared: Map<Load, Array<readonly [wanted: WantedKey, theirs: KeyMiss]>> | undefined
   /** A key that another process is loading, and when to stop waiting for that. */
-  otherLease: { readonly miss: KeyToLoad; readonly until: number } | undefined
+  otherLease: { readonly miss: KeyMiss; readonly until: number } | undefined
   isRecursive: boolean
 }
 
@@ -97,7 +97,7 @@ export class LoadCall {
   }
 
   add(key: string, firstRead: ReadResult): void {
-    const isUncached = firstRead._tag === "MemcachedError" && !ITEM_ERRORS.has(firstRead.reason._tag)
+    const isUncached = firstRead._tag === "MemcachedError" && !POSSIBLE_ITEM_ERRORS.has(firstRead.reason._tag)
     if (isUncached) this.#noteError(firstRead)
     this.keys.push({ key, state: "pending", value: undefined, isUncached, awaitedLease: undefined, sharedLoads: 0 })
   }
@@ -137,13 +137,13 @@ export class LoadCall {
     const storedKeys: Array<string> = []
     for (const { isUncached, key } of pending) if (!isUncached) storedKeys.push(prefix + key)
     return Effect.flatMap(this.#leases!.ask(storedKeys, this.#request.codec?.allowsLeases !== false), (reads) => {
-      const misses: Array<KeyToLoad> = []
+      const misses: Array<KeyMiss> = []
       const due: Array<DueKey> = []
       let next = 0
       for (const wanted of pending) {
         const miss = wanted.isUncached
-          ? this.#missOf(wanted)
-          : this.#toMiss(wanted, storedKeys[next]!, reads[next++]!, due)
+          ? this.#unstoredMiss(wanted)
+          : this.#useRead(wanted, storedKeys[next]!, reads[next++]!, due)
         if (miss !== undefined) misses.push(miss)
       }
       if (due.length > 0) this.#request.client.refreshes.start(this.#request, this.#fiber, due)
@@ -152,7 +152,7 @@ export class LoadCall {
   }
 
   /** For a hit it saves the value in `wanted`, adds the key to `due` if it needs a refresh, and returns undefined. */
-  #toMiss(wanted: WantedKey, storedKey: string, read: ReadResult, due: Array<DueKey>): KeyToLoad | undefined {
+  #useRead(wanted: WantedKey, storedKey: string, read: ReadResult, due: Array<DueKey>): KeyMiss | undefined {
     if (read._tag === "Miss") {
       const token = read.placeholder
       if (token !== undefined) return this.#missOf(wanted, storedKey, token, read.leased ? "own lease" : "other lease")
@@ -162,15 +162,16 @@ export class LoadCall {
     const token = read._tag === "Hit" ? read.token : unreadableToken(read)
     if (!("_tag" in item)) {
       if (isDue(this.#request.settings, read as Found)) due.push({ key: wanted.key, token })
-      return void setValue(wanted, item.value)
+      setValue(wanted, item.value)
+      return undefined
     }
     const isAboutItem = token !== undefined || item.reason._tag === "CodecError"
     this.#noteError(item, isAboutItem)
     wanted.isUncached = !isAboutItem
-    return isAboutItem ? this.#missOf(wanted, storedKey, token, "unusable item") : this.#missOf(wanted)
+    return isAboutItem ? this.#missOf(wanted, storedKey, token, "unusable item") : this.#unstoredMiss(wanted)
   }
 
-  #plan(misses: ReadonlyArray<KeyToLoad>): Plan {
+  #plan(misses: ReadonlyArray<KeyMiss>): Plan {
     const { client, settings, keyspace } = this.#request
     const plan: Plan = { own: [], shared: undefined, otherLease: undefined, isRecursive: false }
     let blocked: ReadonlySet<Load> | undefined
@@ -180,14 +181,16 @@ export class LoadCall {
         continue
       }
       const { wanted } = miss
-      const isFirstWait = wanted.sharedLoads === 0 && (wanted.awaitedLease ??= miss.token) === miss.token
+      if (wanted.sharedLoads === 0) wanted.awaitedLease ??= miss.token
+      const isFirstWait = wanted.sharedLoads === 0 && wanted.awaitedLease === miss.token
       // Behind a user's `Backend`, only an equal token suggests that two callers mean the same item.
       const isAmbiguous = keyspace.path.isOpaque && miss.token === undefined
       const loading = client.loads.find(miss)
 
-      // Waiting for a load that itself waits for this call would deadlock. Load again, and leave the storing to it.
-      if (this.#parent !== undefined && loading.some(({ load }) => (blocked ??= this.#parent!.blocked()).has(load!))) {
-        plan.own.push(isAmbiguous ? miss : this.#missOf(wanted))
+      // Waiting for a load that waits for this call would deadlock. Load again, and store only if the item may differ.
+      if (loading.length > 0) blocked ??= this.#parent?.blockedLoads()
+      if (blocked !== undefined && loading.some(({ load }) => blocked!.has(load!))) {
+        plan.own.push(isAmbiguous ? miss : this.#unstoredMiss(wanted))
         plan.isRecursive = true
         continue
       }
@@ -196,14 +199,16 @@ export class LoadCall {
       const other = loading.find(({ isOutdated, load }) => !isOutdated && now < load!.overdueAt(settings))
       if (other !== undefined) {
         const mayShare = keyspace.path.isOpaque ? isFirstWait && !isAmbiguous : wanted.sharedLoads < MAX_SHARED_LOADS
+        const keys = plan.shared?.get(other.load!)
         if (!mayShare) plan.own.push(miss)
-        else if (plan.shared?.has(other.load!)) plan.shared.get(other.load!)!.push([wanted, other])
+        else if (keys !== undefined) keys.push([wanted, other])
         else (plan.shared ??= new Map()).set(other.load!, [[wanted, other]])
         continue
       }
 
-      const seenAt = miss.found === "other lease" ? client.leaseWaits.firstSeenAt(miss, now) : -Infinity
-      const until = Math.min(seenAt, (this.#firstWaitAt ??= now)) + settings.maxWaitMillis
+      this.#firstWaitAt ??= now
+      const seenAt = miss.found === "other lease" ? client.leaseWaits.firstSeenAt(miss, now) : undefined
+      const until = seenAt === undefined ? now : Math.min(seenAt, this.#firstWaitAt) + settings.maxWaitMillis
       if (isFirstWait && now < until) plan.otherLease ??= { miss, until }
       else plan.own.push(miss)
     }
@@ -236,7 +241,7 @@ export class LoadCall {
     })
   }
 
-  #startLoad(misses: ReadonlyArray<KeyToLoad>, recursions: number): Stage {
+  #startLoad(misses: ReadonlyArray<KeyMiss>, recursions: number): Stage {
     const load = new Load(this.#request, misses, { startedAt: this.#now(), parent: this.#parent, recursions })
     this.#ownLoad = load
     this.#addAsWaiter(load)
@@ -245,21 +250,20 @@ export class LoadCall {
   }
 
   /** Waits for another caller's load. Keys that get no usable value from it stay pending. */
-  #share(load: Load, keys: ReadonlyArray<readonly [WantedKey, KeyToLoad]>): Stage {
-    const { settings, keyspace } = this.#request
-    const millis = Math.max(0, load.overdueAt(settings) - this.#now())
+  #share(load: Load, keys: ReadonlyArray<readonly [WantedKey, KeyMiss]>): Stage {
+    const millis = Math.max(0, load.overdueAt(this.#request.settings) - this.#now())
     return Effect.flatMap(Effect.timeoutOption(Effect.exit(load.result), millis), (ended) => {
       for (const [wanted] of keys) wanted.sharedLoads++
-      if (Option.isNone(ended) || keyspace.path.isOpaque) return Effect.void
+      if (Option.isNone(ended) || this.#request.keyspace.path.isOpaque) return Effect.void
       const exit = ended.value
       if (Exit.isSuccess(exit)) for (const [wanted, { loaded }] of keys) this.#useSharedValue(wanted, loaded)
       // A failure is not shared if it may be due to another caller's key, or to the starter's resources being closed.
-      const isShared = keys.length === load.misses.length && !load.isStarterInterrupted && !Exit.hasInterrupts(exit)
-      return isShared ? exit : Effect.void
+      const hasOtherKeys = keys.length !== load.misses.length
+      return hasOtherKeys || load.isStarterInterrupted || Exit.hasInterrupts(exit) ? Effect.void : exit
     })
   }
 
-  #useSharedValue(wanted: WantedKey, loaded: KeyToLoad["loaded"]): void {
+  #useSharedValue(wanted: WantedKey, loaded: KeyMiss["loaded"]): void {
     if (loaded === undefined) {
       // A batch loader left the key out. `getOrLoad` must return a value, so its key stays pending.
       if (this.#request.isBatch) wanted.state = "left out"
@@ -284,11 +288,18 @@ export class LoadCall {
   /** Returns an effect to stop each load that has no waiters left. */
   #leaveLoads(): Array<Effect.Effect<void>> {
     const stops: Array<Effect.Effect<void>> = []
-    for (let load; (load = this.#awaitedLoads.pop());) if (load.removeWaiter(this.#parent)) stops.push(load.stop())
+    while (this.#awaitedLoads.length > 0) {
+      const load = this.#awaitedLoads.pop()!
+      if (load.removeWaiter(this.#parent)) stops.push(load.stop())
+    }
     return stops
   }
 
-  #missOf(wanted: WantedKey, storedKey?: string, token?: CasToken, found: KeyToLoad["found"] = "nothing"): KeyToLoad {
+  #unstoredMiss(wanted: WantedKey): KeyMiss {
+    return this.#missOf(wanted, undefined, undefined, "nothing")
+  }
+
+  #missOf(wanted: WantedKey, storedKey: string | undefined, token: KeyMiss["token"], found: KeyMiss["found"]): KeyMiss {
     const id = idOf(this.#request.keyspace, wanted.key)
     return { id, wanted, storedKey, token, found, load: undefined, isOutdated: false, loaded: undefined }
   }
@@ -304,7 +315,7 @@ export class LoadCall {
   }
 
   get #isStackDeep(): boolean {
-    return this.#parent !== undefined && this.#parent.depth % LEVELS_PER_STACK === 0
+    return this.#parent !== undefined && this.#parent.depth % LOADS_PER_STACK === 0
   }
 
   #now(): number {

@@ -6,7 +6,7 @@ import type { Fiber } from "effect/Fiber"
 import { attempt, type Path } from "../backend/path.ts"
 import { BoundedMap } from "../support/boundedMap.ts"
 import { sleepKeepingProcessAlive } from "../support/time.ts"
-import type { KeyToLoad } from "./load.ts"
+import type { KeyMiss } from "./load.ts"
 
 const MIN_POLL_MILLIS = 5
 const MAX_POLL_MILLIS = 100
@@ -21,10 +21,10 @@ interface Wait {
   poller: Fiber<void> | undefined
 }
 
-const leaseIdOf = ({ storedKey, token }: KeyToLoad): string => `${token} ${storedKey}`
+const leaseIdOf = ({ storedKey, token }: KeyMiss): string => `${token} ${storedKey}`
 
 /** Ends when the lease is gone or the cache fails. Each pause is half the time so far, which bounds the added delay. */
-const poll = Effect.fnUntraced(function* (path: Path, { storedKey, token }: KeyToLoad) {
+const poll = Effect.fnUntraced(function* (path: Path, { storedKey, token }: KeyMiss) {
   for (let waited = 0; ;) {
     const pause = Math.min(Math.max(waited / 2, MIN_POLL_MILLIS), MAX_POLL_MILLIS)
     yield* sleepKeepingProcessAlive(pause)
@@ -50,12 +50,12 @@ export class LeaseWaits {
   }
 
   /** The time outlasts the lease's waiters. Otherwise callers with a short timeout would never reach `maxWait`. */
-  firstSeenAt(miss: KeyToLoad, now: number): number {
+  firstSeenAt(miss: KeyMiss, now: number): number {
     return this.#waitFor(miss, now).firstSeenAt
   }
 
   /** Ends at the time `until`, when the lease is gone, or at any `wake` that comes after this is called. */
-  untilEnded(miss: KeyToLoad, now: number, until: number): Effect.Effect<void> {
+  untilEnded(miss: KeyMiss, now: number, until: number): Effect.Effect<void> {
     const wait = this.#waitFor(miss, now)
     const { woken } = wait
     const enter = Effect.withFiber(({ context }) => {
@@ -76,19 +76,15 @@ export class LeaseWaits {
   }
 
   /** Called when this client starts a load under the lease, so that the lease's waiters can share that load. */
-  wake(miss: KeyToLoad): void {
+  wake(miss: KeyMiss): void {
     const wait = this.#waits.isEmpty ? undefined : this.#waits.get(leaseIdOf(miss))
     if (wait !== undefined) wakeAll(wait)
   }
 
-  #waitFor(miss: KeyToLoad, now: number): Wait {
+  #waitFor(miss: KeyMiss, now: number): Wait {
     const id = leaseIdOf(miss)
-    const wait = this.#waits.get(id) ?? {
-      firstSeenAt: now,
-      woken: Deferred.makeUnsafe(),
-      waiters: 0,
-      poller: undefined
-    }
+    const known = this.#waits.get(id)
+    const wait = known ?? { firstSeenAt: now, woken: Deferred.makeUnsafe(), waiters: 0, poller: undefined }
     this.#waits.set(id, wait)
     return wait
   }

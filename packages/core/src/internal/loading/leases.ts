@@ -18,8 +18,8 @@ export interface Lease {
   readonly token: CasToken
 }
 
-/** Deletes leases, and calls `onGone` when the server has answered. */
-export type Release = (leases: ReadonlyArray<Lease>, onGone: () => void) => void
+/** Deletes leases. If there are any, it calls `onGone` when the server has answered. */
+export type Release = (leases: ReadonlyArray<Lease>, onGone?: () => void) => void
 
 export const isUnsupported = (outcome: { readonly _tag: string }): boolean =>
   outcome._tag === "MemcachedError" && (outcome as MemcachedError).reason._tag === "Unsupported"
@@ -50,9 +50,8 @@ export class Leases {
   /** Reads each key, and asks for its lease if it has no item and `mayLease`. */
   ask(storedKeys: ReadonlyArray<string>, mayLease = true): Effect.Effect<ReadonlyArray<ReadResult>> {
     if (storedKeys.length === 0) return Effect.succeed([])
-    const lifetime = this.#lifetime
     const commands = storedKeys.map((key): Command.Keyed =>
-      mayLease ? { _tag: "Lease", key, lifetime, refreshSeconds: 0 } : { _tag: "Gets", key }
+      mayLease ? { _tag: "Lease", key, lifetime: this.#lifetime, refreshSeconds: 0 } : { _tag: "Gets", key }
     )
     return Effect.callback((resume) =>
       this.#send(commands, [], (outcomes, crash) => {
@@ -61,7 +60,7 @@ export class Leases {
           if (read._tag === "Miss" && read.leased && read.placeholder !== undefined)
             this.#held.push({ storedKey: storedKeys[index]!, token: read.placeholder })
         })
-        if (this.#isClosed) this.#release(this.#held.splice(0), constVoid)
+        if (this.#isClosed) this.#release(this.#held.splice(0))
         else if (crash !== undefined) resume(Effect.failCause(crash as Cause<never>))
         else resume(reads.some(lacksLeases) ? this.#plainReads(storedKeys, reads) : Effect.succeed(reads))
       })
@@ -81,7 +80,7 @@ export class Leases {
   /** Called when the call ends. Releases the leases that it still holds, and any that are granted later. */
   close(): void {
     this.#isClosed = true
-    this.#release(this.#held.splice(0), constVoid)
+    this.#release(this.#held.splice(0))
     this.#dropReference()
   }
 
@@ -94,7 +93,7 @@ export class Leases {
     })
   }
 
-  #release(leases: ReadonlyArray<Lease>, onGone: () => void): void {
+  #release(leases: ReadonlyArray<Lease>, onGone = constVoid): void {
     if (leases.length === 0) return
     const deletes = leases.map(({ storedKey, token }) => deleteOf(storedKey, token))
     this.#send(deletes, [], onGone)
@@ -110,8 +109,8 @@ export class Leases {
     const call = new DetachedCall(
       this.#caller,
       (answer) => {
-        if (outcomes.push(...outcomePerCommand(answer, slice.length)) < commands.length)
-          this.#send(commands, outcomes, done)
+        outcomes.push(...outcomePerCommand(answer, slice.length))
+        if (outcomes.length < commands.length) this.#send(commands, outcomes, done)
         else done(outcomes)
         this.#dropReference()
       },

@@ -16,7 +16,7 @@ import { isUnsupported, type Lease, type Release } from "./leases.ts"
 import { encode, LEFT_OUT, type LoadRequest, type LoadSettings, valueIn } from "./request.ts"
 
 /** A key that needs loading, as one caller found it. */
-export interface KeyToLoad {
+export interface KeyMiss {
   /** Identifies the key across all namespaces. */
   readonly id: string
   readonly wanted: WantedKey
@@ -49,7 +49,7 @@ export const CurrentLoad: Context.Reference<Load | undefined> = Context.Referenc
 )
 
 export class Load {
-  readonly misses: ReadonlyArray<KeyToLoad>
+  readonly misses: ReadonlyArray<KeyMiss>
   /** 1 for a load that the application asked for, 2 for one that its loader asked for, and so on. */
   readonly depth: number
   /** How many of the loaders around it have asked for a key that they were themselves loading. */
@@ -67,7 +67,7 @@ export class Load {
 
   constructor(
     request: LoadRequest,
-    misses: ReadonlyArray<KeyToLoad>,
+    misses: ReadonlyArray<KeyMiss>,
     { parent, recursions, startedAt }: { startedAt: number; parent: Load | undefined; recursions: number }
   ) {
     this.#request = request
@@ -97,14 +97,13 @@ export class Load {
 
     this.#fiber.addObserver((exit) => {
       this.#isLoaderRunning = false
-      const unfilled: Array<KeyToLoad> = []
+      const unfilled: Array<KeyMiss> = []
       for (const miss of misses) {
         const isFilled = exit._tag === "Success" && miss.loaded !== undefined && miss.loaded.error === undefined
         if (isFilled || miss.found !== "own lease") client.loads.remove(miss)
         else unfilled.push(miss)
       }
-      // Until the lease is deleted, other callers may still read it. The load stays registered so they share its
-      // result.
+      // Other callers may read a lease until it is deleted, so the load stays registered for them to share.
       release(unfilled as ReadonlyArray<Lease>, () => unfilled.forEach((miss) => client.loads.remove(miss)))
       Deferred.doneUnsafe(this.#result, exit)
     })
@@ -116,7 +115,7 @@ export class Load {
   }
 
   /** This load, and every load whose loader waits for it, directly or indirectly. */
-  blocked(): ReadonlySet<Load> {
+  blockedLoads(): ReadonlySet<Load> {
     const loads = new Set<Load>([this])
     for (const load of loads) for (const parent of load.#waiters) if (parent !== undefined) loads.add(parent)
     return loads
@@ -128,6 +127,7 @@ export class Load {
 
   /** Returns true if that was the last waiter and the loader is still running, so the load must be stopped. */
   removeWaiter(parent: Load | undefined): boolean {
+    // The order does not matter, so the last entry takes the place of the one that leaves.
     const last = this.#waiters.pop()
     if (last !== parent) this.#waiters[this.#waiters.lastIndexOf(parent)] = last
     return this.#waiters.length === 0 && this.#isLoaderRunning
@@ -153,6 +153,7 @@ export class Load {
         "_tag" in encoded ? { value, encoded: undefined, error: encoded } : { value, encoded, error: undefined }
       if ("_tag" in encoded || miss.storedKey === undefined) continue
       const command = storeOver(miss.storedKey, miss.token, encoded)
+      // Without a token that is an `add`, which could not replace an unusable item.
       writes.push({ miss, command: miss.found === "unusable item" ? asSet(command) : command })
     }
     const { root } = this.#request.client
@@ -162,7 +163,7 @@ export class Load {
 }
 
 interface Write {
-  readonly miss: KeyToLoad
+  readonly miss: KeyMiss
   readonly command: Command.Store
 }
 
@@ -176,18 +177,18 @@ const unlessOutdated = (path: Path, writes: ReadonlyArray<Write>): Path => {
   )
 }
 
-const noteError = ({ isOutdated, loaded }: KeyToLoad, error: MemcachedError.MemcachedError): void => {
+const noteError = ({ isOutdated, loaded }: KeyMiss, error: MemcachedError.MemcachedError): void => {
   if (!isOutdated) loaded!.error = error
 }
 
 const sendWrites = (path: Path, writes: ReadonlyArray<Write>): Effect.Effect<void> => {
   const commands = writes.map(({ command }) => command)
   return Effect.flatMap(attemptInSlices(path, commands), (outcomes) => {
-    const refusedAdds = writes.filter(({ command, miss }, index) => {
+    const refusedAdds: Array<Write> = []
+    writes.forEach((write, index) => {
       const outcome = outcomes[index]!
-      if (command.mode === "add" && isUnsupported(outcome)) return true
-      if (outcome._tag === "MemcachedError") noteError(miss, outcome)
-      return false
+      if (write.command.mode === "add" && isUnsupported(outcome)) refusedAdds.push(write)
+      else if (outcome._tag === "MemcachedError") noteError(write.miss, outcome)
     })
     return refusedAdds.length === 0 ? Effect.void : setIfMissing(path, refusedAdds)
   })
@@ -207,18 +208,20 @@ const setIfMissing = Effect.fnUntraced(function* (path: Path, writes: ReadonlyAr
 
 /** A client's loads in progress, by key. A key has several if its callers read different tokens or prefixes. */
 export class Loads {
-  readonly #misses = new PendingMap<string, Array<KeyToLoad>>()
+  readonly #misses = new PendingMap<string, Array<KeyMiss>>()
 
   get isEmpty(): boolean {
     return this.#misses.size === 0
   }
 
-  add(miss: KeyToLoad, load: Load): void {
+  add(miss: KeyMiss, load: Load): void {
     miss.load = load
-    if (this.#misses.get(miss.id)?.push(miss) === undefined) this.#misses.set(miss.id, [miss])
+    const all = this.#misses.get(miss.id)
+    if (all === undefined) this.#misses.set(miss.id, [miss])
+    else all.push(miss)
   }
 
-  remove(miss: KeyToLoad): void {
+  remove(miss: KeyMiss): void {
     const all = this.#misses.get(miss.id)
     const index = all?.indexOf(miss) ?? -1
     if (index < 0) return
@@ -227,12 +230,12 @@ export class Loads {
   }
 
   /** The misses being loaded that have the same stored key and token as this one, oldest first. */
-  find({ id, storedKey, token }: KeyToLoad): ReadonlyArray<KeyToLoad> {
+  find({ id, storedKey, token }: KeyMiss): ReadonlyArray<KeyMiss> {
     return this.#misses.get(id)?.filter((each) => each.token === token && each.storedKey === storedKey) ?? []
   }
 
   outdate(id: string): void {
-    for (const miss of this.#misses.get(id) ?? []) miss.isOutdated = miss.token === undefined
+    for (const miss of this.#misses.get(id) ?? []) if (miss.token === undefined) miss.isOutdated = true
   }
 
   outdateAll(idPrefix: string): void {

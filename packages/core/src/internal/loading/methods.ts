@@ -16,14 +16,8 @@ import { checkFunction, toKeyList } from "../support/callArguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import { LoadCall } from "./getOrLoad.ts"
 import type { DueKey } from "./refreshes.ts"
-import {
-  isDue,
-  type LoadingState,
-  type LoadRequest,
-  type ReadResult,
-  type LoadSettings,
-  toSettings
-} from "./request.ts"
+import { isDue, toSettings } from "./request.ts"
+import type { LoadingState, LoadRequest, LoadSettings, ReadResult } from "./request.ts"
 
 const checkLoaderResult = (values: unknown): MemcachedError | undefined => {
   const isMap = Predicate.hasProperty(values, "get") && Predicate.hasProperty(values, "has")
@@ -59,7 +53,7 @@ export const loadMethods = <A>(
     return item === undefined || "_tag" in item ? undefined : item
   }
 
-  // A hit needs no token, and a TTL only if it may be refreshed early.
+  // An early refresh needs the TTL. Behind a user's `Backend`, refreshes tell one key's items apart by their tokens.
   const readOf = (key: string, { refreshSeconds }: LoadSettings): Command.Get | Command.Gets =>
     refreshSeconds > 0 || path.isOpaque ? { _tag: "Gets", key } : { _tag: "Get", key }
 
@@ -108,18 +102,15 @@ export const loadMethods = <A>(
           if (item === undefined) call.add(key, read)
           else if (isDue(settings, read as Found)) due.push({ key, token: (read as Found).token })
         }
-        const reads = inSlices<string, Command.Get | Command.Gets>(
-          path,
-          list,
-          distinct((key) => readOf(key, settings)),
-          onRead,
-          decoder.acceptsText
-        )
+        const toRead = distinct((key) => readOf(key, settings))
+        const reads = inSlices<string, Command.Get | Command.Gets>(path, list, toRead, onRead, decoder.acceptsText)
         // A user's `Backend` may fail a batch as a whole.
-        const orFailures = Effect.catch(allOrNothing(reads), (error) =>
-          Effect.sync(() => list.forEach((key) => values.has(key) || onRead(key, error)))
+        const firstReads = Effect.catch(allOrNothing(reads), (error) =>
+          Effect.sync(() => {
+            for (const key of list) if (!values.has(key)) onRead(key, error)
+          })
         )
-        const loaded = Effect.flatMap(orFailures, () => call.run())
+        const loaded = Effect.flatMap(firstReads, () => call.run())
         return Effect.map(loaded, () => {
           if (due.length > 0) client.refreshes.start(request, fiber, due)
           for (const { key, state, value } of call.keys) {

@@ -4,7 +4,6 @@ import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
 import * as FiberSet from "effect/FiberSet"
-import { constVoid } from "effect/Function"
 import * as Hash from "effect/Hash"
 import type { Scope } from "effect/Scope"
 import type { CasToken } from "../../CasToken.ts"
@@ -24,6 +23,7 @@ const MAX_RUNNING = 100
 
 const FIRST_BACKOFF_MILLIS = 100
 const MAX_BACKOFF_MILLIS = 30_000
+const BACKOFF_RESET_MILLIS = 10 * MAX_BACKOFF_MILLIS
 
 /** Forgetting a key's backoff costs one early attempt. */
 const MAX_REMEMBERED = 20_000
@@ -38,7 +38,7 @@ export interface DueKey {
 interface Refresh {
   readonly id: string
   readonly key: string
-  /** "conflict": the item changed during the load. "elsewhere": another process is refreshing it. */
+  /** "failed" until it succeeds. "conflict": the item changed meanwhile. "elsewhere": another process refreshes it. */
   outcome: "done" | "conflict" | "elsewhere" | "failed"
 }
 
@@ -109,7 +109,8 @@ const refreshOnce = Effect.fnUntraced(function* (request: LoadRequest, leases: L
   const loader = request.load(granted.map(({ refresh }) => refresh.key))
   yield* replaceAll(request, granted, yield* Effect.timeout(loader, request.settings.leaseMillis))
   // Release no lease, so that a process which read the old item and asks late does not refresh it again.
-  leases.handOver()([], constVoid)
+  const release = leases.handOver()
+  release([])
 })
 
 /** A client's refreshes, at most one for each key. Closing the scope stops those that are left. */
@@ -169,8 +170,7 @@ export class Refreshes {
     this.#runningIds.delete(id)
     if (outcome === "done" || outcome === "conflict") return this.#backoffs.delete(id)
     const last = this.#backoffs.get(id)
-    // A failure long ago says nothing about this one.
-    const millis = last && now < last.notBefore + 10 * MAX_BACKOFF_MILLIS ? last.nextMillis : FIRST_BACKOFF_MILLIS
+    const millis = last && now < last.notBefore + BACKOFF_RESET_MILLIS ? last.nextMillis : FIRST_BACKOFF_MILLIS
     // Another process's refresh is no failure. The short pause only avoids a lease request on every hit.
     if (outcome === "elsewhere") this.#backoffs.set(id, { notBefore: now + FIRST_BACKOFF_MILLIS, nextMillis: millis })
     else this.#backoffs.set(id, { notBefore: now + millis, nextMillis: Math.min(millis * 2, MAX_BACKOFF_MILLIS) })

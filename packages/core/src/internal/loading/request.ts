@@ -26,7 +26,7 @@ export interface LoadingState {
   readonly loads: Loads
   readonly leaseWaits: LeaseWaits
   readonly refreshes: Refreshes
-  readonly log: OutageLog
+  readonly outageLog: OutageLog
   readonly unreadableLog: OutageLog
 }
 
@@ -124,5 +124,5 @@ export const logOrFail = (
     ? Effect.fail(error)
     : Effect.andThen(
         Metric.update(Metric.withAttributes(MemcachedMetrics.loadFaults, { reason: error.reason._tag }), 1),
-        (isAboutItem ? client.unreadableLog : client.log).report(error)
+        (isAboutItem ? client.unreadableLog : client.outageLog).report(error)
       )

@@ -9,7 +9,7 @@ import { idOf, type Keyspace } from "../backend/keyspace.ts"
 import type { Path } from "../backend/path.ts"
 import type { Loads } from "./load.ts"
 
-/** A `Gets` on this path begins an update. That counts as a write even if it then finds no item to change. */
+/** A `Gets` through `outdatingLoads` begins an update, which counts as a write even if it finds no item to change. */
 const WRITES = new Set<Command.Keyed["_tag"]>(["Store", "Delete", "Upsert", "Count", "MarkStale", "Gets"])
 
 /** A touch with an expiry in the past is a delete. */

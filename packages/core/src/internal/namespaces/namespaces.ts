@@ -17,13 +17,13 @@ import { type Answer, commandsOf, type Outcome } from "../backend/answers.ts"
 import { type Call, noTiming, tracked } from "../backend/call.ts"
 import { gather } from "../backend/gather.ts"
 import type { Keyspace } from "../backend/keyspace.ts"
-import { ask, type CommandOrError, mapCommands, type Path } from "../backend/path.ts"
+import { ask, type CommandOrError, mapCommands } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import { invalid } from "../support/arguments.ts"
 import { BoundedMap } from "../support/boundedMap.ts"
 import { checkKeyType, toLifetime } from "../support/callArguments.ts"
 import type { Expiry } from "../support/shapes.ts"
-import { type Location, generationIn, Generations, nameWithin } from "./generations.ts"
+import { type Resolved, generationIn, Generations, nameWithin } from "./generations.ts"
 
 type KeyedOrBatch = Command.Keyed | Command.Batch
 
@@ -35,7 +35,7 @@ const checkKey = (command: Command.Keyed): CommandOrError =>
   checkKeyType(command.key) ??
   (command.key === "" && command._tag !== "Scan" ? makeError("InvalidKey", "The key is empty.") : command)
 
-const withPrefix = ({ prefix }: Location, command: KeyedOrBatch): KeyedOrBatch =>
+const withPrefix = ({ prefix }: Resolved, command: KeyedOrBatch): KeyedOrBatch =>
   command._tag === "Batch"
     ? { _tag: "Batch", commands: command.commands.map((each) => ({ ...each, key: prefix + each.key })) }
     : { ...command, key: prefix + command.key }
@@ -59,7 +59,7 @@ const unconfirmed = (command: KeyedOrBatch, answer: Answer, { reason, server }: 
 const failAll = (command: KeyedOrBatch, error: MemcachedError): Answer =>
   command._tag === "Batch" ? { _tag: "Batch", outcomes: commandsOf(command).map(() => error) } : error
 
-/** A keyspace that fails every call with `error`. */
+/** A keyspace that fails every call with `error`. Its name is one that no valid keyspace has. */
 const invalidKeyspace = (parent: Keyspace, error: MemcachedError): Keyspace => ({
   ...parent,
   name: `${parent.name}/`,
@@ -90,9 +90,9 @@ export class Namespaces {
   }
 
   /** With an empty `ownName`, the keyspace has its parent's keys and only the default TTL differs. */
-  #derive(parent: Keyspace, ownName: string, given: Command.Lifetime | MemcachedError | undefined): Keyspace {
+  #derive(parent: Keyspace, ownName: string, lifetimeOrError: Command.Lifetime | MemcachedError | undefined): Keyspace {
     if (parent !== this.#root && this.#invalid.has(parent)) return parent
-    const lifetime = given ?? parent.defaults.lifetime
+    const lifetime = lifetimeOrError ?? parent.defaults.lifetime
     if (lifetime._tag === "MemcachedError") {
       const keyspace = invalidKeyspace(parent, lifetime)
       this.#invalid.add(keyspace)
@@ -114,10 +114,7 @@ export class Namespaces {
       name,
       pendingWork: this.#root.pendingWork,
       defaults: { flags: 0, lifetime },
-      prefix: Effect.map(
-        Effect.suspend(() => this.#generations.find(name)),
-        ({ prefix }) => prefix
-      ),
+      prefix: Effect.suspend(() => Effect.map(this.#generations.find(name), ({ prefix }) => prefix)),
       path: mapCommands(
         { isOpaque: this.#root.path.isOpaque, submit: (command, call) => this.#submit(name, command, call) },
         checkKey
@@ -131,6 +128,7 @@ export class Namespaces {
       const flushed: Answer = { _tag: "Broadcast", outcomes: new Map([[name, Replies.done]]) }
       return answerWith(call, pendingWork.track(Effect.as(this.#generations.renew(name), flushed)))
     }
+    // Commands such as `Stats` concern whole servers.
     if (command._tag !== "Batch" && !("key" in command)) return path.submit(command, call)
     const guess = this.#generations.lastSeen(name)
     if (guess === undefined) this.#findAndSubmit(name, command, tracked(pendingWork, call))
@@ -139,21 +137,21 @@ export class Namespaces {
 
   #findAndSubmit(name: string, command: KeyedOrBatch, call: Call): void {
     const answer = Effect.matchEffect(this.#generations.find(name), {
-      onSuccess: (location) => ask(this.#root.path, withPrefix(location, command), Effect.succeed<Answer>),
+      onSuccess: (resolved) => ask(this.#root.path, withPrefix(resolved, command), Effect.succeed<Answer>),
       onFailure: (error) => Effect.succeed(failAll(command, Replies.asUnsent(error)))
     })
     answerWith(call, answer)
   }
 
-  #submitAndCheck(name: string, guess: Location, command: KeyedOrBatch, call: Call): void {
+  #submitAndCheck(name: string, guess: Resolved, command: KeyedOrBatch, call: Call): void {
     const { levels } = guess
-    const path: Path = this.#root.path
+    const generationReads = levels.map(({ key }) => ({ _tag: "Get", key }) as const)
     gather<KeyedOrBatch, Answer>(
       call.rootCall,
-      [...levels.map(({ key }) => ({ _tag: "Get", key }) as const), withPrefix(guess, command)],
-      (each, part) => path.submit(each, part),
+      [...generationReads, withPrefix(guess, command)],
+      (each, part) => this.#root.path.submit(each, part),
       (answers, timing) => {
-        const answer = answers[levels.length]!
+        const answer = answers[generationReads.length]!
         const mismatch = levels.findIndex(
           ({ generation }, index) => generationIn(answers[index] as Outcome) !== generation
         )

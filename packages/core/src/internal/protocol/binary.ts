@@ -18,6 +18,8 @@ import type { Output } from "./output.ts"
 import { MAX_STATS_BYTES, type Protocol, type Request } from "./protocol.ts"
 
 const HEADER_BYTES = 24
+/** The offsets of a header's fields. A request has zeros for the data type and the status. */
+const At = { magic: 0, opcode: 1, keySize: 2, extrasSize: 4, dataType: 5, status: 6, bodySize: 8, opaque: 12, cas: 16 }
 const REQUEST_MAGIC = 0x80
 const REPLY_MAGIC = 0x81
 const SASL_AUTH = 0x21
@@ -58,10 +60,12 @@ interface Packet {
   readonly value: Uint8Array
 }
 
-const view = (bytes: Uint8Array, size: number): DataView => {
+const viewOfSize = (bytes: Uint8Array, size: number): DataView => {
   if (bytes.length !== size) throw new ProtocolViolation(`A reply has a field of ${bytes.length} bytes, not ${size}.`)
   return new DataView(bytes.buffer, bytes.byteOffset, size)
 }
+
+const highAndLowWord = (n: bigint): Array<number> => [Number(n >> 32n), Number(BigInt.asUintN(32, n))]
 
 const opcodeOf = (request: Request): number => {
   switch (request._tag) {
@@ -116,7 +120,7 @@ const toReply = (request: Request, { cas, extras, status, value }: Packet): Repl
     case "Lease": {
       if (!ok) return status === Status.noItem ? Replies.miss : undefined
       const token = request._tag === "Gets" || request._tag === "Lease" ? Replies.toToken(cas) : undefined
-      return { _tag: "Hit", value, flags: view(extras, 4).getUint32(0), token, ttl: undefined, leased: false }
+      return { _tag: "Hit", value, flags: viewOfSize(extras, 4).getUint32(0), token, ttl: undefined, leased: false }
     }
     case "Store":
       if (ok) return request.returnToken ? { _tag: "Stored", token: Replies.toToken(cas) } : Replies.stored
@@ -128,7 +132,7 @@ const toReply = (request: Request, { cas, extras, status, value }: Packet): Repl
       if (status === Status.exists && request._tag === "Delete" && request.token !== undefined) return Replies.exists
       return ok ? Replies.done : status === Status.noItem ? Replies.notFound : undefined
     case "Count":
-      if (ok) return { _tag: "Counter", value: view(value, 8).getBigUint64(0) }
+      if (ok) return { _tag: "Counter", value: viewOfSize(value, 8).getBigUint64(0) }
       // `notStored`: another writer created the counter first.
       return status === Status.noItem || status === Status.notStored ? Replies.notFound : undefined
     case "Version":
@@ -157,10 +161,7 @@ export class BinaryProtocol implements Protocol {
         return this.#send(output, opcode, extras, request.key, request.value, request.token)
       }
       case "Count": {
-        const words = [request.delta, request.initial ?? 0n].flatMap((n) => [
-          Number(n >> 32n),
-          Number(BigInt.asUintN(32, n))
-        ])
+        const words = [request.delta, request.initial ?? 0n].flatMap(highAndLowWord)
         const expiry = request.initial === undefined ? DO_NOT_CREATE : exptime(request.lifetime, now)
         return this.#send(output, opcode, [...words, expiry], request.key)
       }
@@ -216,16 +217,10 @@ export class BinaryProtocol implements Protocol {
   ): void {
     const keySize = output.sizeOf(key)
     const valueSize = output.sizeOf(value)
-    output
-      .unsigned(REQUEST_MAGIC, 1)
-      .unsigned(opcode, 1)
-      .unsigned(keySize, 2)
-      .unsigned(extras.length * 4, 1)
-      .unsigned(0, 3)
-    output
-      .unsigned(extras.length * 4 + keySize + valueSize, 4)
-      .unsigned(this.#opaqueToSend, 4)
-      .unsigned64(BigInt(token))
+    const extrasSize = extras.length * 4
+    const bodySize = extrasSize + keySize + valueSize
+    output.unsigned(REQUEST_MAGIC, 1).unsigned(opcode, 1).unsigned(keySize, 2).unsigned(extrasSize, 1).unsigned(0, 3)
+    output.unsigned(bodySize, 4).unsigned(this.#opaqueToSend, 4).unsigned64(BigInt(token))
     for (const word of extras) output.unsigned(word, 4)
     output.text(key)
     if (valueSize > 0) output.payload(value, valueSize)
@@ -235,22 +230,22 @@ export class BinaryProtocol implements Protocol {
   #receive(input: Input, opcode: number): Packet | undefined {
     const header = (this.#header ??= this.#receiveHeader(input, opcode))
     if (header === undefined) return undefined
-    const extrasSize = header.getUint8(4)
-    const prefixSize = extrasSize + header.getUint16(2)
-    const valueSize = input.checkSize(header.getUint32(8) - prefixSize)
+    const extrasSize = header.getUint8(At.extrasSize)
+    const prefixSize = extrasSize + header.getUint16(At.keySize)
+    const valueSize = input.checkSize(header.getUint32(At.bodySize) - prefixSize)
     if (valueSize < 0) throw new ProtocolViolation("A reply's lengths do not add up.")
     const prefix = (this.#prefix ??= input.block(prefixSize))
     const value = prefix && input.block(valueSize)
     if (prefix === undefined || value === undefined) return undefined
     this.#header = this.#prefix = undefined
     const [extras, key] = [prefix.slice(0, extrasSize), prefix.slice(extrasSize)]
-    return { status: header.getUint16(6), cas: header.getBigUint64(16), extras, key, value }
+    return { status: header.getUint16(At.status), cas: header.getBigUint64(At.cas), extras, key, value }
   }
 
   #receiveHeader(input: Input, opcode: number): DataView | undefined {
     const bytes = input.block(HEADER_BYTES)
     if (bytes === undefined) return undefined
-    if (bytes[0] !== REPLY_MAGIC) {
+    if (bytes[At.magic] !== REPLY_MAGIC) {
       // At its connection limit, memcached sends this text line before it knows the client's protocol.
       const isFull = lenient.decode(bytes).startsWith("ERROR Too many open")
       throw new ProtocolViolation(
@@ -258,10 +253,8 @@ export class BinaryProtocol implements Protocol {
         isFull ? tooManyConnections : undefined
       )
     }
-    const header = view(bytes, HEADER_BYTES)
-    if (bytes[1] !== opcode || header.getUint32(12) !== this.#expectedOpaque) {
-      throw wrongReply()
-    }
+    const header = viewOfSize(bytes, HEADER_BYTES)
+    if (bytes[At.opcode] !== opcode || header.getUint32(At.opaque) !== this.#expectedOpaque) throw wrongReply()
     return header
   }
 

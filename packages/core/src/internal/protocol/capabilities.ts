@@ -16,9 +16,7 @@ export interface Capabilities {
   readonly needsTextConditionalWrites: boolean
   /** In memcached 1.6.10 to 1.6.12, `md` refuses even a valid CAS token. Also true where the version is hidden. */
   readonly needsTextConditionalDeletes: boolean
-  /**
-   * True for a memcached that reports its settings and is not a proxy, so its settings and clock apply to the items.
-   */
+  /** A memcached that reports its settings and is not a proxy, so its settings and clock apply to the items. */
   readonly isDirect: boolean
   /** memcached with TLS (-Z) may leave the end of a large write unread until more bytes arrive. */
   readonly needsTlsFlush: boolean

@@ -13,7 +13,7 @@ export class ChunkText {
   readonly #length: number
   #window = ""
   #windowStart = 0
-  #isAscii = true
+  #usesWindows = true
 
   constructor(view: TextView, length: number) {
     this.#view = view
@@ -22,12 +22,12 @@ export class ChunkText {
 
   /** Ranges must be read in ascending order. Returns `undefined` if the bytes may be invalid UTF-8. */
   read(start: number, end: number): string | undefined {
-    if (this.#isAscii && end - start <= MAX_WINDOWED_BYTES && end > this.#windowStart + this.#window.length) {
+    if (this.#usesWindows && end - start <= MAX_WINDOWED_BYTES && end > this.#windowStart + this.#window.length) {
       const windowEnd = Math.min(start + WINDOW_BYTES, this.#length)
       const text = this.#decode(start, windowEnd)
-      // Byte offsets equal string offsets only in ASCII.
-      this.#isAscii = text?.length === windowEnd - start
-      this.#window = this.#isAscii ? text! : ""
+      // Byte offsets equal string offsets only in ASCII. Any other byte ends the use of windows for this chunk.
+      this.#usesWindows = text?.length === windowEnd - start
+      this.#window = this.#usesWindows ? text! : ""
       this.#windowStart = start
     }
     return end <= this.#windowStart + this.#window.length

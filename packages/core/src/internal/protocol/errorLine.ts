@@ -9,7 +9,7 @@ const detail = (line: Line): string =>
     .slice(0, 200)
     .replace(/[^ -~]/g, "?") || "no detail"
 
-/** A server that rejects the first line of such a command then parses the value as further commands. */
+/** A server that rejects their first line parses the rest as commands. On text, a `Delete` with a token is a `cas`. */
 const hasDataBlock = (request: Request): boolean =>
   request._tag === "Store" || request._tag === "Upsert" || (request._tag === "Delete" && request.token !== undefined)
 
@@ -20,8 +20,8 @@ const serverError = (text: string): Fault => {
   if (text.includes("too large")) return tooLarge
   const fault = refusal("ServerError", `The server answered: ${text}.`)
   // When memcached has no memory for a request or a reply (as opposed to an item), it drops its queued replies.
-  if (text.includes("out of memory"))
-    return /reading|writing|response/.test(text) ? connectionFault(fault.reason, fault.message) : fault
+  const dropsReplies = /reading|writing|response/.test(text)
+  if (text.includes("out of memory")) return dropsReplies ? connectionFault(fault.reason, fault.message) : fault
   // A proxy that lost its backend cannot know whether the command ran there.
   return { ...fault, uncertain: !text.includes("Connection refused") }
 }

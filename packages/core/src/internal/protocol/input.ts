@@ -16,15 +16,15 @@ export class Input {
   readonly maxValueBytes: number
   readonly #bytes: Bytes
   #chunk: Uint8Array = new Uint8Array(0)
-  #buffer: ArrayBufferLike = this.#chunk.buffer
-  #offset = 0
+  #chunkBuffer: ArrayBufferLike = this.#chunk.buffer
+  #chunkOffset = 0
   #text: ChunkText | undefined
   #at = 0
   readonly #line = new Line()
   readonly #partialLine = new Uint8Array(MAX_LINE_BYTES)
   #partialLineLength = 0
   #block: Uint8Array | undefined
-  #blockProgress = 0
+  #blockBytesRead = 0
 
   constructor(maxValueBytes: number, bytes = standardBytes) {
     this.#bytes = bytes
@@ -35,8 +35,8 @@ export class Input {
   feed(chunk: Uint8Array): void {
     this.#chunk = chunk
     this.#text = undefined
-    this.#buffer = chunk.buffer
-    this.#offset = chunk.byteOffset
+    this.#chunkBuffer = chunk.buffer
+    this.#chunkOffset = chunk.byteOffset
     this.#at = 0
   }
 
@@ -98,7 +98,7 @@ export class Input {
     return this.#read(size, 0)
   }
 
-  /** A block that is followed by CRLF. */
+  /** `size` bytes, copied, and the CRLF that must follow them. */
   data(size: number): Uint8Array | undefined {
     return this.#read(size, 2)
   }
@@ -113,7 +113,7 @@ export class Input {
 
   /** Cheaper than `subarray`. */
   #view(start: number, length: number): Uint8Array {
-    return new Uint8Array(this.#buffer, this.#offset + start, length)
+    return new Uint8Array(this.#chunkBuffer, this.#chunkOffset + start, length)
   }
 
   #endLine(bytes: Uint8Array, start: number, end: number): Line {
@@ -124,21 +124,21 @@ export class Input {
 
   #read(size: number, trailer: number): Uint8Array | undefined {
     const chunk = this.#chunk
-    const count = Math.min(size - this.#blockProgress, chunk.length - this.#at)
+    const count = Math.min(size - this.#blockBytesRead, chunk.length - this.#at)
     const block = (this.#block ??= this.#bytes.allocate(size))
     if (count > 0) {
-      block.set(this.#view(this.#at, count), this.#blockProgress)
+      block.set(this.#view(this.#at, count), this.#blockBytesRead)
       this.#at += count
-      this.#blockProgress += count
+      this.#blockBytesRead += count
     }
-    for (; this.#blockProgress < size + trailer; this.#blockProgress++) {
+    for (; this.#blockBytesRead < size + trailer; this.#blockBytesRead++) {
       if (this.isEmpty) return undefined
-      if (chunk[this.#at++] !== (this.#blockProgress === size ? CR : LF)) {
+      if (chunk[this.#at++] !== (this.#blockBytesRead === size ? CR : LF)) {
         throw new ProtocolViolation("A value is not as long as its reply declares.")
       }
     }
     this.#block = undefined
-    this.#blockProgress = 0
+    this.#blockBytesRead = 0
     return block
   }
 }

@@ -1,3 +1,8 @@
+/**
+ * Flags that ask for fields: `v` value, `f` client flags, `c` CAS token, `t` TTL, `s` size (to spot a placeholder).
+ * Flags that act: `T` set the TTL, `N` create on a miss, `J` initial count, `D` delta, `C` compare the token, `M` mode,
+ * `F` set the client flags, `I` mark stale, `R` lease if the TTL is below this, `u` leave the LRU position alone.
+ */
 import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
 import type * as Reply from "../../Reply.ts"
@@ -15,6 +20,7 @@ import type { Protocol, Request } from "./protocol.ts"
 import { TextProtocol } from "./text.ts"
 
 type Quirks = Pick<Capabilities, "needsTextConditionalWrites" | "needsTextConditionalDeletes">
+type OneLineRequest = Exclude<MetaRequest, Command.Store>
 
 const MODES = { add: " ME", replace: " MR", append: " MA", prepend: " MP" }
 
@@ -23,8 +29,8 @@ const SET = literal("ms ")
 const VALUE_AND_FLAGS = literal(" v f")
 const LEASE = literal(" v f c N")
 const COUNT = literal("ma ")
-const UP = literal(" v")
-const DOWN = literal(" v MD")
+const INCR_FLAGS = literal(" v")
+const DECR_FLAGS = literal(" v MD")
 const CRLF = literal("\r\n")
 
 /** Each request line ends in an opaque: a number that the reply must echo. It wraps at 1,000 to stay short. */
@@ -50,12 +56,7 @@ const encodeStore = (request: Command.Store, output: Output, now: () => number, 
 }
 
 /** Writes a one-line request up to its opaque. Flags apply in order, so a `t` before a `T` returns the old TTL. */
-const encodeLine = (
-  request: Exclude<MetaRequest, Command.Store>,
-  output: Output,
-  now: () => number,
-  capabilities: Quirks
-): Output => {
+const encodeLine = (request: OneLineRequest, output: Output, now: () => number, quirks: Quirks): Output => {
   switch (request._tag) {
     case "Get":
       return output.literal(GET).text(request.key).literal(VALUE_AND_FLAGS)
@@ -81,12 +82,10 @@ const encodeLine = (
       if (request.lifetime !== undefined) output.text(" T").decimal(exptime(request.lifetime, now))
       // memcached 1.6.10 to 1.6.12 would refuse the token, and text has no such command. So where the server may be one
       // of those, this marks whatever item the key holds.
-      return capabilities.needsTextConditionalDeletes ? output : output.text(" C").text(request.token)
+      return quirks.needsTextConditionalDeletes ? output : output.text(" C").text(request.token)
     case "Count":
-      output
-        .literal(COUNT)
-        .text(request.key)
-        .literal(request.direction === "incr" ? UP : DOWN)
+      output.literal(COUNT).text(request.key)
+      output.literal(request.direction === "incr" ? INCR_FLAGS : DECR_FLAGS)
       if (request.delta !== 1n) output.text(" D").text(request.delta.toString())
       if (request.initial === undefined) return output
       return output.text(" N").decimal(exptime(request.lifetime, now)).text(" J").text(request.initial.toString())
@@ -102,11 +101,10 @@ export class MetaProtocol implements Protocol {
   #awaitsValue = false
   /** The result of a write's peek, kept until the write's own reply has been read. */
   #peeked: { readonly placeholder: CasToken | undefined } | undefined
+  readonly #quirks: Quirks
 
-  readonly #capabilities: Quirks
-
-  constructor(capabilities: Quirks = { needsTextConditionalWrites: false, needsTextConditionalDeletes: false }) {
-    this.#capabilities = capabilities
+  constructor(quirks: Quirks = { needsTextConditionalWrites: false, needsTextConditionalDeletes: false }) {
+    this.#quirks = quirks
   }
 
   encode(request: Request, output: Output, now: () => number): void {
@@ -116,7 +114,7 @@ export class MetaProtocol implements Protocol {
     const isMeta = this.#isMeta(request)
     if (!isMeta) this.#textProtocol.encode(request, output, now)
     else if (request._tag === "Store") encodeStore(request, output, now, suffix)
-    else encodeLine(request, output, now, this.#capabilities).literal(suffix)
+    else encodeLine(request, output, now, this.#quirks).literal(suffix)
     if (isMeta || peeks) this.#opaqueToSend = nextOpaque(this.#opaqueToSend)
   }
 
@@ -134,8 +132,8 @@ export class MetaProtocol implements Protocol {
     const tag = request._tag
     if (tag === "Get" || tag === "Count") return true
     if (tag === "Store")
-      return !this.#capabilities.needsTextConditionalWrites || (request.mode === "set" && request.token === undefined)
-    if (tag === "Delete") return !this.#capabilities.needsTextConditionalDeletes || request.token === undefined
+      return !this.#quirks.needsTextConditionalWrites || (request.mode === "set" && request.token === undefined)
+    if (tag === "Delete") return !this.#quirks.needsTextConditionalDeletes || request.token === undefined
     return tag !== "Getv" && tag !== "Upsert" && tag !== "Stats" && tag !== "Version" && tag !== "FlushAll"
   }
 

@@ -12,7 +12,7 @@ const SPACE = 0x20
 const CR = 0x0d
 const LF = 0x0a
 
-/** Only leading zeros can make a line longer. The general parser enforces the limit on those. */
+/** A longer line has numbers padded with zeros. It is left to the general parser, which limits a line's length. */
 const MAX_FAST_LINE_BYTES = 64
 
 const isDigit = (byte: number): boolean => byte >= 0x30 && byte <= 0x39

@@ -116,7 +116,8 @@ export const toReply = (
       return status === "HD" ? Replies.done : status === "NF" ? Replies.notFound : undefined
     case "Count":
       // `NS`: the counter could not be created. The client follows `NotFound` with an `add`, which reports why.
-      return status === "NF" || status === "NS" ? Replies.notFound : value && toCounter(value)
+      if (status === "NF" || status === "NS") return Replies.notFound
+      return value === undefined ? undefined : toCounter(value)
     case "Touch":
       if (status === "HD") return header.isPlaceholder ? (toPlaceholder(header) ?? Replies.notFound) : Replies.done
       return status === "EN" ? Replies.notFound : undefined

@@ -2,13 +2,14 @@ import type { Payload } from "../../Command.ts"
 import { type Bytes, standardBytes, type TextView } from "../support/bytes.ts"
 import * as Utf8 from "../support/utf8.ts"
 
-const SLAB_BYTES = 64 * 1024
+const BUFFER_BYTES = 64 * 1024
 
 /** From this size on, handing a value to the socket as its own chunk beats copying it. */
 const OWN_CHUNK_BYTES = 16 * 1024
 
 /** Up to this length, a loop is faster than a call into the encoder. */
 const MAX_LOOPED_LENGTH = 24
+const MAX_BYTES_PER_CODE_UNIT = 3
 
 /** Up to eight ASCII characters, packed in advance so that they can be written as two 32-bit words. */
 export interface Literal {
@@ -31,8 +32,8 @@ export const literal = (text: string): Literal => ({
 
 /** Buffers encoded requests. Bytes that `take` has returned are never overwritten, as a socket may still hold them. */
 export class Output {
-  #slab = new Uint8Array(0)
-  #words = new DataView(this.#slab.buffer)
+  #buffer = new Uint8Array(0)
+  #words = new DataView(this.#buffer.buffer)
   readonly #bytes: Bytes
   #view: TextView
   #start = 0
@@ -42,7 +43,7 @@ export class Output {
 
   constructor(bytes = standardBytes) {
     this.#bytes = bytes
-    this.#view = bytes.viewOf(this.#slab)
+    this.#view = bytes.viewOf(this.#buffer)
   }
 
   sizeOf(payload: Payload): number {
@@ -57,15 +58,17 @@ export class Output {
   take(limit = Infinity): Array<Uint8Array> {
     this.#cut()
     const chunks = this.#chunks
-    const size = this.#chunkBytes
+    let excess = this.#chunkBytes - limit
     this.#chunks = []
     this.#chunkBytes = 0
-    while (size - this.#chunkBytes > limit) {
+    // Put back what is over the limit, starting from the end.
+    while (excess > 0) {
       const last = chunks.pop()!
-      const keptBytes = Math.min(last.length, size - this.#chunkBytes - limit)
+      const keptBytes = Math.min(last.length, excess)
       if (keptBytes < last.length) chunks.push(last.subarray(0, -keptBytes))
       this.#chunks.unshift(last.subarray(-keptBytes))
       this.#chunkBytes += keptBytes
+      excess -= keptBytes
     }
     return chunks
   }
@@ -80,7 +83,7 @@ export class Output {
   }
 
   text(text: string): this {
-    this.#reserve(text.length * 3)
+    this.#reserve(text.length * MAX_BYTES_PER_CODE_UNIT)
     this.#end +=
       text.length <= MAX_LOOPED_LENGTH && this.#copyAscii(text) ? text.length : this.#view.write(text, this.#end)
     return this
@@ -89,12 +92,12 @@ export class Output {
   /** An unsigned 32-bit number in decimal. */
   decimal(value: number): this {
     this.#reserve(10)
-    const slab = this.#slab
+    const buffer = this.#buffer
     const start = this.#end
     let rest = value >>> 0
     const digits = rest < 10 ? 1 : rest < 100 ? 2 : rest < 1000 ? 3 : String(rest).length
     for (let at = start + digits - 1; at >= start; at--) {
-      slab[at] = 0x30 + (rest % 10)
+      buffer[at] = 0x30 + (rest % 10)
       rest = (rest / 10) >>> 0
     }
     this.#end = start + digits
@@ -110,7 +113,7 @@ export class Output {
     }
     this.#reserve(size)
     if (typeof payload === "string") this.#view.write(payload, this.#end)
-    else this.#slab.set(payload, this.#end)
+    else this.#buffer.set(payload, this.#end)
     this.#end += size
     return this
   }
@@ -118,7 +121,7 @@ export class Output {
   /** A big-endian number of up to four bytes. */
   unsigned(value: number, width: number): this {
     this.#reserve(width)
-    for (let shift = (width - 1) * 8; shift >= 0; shift -= 8) this.#slab[this.#end++] = value >>> shift
+    for (let shift = (width - 1) * 8; shift >= 0; shift -= 8) this.#buffer[this.#end++] = value >>> shift
     return this
   }
 
@@ -128,30 +131,30 @@ export class Output {
 
   /** Returns false if the text is not all ASCII. */
   #copyAscii(text: string): boolean {
-    const slab = this.#slab
+    const buffer = this.#buffer
     for (let i = 0, at = this.#end; i < text.length; i++) {
       const unit = text.charCodeAt(i)
       if (unit >= 0x80) return false
-      slab[at++] = unit
+      buffer[at++] = unit
     }
     return true
   }
 
   #reserve(bytes: number): void {
-    if (this.#end + bytes > this.#slab.length) this.#renew(bytes)
+    if (this.#end + bytes > this.#buffer.length) this.#renew(bytes)
   }
 
   #renew(bytes: number): void {
     this.#cut()
-    this.#slab = new Uint8Array(Math.max(SLAB_BYTES, bytes))
-    this.#words = new DataView(this.#slab.buffer)
-    this.#view = this.#bytes.viewOf(this.#slab)
+    this.#buffer = new Uint8Array(Math.max(BUFFER_BYTES, bytes))
+    this.#words = new DataView(this.#buffer.buffer)
+    this.#view = this.#bytes.viewOf(this.#buffer)
     this.#start = this.#end = 0
   }
 
-  /** Moves the bytes written to the slab since the last cut into `#chunks`. */
+  /** Moves the bytes written to the buffer since the last cut into `#chunks`. */
   #cut(): void {
-    if (this.#end > this.#start) this.#push(this.#slab.subarray(this.#start, this.#end))
+    if (this.#end > this.#start) this.#push(this.#buffer.subarray(this.#start, this.#end))
     this.#start = this.#end
   }
 

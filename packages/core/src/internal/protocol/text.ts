@@ -54,7 +54,7 @@ const encodeRequest = (request: Request, output: Output, now: () => number): Out
       return encodeStorage(output, "upsert", request, exptime(request.lifetime, now), request.version.toString())
     case "Delete":
       // Text `delete` takes no CAS token, and its line ends in the key (see `NOREPLY`). Where either matters, the item
-      // is overwritten with an expired one instead.
+      // is overwritten with an expired one instead. Its value is empty, so the request's final CRLF follows at once.
       if (request.token !== undefined) return output.text(`cas ${request.key} 0 ${EXPIRED} 0 ${request.token}\r\n`)
       return request.key === NOREPLY
         ? output.text(`replace ${NOREPLY} 0 ${EXPIRED} 0\r\n`)

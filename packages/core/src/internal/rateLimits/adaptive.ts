@@ -31,7 +31,7 @@ type Adaptive = typeof Adaptive.Type
 const REMEMBERED_MILLIS = 60_000
 const MAX_WAIT_MILLIS = 3_600_000
 
-export const toWait = (millis: number): number => (millis > 0 ? Math.min(millis, MAX_WAIT_MILLIS) : 1)
+export const clampMillis = (millis: number): number => (millis > 0 ? Math.min(millis, MAX_WAIT_MILLIS) : 1)
 
 const result = (state: Adaptive, delayMillis: number): readonly [AdaptiveConsumeResult, Adaptive] => [
   { delay: delayMillis > 0 ? Duration.millis(delayMillis) : Duration.zero, epoch: state.epoch, phase: state.phase },
@@ -40,25 +40,26 @@ const result = (state: Adaptive, delayMillis: number): readonly [AdaptiveConsume
 
 /** Counts a request of `tokens`, and returns how long it must wait. */
 export const admit =
-  (tokens: number, fallbackMillis: number): Transition<Adaptive, AdaptiveConsumeResult> =>
+  (tokens: number, fallbackWindowMillis: number): Transition<Adaptive, AdaptiveConsumeResult> =>
   (state, now) => {
     switch (state?.phase) {
       case undefined:
         return [{ delay: Duration.zero, epoch: 0, phase: "inactive" }, undefined]
       case "cooldown": {
         if (now < state.until) return result(state, state.until - now)
-        const expiresAt = now + fallbackMillis + REMEMBERED_MILLIS
+        const expiresAt = now + fallbackWindowMillis + REMEMBERED_MILLIS
         return result({ phase: "learning", epoch: state.epoch + 1, since: now, count: tokens, expiresAt }, 0)
       }
       case "learning":
         return result({ ...state, count: state.count + tokens }, 0)
       case "learned": {
+        // Each token moves `until` on by its share of a window. A request waits for the window that its count falls in.
         const perToken = state.window / state.limit
         const count = (now < state.until ? state.count : 0) + tokens
         const until = Math.max(now, state.until) + perToken * tokens
-        const elapsed = count * perToken - (until - now)
+        const sinceFirstWindow = count * perToken - (until - now)
         const windowsAhead = Math.floor((count - 1) / state.limit)
-        return result({ ...state, count, until }, windowsAhead * state.window - elapsed)
+        return result({ ...state, count, until }, windowsAhead * state.window - sinceFirstWindow)
       }
     }
   }
@@ -70,7 +71,7 @@ export const noteRefusal =
     if (epoch !== (state?.epoch ?? 0)) return [undefined, state]
     if (state?.phase === "learning" && state.count > tokens) {
       const limit = state.count - tokens
-      const window = toWait(now - state.since + waitMillis)
+      const window = clampMillis(now - state.since + waitMillis)
       const [until, expiresAt] = [state.since + window, now + window + REMEMBERED_MILLIS]
       return [undefined, { phase: "learned", epoch: epoch + 1, limit, window, count: limit, until, expiresAt }]
     }

@@ -16,9 +16,10 @@ export const takeFromWindow =
   (window, now) => {
     const count = (window?.count ?? 0) + tokens
     const endsAt = window?.expiresAt ?? now
+    // The caller sees that the count is over the limit, and the refused tokens are not stored.
     if (limit !== undefined && count > limit) return [[count, endsAt - now], window]
-    const opens = window === undefined && tokens > 0
-    const expiresAt = endsAt + refillMillis * (limit === undefined ? tokens : opens ? limit : 0)
+    const keepsItsEnd = limit !== undefined && (window !== undefined || tokens <= 0)
+    const expiresAt = keepsItsEnd ? endsAt : endsAt + refillMillis * (limit ?? tokens)
     return [[count, expiresAt - now], { count, expiresAt }]
   }
 
@@ -31,15 +32,14 @@ export const takeFromBucket =
     mayOverdraw: boolean
   ): Transition<typeof Bucket.Type, readonly [remaining: number, elapsedMillis: number]> =>
   (bucket, now) => {
-    const { refilledAt: since, tokens: had } = bucket ?? { tokens: limit, refilledAt: now }
-    const gained = Math.floor((now - since) / refillMillis)
-    const available = gained > 0 ? Math.min(limit, had + gained) : had
-    const refilledAt = available >= limit ? now : gained > 0 ? since + gained * refillMillis : since
+    const last = bucket ?? { tokens: limit, refilledAt: now }
+    // Another process's clock may be ahead of this one, so `refilledAt` may be in the future.
+    const gained = Math.floor((now - last.refilledAt) / refillMillis)
+    const available = gained > 0 ? Math.min(limit, last.tokens + gained) : last.tokens
+    const refilledAt = available >= limit ? now : last.refilledAt + (gained > 0 ? gained * refillMillis : 0)
     const remaining = available - wanted
     const tokens = remaining >= 0 || mayOverdraw ? remaining : available
-    return [
-      // Another process's clock may be ahead of this one.
-      [remaining, Math.max(0, now - refilledAt)],
-      { tokens, refilledAt, expiresAt: refilledAt + Math.ceil(limit - tokens) * refillMillis }
-    ]
+    const expiresAt = refilledAt + Math.ceil(limit - tokens) * refillMillis
+    const elapsedMillis = Math.max(0, now - refilledAt)
+    return [[remaining, elapsedMillis], { tokens, refilledAt, expiresAt }]
   }

@@ -1,9 +1,7 @@
 import type { DumpedItem } from "./dumpParser.ts"
 
 const CURSOR_KEYS = 2000
-/**
- * A write can move a key within its hash bucket, so keys this near either end are not used. No bucket is this large.
- */
+/** A write can move a key within its hash bucket, so keys this near either end are unused. No bucket is this large. */
 const MARGIN = 100
 
 /**
@@ -27,17 +25,15 @@ export class ScanCursor {
   }
 
   add(item: DumpedItem): void {
-    this.#positions.set(item.key, this.items.push(item))
+    this.items.push(item)
+    this.#positions.set(item.key, this.items.length)
   }
 
   has(key: string): boolean {
     return this.#positions.has(key)
   }
 
-  /**
-   * Whether a new dump can stop skipping at this key: each earlier key has been buffered or is in `items`, and no later
-   * key has been buffered.
-   */
+  /** Whether the key is in the middle of the run, so that a new dump can go on from it with no gap and no repeat. */
   canResumeAt(key: string): boolean {
     const position = this.#positions.get(key)
     return position !== undefined && position > MARGIN && position <= CURSOR_KEYS - MARGIN

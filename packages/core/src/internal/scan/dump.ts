@@ -14,9 +14,9 @@ import { failAfter } from "../support/time.ts"
 import { DUMP_COMMAND, type DumpedItem, DumpParser } from "./dumpParser.ts"
 
 /** In multiples of `timeout`. memcached sends nothing while it crawls an empty part of its hash table. */
-const SILENCE_LIMIT = 10
+const MAX_SILENT_TIMEOUTS = 10
 /** In multiples of `timeout`. memcached runs one crawl at a time, and starts some by itself. */
-const BUSY_LIMIT = 60
+const MAX_BUSY_TIMEOUTS = 60
 const MAX_PAUSE_MILLIS = 500
 
 /** Read from `stats` just before a dump. */
@@ -29,18 +29,18 @@ export interface DumpStatus {
 /** Called with the items of each chunk. Returns false to stop the dump and close the connection. */
 export type ItemHandler = (items: ReadonlyArray<DumpedItem>, status: DumpStatus) => boolean
 
-const hungUp = refusal(
+const hangUpFault = refusal(
   "Unsupported",
   "The server hangs up when it is asked for its keys, as proxies and binary-only servers do. Scan the servers directly, on text."
 )
-const isProxy = refusal("Unsupported", "This is memcached's proxy, which cannot list keys. Scan the servers behind it.")
-const needsText = refusal("Unsupported", "A scan needs the text protocol, which a server with SASL refuses.")
+const proxied = refusal("Unsupported", "This is memcached's proxy, which cannot list keys. Scan the servers behind it.")
+const saslFault = refusal("Unsupported", "A scan needs the text protocol, which a server with SASL refuses.")
 
 const withSilenceTimeout = <A>(
   answer: Effect.Effect<A, Fault>,
   { timeoutMillis }: ConnectOptions
 ): Effect.Effect<A, Fault> => {
-  const millis = timeoutMillis * SILENCE_LIMIT
+  const millis = timeoutMillis * MAX_SILENT_TIMEOUTS
   return failAfter(answer, millis, () =>
     connectionFault(
       "Timeout",
@@ -50,7 +50,7 @@ const withSilenceTimeout = <A>(
 }
 
 const hangUpAsUnsupported = (fault: Fault): Fault =>
-  fault.reason === "ConnectionFailed" && fault.uncertain ? hungUp : fault
+  fault.reason === "ConnectionFailed" && fault.uncertain ? hangUpFault : fault
 
 const statsOf = (connection: SerialConnection, args: string, options: ConnectOptions) =>
   Effect.map(withSilenceTimeout(roundTrip(connection, { _tag: "Stats", args }), options), (answer) =>
@@ -65,7 +65,7 @@ const statusOf = (connection: SerialConnection, options: ConnectOptions): Effect
 
 const open = Effect.fnUntraced(function* (options: ConnectOptions): Effect.fn.Return<SerialConnection, Fault, Scope> {
   const isBinary = options.protocol === "binary"
-  if (isBinary && options.auth !== undefined) return yield* Effect.fail(needsText)
+  if (isBinary && options.auth !== undefined) return yield* Effect.fail(saslFault)
   const connection = yield* withConnectTimeout(connect({ ...options, protocol: "text" }), options)
   // Tests the connection, since a later hang-up means `Unsupported` only if it has worked. The line is longer than a
   // binary header, so a binary-only server hangs up instead of waiting for more bytes.
@@ -81,7 +81,7 @@ const attempt = Effect.fnUntraced(function* (options: ConnectOptions, receive: I
   const connection = yield* open(options)
   const settings = yield* Effect.mapError(statsOf(connection, "settings", options), hangUpAsUnsupported)
   // The built-in proxy would list its own cache, which is empty.
-  if (settings.get("proxy_enabled") === "yes") return yield* Effect.fail(isProxy)
+  if (settings.get("proxy_enabled") === "yes") return yield* Effect.fail(proxied)
   const status = yield* statusOf(connection, options)
   yield* send(connection, DUMP_COMMAND)
 
@@ -103,10 +103,11 @@ export const dump = Effect.fnUntraced(function* (
   options: ConnectOptions,
   receive: ItemHandler
 ): Effect.fn.Return<void, Fault> {
-  const limit = options.timeoutMillis * BUSY_LIMIT
+  const limit = options.timeoutMillis * MAX_BUSY_TIMEOUTS
   // Retried once, because a network fault also looks like a refusal.
-  const once = Effect.retry(attempt(options, receive), { times: 1, while: (fault) => fault === hungUp })
-  for (let waited = 0; (yield* once) === "Busy";) {
+  const tryDump = Effect.retry(attempt(options, receive), { times: 1, while: (fault) => fault === hangUpFault })
+  let waited = 0
+  while ((yield* tryDump) === "Busy") {
     if (waited >= limit) {
       const message = `The server's crawler was busy with other work for ${limit} ms. Try later, or raise \`timeout\`.`
       return yield* Effect.fail(refusal("Timeout", message))

@@ -7,6 +7,8 @@ export const DUMP_COMMAND = "lru_crawler metadump hash\r\n"
 const MAX_LINE_LENGTH = 8192
 const ITEM = /^key=([^ =]+) exp=(-?\d+)/
 
+/** memcached may send this before the outcome of the crawl, as in `OK` and then `ERROR locked`. */
+const ACCEPTED = "OK\r"
 // memcached answers "locked" while its hash table is growing.
 const BUSY = /^(BUSY|ERROR locked)/
 const ERROR = /^((CLIENT_|SERVER_)?ERROR|BADCLASS)/
@@ -48,7 +50,7 @@ export class DumpParser {
       if (item !== null) {
         items.push({ key: item[1]!, expiresAt: item[2] === "-1" ? Infinity : Number(item[2]) })
         this.hasItems = true
-      } else if (line !== "OK\r") {
+      } else if (line !== ACCEPTED) {
         this.end = this.#toEnd(line, index === lines.length - 1 && this.#partialLine === "")
         return items
       }

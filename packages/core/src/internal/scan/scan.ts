@@ -27,10 +27,7 @@ import { scanServer } from "./serverScan.ts"
 
 const CONCURRENT_LOOKUPS = 100
 
-/**
- * A binary client can store a key with spaces or line breaks, which text and meta would parse as more arguments or
- * commands.
- */
+/** A binary client can store a key with spaces or line breaks, which would split a text or meta command. */
 const canBeSent = (key: string): boolean => !/[ \p{Cc}]/u.test(key) && Utf8.byteLength(key) <= MAX_KEY_BYTES
 
 const hasKey = (server: Server, key: string): Effect.Effect<boolean> => {
@@ -45,18 +42,17 @@ const hasKey = (server: Server, key: string): Effect.Effect<boolean> => {
 const withoutCopies =
   (server: Server, route: ServerList["route"], prefix: string) =>
   (suffixes: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<string>> => {
-    const own: Array<string> = []
+    const kept: Array<string> = []
     const misplaced: Array<readonly [suffix: string, owner: Server]> = []
     for (const suffix of suffixes) {
       const owner = route(prefix + suffix)
-      if (owner === server || owner._tag === "MemcachedError" || !canBeSent(prefix + suffix)) own.push(suffix)
+      if (owner === server || owner._tag === "MemcachedError" || !canBeSent(prefix + suffix)) kept.push(suffix)
       else misplaced.push([suffix, owner])
     }
-    return Effect.map(
-      Effect.forEach(misplaced, ([suffix, owner]) => hasKey(owner, prefix + suffix), {
-        concurrency: CONCURRENT_LOOKUPS
-      }),
-      (isCopy) => own.concat(misplaced.filter((_, index) => !isCopy[index]).map(([suffix]) => suffix))
+    const isCopy = ([suffix, owner]: (typeof misplaced)[number]) => hasKey(owner, prefix + suffix)
+    const lookups = Effect.forEach(misplaced, isCopy, { concurrency: CONCURRENT_LOOKUPS })
+    return Effect.map(lookups, (copied) =>
+      kept.concat(misplaced.filter((_, i) => !copied[i]).map(([suffix]) => suffix))
     )
   }
 
@@ -69,9 +65,10 @@ export const makeScan = Effect.fnUntraced(function* (
   const closing = yield* Deferred.make<never, Fault>()
   yield* Effect.addFinalizer(() => Deferred.fail(closing, refusal("Closed", closed().reason.message)))
   // The dump's timeouts use the client's clock, not the consumer's.
-  const supervise = (reading: Effect.Effect<void, Fault>) =>
+  const untilClosed = (reading: Effect.Effect<void, Fault>) =>
     Effect.raceFirst(Deferred.await(closing), Effect.provideService(reading, Clock.Clock, clock))
-  const unlessClosed = Effect.suspend(() => (Deferred.isDoneUnsafe(closing) ? Deferred.await(closing) : Effect.void))
+  // Keys that are already buffered would otherwise still be given out after closing.
+  const failIfClosed = Effect.suspend(() => (Deferred.isDoneUnsafe(closing) ? Deferred.await(closing) : Effect.void))
 
   return (prefix) =>
     Stream.suspend(() => {
@@ -80,8 +77,8 @@ export const makeScan = Effect.fnUntraced(function* (
         noServersError ?? all.find(({ server }) => server.unavailableError !== undefined)?.server.unavailableError
       if (problem !== undefined) return Stream.fail(problem)
       return Stream.flatMap(Stream.fromArray(all), ({ address, server }) =>
-        scanServer(optionsFor(address), prefix, supervise).pipe(
-          Stream.tap(() => unlessClosed),
+        scanServer(optionsFor(address), prefix, untilClosed).pipe(
+          Stream.tap(() => failIfClosed),
           Stream.mapError(({ cause, message, reason }) =>
             MemcachedError.make(reason, message, { server: server.name, cause })
           ),

@@ -17,11 +17,12 @@ import { ScanCursor } from "./cursor.ts"
 import { dump, orderOf, type ItemHandler, type DumpStatus } from "./dump.ts"
 import { decodeKey, type DumpedItem } from "./dumpParser.ts"
 
-const MAX_BUFFERED_LENGTH = 8 * 1024 * 1024
+const MAX_BUFFERED_CHARS = 8 * 1024 * 1024
 const KEYS_PER_GROUP = 1000
 
-/** While a dump is open, the consumer gets at most this many keys at once, and may block for about this long. */
+/** While a dump is open, the consumer gets at most this many keys at once. */
 const MAX_KEYS_DURING_DUMP = 64
+/** While a dump is open, the consumer keeps the event loop for about this long before it has to yield. */
 const MAX_BLOCK_MILLIS = 10
 
 const cursorLost = refusal(
@@ -34,7 +35,7 @@ class KeyBuffer {
   readonly #queue: Queue.Queue<string, Fault | Done>
   readonly #prefix: string
   readonly #isEmpty = Latch.makeUnsafe(true)
-  #length = 0
+  #chars = 0
   unreadableKeys = 0
   isDumpOpen = true
 
@@ -44,7 +45,7 @@ class KeyBuffer {
   }
 
   get isFull(): boolean {
-    return this.#length >= MAX_BUFFERED_LENGTH
+    return this.#chars >= MAX_BUFFERED_CHARS
   }
 
   get untilEmpty(): Effect.Effect<void> {
@@ -62,38 +63,41 @@ class KeyBuffer {
     }
     for (let at = 0; at < suffixes.length; at += KEYS_PER_GROUP) {
       const group = JSON.stringify(suffixes.slice(at, at + KEYS_PER_GROUP))
-      this.#length += group.length
+      this.#chars += group.length
       this.#isEmpty.closeUnsafe()
       Queue.offerUnsafe(this.#queue, group)
     }
   }
 
   /** The consumer's synchronous work keeps the dump from being read, so a slow consumer gets few keys at a time. */
-  get groups(): Stream.Stream<ReadonlyArray<string>, Fault> {
+  toStream(): Stream.Stream<ReadonlyArray<string>, Fault> {
     let keys: ReadonlyArray<string> = []
     let next = 0
-    let size = 1
+    let keysPerPull = 1
     let givenAt = 0
     let yieldedAt = 0
     const refill = Effect.map(Queue.take(this.#queue), (group) => {
-      this.#length -= group.length
+      this.#chars -= group.length
       keys = JSON.parse(group) as ReadonlyArray<string>
       next = 0
     })
     const pull = Effect.gen({ self: this }, function* () {
       const now = performance.now()
-      size = now - givenAt > MAX_BLOCK_MILLIS / 2 ? 1 : Math.min(2 * size, MAX_KEYS_DURING_DUMP)
+      const wasSlow = now - givenAt > MAX_BLOCK_MILLIS / 2
+      keysPerPull = wasSlow ? 1 : Math.min(2 * keysPerPull, MAX_KEYS_DURING_DUMP)
       if (this.isDumpOpen && now - yieldedAt > MAX_BLOCK_MILLIS) {
         yield* Effect.yieldNow
         yieldedAt = performance.now()
       }
       if (next >= keys.length) {
         // Signalled only here, so that the next dump does not start while the consumer is busy with a whole group.
-        if (this.#length === 0) this.#isEmpty.openUnsafe()
+        if (this.#chars === 0) this.#isEmpty.openUnsafe()
         yield* refill
       }
       givenAt = performance.now()
-      return keys.slice(next, (next += this.isDumpOpen ? size : keys.length))
+      const given = keys.slice(next, this.isDumpOpen ? next + keysPerPull : undefined)
+      next += given.length
+      return given
     })
     return Stream.fromEffectRepeat(pull)
   }
@@ -102,40 +106,41 @@ class KeyBuffer {
 /** Handles one dump: skips to the previous pass's cursor, and then buffers keys until the buffer is full. */
 class DumpPass {
   readonly #buffer: KeyBuffer
-  readonly #from: ScanCursor | undefined
+  readonly #cursor: ScanCursor | undefined
   /** The key order of the first pass. A cursor is useless in a dump with another order. */
   order: DumpStatus["order"]
   nowSeconds = 0
-  /** True until the previous pass's cursor has been found. */
+  /** True until the previous pass's cursor has been found. If it is still true when the dump ends, the scan fails. */
   isSkipping: boolean
   /** Where the next pass resumes. Started when the buffer is full. */
-  to: ScanCursor | undefined
+  nextCursor: ScanCursor | undefined
 
   constructor(buffer: KeyBuffer, previous: DumpPass | undefined) {
     this.#buffer = buffer
-    this.#from = previous?.to
+    this.#cursor = previous?.nextCursor
     this.order = previous?.order
     this.isSkipping = previous !== undefined
   }
 
   readonly receive: ItemHandler = (items, status) => {
-    const from = this.#from
+    const cursor = this.#cursor
     this.nowSeconds = status.nowSeconds
-    if (from === undefined) this.order = status.order
+    if (cursor === undefined) this.order = status.order
     else if (status.order === undefined || status.order !== this.order) return false
-    if (this.#buffer.isFull) this.to ??= new ScanCursor(status.nowSeconds)
+    if (this.#buffer.isFull) this.nextCursor ??= new ScanCursor(status.nowSeconds)
     const fresh: Array<DumpedItem> = []
     for (const item of items) {
-      if (this.isSkipping && from!.canResumeAt(item.key)) {
+      if (this.isSkipping && cursor!.canResumeAt(item.key)) {
         this.isSkipping = false
-        this.#buffer.add(from!.items, from!.dumpedAtSeconds)
+        // The last pass held these back.
+        this.#buffer.add(cursor!.items, cursor!.dumpedAtSeconds)
       }
-      if (this.isSkipping || from?.has(item.key)) continue
-      if (this.to === undefined) fresh.push(item)
-      else if (!this.to.isComplete) this.to.add(item)
+      if (this.isSkipping || cursor?.has(item.key)) continue
+      if (this.nextCursor === undefined) fresh.push(item)
+      else if (!this.nextCursor.isComplete) this.nextCursor.add(item)
     }
     this.#buffer.add(fresh, this.nowSeconds)
-    return this.to?.isComplete !== true
+    return this.nextCursor?.isComplete !== true
   }
 }
 
@@ -148,24 +153,22 @@ const fill = Effect.fnUntraced(function* (buffer: KeyBuffer, options: ConnectOpt
     yield* dump(options, pass.receive)
     buffer.isDumpOpen = false
     if (pass.isSkipping) return yield* Effect.fail(cursorLost)
-    if (pass.to?.isComplete !== true) {
+    const reachedEnd = pass.nextCursor?.isComplete !== true
+    if (reachedEnd) {
       // The table may have grown between the last `stats` and the start of the dump.
       if (previous !== undefined && (yield* orderOf(options)) !== pass.order) return yield* Effect.fail(cursorLost)
-      return buffer.add(pass.to?.items ?? [], pass.nowSeconds)
+      return buffer.add(pass.nextCursor?.items ?? [], pass.nowSeconds)
     }
     yield* buffer.untilEmpty
     previous = pass
   }
 })
 
-/**
- * Groups of the keys that start with `prefix`, with the prefix removed. `supervise` wraps the effect that runs the
- * dumps.
- */
+/** The keys that start with `prefix`, with the prefix removed. `untilClosed` ends the dumps when the client closes. */
 export const scanServer = (
   options: ConnectOptions & { readonly name: string },
   prefix: string,
-  supervise: (reading: Effect.Effect<void, Fault>) => Effect.Effect<void, Fault>
+  untilClosed: (reading: Effect.Effect<void, Fault>) => Effect.Effect<void, Fault>
 ): Stream.Stream<ReadonlyArray<string>, Fault> =>
   Stream.unwrap(
     Effect.gen(function* () {
@@ -176,7 +179,7 @@ export const scanServer = (
           ? Effect.void
           : Effect.logWarning(`A scan of ${options.name} left out keys that are not UTF-8: ${buffer.unreadableKeys}.`)
       )
-      yield* supervise(fill(buffer, options)).pipe(Effect.andThen(warn), Queue.into(queue), Effect.forkScoped)
-      return buffer.groups
+      yield* untilClosed(fill(buffer, options)).pipe(Effect.andThen(warn), Queue.into(queue), Effect.forkScoped)
+      return buffer.toStream()
     })
   )

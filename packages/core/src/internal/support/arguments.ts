@@ -1,7 +1,7 @@
 /**
  * `support/` has the small helpers that any folder may use. None of them knows about paths or connections.
  *
- * - `arguments.ts`, `callArguments.ts`: checks of a layer's options, and of a call's arguments.
+ * - `arguments.ts`, `callArguments.ts`: checks of single values, and of a call's expiry, keys and functions.
  * - `time.ts`, `background.ts`, `pendingWork.ts`: timers, background fibers, and waiting for work on close.
  * - `shapes.ts`, `views.ts`: the types and the codec views that public modules share.
  * - The others hold byte helpers, limits, maps, and the counting and logging of errors.
@@ -18,18 +18,15 @@ import { DEFAULT_ITEM_SIZE, MAX_ITEM_SIZE, MAX_U64, MIN_ITEM_SIZE } from "./limi
 
 /** Describes a bad value for a message. Strings and objects are shown only by type, as they may hold secrets. */
 export const describe = (value: unknown): string => {
-  if (value === null || value === undefined || ["number", "bigint", "boolean"].includes(typeof value)) {
-    return String(value)
-  }
+  if (value === null || ["undefined", "number", "bigint", "boolean"].includes(typeof value)) return String(value)
   if (Array.isArray(value)) return "an array"
   return typeof value === "object" ? "an object" : `a ${typeof value}`
 }
 
-export const invalid = (name: string, expected: string, actual: unknown): MemcachedError.MemcachedError =>
-  MemcachedError.make(
-    "InvalidArgument",
-    `\`${name}\` must be ${expected}, ${typeof actual === "string" ? "which the text given is not" : `but is ${describe(actual)}`}.`
-  )
+export const invalid = (name: string, expected: string, actual: unknown): MemcachedError.MemcachedError => {
+  const instead = typeof actual === "string" ? "which the text given is not" : `but is ${describe(actual)}`
+  return MemcachedError.make("InvalidArgument", `\`${name}\` must be ${expected}, ${instead}.`)
+}
 
 export const noSuchOption = (name: string, known: ReadonlyArray<string>): MemcachedError.MemcachedError =>
   MemcachedError.make("InvalidArgument", `There is no option \`${name}\` here. The options are: ${known.join(", ")}.`)
@@ -39,9 +36,8 @@ const UNITS = new Set(["weeks", "days", "hours", "minutes", "seconds", "millisec
 // Effect reads NaN, a Date or `{ second: 5 }` as zero, and a TTL of zero removes the item.
 const isDurationObject = (input: object): boolean => {
   const parts = Object.entries(input).filter(([, amount]) => amount !== undefined)
-  return (
-    parts.length > 0 && parts.every(([unit, amount]) => (Array.isArray(input) || UNITS.has(unit)) && isAmount(amount))
-  )
+  const isSecondsAndNanos = Array.isArray(input)
+  return parts.length > 0 && parts.every(([unit, amount]) => (isSecondsAndNanos || UNITS.has(unit)) && isAmount(amount))
 }
 
 const isAmount = (u: unknown): boolean => Predicate.isNumber(u) && !Number.isNaN(u)

@@ -34,6 +34,7 @@ export const makeBackground: Effect.Effect<RunInBackground, never, Scope> = Effe
     let isStopped = false
     tasks.push(() => {
       if (!isStopped) fiber = runFork(Effect.provideService(effect, Scheduler, backgroundScheduler))
+      // The effect may have been stopped while `runFork` ran its first steps, before `fiber` was set.
       if (isStopped) fiber?.interruptUnsafe()
     })
     wake()

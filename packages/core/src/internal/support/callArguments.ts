@@ -13,6 +13,7 @@ export const forever: Lifetime = { _tag: "Forever" }
 
 // A cache. Parsing "5 minutes" costs more than the rest of a write, and a program uses few distinct TTL strings.
 const parsedTtls = new Map<unknown, Lifetime>()
+const MAX_PARSED_TTLS = 256
 
 const fromTtl = (ttl: unknown): OrError<Lifetime> => {
   const known = typeof ttl === "string" ? parsedTtls.get(ttl) : undefined
@@ -20,7 +21,7 @@ const fromTtl = (ttl: unknown): OrError<Lifetime> => {
   const millis = typeof ttl === "number" || typeof ttl === "bigint" ? NaN : toMillis(ttl)
   if (Number.isNaN(millis)) return invalid("ttl", 'a duration with its unit spelt out, such as "60 seconds"', ttl)
   const lifetime: Lifetime = millis === Infinity ? forever : { _tag: "For", millis }
-  if (typeof ttl === "string" && parsedTtls.size < 256) parsedTtls.set(ttl, lifetime)
+  if (typeof ttl === "string" && parsedTtls.size < MAX_PARSED_TTLS) parsedTtls.set(ttl, lifetime)
   return lifetime
 }
 
@@ -48,25 +49,25 @@ const FOREIGN_NAMES = new Map([
   ...advising(CONDITION_ADVICE, "nx xx NX XX onlyIf ifAbsent ifPresent ifExists ifNotExists ifMatch")
 ])
 
-const noSuchOption = (name: string, advice: string): MemcachedError.MemcachedError =>
+const wrongOption = (name: string, advice: string): MemcachedError.MemcachedError =>
   MemcachedError.make("InvalidArgument", `There is no option \`${name}\`. ${advice}`)
 
 /** Refuses the `FOREIGN_NAMES`. If they were ignored, the write would never expire or would be unconditional. */
 export const checkForeignNames = (options: Record<string, unknown>): MemcachedError.MemcachedError | undefined => {
-  // Every write with options comes through here, and `for in` allocates nothing.
+  // Every write with options comes through here: `for in` allocates nothing, and the usual `ttl` skips the lookup.
   for (const name in options) {
     const advice = name === "ttl" ? undefined : FOREIGN_NAMES.get(name)
-    if (advice !== undefined && options[name] !== undefined) return noSuchOption(name, advice)
+    if (advice !== undefined && options[name] !== undefined) return wrongOption(name, advice)
   }
   return undefined
 }
 
 const MISTAKEN_FOR_TTL = /^(exp|lifetime|ttl.|TTL|(milli)?seconds|minutes|hours|days|weeks)/
 
-/** For options without an expiry: refuses any name that looks like an attempt to give one. */
+/** When neither `ttl` nor `expiresAt` is given, refuses any name that looks like an attempt to give an expiry. */
 const checkSpelling = (options: object): MemcachedError.MemcachedError | undefined => {
   const name = Object.keys(options).find((each) => each !== "expiresAt" && MISTAKEN_FOR_TTL.test(each))
-  return name === undefined ? undefined : noSuchOption(name, TTL_ADVICE)
+  return name === undefined ? undefined : wrongOption(name, TTL_ADVICE)
 }
 
 /** Detects a duration or date passed instead of the options, which would otherwise mean "never expires". */

@@ -13,6 +13,7 @@ export const MAX_ITEM_SIZE = 1024 * 1024 * 1024
 /** What memcached's item header, token, flags and terminators take from the item size. */
 export const ITEM_OVERHEAD = 63
 
+/** The default of `maxPendingBytes`, and the bound on the values that wait to be compressed. */
 export const DEFAULT_PENDING_BYTES = 128 * 1024 * 1024
 
 export const maxValueBytes = (itemSize: number, key: string): number => itemSize - ITEM_OVERHEAD - Utf8.byteLength(key)

@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
 import { keepingProcessAlive, isLive, sleepOnRealTimer } from "./time.ts"
 
-/** How long closing waits: twice a contended update's default retries. A user's function may never finish. */
+/** How long closing waits: twice as long as a contended update retries. A user's function may never finish. */
 const CLOSING_MILLIS = 10_000
 
 /** Shorter under a `TestClock`, where work that sleeps would otherwise delay closing for the whole limit. */

@@ -62,6 +62,7 @@ export const backgroundScheduler: MixedScheduler = new MixedScheduler("async", (
 export const keepingProcessAlive = <A, E>(effect: Effect.Effect<A, E>, millis: number): Effect.Effect<A, E> =>
   Effect.acquireUseRelease(
     Effect.sync(() => ({
+      // A test may swap the global timers before the effect ends.
       clear: clearTimeout,
       timer: setTimeout(constVoid, Math.min(millis + 1000, MAX_TIMER_MILLIS))
     })),

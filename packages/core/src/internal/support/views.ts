@@ -37,9 +37,7 @@ export const adapterOf = (make: Adapt): Adapt => {
   return adapt
 }
 
-/**
- * Returns the view of bytes. TypeScript cannot express "this interface at another type", so the caller names `View`.
- */
+/** Returns the view of bytes. TypeScript cannot say "this interface at another type", so the caller names `View`. */
 export const withViews = <View>(make: Adapt): View => adapterOf(make)(Codec.bytes) as View
 
 /** A client interface without the members that return other views. */
