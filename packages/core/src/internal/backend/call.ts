@@ -85,7 +85,7 @@ export class ChildCall extends Call {
   }
 }
 
-/** What filters may know of a caller. */
+/** What filters may know of a caller's fiber. `cache` is where Effect keeps its tracing state. */
 export interface Caller {
   readonly context: Context<never>
   readonly cache: Pick<Fiber.Cache, "span" | "tracer" | "tracerEnabled">
@@ -102,6 +102,7 @@ type Result = Effect.Effect<unknown, unknown, unknown>
 export class RootCall extends Call implements Caller {
   declare readonly context: Caller["context"]
   declare readonly cache: Caller["cache"]
+  /** Whether a hit's value may be given as a string instead of bytes. */
   declare readonly acceptsText: boolean
   /** Once true, nothing more is sent. Commands already sent stay queued, so that later replies match their calls. */
   declare isAbandoned: boolean
@@ -140,7 +141,7 @@ export class RootCall extends Call implements Caller {
     return cleanups === undefined ? Effect.void : Effect.all(cleanups, { discard: true })
   }
 
-  /** Ends the caller with a defect or an interruption, which no answer can carry. */
+  /** Ends the caller with a defect or an interruption, which no answer can carry. Running `this` abandons the call. */
   crash(cause: Cause<unknown>): void {
     if (!this.isAbandoned) this.resume(Effect.andThen(Effect.uninterruptible(this), Effect.failCause(cause)))
   }

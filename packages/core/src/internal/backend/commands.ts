@@ -16,9 +16,8 @@ export const hasExpired = (lifetime: Command.Lifetime, now: number): boolean =>
 /**
  * The lifetime for rewriting an item without changing when it expires. Undefined if the hit has no TTL.
  *
- * It is exact if the hit has the server's time, and otherwise an estimate. The server reports whole seconds, so a write
- * after its clock's next second would extend the item by one, and a busy key would never expire. Counting from the
- * start of the second in which the read was sent shortens it by one equally often.
+ * Without the server's time it is an estimate from whole seconds. Counting from the write would sometimes add a second,
+ * so a busy key would never expire. Counting from the start of the read's second loses one as often as it adds one.
  */
 export const remainingLifetime = (
   { serverTime, ttl }: Pick<Reply.Hit, "ttl" | "serverTime">,

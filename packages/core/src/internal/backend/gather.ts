@@ -8,7 +8,7 @@ class Gatherer implements Abandonable {
   #answers: Array<Answer>
   #remaining: number
   #longestMillis = 0
-  /** The server that sent all answers so far. Null once they came from several servers, or from an unknown one. */
+  /** The server of all answers so far. Undefined before the first, and null once one is from another or unknown. */
   #server: string | null | undefined
 
   constructor(count: number, onGathered: OnGathered) {

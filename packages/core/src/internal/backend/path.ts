@@ -52,7 +52,7 @@ const replyOrFail = orFail(toReply)
 export const send = <C extends Command>(path: Path, command: C): Effect.Effect<Reply.To<C>, MemcachedError> =>
   ask(path, command, replyOrFail) as Effect.Effect<Reply.To<C>, MemcachedError>
 
-/** Like `send`, but returns an error as a value. */
+/** Like `send`, but returns an error as a value, as does every function named `attempt...`. */
 export const attempt = <C extends Keyed>(path: Path, command: C): Effect.Effect<Reply.To<C> | MemcachedError> =>
   ask(path, command, Effect.succeed) as Effect.Effect<Reply.To<C> | MemcachedError>
 

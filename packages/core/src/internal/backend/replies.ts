@@ -26,5 +26,5 @@ export const asUnsent = (error: MemcachedError): MemcachedError =>
     ? makeError(error.reason._tag, error.reason.message, { server: error.server, cause: error.reason.cause })
     : error
 
-export const toOutcome = <A>(call: Effect.Effect<A, MemcachedError>): Effect.Effect<A | MemcachedError> =>
+export const errorAsValue = <A>(call: Effect.Effect<A, MemcachedError>): Effect.Effect<A | MemcachedError> =>
   Effect.catch(call, Effect.succeed)

@@ -37,7 +37,7 @@ export const inSlices = Effect.fnUntraced(function* <T, C extends Command.Keyed>
   collect: (element: T, outcome: AnswerTo<C> | MemcachedError) => void,
   acceptsText = false
 ) {
-  // The servers that have timed out. Without this, an unresponsive server would cost one timeout for every slice.
+  // By server, the error for commands that are not sent. Otherwise a stalled server would cost one timeout per slice.
   const timedOut = new Map<string, MemcachedError>()
   for (let next = 0; next < elements.length;) {
     const sliceElements: Array<T> = []

@@ -2,12 +2,12 @@
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type { CasToken } from "../../CasToken.ts"
-import type { Lifetime } from "../../Command.ts"
+import type { Command, Lifetime } from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { BoundedMap } from "../support/boundedMap.ts"
 import { MAX_U64 } from "../support/limits.ts"
 import { failCounted } from "../support/metrics.ts"
-import { type Answer, commandsOf, type Outcome } from "./answers.ts"
+import { commandsOf, type Outcome } from "./answers.ts"
 import { ChildCall } from "./call.ts"
 import { deleteOf } from "./commands.ts"
 import { type Path, send, outcomePerCommand } from "./path.ts"
@@ -53,38 +53,37 @@ export const markStale = Effect.fnUntraced(function* (path: Path, key: string, w
   return yield* failCounted(MemcachedError.make("Contended", "Other writers kept changing the item."))
 })
 
+const NOT_MARKED = "The value replaced a stale one, and could not be marked stale."
+
 /** Marks a value that was just stored. Returns `stored`, or an error that says that the value may have been written. */
 const markAgain = (path: Path, key: string, stored: Outcome): Effect.Effect<Outcome> =>
   Effect.match(markStale(path, key, undefined), {
     onSuccess: () => stored,
     onFailure: ({ reason, server }) =>
-      MemcachedError.make(
-        reason._tag,
-        `The value replaced a stale one, and could not be marked stale. ${reason.message}`,
-        {
-          server,
-          cause: reason.cause,
-          mayHaveApplied: true
-        }
-      )
+      MemcachedError.make(reason._tag, `${NOT_MARKED} ${reason.message}`, {
+        server,
+        cause: reason.cause,
+        mayHaveApplied: true
+      })
   })
 
 /** The stale items read recently, by token and key. An entry is needed only from a read until its write. */
 export const makeStaleItems = (): BoundedMap<string, true> => new BoundedMap(20_000)
 
+/** A batch is judged by its first command. In a batch of stores any may have a token, so all such batches count. */
+const mayUseTokens = (command: Command): boolean => {
+  if (command._tag === "Batch") return command.commands[0]?._tag === "Gets" || command.commands[0]?._tag === "Store"
+  return command._tag === "Gets" || (command._tag === "Store" && command.token !== undefined)
+}
+
 /**
  * memcached clears the stale mark on a compare-and-set, although the new value is probably derived from the stale one.
- * This path records each stale item that it reads in `staleItems`, and marks the item again after a write with that
- * token.
+ * This path records the stale items that it reads, and marks one again after a write with its token.
  */
 export const keepingStaleMarks = (next: Path, staleItems: BoundedMap<string, true>): Path => ({
   isOpaque: next.isOpaque,
   submit: (command, call) => {
-    const first = command._tag === "Batch" ? command.commands[0] : command
-    const usesTokens =
-      first?._tag === "Gets" || (first?._tag === "Store" && (first !== command || first.token !== undefined))
-    if (!usesTokens) return next.submit(command, call)
-
+    if (!mayUseTokens(command)) return next.submit(command, call)
     const commands = commandsOf(command)
     const childCall = new ChildCall(call.rootCall, (answer, timing) => {
       const outcomes = outcomePerCommand(answer, commands.length)
@@ -92,8 +91,8 @@ export const keepingStaleMarks = (next: Path, staleItems: BoundedMap<string, tru
       commands.forEach((each, index) => {
         const outcome = outcomes[index]!
         if (outcome._tag === "Hit" && outcome.isStale === true) staleItems.set(`${outcome.token} ${each.key}`, true)
-        else if (outcome._tag === "Stored" && each._tag === "Store" && each.token !== undefined)
-          if (staleItems.get(`${each.token} ${each.key}`)) unmarked.add(index)
+        if (outcome._tag !== "Stored" || each._tag !== "Store" || each.token === undefined) return
+        if (staleItems.get(`${each.token} ${each.key}`)) unmarked.add(index)
       })
       if (unmarked.size === 0) return call.settle(answer, timing)
       const marked = Effect.forEach(
@@ -105,8 +104,7 @@ export const keepingStaleMarks = (next: Path, staleItems: BoundedMap<string, tru
       // Not interrupted with the caller, because the value is already stored and must still be marked.
       Effect.runForkWith(call.rootCall.context)(marked).addObserver((exit) => {
         if (exit._tag === "Failure") return call.rootCall.crash(exit.cause)
-        const all: Answer = command._tag === "Batch" ? { _tag: "Batch", outcomes: exit.value } : exit.value[0]!
-        call.settle(all, timing)
+        call.settle(command._tag === "Batch" ? { _tag: "Batch", outcomes: exit.value } : exit.value[0]!, timing)
       })
     })
     next.submit(command, childCall)

@@ -1,6 +1,4 @@
-/**
- * Attaches an item's CAS token to the error when a filter cannot decode it, so that exactly that item can be replaced.
- */
+/** Attaches an item's CAS token to the error when a filter cannot decode it, so that the item can be replaced. */
 import type { CasToken } from "../../CasToken.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 

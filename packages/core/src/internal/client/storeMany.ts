@@ -89,7 +89,7 @@ const storeAll = <A>(
       }
     )
     const finish = ([add, reply]: (typeof refused)[number]) =>
-      Effect.map(Replies.toOutcome(overPlaceholder(path, add, reply)), (outcome) => record(add.key, outcome))
+      Effect.map(Replies.errorAsValue(overPlaceholder(path, add, reply)), (outcome) => record(add.key, outcome))
     yield* Effect.forEach(refused, finish, { concurrency: SLICE_COMMANDS, discard: true })
     return { results, failures }
   })

@@ -1,6 +1,6 @@
 /** The methods of `Conditional` that read and edit an array inside a record. */
 import * as Effect from "effect/Effect"
-import { constTrue } from "effect/Function"
+import { constTrue, identity } from "effect/Function"
 import type { Client } from "../../BaseClient.ts"
 import * as Change from "../../Change.ts"
 import type { ArrayField, ArrayOptions, Outcome, Selector } from "../../Conditional.ts"
@@ -12,10 +12,9 @@ import { checkOptions, WRITE_OPTIONS } from "./options.ts"
 import { matched, notMatched, type Op, toEffect, ifValid } from "./outcomes.ts"
 import { changeIf, getIf } from "./records.ts"
 import { checkIndex, checkSelector, hasPredicate, selectIndices } from "./selectors.ts"
-import type { ArrayEdit } from "./spliceJson.ts"
+import { noEdit } from "./spliceJson.ts"
 import { recordCodec, type Sharing, type StoredRecord } from "./storedRecord.ts"
 
-/** An edit of one array. */
 interface Edit<T> {
   /** Applies the edit, with `added` as the new element. Generic, so it can also track where the old indices move. */
   readonly apply: <X>(array: ReadonlyArray<X>, added: X) => ReadonlyArray<X>
@@ -55,30 +54,27 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined):
       return toEffect("_tag" in array ? array : f(array))
     })
 
-  const edit = (key: string, options: ArrayOptions<A> | undefined, sharing: Sharing, toEdit: ToEdit<T>) => {
+  const editArray = (key: string, options: ArrayOptions<A> | undefined, sharing: Sharing, toEdit: ToEdit<T>) => {
     const when = options?.when ?? constTrue
-    const step = <B>(record: A, toValue: (next: A, planned: Edit<T>, oldLength: number) => B) => {
+    // `toWritten` makes the value to write from the edited record: that record itself, or a `StoredRecord`.
+    const step = <B>(record: A, toWritten: (edited: A, edit: Edit<T>, oldLength: number) => B) => {
       const array = arrayOf(record)
       if ("_tag" in array) return array
-      const planned = toEdit(array)
-      if (planned === undefined || "_tag" in planned) return planned
-      const next = planned.apply(array, planned.added)
-      return [planned.result ?? next, Change.write(toValue(withArray(record, next), planned, array.length))] as const
+      const edit = toEdit(array)
+      if (edit === undefined || "_tag" in edit) return edit
+      const next = edit.apply(array, edit.added)
+      return [edit.result ?? next, Change.write(toWritten(withArray(record, next), edit, array.length))] as const
     }
     const codec = codecOf<A>(client)
     // A user's own client has no known codec, so its stored bytes cannot be preserved.
-    if (codec === undefined) return changeIf(client, key, when, (record) => step(record, (next) => next), options)
+    if (codec === undefined) return changeIf(client, key, when, (record) => step(record, identity), options)
 
     const stepStored = (stored: StoredRecord<A>) =>
       step(stored.record, (record, { apply }, oldLength): StoredRecord<A> => {
-        const before: ArrayEdit = stored.edit ?? {
-          field,
-          oldLength,
-          oldIndices: Array.from({ length: oldLength }, (_, at) => at)
-        }
-        return { ...stored, record, edit: { ...before, oldIndices: apply(before.oldIndices, undefined) } }
+        const earlier = stored.edit ?? noEdit(field, oldLength)
+        return { ...stored, record, edit: { ...earlier, oldIndices: apply(earlier.oldIndices, undefined) } }
       })
-    // A user's predicate could mutate the record, so it gets one of its own.
+    // A user's predicate could mutate the record, so that record is not shared with other edits.
     const view = client.adapt(recordCodec(codec, field, when === constTrue ? sharing : "nothing"))
     return ifValid(checkFunction("when", when), () =>
       changeIf(view, key, ({ record }) => when(record), stepStored, options)
@@ -93,7 +89,7 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined):
     toEdit: (array: ReadonlyArray<T>, selected: ReadonlySet<number>) => Edit<T>
   ) =>
     ifValid(checkSelector(selector) ?? checkOptions(options, EDIT_OPTIONS), () =>
-      edit(key, options, hasPredicate(selector) ? "nothing" : sharing, (array) => {
+      editArray(key, options, hasPredicate(selector) ? "nothing" : sharing, (array) => {
         const selected = selectIndices(array, selector)
         if ("_tag" in selected) return selected
         return selected.size === 0 ? undefined : toEdit(array, selected)
@@ -104,7 +100,7 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined):
     push: (key, element, options) => {
       const { index = -1 } = options ?? {}
       return ifValid(checkIndex("index", index) ?? checkOptions(options, PUSH_OPTIONS), () =>
-        edit(key, options, "pushes", ({ length }) => {
+        editArray(key, options, "pushes", ({ length }) => {
           const position = index < 0 ? length + 1 + index : index
           if (position < 0 || position > length) return undefined
           return { added: element, apply: (array, added) => array.toSpliced(position, 0, added) }

@@ -1,4 +1,4 @@
-/** A row as a map of undecoded fields: reading it, and changing it atomically. */
+/** Reads and atomically changes a row: one item that holds named fields, each with its own flags and expiry. */
 import * as Clock from "effect/Clock"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
@@ -55,8 +55,9 @@ class DecodedRow {
   }
 
   apply({ name, value }: Mutation, now: number): void {
-    const expiresAt = value === undefined ? now : endOf(value.lifetime, now)
-    if (value === undefined || expiresAt <= now) return this.#remove(name)
+    if (value === undefined) return this.#remove(name)
+    const expiresAt = endOf(value.lifetime, now)
+    if (expiresAt <= now) return this.#remove(name)
     this.#uncount(name)
     this.fields.set(name, { value: Utf8.toBytes(value.value), flags: value.flags, expiresAt })
     if (this.#latestCount > 0) this.#count(expiresAt)
@@ -98,7 +99,7 @@ const liveRow = (stored: Option.Option<DecodedRow | MemcachedError>, now: number
 
 /** The item lives as long as its longest-lived field, so its TTL never has to be read from the server. */
 const toChange = (row: DecodedRow, now: number): Change.Change<DecodedRow> =>
-  // memcached's clock ticks in seconds, and may drop an item up to one early.
+  // One second is added, because memcached's clock ticks in seconds and may drop an item that much early.
   row.fields.size === 0 ? Change.remove : Change.write(row, { ttl: Duration.millis(row.latestExpiry - now + 1000) })
 
 /** Sets a field. Its flags and expiry are those of the options, or else of the field that is being `replaced`. */
@@ -145,5 +146,5 @@ export const editFields = <B>(
       return [result, mutations.length > 0 ? toChange(row, now) : Change.keep]
     },
     { retry: options?.retry },
-    true
+    /* setsExpiry */ true
   )

@@ -4,7 +4,6 @@ import type { MemcachedError } from "../../MemcachedError.ts"
 import { invalid, noSuchOption } from "../support/arguments.ts"
 import { checkForeignNames } from "../support/callArguments.ts"
 
-/** The option names that every write takes. */
 export const WRITE_OPTIONS = ["ttl", "expiresAt", "flags", "retry"]
 
 /** Names are compared without case or underscores, which differ from one client's language to the next. */

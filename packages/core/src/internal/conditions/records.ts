@@ -43,9 +43,9 @@ export const changeIf = <A, B>(
   const step = (current: Option.Option<A>): Modification<A, Outcome<B>> => {
     const outcome = matchRecord(current, when)
     if (outcome._tag === "MemcachedError") return outcome
-    const modification =
-      outcome._tag === "Matched" ? f(outcome.value) : outcome._tag === "NotFound" ? ifMissing : undefined
-    if (modification === undefined) return [outcome._tag === "NotFound" ? outcome : notMatched, Change.keep]
+    if (outcome._tag === "NotMatched") return [outcome, Change.keep]
+    const modification = outcome._tag === "Matched" ? f(outcome.value) : ifMissing
+    if (modification === undefined) return [outcome._tag === "Matched" ? notMatched : outcome, Change.keep]
     return "_tag" in modification ? modification : [matched(modification[0]), modification[1]]
   }
   return ifValid(checkFunction("when", when), () => changeAtomically(client, key, step, options))
@@ -71,12 +71,12 @@ const forEachKey = Effect.fnUntraced(function* <A>(
   if ("_tag" in list) return yield* list
   const results = new Map<string, A>()
   const failures = new Map<string, MemcachedError>()
-  const record = (key: string) =>
+  const collect = (key: string) =>
     Effect.match(call(key), {
       onSuccess: (result) => results.set(key, result),
       onFailure: (error) => failures.set(key, error)
     })
-  yield* Effect.forEach(new Set(list), record, { concurrency: BATCH_CONCURRENCY, discard: true })
+  yield* Effect.forEach(new Set(list), collect, { concurrency: BATCH_CONCURRENCY, discard: true })
   return { results, failures }
 })
 

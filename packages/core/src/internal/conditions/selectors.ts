@@ -1,4 +1,5 @@
 /** A selector picks elements of an array: by index, by range or by predicate. */
+import { constTrue } from "effect/Function"
 import * as Predicate from "effect/Predicate"
 import type { IndexRange, Selector } from "../../Conditional.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
@@ -19,10 +20,8 @@ export const checkSelector = (selector: unknown): MemcachedError | undefined => 
   const unknown = Object.keys(selector).find((name) => !RANGE_OPTIONS.includes(name))
   if (unknown !== undefined) return noSuchOption(unknown, RANGE_OPTIONS)
   if (RANGE_OPTIONS.every((name) => selector[name] === undefined)) return refuse()
-  const { from = 0, to = -1, where } = selector
-  return (
-    checkIndex("from", from) ?? checkIndex("to", to) ?? (where === undefined ? where : checkFunction("where", where))
-  )
+  const { from = 0, to = -1, where = constTrue } = selector
+  return checkIndex("from", from) ?? checkIndex("to", to) ?? checkFunction("where", where)
 }
 
 const toRange = <T>(selector: Selector<T>): IndexRange<T> => {

@@ -1,7 +1,7 @@
 /**
  * Applies an array edit to stored JSON that differs from what the schema would write, as when it has a newer version's
  * fields. It works on the text, since parsing would round another language's 64-bit numbers, and it changes no byte
- * outside the edit. All inputs must be valid JSON.
+ * outside the edit. It takes three valid JSON texts: `stored`, and what the schema writes `before` and `after` it.
  */
 
 export interface ArrayEdit {
@@ -10,6 +10,11 @@ export interface ArrayEdit {
   readonly oldLength: number
   /** For each element after the edit, its index before. Undefined for a new element. */
   readonly oldIndices: ReadonlyArray<number | undefined>
+}
+
+export const noEdit = (field: ArrayEdit["field"], oldLength: number): ArrayEdit => {
+  const oldIndices = Array.from({ length: oldLength }, (_, at) => at)
+  return { field, oldLength, oldIndices }
 }
 
 /** The index of the quote that closes the string which opens at `start`. */
@@ -61,69 +66,69 @@ const toMembers = (parts: ReadonlyArray<string>): ReadonlyMap<string, Member> =>
     })
   )
 
-const allStartWith = (bracket: string, ...texts: ReadonlyArray<string>): boolean =>
-  texts.every((text) => text[0] === bracket)
+type Texts = Readonly<Record<"stored" | "before" | "after", string>>
+
+const allStartWith = (bracket: string, texts: Texts) => Object.values(texts).every((text) => text[0] === bracket)
+
+const NON_EMPTY_CONTAINER = /^[[{]\s*[^\s\]}]/
 
 export const cannotSplice = (): Error =>
   new Error("the schema reorders, drops or merges stored elements, so the edit would change others too. Use `update`")
 
-const spliceArray = (stored: string, before: string, after: string, edit: ArrayEdit): string | undefined => {
-  const [kept, old, next] = [partsOf(stored), partsOf(before), partsOf(after)]
+const spliceArray = (texts: Texts, edit: ArrayEdit): string | undefined => {
+  const [stored, before, after] = [partsOf(texts.stored), partsOf(texts.before), partsOf(texts.after)]
   const isOneToOne =
-    kept.length === edit.oldLength &&
-    old.length === edit.oldLength &&
-    next.length === edit.oldIndices.length &&
-    edit.oldIndices.every((from, to) => from === undefined || old[from]!.trim() === next[to]!.trim())
+    stored.length === edit.oldLength &&
+    before.length === edit.oldLength &&
+    after.length === edit.oldIndices.length &&
+    edit.oldIndices.every((from, to) => from === undefined || before[from]!.trim() === after[to]!.trim())
   if (!isOneToOne) return undefined
-  return withParts(
-    stored,
-    edit.oldIndices.map((from, to) => (from === undefined ? next[to]! : kept[from]!))
-  )
+  const elements = edit.oldIndices.map((from, to) => (from === undefined ? after[to]! : stored[from]!))
+  return withParts(texts.stored, elements)
 }
 
-const spliceObject = (stored: string, before: string, after: string, edit: ArrayEdit): string => {
-  const parts: Array<string | undefined> = partsOf(stored)
-  const [kept, old, next] = [toMembers(parts as Array<string>), toMembers(partsOf(before)), toMembers(partsOf(after))]
-  for (const [name, { index }] of kept) if (old.has(name) && !next.has(name)) parts[index] = undefined
-  for (const [name, { label, value }] of next) {
-    const [member, was] = [kept.get(name), old.get(name)?.value.trim()]
-    // The schema may store the array under another name, so every member that has changed is spliced.
-    if (was === value.trim() && (name !== edit.field || member === undefined)) continue
+/** Splices every member that has changed, because the schema may store the array under another name. */
+const spliceObject = (texts: Texts, edit: ArrayEdit): string => {
+  const parts = partsOf(texts.stored)
+  const [stored, before, after] = [toMembers(parts), toMembers(partsOf(texts.before)), toMembers(partsOf(texts.after))]
+  for (const [name, { index }] of stored) if (before.has(name) && !after.has(name)) parts[index] = ""
+  for (const [name, { label, value }] of after) {
+    const [member, was] = [stored.get(name), before.get(name)?.value.trim()]
+    // The edited array may encode as before, and still have to lose a replaced element's unknown fields.
+    const isEditedArray = name === edit.field && member !== undefined
+    if (was === value.trim() && !isEditedArray) continue
     if (member === undefined) parts.push(label + value)
     else parts[member.index] = member.label + splice(member.value, was ?? "", value, edit)
   }
-  return withParts(
-    stored,
-    parts.filter((part) => part !== undefined)
-  )
+  return withParts(texts.stored, parts.filter(Boolean))
 }
 
-/** `before` and `after` are the record as the schema writes it. Throws if something else in `stored` would be lost. */
+/** Throws if something outside the edit would be lost. */
 export const splice = (stored: string, before: string, after: string, edit: ArrayEdit): string =>
-  keepingWhitespace(stored, (text) => {
-    const [old, next] = [before.trim(), after.trim()]
-    if (text === old) return next
-    if (allStartWith("{", text, old, next)) return spliceObject(text, old, next, edit)
-    const spliced = allStartWith("[", text, old, next) ? spliceArray(text, old, next, edit) : undefined
-    if (spliced !== undefined || old === next) return spliced ?? text
-    // Replacing a non-empty array or object could lose data that the schema does not know.
-    if (/^[[{]\s*[^\s\]}]/.test(text)) throw cannotSplice()
-    return next
+  keepingWhitespace(stored, (trimmed) => {
+    const texts = { stored: trimmed, before: before.trim(), after: after.trim() }
+    if (texts.stored === texts.before) return texts.after
+    if (allStartWith("{", texts)) return spliceObject(texts, edit)
+    const spliced = allStartWith("[", texts) ? spliceArray(texts, edit) : undefined
+    if (spliced !== undefined) return spliced
+    if (texts.before === texts.after) return texts.stored
+    // Replacing it could lose data that the schema does not know.
+    if (NON_EMPTY_CONTAINER.test(texts.stored)) throw cannotSplice()
+    return texts.after
   })
 
-type Container = Record<string, unknown>
+const isContainer = (value: unknown): value is Record<string, unknown> => typeof value === "object" && value !== null
 
 /**
  * Whether the arrays in `actual`, the result of decoding and re-encoding `stored`, match those in `expected`. They may
  * differ where `stored` has no value, since a default such as the current time changes on each decode.
  */
-export const readsAs = (stored: unknown, expected: unknown, actual: unknown, isInArray = false): boolean => {
+export const arraysMatch = (stored: unknown, expected: unknown, actual: unknown, isInArray = false): boolean => {
   if (stored === undefined || stored === null || expected === actual) return true
-  if (![stored, expected, actual].every((each) => typeof each === "object" && each !== null)) return !isInArray
-  const [kept, wanted, read] = [stored, expected, actual] as [Container, Container, Container]
-  if (Array.isArray(wanted) && wanted.length !== read.length) return false
-  return Object.keys(wanted).every(
-    (name) =>
-      !Object.hasOwn(kept, name) || readsAs(kept[name], wanted[name], read[name], isInArray || Array.isArray(wanted))
+  if (!isContainer(stored) || !isContainer(expected) || !isContainer(actual)) return !isInArray
+  if (Array.isArray(expected) && expected.length !== actual.length) return false
+  const isChildInArray = isInArray || Array.isArray(expected)
+  return Object.keys(expected).every(
+    (name) => !Object.hasOwn(stored, name) || arraysMatch(stored[name], expected[name], actual[name], isChildInArray)
   )
 }

@@ -2,7 +2,7 @@
 import type { Codec } from "../../Codec.ts"
 import * as Utf8 from "../support/utf8.ts"
 import { deferEncoding } from "../updates/values.ts"
-import { type ArrayEdit, cannotSplice, readsAs, splice } from "./spliceJson.ts"
+import { type ArrayEdit, arraysMatch, cannotSplice, splice } from "./spliceJson.ts"
 
 export interface StoredRecord<A> {
   readonly bytes: Uint8Array
@@ -41,7 +41,7 @@ const encode = <A>(codec: Codec<A>, { bytes, edit, flags, original, record }: St
   const spliced = splice(stored, before, after, edit)
   // Decode the spliced text again, to check that it yields the edited record.
   const readBack = jsonIn(codec.encode(codec.decode(Utf8.toBytes(spliced), isPayload(encoded) ? flags : encoded.flags)))
-  if (readBack !== after && !readsAs(JSON.parse(spliced), JSON.parse(after), JSON.parse(readBack ?? "null")))
+  if (readBack !== after && !arraysMatch(JSON.parse(spliced), JSON.parse(after), JSON.parse(readBack ?? "null")))
     throw cannotSplice()
   return isPayload(encoded) ? spliced : { value: spliced, flags: encoded.flags }
 }
@@ -56,20 +56,20 @@ const storedRecords = <A>(codec: Codec<A>): Codec<StoredRecord<A>> => ({
 })
 
 /**
- * Which edits of one write share a decoded record. The schema checks only the last record of such a run, so a run never
- * holds an edit that could undo an invalid one: it is all pushes or all pops. With "nothing" each edit has its own.
+ * Consecutive pushes in one write can share a decoded record, and so can pops. The schema checks only the last record,
+ * so the two are never mixed: a pop could hide an invalid push. With "nothing", each edit is decoded and checked.
  */
 export type Sharing = "pushes" | "pops" | "nothing"
 
-const known = new WeakMap<object, Map<unknown, unknown>>()
+const recordCodecs = new WeakMap<object, Map<unknown, unknown>>()
 
-/** The codec for editing one array field. */
+/** Edits share a decoded record only if they use the same codec object, so there is one per field and `Sharing`. */
 export const recordCodec = <A>(
   codec: Codec<A>,
   field: ArrayEdit["field"],
   sharing: Sharing
 ): Codec<StoredRecord<A>> => {
-  const byField = known.get(codec) ?? known.set(codec, new Map()).get(codec)!
+  const byField = recordCodecs.get(codec) ?? recordCodecs.set(codec, new Map()).get(codec)!
   if (!byField.has(field)) {
     const shared = () => deferEncoding(storedRecords(codec))
     byField.set(field, { pushes: shared(), pops: shared(), nothing: storedRecords(codec) })

@@ -16,10 +16,10 @@ const LATE_MILLIS = 25
 export const watchDeadlines = Effect.fnUntraced(function* (
   pipeline: Pipeline,
   timeoutMillis: number,
-  onCheck: () => void
+  onWake: () => void
 ) {
   const clock = yield* Clock.Clock
-  // Blocked time is measured only from when a sleep should have ended, so each sleep is a small part of the timeout.
+  // A blocked event loop goes unnoticed until a sleep is due to end, so each sleep is a small part of the timeout.
   const checkMillis = Math.min(MAX_CHECK_MILLIS, timeoutMillis / 4)
   while (pipeline.size > 0) {
     const sleptAt = monotonicMillis(clock)
@@ -27,8 +27,8 @@ export const watchDeadlines = Effect.fnUntraced(function* (
     yield* keepingProcessAlive(Effect.sleep(pause), pause)
     const wokeAt = monotonicMillis(clock)
     if (wokeAt - sleptAt - pause > LATE_MILLIS) pipeline.extendDeadline(wokeAt - sleptAt - pause)
-    onCheck()
-    // Timers run before I/O, so let the socket deliver any replies that have already arrived.
+    onWake()
+    // Timers run before I/O. Replies that have already arrived may move the deadline, so yield and check again.
     if (pipeline.deadline <= wokeAt) yield* Effect.yieldNow
     if (pipeline.deadline <= wokeAt) return true
   }

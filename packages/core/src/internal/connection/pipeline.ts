@@ -25,7 +25,7 @@ import { adaptRequest, type Session } from "./session.ts"
 /** Keeps a burst from blocking the event loop. On a stalled socket, later calls stay unsent and can be cancelled. */
 const MAX_WRITE_BYTES = 256 * 1024
 
-/** memcached always reads all of a write up to this size, which fits well within its buffer and one TLS record. */
+/** memcached with TLS may leave the end of a larger write unread until more bytes arrive. A `version` flushes it. */
 const MAX_BYTES_WITHOUT_TLS_FLUSH = 12 * 1024
 
 /** The approximate size of an encoded command without its value. */
@@ -50,8 +50,8 @@ export class Pipeline {
   readonly #calls = new CallQueue()
   readonly #output: Output
   #tick: Tick | undefined
-  /** The size of the write in progress, if its completion will count as progress. Otherwise 0. */
-  #bytesBeingWritten = 0
+  /** The bytes that count as progress when the current write completes. */
+  #progressOnceWritten = 0
   #isTlsFlushDue = false
   readonly queueLimits: QueueLimits
   readonly progress = new Progress()
@@ -78,8 +78,8 @@ export class Pipeline {
 
   /** Compensates for time that the process itself has lost, as to a blocked event loop. */
   extendDeadline(millis: number): void {
-    const { monotonicMillis, timeoutMillis } = this.#options
-    this.progress.at = Math.min(this.deadline - timeoutMillis + millis, monotonicMillis())
+    const timeoutStart = this.deadline - this.#options.timeoutMillis
+    this.progress.at = Math.min(timeoutStart + millis, this.#options.monotonicMillis())
   }
 
   get hasSent(): boolean {
@@ -107,20 +107,19 @@ export class Pipeline {
   takeOutput(session: Session): ReadonlyArray<Uint8Array> {
     const output = this.#output
     if (this.session !== session) return []
-    if (this.#bytesBeingWritten > 0) this.progress.record(this.#bytesBeingWritten, this.#options.monotonicMillis())
+    if (this.#progressOnceWritten > 0) this.progress.record(this.#progressOnceWritten, this.#options.monotonicMillis())
     if (output.size === 0) this.#encodeReady(session)
-    // memcached with TLS may leave the end of a large write unread until more bytes arrive, so a `version` follows.
     if (output.size === 0 && this.#isTlsFlushDue) {
       this.#isTlsFlushDue = false
       if (this.hasSent) this.#sendInternal(session, { _tag: "Version" }, this.#calls.sentAt(0)!.tick)
-      this.#bytesBeingWritten = 0
+      this.#progressOnceWritten = 0
       return output.take()
     }
     const size = Math.min(output.size, MAX_WRITE_BYTES)
     const chunks = output.take(size)
     // Socket buffers accept writes even if the server is frozen. So a write counts as progress only if it is a
     // full-size part of the only call that has been sent.
-    this.#bytesBeingWritten = size === MAX_WRITE_BYTES && this.#calls.sentCount === 1 ? size : 0
+    this.#progressOnceWritten = size === MAX_WRITE_BYTES && this.#calls.sentCount === 1 ? size : 0
     if (session.capabilities.needsTlsFlush && (size > MAX_BYTES_WITHOUT_TLS_FLUSH || chunks.length > 1))
       this.#isTlsFlushDue = true
     return chunks
@@ -182,16 +181,17 @@ export class Pipeline {
   reset(fault: Fault, unsentToo: boolean): void {
     this.session = undefined
     this.isRetiring = this.#isTlsFlushDue = false
-    this.#bytesBeingWritten = 0
+    this.#progressOnceWritten = 0
     this.#output.take()
     const calls = this.#calls
     const sent = Array.from({ length: calls.sentCount }, () => calls.shiftSent())
     const unsent = Array.from({ length: unsentToo ? calls.size : 0 }, () => calls.shiftUnsent())
-    // Errors are shared: building one takes microseconds, which is too slow for each call of a full queue.
+    // Building an error for each call of a full queue is too slow, so calls of one kind share one.
     const errors = new Map<string, MemcachedError.MemcachedError>()
     const now = this.#options.monotonicMillis()
     const fail = (call: QueuedCall, uncertain: boolean): void => {
-      const kind = uncertain && isWrite(call.request) ? `write ${isIdempotent(call.request)}` : "other"
+      const mayHaveApplied = uncertain && isWrite(call.request)
+      const kind = !mayHaveApplied ? "not applied" : isIdempotent(call.request) ? "idempotent" : "not idempotent"
       const error = errors.get(kind) ?? this.#toError(fault, call, uncertain)
       errors.set(kind, error)
       call.settle(error, this.#timingSince(call.tick, now))
@@ -231,7 +231,7 @@ export class Pipeline {
     this.#sendInternal(session, { _tag: "Getv", key }, tick, (outcome) => {
       if (outcome._tag !== "MemcachedError") session.twemcacheSupport = "supported"
       else session.twemcacheSupport = outcome.reason._tag === "Unsupported" ? "unsupported" : "unknown"
-      this.#tick ??= this.#beginTick()
+      if (this.#tick === undefined) this.#beginTick() // Schedules the write of the calls that waited.
     })
   }
 

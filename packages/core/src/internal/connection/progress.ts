@@ -1,6 +1,4 @@
-/**
- * A connection that transfers this much within each `timeout` does not time out, however long its calls have waited.
- */
+/** A connection that transfers this much within each `timeout` never times out, however long its calls wait. */
 const MIN_PROGRESS_BYTES = 16 * 1024
 
 /** Tells a slow connection from a stalled one by counting the bytes that it transfers. */

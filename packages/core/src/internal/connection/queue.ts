@@ -10,7 +10,7 @@ export interface QueuedCall extends Call {
 const SLACK = 256
 
 /**
- * One server's calls, oldest first: the sent ones, then the unsent ones. They are kept in an array that is replaced
+ * One server's calls, oldest first. The slots are laid out as `[empty | sent | empty | unsent]`. The array is replaced
  * often, because V8 stores new objects more cheaply in a young array than in a long-lived ring buffer or list.
  */
 export class CallQueue {
@@ -42,7 +42,7 @@ export class CallQueue {
     this.valueBytes += call.valueBytes
   }
 
-  /** Counts the first unsent call as sent. */
+  /** Moves the first unsent call to the end of the sent ones. */
   markSent(): void {
     const slots = this.#slots
     const call = slots[this.#unsentStart]

@@ -25,12 +25,12 @@ export class QueueLimits {
     this.#queue = queue
   }
 
-  /** Returns an `Overloaded` error if there is no room for the request. */
+  /** Returns an `Overloaded` error if there is no room. One value may exceed the byte limit if no other is waiting. */
   check(request: Request): MemcachedError.MemcachedError | undefined {
     const { maxPendingBytes, maxPendingCalls, server } = this.#limits
     const valueBytes = valueBytesOf(request)
-    const waiting = this.#queue.valueBytes + this.#heldBytes
-    const fits = valueBytes === 0 || waiting === 0 || waiting + valueBytes <= maxPendingBytes
+    const waitingBytes = this.#queue.valueBytes + this.#heldBytes
+    const fits = valueBytes === 0 || waitingBytes === 0 || waitingBytes + valueBytes <= maxPendingBytes
     if (fits && this.#queue.size + this.#heldCalls < maxPendingCalls) return undefined
     return (this.#overloaded ??= MemcachedError.make(
       "Overloaded",

@@ -54,6 +54,7 @@ const featureOf = (request: Request): Feature | undefined => {
   }
 }
 
+/** Checked before sending, because memcached deletes the old item when it refuses a write for its size. */
 const checkSize = (itemSize: number, key: string, value: Uint8Array | string): Fault | undefined => {
   const limit = maxValueBytes(itemSize, key)
   const size = Utf8.byteLength(value)
@@ -81,16 +82,16 @@ export const adaptRequest = (session: Session, request: Request): Request | Faul
       // On text, a concat with a token would be sent as `cas` and replace the whole item.
       if (request.token !== undefined && isConcat(request) && !canGuardConcats(capabilities))
         return adaptRequest(session, { ...request, token: undefined })
-      // memcached deletes the old item when it refuses a write for its size.
       if (capabilities.itemSize === undefined || surelyFits(capabilities.itemSize, request.value)) return request
       return checkSize(capabilities.itemSize, request.key, request.value) ?? request
     case "Lease":
     case "Gets":
+      // Falls back from `Lease` to `Gets` to `Get`. Only on text is `gets` a separate command that a server may lack.
       if (capabilities.protocol === "text" && capabilities.lacks.includes("cas"))
         return { _tag: "Get", key: request.key }
       return request._tag === "Gets" || capabilities.hasLeases ? request : { _tag: "Gets", key: request.key }
     case "Peek":
-      // Only the peek that reads the server's clock sets `createsUntil`.
+      // A peek with `createsUntil` reads the server's clock, from the TTL of an item with a known expiry.
       if (request.createsUntil !== undefined) return canReadClock(capabilities) ? request : noPeek
       return capabilities.hasLeases ? request : noPeek
     case "MarkStale":

@@ -9,22 +9,20 @@ import type { Session } from "./session.ts"
 
 type Write = Effect.Effect<void, SocketError>
 
-/**
- * The read and write loops between a pipeline and one socket. They run effects per write and per chunk, not per call.
- */
+/** The read and write loops between a pipeline and one socket. They run effects per write and chunk, not per call. */
 export class SocketLoops {
   readonly #pipeline: Pipeline
   readonly #session: Session
   readonly #afterRead: () => void
-  readonly #afterWrite: () => void
+  readonly #onAllWritten: () => void
   /** Resumes the write loop. Set only while that loop is idle. */
   #idleWriter: ((write: Write) => void) | undefined
 
-  constructor(pipeline: Pipeline, session: Session, afterRead: () => void, afterWrite: () => void) {
+  constructor(pipeline: Pipeline, session: Session, afterRead: () => void, onAllWritten: () => void) {
     this.#pipeline = pipeline
     this.#session = session
     this.#afterRead = afterRead
-    this.#afterWrite = afterWrite
+    this.#onAllWritten = onAllWritten
   }
 
   /** Runs until the connection fails. */
@@ -60,6 +58,6 @@ export class SocketLoops {
     }
     if (Arr.isReadonlyArrayNonEmpty(chunks)) return resume(this.#session.channel.raw.writer.writeAll(chunks))
     this.#idleWriter = resume
-    this.#afterWrite()
+    this.#onAllWritten()
   }
 }

@@ -8,7 +8,7 @@ import { commandsOf } from "../backend/answers.ts"
 import { type Call, noTiming } from "../backend/call.ts"
 import { carriesValue } from "../backend/commands.ts"
 import { type CommandOrError, mapCommands, type Path, type Rewrite, submitBatch } from "../backend/path.ts"
-import { toOutcome } from "../backend/replies.ts"
+import { errorAsValue } from "../backend/replies.ts"
 import { DEFAULT_PENDING_BYTES } from "../support/limits.ts"
 import type { PendingWork } from "../support/pendingWork.ts"
 import * as Utf8 from "../support/utf8.ts"
@@ -48,7 +48,7 @@ export const withCompression = (
     const bytes = Utf8.toBytes(command.value)
     const smaller = (value: Uint8Array): Command.Keyed =>
       value.length < bytes.length ? { ...command, value, flags: (command.flags | flag) >>> 0 } : command
-    return toOutcome(Effect.map(compress(bytes), smaller))
+    return errorAsValue(Effect.map(compress(bytes), smaller))
   }
 
   const send = (command: Command.Command, call: Call): void => {

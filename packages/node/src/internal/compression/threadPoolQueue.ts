@@ -27,7 +27,7 @@ export class ThreadPoolQueue<A, E> {
   readonly #unstarted = new Set<Job<A, E>>()
   /** A job counts as running until the thread pool finishes it, even if its caller was interrupted or timed out. */
   #running = 0
-  #interval = 0
+  #intervalsPassed = 0
   #progressAtInterval = 0
   #isTimerSet = false
 
@@ -38,7 +38,7 @@ export class ThreadPoolQueue<A, E> {
 
   run(start: Start<A, E>): Effect.Effect<A, E> {
     return Effect.callback((resume) => {
-      const job = { start, resume, queuedAtInterval: this.#interval }
+      const job = { start, resume, queuedAtInterval: this.#intervalsPassed }
       this.#awaited.add(job)
       this.#unstarted.add(job)
       this.#startNext()
@@ -53,7 +53,7 @@ export class ThreadPoolQueue<A, E> {
   }
 
   readonly #progress = (): void => {
-    this.#progressAtInterval = this.#interval
+    this.#progressAtInterval = this.#intervalsPassed
   }
 
   #startNext(): void {
@@ -75,10 +75,11 @@ export class ThreadPoolQueue<A, E> {
     this.#isTimerSet = true
     signalAfter(this.#intervalMillis).addEventListener("abort", () => {
       this.#isTimerSet = false
-      this.#interval++
+      this.#intervalsPassed++
       let failure: Effect.Effect<A, E> | undefined
       for (const job of this.#awaited) {
-        if (this.#interval - Math.max(job.queuedAtInterval, this.#progressAtInterval) <= INTERVALS_PER_TIMEOUT) break
+        const stalledSince = Math.max(job.queuedAtInterval, this.#progressAtInterval)
+        if (this.#intervalsPassed - stalledSince <= INTERVALS_PER_TIMEOUT) break
         this.#forget(job)
         job.resume((failure ??= Effect.fail(this.#timeoutError())))
       }

@@ -1,7 +1,4 @@
-/**
- * The `compression` option: plain zlib streams with no header of our own. zlib runs on Node's thread pool, and
- * `threadPoolQueue.ts` limits the number of jobs and times them out.
- */
+/** The `compression` option: plain zlib streams with no header of our own, run on Node's thread pool. */
 import type { Compression } from "@effect-memcached/core/Backend"
 import * as MemcachedError from "@effect-memcached/core/MemcachedError"
 import * as Bytes from "effect/Bytes"
@@ -29,11 +26,11 @@ export const makeCompression = (
   if (options !== true && !Predicate.isObject(options as unknown))
     return Effect.fail(invalid("`compression` must be true, false or an object."))
   const { flag = 8, level = 6, maxInflatedSize = 32 * 1024 * 1024, threshold = 1024 } = options === true ? {} : options
+  const isOneBit = isWithin(flag, 1, 2 ** 31) && Number.isInteger(Math.log2(flag))
   const problem = [
     !isWithin(threshold, 0, Infinity) && "`compression.threshold` must be a whole number of bytes.",
     !isWithin(level, 1, 9) && "`compression.level` must be a whole number from 1 to 9.",
-    !(isWithin(flag, 1, 2 ** 31) && Number.isInteger(Math.log2(flag))) &&
-      "`compression.flag` must be one bit, such as 8.",
+    !isOneBit && "`compression.flag` must be one bit, such as 8.",
     !isWithin(maxInflatedSize, 1, 2 ** 31) &&
       "`compression.maxInflatedSize` must be a whole number of bytes, up to 2 GiB."
   ].find(Predicate.isString)

@@ -87,6 +87,6 @@ export const expand = (
         yield* Effect.logWarning(`memcached keeps its last server list. The source failed: ${problem}`)
       }
     }),
-    // Only the newest list matters, so older ones are dropped if the source is faster than the cluster.
+    // Each list replaces the last, so the oldest can be dropped if the cluster falls behind.
     { bufferSize: 64, strategy: "sliding" }
   )

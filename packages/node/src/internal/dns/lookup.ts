@@ -58,6 +58,7 @@ export const makeLookup =
       const id = `${family} ${hints} ${name}`
       const now = clock.currentTimeMillisUnsafe()
       const earlier = inFlight.get(id)
+      // `abs`, because the clock may have been set back.
       if (earlier !== undefined && Math.abs(now - earlier.startedAt) < MAX_LOOKUP_MILLIS)
         return Deferred.await(earlier.answer)
 

@@ -11,9 +11,7 @@ const INTERVAL = "10 seconds"
 /** Used until the first answer, because no call can succeed without servers. */
 const STARTUP_INTERVAL = "1 second"
 
-/**
- * Queries one entry until interrupted, and reports each change. A failure keeps the last servers, and is logged once.
- */
+/** Queries one entry until interrupted, and reports each change. A failure is logged once and changes nothing. */
 export const poll = Effect.fnUntraced(function* (
   entry: Entry,
   lookup: Lookup,

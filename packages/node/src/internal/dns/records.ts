@@ -22,12 +22,12 @@ const ANSWERS_TO_LEAVE_IPV4 = 3
 
 /** Uses one IP family, IPv4 if there is any. Otherwise a server with an address in each would count as two. */
 const queryAddresses = ({ host: name, port }: Entry, lookup: Lookup): Found => {
-  let answersLeft = 0
+  let answersUntilIpv6 = 0
   return Effect.flatMap(lookup(name), (ips) => {
     const ipv4 = ips.filter((ip) => isIPv4(ip))
-    if (ipv4.length > 0) answersLeft = ANSWERS_TO_LEAVE_IPV4
+    if (ipv4.length > 0) answersUntilIpv6 = ANSWERS_TO_LEAVE_IPV4
     // A failed IPv4 query looks like an IPv6-only answer, and switching family would move every key.
-    else if (--answersLeft > 0) return Effect.fail(new Error("its IPv4 addresses are missing"))
+    else if (--answersUntilIpv6 > 0) return Effect.fail(new Error("its IPv4 addresses are missing"))
     return Effect.succeed((ipv4.length > 0 ? ipv4 : ips).map((host) => ({ host, port })))
   })
 }
@@ -50,14 +50,15 @@ const querySrv = (name: string): Found =>
   )
 
 /** Numbers are padded, so that `cache-10` comes after `cache-9` and a cluster that grows keeps its order. */
-const byAddress = Order.mapInput(
-  Order.String,
-  ({ host, port }: Address) => `${`${host} ${port}`.replace(/\d+/g, (digits) => digits.padStart(5, "0"))} ${host}`
-)
+const padNumbers = (text: string): string => text.replace(/\d+/g, (digits) => digits.padStart(5, "0"))
+
+// The unpadded host breaks a tie between `cache-1` and `cache-01`.
+const byAddress = Order.mapInput(Order.String, ({ host, port }: Address) => `${padNumbers(`${host} ${port}`)} ${host}`)
 
 /** Each run queries the servers of a `dns+` or `dnssrv+` entry. The result is sorted and never empty. */
 export const query = (entry: Entry, lookup: Lookup): Effect.Effect<ReadonlyArray<Discovered>, Error> => {
   const isSrv = entry.records === "dnssrv"
+  // For SRV, `_memcache._tcp.example.com` is certified as `example.com`.
   const certifiedName = (isSrv ? entry.host.replace(/^(_[^.]*\.)+/, "") : entry.host).replace(/\.$/, "")
   return Effect.map(isSrv ? querySrv(entry.host) : queryAddresses(entry, lookup), (found) =>
     Arr.sort(

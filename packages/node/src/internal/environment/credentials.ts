@@ -23,7 +23,7 @@ export const fromVariables = (prefix: string): Config.Config<Auth> =>
     }
   )
 
-// The username and password may not contain a list separator, or the first servers could be taken for credentials.
+// `[scheme://]user:password@`. Neither part may contain a list separator, or servers could be taken for credentials.
 const USER_INFO = /^([a-z][a-z\d+]*:\/\/)?([^\s,;:/"'[]+):(?!\/\/)([^\s,;]+)@/i
 
 /** Decodes percent escapes. Text with an invalid escape is returned unchanged. */
@@ -46,6 +46,6 @@ export const takeFromList = (list: string): { readonly servers: string; readonly
   const servers = list.replaceAll(`${username}:${password}@`, "")
   if (hasCredentials(servers)) return undefined
   // Only a URL has escapes.
-  const read = scheme === undefined ? String : decode
+  const read = (part: string) => (scheme === undefined ? part : decode(part))
   return { servers, auth: { username: read(username), password: Redacted.make(read(password)) } }
 }

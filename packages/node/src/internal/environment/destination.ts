@@ -33,12 +33,13 @@ const FALLBACKS: ReadonlyArray<ServersVariable> = [
 
 const nameOf = ({ prefix, suffix }: ServersVariable): string => `${prefix}_${suffix}`
 
-/** Adds the port to each host that has none. */
-const withPort = (hosts: string, number: string | undefined): string => {
-  if (number === undefined || hosts.includes("/")) return hosts
+const HOST_WITHOUT_PORT = /^([^:"'[\]]+|\[[^\]"']+\])$/
+
+const withPort = (hosts: string, defaultPort: string | undefined): string => {
+  if (defaultPort === undefined || hosts.includes("/")) return hosts
   return hosts.replace(/[^\s,;]+/g, (host) => {
-    if (isIPv6(host)) return `[${host}]:${number}`
-    return /^([^:"'[\]]+|\[[^\]"']+\])$/.test(host) ? `${host}:${number}` : host
+    if (isIPv6(host)) return `[${host}]:${defaultPort}`
+    return HOST_WITHOUT_PORT.test(host) ? `${host}:${defaultPort}` : host
   })
 }
 
@@ -53,13 +54,9 @@ const read = (variable: ServersVariable, value: string): Config.Config<Destinati
   return Config.map(
     Config.all({
       auth: list.auth === undefined ? fromVariables(prefix) : Config.succeed(list.auth),
-      number: takesPort ? port(`${prefix}_PORT`) : Config.succeed(undefined)
+      defaultPort: takesPort ? port(`${prefix}_PORT`) : Config.succeed(undefined)
     }),
-    ({ auth, number }) => ({
-      servers: withPort(list.servers, number),
-      auth,
-      needsSasl: needsSasl && auth !== undefined
-    })
+    ({ auth, defaultPort }) => ({ servers: withPort(list.servers, defaultPort), auth, needsSasl: needsSasl && !!auth })
   )
 }
 
@@ -69,6 +66,7 @@ const firstOf = ([variable, ...rest]: ReadonlyArray<ServersVariable>): Config.Co
     ? Config.map(fromVariables(STANDARD.prefix), (auth) => ({ servers: undefined, auth, needsSasl: false }))
     : Config.flatMap(text(nameOf(variable)), (value) => (value === undefined ? firstOf(rest) : read(variable, value)))
 
+/** `MEMCACHED_SERVERS` is read even with a discovery endpoint, so that setting both is reported as a conflict. */
 export const destination: Config.Config<Destination> = Config.flatMap(
   text("MEMCACHED_DISCOVERY_ENDPOINT"),
   (endpoint) =>

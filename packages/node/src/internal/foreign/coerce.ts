@@ -37,15 +37,13 @@ const KINDS: Partial<Record<AST["_tag"], Kind>> = {
   Objects: "record"
 }
 
-/**
- * Of the declared types that an item can match, `Schema.Json` and similar ones accept text, and `Uint8Array` does not.
- */
+/** A declared type that accepts text is taken to be like `Schema.Json`, and any other to be `Uint8Array`. */
 const allowsText = memoize((type: Declaration): boolean => Schema.is(Schema.make(type))(""))
 
 const allows = (expected: Expected, kind: Kind): boolean =>
   expected.some((type) => {
     if (type._tag === "Literal") return typeof type.literal === kind
-    if (type._tag === "Declaration") return allowsText(type) !== (kind === "bytes")
+    if (type._tag === "Declaration") return allowsText(type) ? kind !== "bytes" : kind === "bytes"
     if (type._tag === "Enum") return type.enums.some(([, value]) => typeof value === kind)
     return type._tag === "Unknown" || type._tag === "Any" || KINDS[type._tag] === kind
   })

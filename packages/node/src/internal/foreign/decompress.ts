@@ -45,8 +45,10 @@ export const decompressFastLz = (block: Uint8Array, size: number): Uint8Array =>
     let length = (control >> 5) + 2
     if (control >> 5 === 7) {
       let more: number
-      do length += more = next()
-      while (level === 2 && more === 255)
+      do {
+        more = next()
+        length += more
+      } while (level === 2 && more === 255)
     }
     let distance = ((control & 31) << 8) + next()
     if (level === 2 && distance === MAX_NEAR_DISTANCE) distance += (next() << 8) + next()

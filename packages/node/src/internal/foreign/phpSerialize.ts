@@ -71,7 +71,7 @@ class Parser {
   }
 
   #value(): unknown {
-    const start = this.#offset + this.#repeatedSize
+    const sizeBefore = this.#offset + this.#repeatedSize
     const type = this.#text[this.#offset++]
     // PHP gives no position to `R`, which is a `&` reference, but does to `r`, which is a repeated object or enum.
     if (type === "R") return this.#reference()
@@ -79,7 +79,7 @@ class Parser {
     this.#sizes.push(0)
     const value = type === "a" || type === "O" ? this.#container(type) : this.#leaf(type)
     this.#values[index] = value
-    this.#sizes[index] = this.#offset + this.#repeatedSize - start
+    this.#sizes[index] = this.#offset + this.#repeatedSize - sizeBefore
     return value
   }
 
@@ -88,8 +88,8 @@ class Parser {
     const entries: Array<Entry> = []
     while (entries.length < count) entries.push([this.#key(), this.#value()])
     this.#expect("}")
+    // An object is a list too if it has the keys 0, 1, 2, as an SplFixedArray does. An empty one is a record.
     if (type === "O" && count === 0) return {}
-    // An object can be a list too: SplFixedArray stores its elements under the keys 0, 1, 2.
     return isList(entries) ? entries.map(([, value]) => value) : toRecord(entries)
   }
 

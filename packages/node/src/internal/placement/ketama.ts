@@ -17,7 +17,7 @@ export interface Ketama {
  * It starts from a table indexed by the position's top bits, which is faster than a binary search.
  */
 const searchIn = (points: Uint32Array): ((position: number) => number) => {
-  // Two to four slots for each point.
+  // The table has 2^(32 - shift) slots: two to four for each point, and at most 2^24.
   const shift = Math.max(8, Math.clz32(points.length) - 1)
   let next = 0
   const starts = Uint32Array.from({ length: 2 ** (32 - shift) }, (_, slot) => {

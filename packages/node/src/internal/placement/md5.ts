@@ -9,8 +9,8 @@ const MAX_TEXT_BYTES = BLOCK_BYTES - 9
 const SINES = Int32Array.from({ length: 64 }, (_, step) => Math.abs(Math.sin(step + 1)) * 2 ** 32)
 const block = new Int32Array(BLOCK_BYTES / 4)
 
-/** The steps are unrolled, because V8 does not inline sixteen calls of a helper. */
-const firstWordOfBlock = (): number => {
+/** Hashes `block`. The steps are unrolled, because V8 does not inline sixteen calls of a helper. */
+const firstDigestWord = (): number => {
   let a = 0x67452301
   let b = 0xefcdab89 | 0
   let c = 0x98badcfe | 0
@@ -88,5 +88,4 @@ export const md5Words = (text: string): ReadonlyArray<number> => {
 }
 
 /** The first little-endian word of a key's MD5. */
-export const md5 = (key: string): number =>
-  fillBlock(key) ? firstWordOfBlock() : wordAt(hash("md5", key, "binary"), 0)
+export const md5 = (key: string): number => (fillBlock(key) ? firstDigestWord() : wordAt(hash("md5", key, "binary"), 0))

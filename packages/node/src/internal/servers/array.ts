@@ -18,12 +18,13 @@ const fromTuple = (element: unknown): unknown =>
  */
 export const parseArray = (list: string): ReadonlyArray<unknown> | "malformed" | undefined => {
   const text = list.trim().replace(/^(["'])(\[.*\])\1$/s, "$2")
-  const [, first] = /^\[([^\]]*)/.exec(text) ?? []
-  if (first === undefined || isIPv6(first) || HOST_NAME.test(first)) return undefined
+  const [, inside] = /^\[([^\]]*)/.exec(text) ?? []
+  if (inside === undefined || isIPv6(inside) || HOST_NAME.test(inside)) return undefined
   try {
     return (JSON.parse(text, toNumber) as ReadonlyArray<unknown>).map(fromTuple)
   } catch {
+    // Without objects or escapes, the text between the brackets is an ordinary list, which the caller splits.
     if (text.endsWith("]") && !/[{\\]/.test(text)) return [text.slice(1, -1)]
-    return /^\s*["'{[\\]/.test(first) ? "malformed" : undefined
+    return /^\s*["'{[\\]/.test(inside) ? "malformed" : undefined
   }
 }

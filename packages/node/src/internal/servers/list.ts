@@ -12,6 +12,7 @@ import { unquote } from "../support/unquote.ts"
 import { parseArray } from "./array.ts"
 import { type Entry, fromParts, fromText, label, type Parsed, refuse, withWeight } from "./entry.ts"
 
+/** An entry such as `/run/a@b.sock`, or a whole list that is one path. */
 const SOCKET_PATHS = /(^|,)\s*(unix:)?\/[^,]*\.sock(et)?(:0(:\d+)?)?\s*(?=,|$)|^\s*\/[^,]*$/g
 
 /** An `@` belongs to credentials, unless it is in a socket's path. */
@@ -34,9 +35,8 @@ const fromList = (list: string): ReadonlyArray<Parsed<Entry>> => {
   if (elements !== undefined) return elements.flatMap(fromElement)
   // Checked before splitting, because a password may contain any separator.
   if (hasCredentials(list)) {
-    return [
-      refuse(`...${list.slice(list.lastIndexOf("@")).trim()}`, "has credentials in it. Give them in the `auth` option")
-    ]
+    const shown = `...${list.slice(list.lastIndexOf("@")).trim()}`
+    return [refuse(shown, "has credentials in it. Give them in the `auth` option")]
   }
   return unquote(list)
     .split(/[,;\r\n]/)
@@ -71,7 +71,6 @@ const fromObject = (server: Server): Parsed<Entry> => {
 const fromElement = (element: unknown): ReadonlyArray<Parsed<Entry>> =>
   typeof element === "string" || element instanceof URL ? fromList(String(element)) : [fromObject(element as Server)]
 
-/** Reads the address of exactly one server. */
 export const parseOne = (text: string): Parsed<Address> =>
   Result.flatMap(onlyEntry(text), (entry) =>
     entry.records === undefined

@@ -15,7 +15,7 @@ import * as Net from "node:net"
 import * as Tls from "node:tls"
 import { isDiscovered } from "../dns/records.ts"
 import { invalid } from "../support/invalid.ts"
-import type { Resolve } from "./resolve.ts"
+import type { Resolve, Target } from "./resolve.ts"
 import * as ReusingSocket from "./socket.ts"
 
 const KEEP_ALIVE_MILLIS = 30_000
@@ -45,20 +45,18 @@ const explain = (error: NodeJS.ErrnoException & { readonly reason?: string }): E
 const dialWith =
   (resolve: Resolve, tls: Tls.ConnectionOptions | undefined): Dial =>
   (address) => {
-    const attempts = Effect.map(
-      resolve(address),
-      Arr.map(
-        (target) => (onread: Net.OnReadOpts | undefined) =>
-          // Half open, because a socket that has begun to close by itself can no longer be reset.
-          Net.connect({ ...tls, path: undefined, ...target, onread, allowHalfOpen: true } as Net.NetConnectOpts)
-            .setNoDelay(true)
-            .setKeepAlive(true, KEEP_ALIVE_MILLIS)
-      )
-    )
+    // `tls` may also hold TCP options, such as `localAddress`, but it must not change the destination.
+    // Half open, because a socket that has begun to close by itself can no longer be reset.
+    const toAttempt = (target: Target) => (onread: Net.OnReadOpts | undefined) =>
+      Net.connect({ ...tls, path: undefined, ...target, onread, allowHalfOpen: true } as Net.NetConnectOpts)
+        .setNoDelay(true)
+        .setKeepAlive(true, KEEP_ALIVE_MILLIS)
+    const attempts = Effect.map(resolve(address), Arr.map(toAttempt))
+    const isUnixSocket = address.port === 0
     const host = isDiscovered(address) ? address.certifiedName : address.host
     // Node sends SNI only when asked to, and SNI cannot carry an address.
-    const sni = address.port !== 0 && Net.isIP(host) === 0 ? { servername: host } : {}
-    const settings = { ...sni, ...tls, ...(address.port !== 0 && { host }) }
+    const sni = Net.isIP(host) === 0 ? { servername: host } : {}
+    const settings = isUnixSocket ? { ...tls } : { ...sni, ...tls, host }
     const secure = tls && ((socket: Net.Socket) => Tls.connect({ ...settings, socket }))
     return Effect.sync(() => ReusingSocket.make({ attempts, secure, explain }))
   }

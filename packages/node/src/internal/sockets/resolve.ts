@@ -5,7 +5,7 @@ import { isIP } from "node:net"
 import type { Lookup } from "../dns/lookup.ts"
 import { isDiscovered } from "../dns/records.ts"
 
-/** Exactly one address, as Node's sockets take it. */
+/** Exactly one address, as Node's sockets take it. An `Address` with port 0 is a unix socket's path. */
 export type Target = { readonly path: string } | { readonly host: string; readonly port: number }
 
 /** Resolves a server to its current addresses, in the order in which to try them. */
@@ -39,8 +39,7 @@ export const makeResolve = (
     const { host, port } = address
     if (port === 0) return [{ path: host }]
     if (isIP(host) !== 0) return [{ host, port }]
-    // A host name from DNS discovery is an SRV target, which is fully qualified. The final dot turns off search
-    // domains.
+    // A discovered host name is an SRV target, which is fully qualified. The final dot turns off search domains.
     const [preferred, others] = byFamily(yield* lookup(isDiscovered(address) ? `${host}.` : host))
     if (warnsOfSeveralAddresses && !isDiscovered(address) && (preferred.length > 1 || others.length > 1))
       yield* warnOfSeveral(address)

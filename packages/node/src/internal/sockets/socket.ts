@@ -34,29 +34,29 @@ export const make = ({ attempts, explain, secure }: Connector): Socket.Socket =>
   let isBufferInUse = false
   let unread: Array<Uint8Array> = []
   let failure: Socket.SocketError | undefined
-  let onReady: Resume<void> | undefined
-  let onReadable: Resume<Arr.NonEmptyReadonlyArray<Uint8Array>> | undefined
-  let onDrained: Resume<void> | undefined
+  let resumeOpen: Resume<void> | undefined
+  let resumePull: Resume<Arr.NonEmptyReadonlyArray<Uint8Array>> | undefined
+  let resumeWrite: Resume<void> | undefined
 
   const deliver = (): void => {
-    const [resume, chunks] = [onReadable, unread]
+    const [resume, chunks] = [resumePull, unread]
     if (resume === undefined || (chunks.length === 0 && failure === undefined)) return
-    onReadable = undefined
+    resumePull = undefined
     unread = []
     resume(Arr.isArrayNonEmpty(chunks) ? Effect.succeed(chunks) : Effect.fail(failure!))
   }
 
   const fail = (reason: Socket.SocketErrorReason): void => {
     failure ??= new Socket.SocketError({ reason })
-    onReady?.(Effect.fail(failure))
+    resumeOpen?.(Effect.fail(failure))
     deliver()
-    onDrained?.(Effect.fail(failure))
+    resumeWrite?.(Effect.fail(failure))
   }
 
   const cannotOpen = (error: Error) => new Socket.SocketOpenError({ kind: "Unknown", cause: explain(error) })
 
   const onError = (error: Error): void =>
-    fail(onReady === undefined ? new Socket.SocketReadError({ cause: explain(error) }) : cannotOpen(error))
+    fail(resumeOpen === undefined ? new Socket.SocketReadError({ cause: explain(error) }) : cannotOpen(error))
 
   const onChunk = (chunk: Uint8Array): void => {
     unread.push(chunk)
@@ -74,8 +74,8 @@ export const make = ({ attempts, explain, secure }: Connector): Socket.Socket =>
   }
 
   const onOpened = (): void => {
-    const resume = onReady
-    onReady = undefined
+    const resume = resumeOpen
+    resumeOpen = undefined
     resume?.(Effect.void)
   }
 
@@ -88,7 +88,7 @@ export const make = ({ attempts, explain, secure }: Connector): Socket.Socket =>
     }
     const onClosed = (): void => fail(new Socket.SocketCloseError({ code: NORMAL_CLOSE_CODE }))
     connection.on("error", onError).on("end", onClosed).on("close", onClosed)
-    connection.on("drain", () => onDrained?.(Effect.void))
+    connection.on("drain", () => resumeWrite?.(Effect.void))
     if (secure === undefined) onOpened()
     else connection.once("secureConnect", onOpened)
   }
@@ -115,7 +115,7 @@ export const make = ({ attempts, explain, secure }: Connector): Socket.Socket =>
     Effect.mapError((error) => new Socket.SocketError({ reason: cannotOpen(error) })),
     Effect.flatMap((found) =>
       Effect.callback<void, Socket.SocketError>((resume) => {
-        onReady = resume
+        resumeOpen = resume
         // The client's timer keeps the process alive while calls wait, so an idle socket need not.
         const starts = Arr.map(found, (connect) => () => connect(secure === undefined ? onread : undefined).unref())
         cancelAttempts = connectFirst(starts, onConnected, onError)
@@ -125,17 +125,14 @@ export const make = ({ attempts, explain, secure }: Connector): Socket.Socket =>
   )
 
   const pull = Effect.callback<Arr.NonEmptyReadonlyArray<Uint8Array>, Socket.SocketError>((resume) => {
-    isBufferInUse = unread.length > 0
-    onReadable = resume
+    isBufferInUse = unread.length > 0 // The reader is done with the chunks of its last pull.
+    resumePull = resume
     deliver()
   })
 
-  // Node merges the writes that queue behind an unfinished one, but over TLS each must be its own record. So a TLS
-  // write waits until Node's buffer is empty.
-  const onWritten =
-    secure !== undefined
-      ? (): void => (connection!.writableLength === 0 ? onDrained?.(Effect.void) : undefined)
-      : undefined
+  // Node would merge writes that queue behind an unfinished one into a large write, whose end memcached with TLS may
+  // leave unread. So a TLS write waits until Node's buffer is empty.
+  const onWritten = secure && ((): void => (connection!.writableLength === 0 ? resumeWrite?.(Effect.void) : undefined))
 
   const writeAll: Socket.Writer["writeAll"] = (chunks) =>
     Effect.callback((resume) => {
@@ -144,7 +141,7 @@ export const make = ({ attempts, explain, secure }: Connector): Socket.Socket =>
       if (chunks.length > 1) socket.cork()
       for (let i = 0; i < chunks.length; i++) socket.write(chunks[i]!, i === chunks.length - 1 ? onWritten : undefined)
       if (chunks.length > 1) socket.uncork()
-      if (onWritten !== undefined ? socket.writableLength > 0 : socket.writableNeedDrain) onDrained = resume
+      if (secure !== undefined ? socket.writableLength > 0 : socket.writableNeedDrain) resumeWrite = resume
       else resume(Effect.void)
     })
 
