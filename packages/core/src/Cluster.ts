@@ -128,7 +128,7 @@ export const make = Effect.fnUntraced(function* (
     },
     yield* Scope.fork(yield* Effect.scope, "parallel")
   )
-  yield* Effect.addFinalizer(() => Effect.sync(() => serverList.close()))
+  yield* Effect.addFinalizer(() => Effect.sync(() => serverList.markClosed()))
 
   if (source._tag === "Fixed") {
     if (source.servers.length === 0) return yield* MemcachedError.make("InvalidArgument", "`servers` names no server.")

@@ -8,7 +8,7 @@ import * as Fiber from "effect/Fiber"
 import * as Predicate from "effect/Predicate"
 import type { Client, Expiry } from "./BaseClient.ts"
 import { keyspaceOf } from "./internal/backend/keyspace.ts"
-import { Claim, lost, OVERDUE, TAKEN } from "./internal/locks/claim.ts"
+import { Claim, lost, OVERDUE, GONE } from "./internal/locks/claim.ts"
 import { Waiter } from "./internal/locks/waiters.ts"
 import { invalid, noSuchOption } from "./internal/support/arguments.ts"
 import { toFiniteMillis } from "./internal/support/callArguments.ts"
@@ -91,7 +91,7 @@ export const withLock = <V, A, E, R>(
         yield* Effect.logWarning(`A lock could not be released, and will expire. ${released.failure.message}`)
       if (Exit.isFailure(exit)) return yield* exit
       // The lock may have been lost since the last renewal, or while the effect blocked the event loop.
-      if (released._tag === "Success") return released.success ? exit.value : yield* lost(TAKEN)
+      if (released._tag === "Success") return released.success ? exit.value : yield* lost(GONE)
       return endedInTime ? exit.value : yield* lost(OVERDUE, released.failure)
     })
   )

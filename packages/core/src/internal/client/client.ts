@@ -61,24 +61,23 @@ export const makeInternals = Effect.fnUntraced(function* (bare: Path): Effect.fn
   const adapters = new WeakMap<Keyspace, Adapt>()
 
   const viewOf = <A>(keyspace: Keyspace, codec: Codec<A>): Client<A> => {
-    let adapt = adapters.get(keyspace)
-    if (adapt === undefined) adapters.set(keyspace, (adapt = adapterOf(internalsOf(keyspace).methods)))
-    return adapt(codec) as Client<A>
+    if (!adapters.has(keyspace)) adapters.set(keyspace, adapterOf(internalsOf(keyspace).methods))
+    return adapters.get(keyspace)!(codec) as Client<A>
   }
 
   const internalsOf = (keyspace: Keyspace): ClientInternals => {
-    // Plain reads use the keyspace's path, reads of tokens add one wrapper, and writes add both.
+    // A write with a token must keep the item's stale mark, and any write must stop a load from storing an older value.
     const tokenPath = keepingStaleMarks(keyspace.path, staleItems)
-    const path = outdatingLoads(loading.loads, { ...keyspace, path: tokenPath })
-    const forWrites: Keyspace = { ...keyspace, path }
-    const untyped = { ...keyMethods(forWrites), ...serverMethods(path), scan: scanMethod(path) }
-    registerKeyspace(untyped, keyspace)
+    const writePath = outdatingLoads(loading.loads, { ...keyspace, path: tokenPath })
+    const forWrites: Keyspace = { ...keyspace, path: writePath }
+    const withoutCodec = { ...keyMethods(forWrites), ...serverMethods(writePath), scan: scanMethod(writePath) }
+    registerKeyspace(withoutCodec, keyspace)
     return {
-      path,
+      path: writePath,
       pendingWork,
       methods: (codec) => ({
-        ...untyped,
-        ...readMethods(keyspace, tokenPath, path, codec),
+        ...withoutCodec,
+        ...readMethods(keyspace, tokenPath, writePath, codec),
         ...writeMethods(forWrites, codec),
         ...updateMethods(updates, forWrites, codec),
         ...loadMethods(loading, keyspace, codec),

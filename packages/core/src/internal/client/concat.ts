@@ -22,18 +22,17 @@ const matchesAt = (whole: Uint8Array, part: Uint8Array, start: number): boolean 
   part.every((byte, index) => whole[start + index] === byte)
 
 /**
- * Cleans up after a concat that was sent without a token and may have landed on a placeholder. If the item is now only
- * the fragment, it is deleted, or it would be read as the whole value. Returns true if the placeholder had been filled
- * first, so that the concat succeeded.
+ * Whether a concat that may have landed on a lease placeholder was joined to a real value after all. If the item is
+ * only the fragment, it is deleted, or it would be read as the whole value.
  */
-const undoOnPlaceholder = Effect.fnUntraced(function* (path: Path, { key, mode, value }: Command.Store) {
+const confirmOrUndo = Effect.fnUntraced(function* (path: Path, { key, mode, value }: Command.Store) {
   const item = yield* send(path, { _tag: "Gets", key })
   if (item._tag === "Miss") return false
   const fragment = Utf8.toBytes(value)
-  const rest = item.value.length - fragment.length
-  if (!matchesAt(item.value, fragment, mode === "append" ? rest : 0)) return false
-  if (rest === 0 && item.token !== undefined) yield* send(path, deleteOf(key, item.token))
-  return rest > 0
+  const otherBytes = item.value.length - fragment.length
+  if (!matchesAt(item.value, fragment, mode === "append" ? otherBytes : 0)) return false
+  if (otherBytes === 0 && item.token !== undefined) yield* send(path, deleteOf(key, item.token))
+  return otherBytes > 0
 })
 
 /**
@@ -51,7 +50,7 @@ const rewrite = Effect.fnUntraced(function* (
   const lifetime = remainingLifetime(item, askedAt)
   if (lifetime !== undefined && item.token !== undefined)
     return (yield* send(path, storeOver(key, item.token, { ...encodedValue, lifetime })))._tag === "Stored"
-  // An add that has already expired stores nothing, but fails with a clear error if the value is too large.
+  // A rewrite needs the TTL and the token. An expired add stores nothing, but fails if the cause was the size.
   yield* send(path, storeOver(key, undefined, { ...encodedValue, lifetime: { _tag: "For", millis: 0 } }))
   return yield* failCounted(
     MemcachedError.make(
@@ -69,12 +68,12 @@ export const concat = Effect.fnUntraced(function* (path: Path, command: Command.
   let seen: Reply.Hit | undefined
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
     const reply = yield* send(path, command)
-    if (reply._tag === "Stored") return reply.ontoPlaceholder !== true || (yield* undoOnPlaceholder(path, command))
+    if (reply._tag === "Stored") return reply.ontoPlaceholder === true ? yield* confirmOrUndo(path, command) : true
     if (reply._tag === "NotFound" && reply.isMiss === true) return false
     const askedAt = yield* Clock.currentTimeMillis
     const item = yield* readItem(path, command.key)
     if (item._tag === "Miss") return false
-    // The item may have been created after the refusal. If it has the same token before and after one, it was refused.
+    // The item may be newer than the refusal. Only the same token before and after a refusal shows that it was there.
     const wasRefused = seen !== undefined && seen.token === item.token
     if (wasRefused && (yield* rewrite(path, command, item, askedAt))) return true
     seen = item

@@ -9,15 +9,18 @@ import { ask, attempt, type Path, send } from "../backend/path.ts"
 import { failCounted } from "../support/metrics.ts"
 import { store } from "./store.ts"
 
-type Counted = Effect.Effect<Option.Option<bigint>, MemcachedError>
+type NewValue = Effect.Effect<Option.Option<bigint>, MemcachedError>
 
 const MAX_ATTEMPTS = 10
 
-const contended = (): Counted =>
+const contended = (): NewValue =>
   failCounted(makeError("Contended", "Other writers kept creating and deleting the counter."))
 
+const countAgain = (path: Path, command: Command.Count, attempts: number, seen?: Reply.Hit): NewValue =>
+  attempts === 0 ? contended() : count(path, command, attempts - 1, seen)
+
 /** Creates the counter with an add, for a server that cannot do so itself. If another add wins, counts again. */
-const create = (path: Path, command: Command.Count, attempts: number): Counted => {
+const create = (path: Path, command: Command.Count, attempts: number): NewValue => {
   const { initial, key, lifetime } = command
   if (initial === undefined) return Effect.succeedNone
   if (attempts === 0) return contended()
@@ -37,21 +40,21 @@ const afterNotNumeric = (
   error: MemcachedError,
   attempts: number,
   seen?: Reply.Hit
-): Counted =>
-  Effect.flatMap(attempt(path, { _tag: "Gets", key: command.key }), (item): Counted => {
+): NewValue =>
+  Effect.flatMap(attempt(path, { _tag: "Gets", key: command.key }), (item): NewValue => {
     if (item._tag === "Miss") {
       if (item.placeholder === undefined || command.initial !== undefined) return create(path, command, attempts)
-      // A load holds the lease and may have read the number before this change. Deleting its placeholder discards it.
+      // The load that holds the lease may have read the old number. Without its placeholder it cannot store that.
       return Effect.flatMap(send(path, deleteOf(command.key, item.placeholder)), ({ _tag }) =>
-        _tag !== "Exists" ? Effect.succeedNone : attempts === 0 ? contended() : count(path, command, attempts - 1)
+        _tag !== "Exists" ? Effect.succeedNone : countAgain(path, command, attempts)
       )
     }
     // The item had the same token before and after the refusal, so it really is not a number.
     if (item._tag === "MemcachedError" || (seen !== undefined && seen.token === item.token)) return Effect.fail(error)
-    return attempts === 0 ? contended() : count(path, command, attempts - 1, item)
+    return countAgain(path, command, attempts, item)
   })
 
-export const count = (path: Path, command: Command.Count, attempts = MAX_ATTEMPTS, seen?: Reply.Hit): Counted =>
+export const count = (path: Path, command: Command.Count, attempts = MAX_ATTEMPTS, seen?: Reply.Hit): NewValue =>
   ask(path, command, (answer) => {
     if (answer._tag === "Counter") return Effect.succeedSome(answer.value)
     if (answer._tag === "NotFound") return create(path, command, attempts)

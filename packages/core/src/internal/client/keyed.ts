@@ -27,14 +27,11 @@ export const keyMethods = ({ defaults, path, pendingWork }: Keyspace): Pick<Clie
       if (lifetime?._tag === "MemcachedError") return failCounted(lifetime)
       const initial = options?.initial === undefined ? undefined : toBigInt(options.initial)
       if (lifetime !== undefined && initial === undefined) {
-        return failCounted(
-          MemcachedError.make(
-            "InvalidArgument",
-            "An expiry applies only to a counter that this call creates. Give `initial` too, or use `touch`."
-          )
-        )
+        const message =
+          "An expiry applies only to a counter that this call creates. Give `initial` too, or use `touch`."
+        return failCounted(MemcachedError.make("InvalidArgument", message))
       }
-      const counted = count(path, {
+      const result = count(path, {
         _tag: "Count",
         key,
         direction,
@@ -42,10 +39,9 @@ export const keyMethods = ({ defaults, path, pendingWork }: Keyspace): Pick<Clie
         initial,
         lifetime: lifetime ?? defaults.lifetime
       })
-      return (initial === undefined ? counted : pendingWork.track(counted)) as Effect.Effect<
-        Option.Some<bigint>,
-        MemcachedError.MemcachedError
-      >
+      const tracked = initial === undefined ? result : pendingWork.track(result)
+      // The cast fits the overload with `initial`, which never gives `None`.
+      return tracked as Effect.Effect<Option.Some<bigint>, MemcachedError.MemcachedError>
     }
 
   return {

@@ -51,8 +51,8 @@ export const reader = <A, C extends Read, I>(
   shape: (item: Item<A>, reply: Exclude<AnswerTo<C>, Reply.Miss>) => I,
   pendingWork?: PendingWork
 ): Reader<I> => {
-  const toResult = shape as (item: Item<A>, reply: Present) => I
-  const call = singleRead(path, decoder, toResult)
+  const shapeAny = shape as (item: Item<A>, reply: Present) => I
+  const readOne = singleRead(path, decoder, shapeAny)
 
   const result: Reader<I>["result"] = (keys) => {
     const list = toKeyList(keys)
@@ -66,7 +66,7 @@ export const reader = <A, C extends Read, I>(
         if (outcome._tag === "Miss") return void misses.add(key)
         if (outcome._tag === "MemcachedError") return void failures.set(key, outcome)
         const item = decoder.decode(outcome)
-        if (!("_tag" in item)) return void hits.set(key, toResult(item, outcome))
+        if (!("_tag" in item)) return void hits.set(key, shapeAny(item, outcome))
         failures.set(key, item)
         decodeErrors.push(item)
       }
@@ -78,7 +78,7 @@ export const reader = <A, C extends Read, I>(
   }
 
   return {
-    one: (key) => call(toCommand(key)),
+    one: (key) => readOne(toCommand(key)),
     many: (keys) =>
       Effect.flatMap(allOrNothing(result(keys)), ({ failures, hits }) =>
         BatchResult.orFail({ results: hits, failures })
@@ -108,18 +108,9 @@ export const readMethods = <A>(
   const toValue = (item: Item<A>): A => item.value
   const values = reader(path, decoder, get, toValue, pendingWork)
   const items = reader(path, decoder, get, (item) => item, pendingWork)
-  const readValue = singleRead(writePath, decoder, toValue)
-  const casItems = reader(
-    tokenPath,
-    withToken,
-    gets,
-    ({ flags, value }, { token }): CasItem<A> => ({
-      value,
-      flags,
-      token: token!
-    }),
-    pendingWork
-  )
+  const readAndTouch = singleRead(writePath, decoder, toValue)
+  const toCasItem = ({ flags, value }: Item<A>, { token }: Found): CasItem<A> => ({ value, flags, token: token! })
+  const casItems = reader(tokenPath, withToken, gets, toCasItem, pendingWork)
   return {
     get: values.one,
     getWithFlag: items.one,
@@ -131,7 +122,7 @@ export const readMethods = <A>(
     getAndTouch: (key, expiry) => {
       const lifetime = toNewLifetime(expiry)
       if (lifetime._tag === "MemcachedError") return failCounted(lifetime)
-      return readValue({ _tag: "GetAndTouch", key, lifetime })
+      return readAndTouch({ _tag: "GetAndTouch", key, lifetime })
     }
   }
 }

@@ -12,9 +12,9 @@ export const scanMethod =
     if (!Predicate.isObject(options as unknown))
       return Stream.unwrap(failCounted(invalid("options", 'an object such as { prefix: "user:" }', options)))
     // A misspelt prefix would list every key, perhaps to a caller that deletes them.
-    const unknown = Object.keys(options).find((name) => name !== "prefix")
-    if (unknown !== undefined && options.prefix === undefined)
-      return Stream.unwrap(failCounted(noSuchOption(unknown, ["prefix"])))
+    const misspelt = Object.keys(options).find((name) => name !== "prefix")
+    if (misspelt !== undefined && options.prefix === undefined)
+      return Stream.unwrap(failCounted(noSuchOption(misspelt, ["prefix"])))
     const { prefix = "" } = options
     if (typeof prefix !== "string") return Stream.unwrap(failCounted(invalid("prefix", "a string", prefix)))
     return Stream.unwrap(

@@ -16,6 +16,8 @@ import type { StoreOptions } from "../support/shapes.ts"
 
 export type StoreReply = Reply.To<Command.Store>
 
+const MAX_ATTEMPTS = 3
+
 const exists = CasResult.Exists()
 const notFound = CasResult.NotFound()
 
@@ -24,28 +26,22 @@ export const toCasResult = (reply: StoreReply): CasResult.CasResult => {
   return reply._tag === "Exists" ? exists : notFound
 }
 
-export const isStored = (reply: StoreReply): boolean => reply._tag === "Stored"
-
 export interface Encoding<A> {
   readonly codec: Codec<A>
   readonly defaults: Defaults
 }
 
-/**
- * `toStore` with the condition from `options`. A `token` is checked first, or the string "absent" would be accepted.
- */
+/** `toStore` with the condition in `options`, which is `when` or else `token`. It asks for the new token. */
 export const toConditionalStore = <A>(
   encoding: Encoding<A>,
   key: string,
   value: A,
-  options: StoreOptions | undefined,
-  returnToken: boolean
+  options: StoreOptions | undefined
 ): Command.Store | MemcachedError => {
   const token = options?.when === undefined ? options?.token : undefined
-  return (
-    (token === undefined ? undefined : checkToken(token)) ??
-    toStore(encoding, key, value, options, token ?? options?.when, returnToken)
-  )
+  if (token === undefined) return toStore(encoding, key, value, options, options?.when, true)
+  // Checked here, since `toStore` would take a token of "absent" or "present" for that condition.
+  return checkToken(token) ?? toStore(encoding, key, value, options, token, true)
 }
 
 /** Checks the options and encodes the value. `when` is the method's condition, and `options.when` must not differ. */
@@ -53,9 +49,9 @@ export const toStore = <A>(
   { codec, defaults }: Encoding<A>,
   key: string,
   value: A,
-  options: StoreOptions | undefined,
-  when: StoreOptions["when"],
-  returnToken: boolean
+  options?: StoreOptions,
+  when?: StoreOptions["when"],
+  returnToken = false
 ): Command.Store | MemcachedError => {
   const mode = when === "absent" ? "add" : when === "present" ? "replace" : "set"
   const token = when === "absent" || when === "present" ? undefined : when
@@ -78,18 +74,18 @@ export const toStore = <A>(
 }
 
 /** If an add was refused only because of a lease placeholder, replaces the placeholder with a compare-and-set. */
-export const overPlaceholder = (
+export const addOverPlaceholder = (
   path: Path,
   add: Command.Store,
   reply: StoreReply,
-  attempts = 3
+  attempts = MAX_ATTEMPTS
 ): Effect.Effect<StoreReply, MemcachedError> => {
   if (reply._tag !== "Exists" || reply.placeholder === undefined) return Effect.succeed(reply)
   if (attempts === 0) return failCounted(makeError("Contended", "Leases on this key kept coming and going."))
-  return Effect.flatMap(send(path, storeOver(add.key, reply.placeholder, add, add.returnToken)), (second) =>
-    second._tag === "Stored"
-      ? Effect.succeed(second)
-      : Effect.flatMap(send(path, add), (third) => overPlaceholder(path, add, third, attempts - 1))
+  return Effect.flatMap(send(path, storeOver(add.key, reply.placeholder, add, add.returnToken)), (replaced) =>
+    replaced._tag === "Stored"
+      ? Effect.succeed(replaced)
+      : Effect.flatMap(send(path, add), (added) => addOverPlaceholder(path, add, added, attempts - 1))
   )
 }
 
@@ -99,5 +95,5 @@ export const store = (
 ): Effect.Effect<StoreReply, MemcachedError> => {
   if (command._tag === "MemcachedError") return failCounted(command)
   const call = send(path, command)
-  return command.mode === "add" ? Effect.flatMap(call, (reply) => overPlaceholder(path, command, reply)) : call
+  return command.mode === "add" ? Effect.flatMap(call, (reply) => addOverPlaceholder(path, command, reply)) : call
 }

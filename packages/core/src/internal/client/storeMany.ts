@@ -14,7 +14,14 @@ import { inSlices, SLICE_COMMANDS } from "../backend/slices.ts"
 import { invalid } from "../support/arguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import type { StoreOptions } from "../support/shapes.ts"
-import { type Encoding, overPlaceholder, type StoreReply, toCasResult, toConditionalStore, toStore } from "./store.ts"
+import {
+  type Encoding,
+  addOverPlaceholder,
+  type StoreReply,
+  toCasResult,
+  toConditionalStore,
+  toStore
+} from "./store.ts"
 
 type Entry<A> = { readonly key: string; readonly value: A } & StoreOptions
 
@@ -67,7 +74,7 @@ const storeAll = <A>(
     const results = new Map<string, CasResult.CasResult>()
     const failures = new Map<string, MemcachedError>()
     const adds = new Map<PreparedEntry<A>, Command.Store>()
-    const refused: Array<readonly [Command.Store, StoreReply]> = []
+    const blockedByPlaceholder: Array<readonly [Command.Store, StoreReply]> = []
     const record = (key: string, outcome: StoreReply | MemcachedError): void => {
       // If a key has several entries, the last one's result is reported, unless any of them failed.
       if (outcome._tag === "MemcachedError") {
@@ -85,12 +92,13 @@ const storeAll = <A>(
       },
       (prepared, outcome) => {
         record(prepared.key, outcome)
-        if (outcome._tag === "Exists" && outcome.placeholder !== undefined) refused.push([adds.get(prepared)!, outcome])
+        if (outcome._tag === "Exists" && outcome.placeholder !== undefined)
+          blockedByPlaceholder.push([adds.get(prepared)!, outcome])
       }
     )
-    const finish = ([add, reply]: (typeof refused)[number]) =>
-      Effect.map(Replies.errorAsValue(overPlaceholder(path, add, reply)), (outcome) => record(add.key, outcome))
-    yield* Effect.forEach(refused, finish, { concurrency: SLICE_COMMANDS, discard: true })
+    const retry = ([add, reply]: (typeof blockedByPlaceholder)[number]) =>
+      Effect.map(Replies.errorAsValue(addOverPlaceholder(path, add, reply)), (outcome) => record(add.key, outcome))
+    yield* Effect.forEach(blockedByPlaceholder, retry, { concurrency: SLICE_COMMANDS, discard: true })
     return { results, failures }
   })
 }
@@ -101,15 +109,15 @@ export const batchWriteMethods = <A>(
 ): Pick<Client<A>, "storeMany" | "setMany"> => {
   /** Checks the options of a whole batch, by building a command that is never sent. */
   const checkOptions = (options: StoreOptions | undefined, when: StoreOptions["when"]) =>
-    toStore({ ...encoding, codec: Codec.string }, "", "", options, when, false)
+    toStore({ ...encoding, codec: Codec.string }, "", "", options, when)
 
   return {
     storeMany: (entries, given?: Omit<StoreOptions, "token">) => {
       // `Effect.forEach(batches, client.storeMany)` passes an index.
       const options = typeof given === "number" ? undefined : given
-      const common = checkOptions(options, options?.when)
-      if (common._tag === "MemcachedError") return failCounted(common)
-      const withExpiry = { ...encoding, defaults: { flags: 0, lifetime: common.lifetime } }
+      const checked = checkOptions(options, options?.when)
+      if (checked._tag === "MemcachedError") return failCounted(checked)
+      const batchEncoding = { ...encoding, defaults: { flags: 0, lifetime: checked.lifetime } }
       const withOptions = (entry: Entry<A>): Entry<A> =>
         options === undefined
           ? entry
@@ -121,18 +129,18 @@ export const batchWriteMethods = <A>(
       const format: EntryFormat<A> = {
         description: "{ key, value }",
         toEntry: (element) => (Predicate.isObject(element) ? (element as unknown as Entry<A>) : undefined),
-        encode: (entry) => toConditionalStore(withExpiry, entry.key, entry.value, withOptions(entry), true)
+        encode: (entry) => toConditionalStore(batchEncoding, entry.key, entry.value, withOptions(entry))
       }
       return pendingWork.track(storeAll(path, format, entries))
     },
     setMany: (entries, options) => {
-      const common = checkOptions(options, undefined)
-      if (common._tag === "MemcachedError") return failCounted(common)
+      const checked = checkOptions(options, undefined)
+      if (checked._tag === "MemcachedError") return failCounted(checked)
       const format: EntryFormat<A> = {
         description: "[key, value] pairs",
         toEntry: (element) =>
           Array.isArray(element) && element.length === 2 ? { key: element[0], value: element[1] } : undefined,
-        encode: ({ key, value }) => toStore(encoding, key, value, options, undefined, false)
+        encode: ({ key, value }) => toStore(encoding, key, value, options)
       }
       return pendingWork.track(
         Effect.asVoid(Effect.flatMap(allOrNothing(storeAll(path, format, entries)), BatchResult.orFail))

@@ -8,10 +8,12 @@ import { ask } from "../backend/path.ts"
 import { checkToken } from "../support/arguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import { concat } from "./concat.ts"
-import { isStored, store, toCasResult, toConditionalStore, toStore } from "./store.ts"
+import { store, type StoreReply, toCasResult, toConditionalStore, toStore } from "./store.ts"
 import { batchWriteMethods } from "./storeMany.ts"
 
 type Methods = "set" | "store" | "storeMany" | "setMany" | "add" | "replace" | "checkAndSet" | "append" | "prepend"
+
+const isStored = (reply: StoreReply): boolean => reply._tag === "Stored"
 
 const toVoid = (answer: Answer): Effect.Effect<void, MemcachedError.MemcachedError> =>
   answer._tag === "MemcachedError" ? Effect.fail(answer) : Effect.void
@@ -23,20 +25,16 @@ export const writeMethods = <A>(keyspace: Keyspace, codec: Codec<A>): Pick<Clien
   const conditional =
     (when: "absent" | "present"): Client<A>["add"] =>
     (key, value, options) =>
-      Effect.map(pendingWork.track(store(path, toStore(encoding, key, value, options, when, false))), isStored)
+      Effect.map(pendingWork.track(store(path, toStore(encoding, key, value, options, when))), isStored)
 
   const concatenating =
     (mode: "append" | "prepend"): Client<A>["append"] =>
     (key, value) => {
       if (codec?.joinable !== true) {
-        return failCounted(
-          MemcachedError.make(
-            "Unsupported",
-            `This codec's values cannot be joined, so ${mode} would corrupt the item. Use \`update\`.`
-          )
-        )
+        const message = `This codec's values cannot be joined, so ${mode} would corrupt the item. Use \`update\`.`
+        return failCounted(MemcachedError.make("Unsupported", message))
       }
-      const command = toStore(encoding, key, value, undefined, undefined, false)
+      const command = toStore(encoding, key, value)
       return command._tag === "MemcachedError"
         ? failCounted(command)
         : pendingWork.track(concat(path, { ...command, mode }))
@@ -44,11 +42,11 @@ export const writeMethods = <A>(keyspace: Keyspace, codec: Codec<A>): Pick<Clien
 
   return {
     set: (key, value, options) => {
-      const command = toStore(encoding, key, value, options, undefined, false)
+      const command = toStore(encoding, key, value, options)
       return command._tag === "MemcachedError" ? failCounted(command) : ask(path, command, toVoid)
     },
     store: (key, value, options) =>
-      Effect.map(pendingWork.track(store(path, toConditionalStore(encoding, key, value, options, true))), toCasResult),
+      Effect.map(pendingWork.track(store(path, toConditionalStore(encoding, key, value, options))), toCasResult),
     ...batchWriteMethods(keyspace, encoding),
     add: conditional("absent"),
     replace: conditional("present"),

@@ -14,7 +14,10 @@ const MAX_ANSWER_LENGTH = 256 * 1024
 
 // Endpoints differ in their line endings and some misstate the block's length, so the answer is read up to END.
 const END = /(^|\n)END\r?\n/
+const VERSION = /\n\s*(\d+)\s/
 const ERROR = /^(?:CLIENT_|SERVER_)?ERROR[ -~]*(?=\r?\n)/
+
+const malformed = connectionFault("ProtocolError", "The answer to `config get cluster` is malformed.")
 
 /** A node is `hostname|ip|port`, and either of the first two may be empty. */
 const toAddress = (node: string): Address | undefined => {
@@ -33,8 +36,8 @@ const parse = (answer: string): Effect.Effect<Configuration, Fault> => {
   const addresses = nodes.flatMap((node) => toAddress(node) ?? [])
   // One malformed node fails the whole list, because a partial list would move the missing nodes' keys.
   return answer.startsWith("CONFIG cluster") && addresses.length === nodes.length
-    ? Effect.succeed({ version: Number(/\n\s*(\d+)\s/.exec(answer)?.[1] ?? 0), addresses })
-    : Effect.fail(connectionFault("ProtocolError", "The answer to `config get cluster` is malformed."))
+    ? Effect.succeed({ version: Number(VERSION.exec(answer)?.[1] ?? 0), addresses })
+    : Effect.fail(malformed)
 }
 
 const askForNodes = Effect.fnUntraced(function* (channel: Channel) {
@@ -43,12 +46,10 @@ const askForNodes = Effect.fnUntraced(function* (channel: Channel) {
   let answer = ""
   while (!END.test(answer)) {
     answer += decoder.decode(yield* channel.pull, { stream: true })
-    const error = ERROR.exec(answer)
-    if (error !== null)
-      return yield* Effect.fail(
-        refusal("Unsupported", `The endpoint answered \`config get cluster\` with ${error[0]}.`)
-      )
-    if (answer.length > MAX_ANSWER_LENGTH) return yield* parse("")
+    const [error] = ERROR.exec(answer) ?? []
+    if (error !== undefined)
+      return yield* Effect.fail(refusal("Unsupported", `The endpoint answered \`config get cluster\` with ${error}.`))
+    if (answer.length > MAX_ANSWER_LENGTH) return yield* Effect.fail(malformed)
   }
   return yield* parse(answer)
 })
@@ -73,7 +74,8 @@ export const poll = (
     if (answer.addresses.length === 0) return []
     if (latest !== undefined && answer.version < latest.version && ++olderAnswers < 3) return latest.addresses
     olderAnswers = 0
-    return (latest = answer).addresses
+    latest = answer
+    return answer.addresses
   }
   const ask = discover(options).pipe(
     Effect.map(choose),

@@ -28,11 +28,15 @@ export const dispatch = (serverList: ServerList, scan: Scan): Path => {
     if (server._tag === "MemcachedError") call.settle(server, noTiming)
     else if (command._tag === "Locate") call.settle({ _tag: "Text", text: server.name }, noTiming)
     else if (readers === undefined) server.submit(command, call)
-    else (readers.get(server) ?? readers.set(server, server.openBatchReader()).get(server)!).submit(command, call)
+    else {
+      let reader = readers.get(server)
+      if (reader === undefined) readers.set(server, (reader = server.openBatchReader()))
+      reader.submit(command, call)
+    }
   }
 
   const batch = ({ commands }: Command.Batch, call: Call): void => {
-    // Only reads are sent in slices, because a write that was held back could be overtaken by a later one.
+    // A `BatchReader` holds commands back so that other calls get a turn. A later write could overtake a held write.
     const readers =
       commands.length > INITIAL_SLICE_READS && commands.every(isRead) ? new Map<Server, BatchReader>() : undefined
     gather(
@@ -46,19 +50,14 @@ export const dispatch = (serverList: ServerList, scan: Scan): Path => {
   const broadcast = (command: Command.Broadcast, call: Call): void => {
     const { servers, noServersError } = serverList
     if (noServersError !== undefined) return call.settle(noServersError, noTiming)
-    gather(
-      call.rootCall,
-      servers,
-      (server, part) =>
-        command._tag === "Health"
-          ? part.settle(server.unavailableError ?? Replies.done, noTiming)
-          : server.submit(command, part),
-      (all, timing) =>
-        call.settle(
-          { _tag: "Broadcast", outcomes: new Map(servers.map(({ name }, index) => [name, all[index]!])) },
-          timing
-        )
-    )
+    const submit = (server: Server, part: Call): void =>
+      command._tag === "Health"
+        ? part.settle(server.unavailableError ?? Replies.done, noTiming)
+        : server.submit(command, part)
+    gather(call.rootCall, servers, submit, (all, timing) => {
+      const outcomes = new Map(servers.map(({ name }, index) => [name, all[index]!]))
+      call.settle({ _tag: "Broadcast", outcomes }, timing)
+    })
   }
 
   return {

@@ -17,10 +17,10 @@ export const followUpdates = Effect.fnUntraced(function* (
   updates: Stream.Stream<ServerListUpdate, unknown>,
   waitMillis: number
 ): Effect.fn.Return<void, never, Scope> {
-  const started = yield* Latch.make()
+  const firstUpdate = yield* Latch.make()
   let lastProblem: string | undefined
 
-  const keepList = (problem: string): Effect.Effect<void> => {
+  const reportProblem = (problem: string): Effect.Effect<void> => {
     serverList.explainNoServers(problem)
     const shouldLog = problem !== lastProblem
     lastProblem = problem
@@ -28,19 +28,19 @@ export const followUpdates = Effect.fnUntraced(function* (
   }
 
   const apply = (update: ServerListUpdate): Effect.Effect<void> => {
-    if (Result.isFailure(update)) return keepList(update.failure)
-    if (update.success.length === 0) return keepList("The new list is empty.")
+    if (Result.isFailure(update)) return reportProblem(update.failure)
+    if (update.success.length === 0) return reportProblem("The new list is empty.")
     lastProblem = undefined
     return Effect.uninterruptible(serverList.update(update.success))
   }
 
-  const following = Stream.runForEach(updates, (update) => Effect.andThen(apply(update), started.open)).pipe(
+  const following = Stream.runForEach(updates, (update) => Effect.andThen(apply(update), firstUpdate.open)).pipe(
     Effect.catchCause((cause) =>
-      Cause.hasInterruptsOnly(cause) ? Effect.void : keepList(`The source failed: ${String(Cause.squash(cause))}`)
+      Cause.hasInterruptsOnly(cause) ? Effect.void : reportProblem(`The source failed: ${String(Cause.squash(cause))}`)
     ),
-    Effect.ensuring(started.open)
+    Effect.ensuring(firstUpdate.open)
   )
   const run = yield* makeBackground
   run(following)
-  yield* Effect.timeoutOption(started.await, waitMillis)
+  yield* Effect.timeoutOption(firstUpdate.await, waitMillis)
 })

@@ -32,8 +32,8 @@ const distributionThrew = (cause: unknown): MemcachedError.MemcachedError =>
 
 const makeRoute = (entries: ReadonlyArray<Entry>, distribution: Distribution): Route => {
   const servers = entries.map((entry) => entry.server)
-  const [only] = servers
-  if (only !== undefined && servers.length === 1) return () => only
+  const only = servers.length === 1 ? servers[0] : undefined
+  if (only !== undefined) return () => only
   let pick: (key: string) => number
   try {
     pick = distribution(entries.map((entry) => entry.address))
@@ -44,13 +44,9 @@ const makeRoute = (entries: ReadonlyArray<Entry>, distribution: Distribution): R
     try {
       const index = pick(key)
       const server = typeof index === "number" ? servers[index] : undefined
-      return (
-        server ??
-        MemcachedError.make(
-          "InvalidArgument",
-          `The \`distribution\` function gave ${describe(index)}, which is no index into ${servers.length} servers.`
-        )
-      )
+      if (server !== undefined) return server
+      const message = `The \`distribution\` function gave ${describe(index)}, which is no index into ${servers.length} servers.`
+      return MemcachedError.make("InvalidArgument", message)
     } catch (cause) {
       return distributionThrew(cause)
     }
@@ -87,7 +83,8 @@ export class ServerList {
       this.noServersError = MemcachedError.make("ServerDown", `There is no server list yet. ${why}`)
   }
 
-  close(): void {
+  /** If no list has come, later calls fail as closed. The scope closes the servers. */
+  markClosed(): void {
     if (this.noServersError !== undefined) this.noServersError = closed()
   }
 
@@ -123,8 +120,8 @@ export class ServerList {
 
   #reroute(): void {
     const { distribution, ejectFailedServers } = this.#options
+    const kept = this.#entries.filter(({ server }) => !ejectFailedServers || server.unavailableError === undefined)
     // If every server is down, none is ejected.
-    const up = ejectFailedServers ? this.#entries.filter((entry) => entry.server.unavailableError === undefined) : []
-    this.route = makeRoute(up.length > 0 ? up : this.#entries, distribution)
+    this.route = makeRoute(kept.length > 0 ? kept : this.#entries, distribution)
   }
 }

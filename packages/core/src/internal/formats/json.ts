@@ -10,9 +10,7 @@ export interface Json<A> {
   readonly decode: (text: string) => A
 }
 
-/**
- * Uses `interpreted` for the first calls, and again whenever the compiled form throws, so that errors read the same.
- */
+/** Uses `interpreted` for the first calls, and whenever the compiled form throws, so that errors read the same. */
 const compiledWhenBusy = <In, Out>(interpreted: (input: In) => Out, compile: () => (input: In) => Out) => {
   let compiled: ((input: In) => Out) | undefined
   let calls = 0
@@ -28,19 +26,21 @@ const compiledWhenBusy = <In, Out>(interpreted: (input: In) => Out, compile: () 
 
 export const jsonOf = <A, I>(schema: Schema.Codec<A, I>): Json<A> => {
   if (!Schema.isSchema(schema)) throw new TypeError("expected a Schema")
-  const parsed = Schema.toCodecJson(schema)
-  const text = Schema.fromJsonString(parsed)
-  const encode = Schema.encodeSync(text)
+  const asJson = Schema.toCodecJson(schema)
+  const asText = Schema.fromJsonString(asJson)
+  const encode = Schema.encodeSync(asText)
   return {
     encode: compiledWhenBusy(encode, () => {
-      const flipped = Schema.flip(parsed)
+      // Encoding is decoding with the flipped schema, so that is the one to compile.
+      const flipped = Schema.flip(asJson)
       SchemaJITCompiler.enable(flipped.ast)
       const toJson = SchemaParser.decodeUnknownSync(flipped)
+      // `stringify` gives undefined for a value that has no JSON form. `encode` decides what happens then.
       return (value) => JSON.stringify(toJson(value)) ?? encode(value)
     }),
-    decode: compiledWhenBusy(Schema.decodeSync(text), () => {
-      SchemaJITCompiler.enable(parsed.ast)
-      const fromJson = SchemaParser.decodeUnknownSync(parsed)
+    decode: compiledWhenBusy(Schema.decodeSync(asText), () => {
+      SchemaJITCompiler.enable(asJson.ast)
+      const fromJson = SchemaParser.decodeUnknownSync(asJson)
       return (stored) => fromJson(JSON.parse(stored))
     })
   }

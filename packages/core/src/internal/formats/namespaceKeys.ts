@@ -12,6 +12,7 @@ export const encodeName = (name: string): string => encodeURIComponent(name)
 /** Random, because a counter would restart after an eviction and bring flushed items back. */
 export const newGeneration = (): string => Base64Url.encode(crypto.getRandomValues(new Uint8Array(8)))
 
+/** Eight bytes make 11 characters of base64url. */
 export const isGeneration = (text: string): boolean => /^[\w-]{11}$/.test(text)
 
 /** The common start of the keys of a namespace's items and children. Undefined outside any namespace. */

@@ -5,7 +5,7 @@ import { CHECKSUM_BYTES, damaged, type Format, PREAMBLE_BYTES, seal, unseal, vie
 
 const format: Format = { name: "row", marker: [0xf7, 0x52, 0x4f, 0x57], version: 1 }
 
-/** Name length (2), value length (4), flags (4) and expiry (8). */
+/** In bytes: name length (2), value length (4), flags (4) and expiry (8), in which 0 means never. */
 const FIELD_HEADER_BYTES = 18
 export const MAX_NAME_BYTES = 0xffff
 
@@ -26,13 +26,12 @@ export const encode = (fields: ReadonlyMap<string, Field>): Uint8Array => {
     view.setUint16(at, name.length)
     view.setUint32(at + 2, value.length)
     view.setUint32(at + 6, flags)
-    view.setBigUint64(
-      at + 10,
-      expiresAt === Infinity ? 0n : BigInt(Math.min(Math.ceil(expiresAt), Number.MAX_SAFE_INTEGER))
-    )
-    record.set(name, (at += FIELD_HEADER_BYTES))
-    record.set(value, (at += name.length))
-    at += value.length
+    const expiry = expiresAt === Infinity ? 0 : Math.min(Math.ceil(expiresAt), Number.MAX_SAFE_INTEGER)
+    view.setBigUint64(at + 10, BigInt(expiry))
+    const valueAt = at + FIELD_HEADER_BYTES + name.length
+    record.set(name, at + FIELD_HEADER_BYTES)
+    record.set(value, valueAt)
+    at = valueAt + value.length
   }
   seal(format, record)
   return record

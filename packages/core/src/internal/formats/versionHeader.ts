@@ -27,6 +27,6 @@ export const unwrap = (
   return "_tag" in body ? body : { value: stored.slice(HEADER_BYTES), version: viewOf(body).getBigUint64(0) }
 }
 
-/** Whether appending this to a short value without a header could complete the marker. */
+/** Whether appending this to a short value could complete the marker, which takes a first byte from the marker. */
 export const mayFormMarker = (suffix: Payload): boolean =>
   typeof suffix !== "string" && format.marker.includes(suffix[0] ?? 0)

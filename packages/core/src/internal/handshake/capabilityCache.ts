@@ -38,14 +38,15 @@ export class CapabilityCache {
    */
   get untilOutdated(): Effect.Effect<void> {
     return Effect.gen({ self: this }, function* () {
-      for (const known = this.capabilities; known?.isProvisional;) {
+      const known = this.capabilities
+      if (!known?.isProvisional) return yield* Effect.never
+      while (true) {
         yield* Effect.sleep(this.#recheckMillis)
         this.#recheckMillis = Math.min(this.#recheckMillis * 2, MAX_RECHECK_MILLIS)
         const found = yield* Effect.orElseSucceed(recheck(this.#options, known), () => known)
         const isWorse = found.isProvisional && unavailableOn(found).length > unavailableOn(known).length
         if (!isWorse && !Equal.equals(found, known)) return void (this.capabilities = found)
       }
-      return yield* Effect.never
     })
   }
 }

@@ -22,7 +22,10 @@ import { explainHangUp, type HungUp, Prober } from "./prober.ts"
 import { fetchServerInfo, type ServerInfo, textProbes, probeCommand, probeMeta } from "./probes.ts"
 import { type ConnectOptions, withConnectTimeout } from "./serialConnection.ts"
 
-/** The results of the probes, from which `toCapabilities` derives the capabilities. */
+/** How often the server must hang up on a probe before the probe is blamed. Once is enough if it has hung up before. */
+const TRIES = 2
+const META_TRIES = 3
+
 interface Findings {
   readonly protocol: Capabilities["protocol"]
   readonly info: ServerInfo | HungUp
@@ -35,6 +38,7 @@ const settingsOf = (info: ServerInfo | HungUp): ServerInfo["settings"] =>
 
 const isProxy = (settings: ServerInfo["settings"]): boolean => settings?.get("proxy_enabled") === "yes"
 
+/** The reason for each rule is documented on its field of `Capabilities`. */
 const toCapabilities = (
   { info, hungUp, lacks: probedLacks, protocol }: Findings,
   options: ConnectOptions
@@ -48,14 +52,15 @@ const toCapabilities = (
   if (info._tag === "HungUp") lacks.add("statsGroups")
   // These two are not probed. The built-in proxy, and the servers without `stats` (twemproxy, Pelikan), lack them.
   if (isBuiltInProxy || lacks.has("stats")) lacks.add("flush").add("getv")
-  // Binary has no `getv`, and a server that hangs up on unknown commands would do so on the pipeline's `getv` probe.
+  // Twemcache's `getv` is probed on first use. Binary has none, and the probe must not cause a hang-up then.
   if (protocol === "binary" || hungUp) lacks.add("getv")
   const evicts = ownSettings?.get("evictions") !== "off"
+  const itemSize = Number(ownSettings?.get("item_size_max"))
   const version = info._tag === "ServerInfo" ? info.version : undefined
   return {
     protocol,
     lacks: Array.from(lacks),
-    itemSize: Math.min(Number(ownSettings?.get("item_size_max")), MAX_ITEM_SIZE) || undefined,
+    itemSize: itemSize ? Math.min(itemSize, MAX_ITEM_SIZE) : undefined,
     // A lease needs a CAS token, which -C disables, and room for a placeholder, which a full server with -M lacks.
     hasLeases: protocol === "meta" && !lacks.has("cas") && evicts,
     needsTextConditionalWrites: isBuiltInProxy || !evicts,
@@ -66,16 +71,14 @@ const toCapabilities = (
   }
 }
 
-/**
- * Probes the text commands of a server that did not report memcached's settings. `hangsUp` means that it hung up when
- * asked for them, so further hang-ups are expected and not retried.
- */
-const probeTextCommands = Effect.fnUntraced(function* (prober: Prober, hangsUp: boolean, wasConfirmed: boolean) {
+/** For a server that did not report memcached's settings. If it hung up instead, it may lack `stats` altogether. */
+const probeTextCommands = Effect.fnUntraced(function* (prober: Prober, hungUpOnInfo: boolean, wasConfirmed: boolean) {
   const probes = textProbes(prober.key)
+  if (hungUpOnInfo) probes.push(["stats", { _tag: "Stats", args: "" }])
   const lacks: Array<Feature> = []
   let hungUp = false
-  for (const [feature, request] of hangsUp ? [...probes, ["stats", { _tag: "Stats", args: "" }] as const] : probes) {
-    const result = yield* prober.run(probeCommand(request), hangsUp ? 1 : 2)
+  for (const [feature, request] of probes) {
+    const result = yield* prober.run(probeCommand(request), hungUpOnInfo ? 1 : TRIES)
     if (result._tag === "Supported") continue
     if (result._tag === "HungUp" && wasConfirmed) return yield* Effect.fail(result.fault)
     lacks.push(feature)
@@ -91,33 +94,33 @@ const runProbes = Effect.fnUntraced(function* (
   previous: Capabilities | undefined,
   mayStartOver = true
 ): Effect.fn.Return<Findings, Fault, Scope> {
-  const info = yield* prober.run(fetchServerInfo, options.protocol === "binary" ? 1 : 2)
+  const isBinary = options.protocol === "binary"
+  const info = yield* prober.run(fetchServerInfo, isBinary ? 1 : TRIES)
+  const hungUpOnInfo = info._tag === "HungUp"
   // A server that once completed the handshake is never downgraded for a hang-up. The connection attempt fails instead.
   const wasConfirmed = previous?.isProvisional === false
-  if (info._tag === "HungUp" && (wasConfirmed || options.protocol === "binary"))
-    return yield* Effect.fail(explainHangUp(info.fault))
+  if (hungUpOnInfo && (wasConfirmed || isBinary)) return yield* Effect.fail(explainHangUp(info.fault))
   const settings = settingsOf(info)
-  const found = { info, lacks: [], hungUp: info._tag === "HungUp" }
-  if (options.protocol === "binary") return { ...found, protocol: "binary" }
-
+  const lacksNothing = { info, lacks: [], hungUp: false }
+  if (isBinary) return { ...lacksNothing, protocol: "binary" }
   // The built-in proxy always supports meta, and a probe would make the handshake depend on one backend.
-  if (isProxy(settings)) return { ...found, protocol: options.protocol === "text" ? "text" : "meta" }
-  const meta = options.protocol === "text" ? undefined : yield* prober.run(probeMeta(prober.key), found.hungUp ? 1 : 3)
+  if (isProxy(settings)) return { ...lacksNothing, protocol: options.protocol === "text" ? "text" : "meta" }
+
+  const meta =
+    options.protocol === "text" ? undefined : yield* prober.run(probeMeta(prober.key), hungUpOnInfo ? 1 : META_TRIES)
+  // Neither memcached nor a server that had meta before hangs up on this probe, so the network is at fault.
   if (meta?._tag === "HungUp" && (settings !== undefined || previous?.protocol === "meta"))
     return yield* Effect.fail(meta.fault)
-  if (settings !== undefined) return { ...found, protocol: meta?._tag === "Supported" ? "meta" : "text" }
+  const protocol = meta?._tag === "Supported" ? "meta" : "text"
+  if (settings !== undefined) return { ...lacksNothing, protocol }
 
   // mcrouter rejects a meta command with an error, and then hangs up.
   if (meta?._tag === "Unsupported") yield* prober.discard
-  const textResult =
-    meta?._tag === "Supported"
-      ? { lacks: [], hungUp: false }
-      : yield* probeTextCommands(prober, found.hungUp, wasConfirmed)
-  const hungUp = found.hungUp || meta?._tag === "HungUp" || textResult.hungUp
-  // A server that hangs up on unsupported commands would have done so on a later probe too. None did, so the hang-up
-  // was probably a network fault.
-  if (hungUp && !textResult.hungUp && mayStartOver) return yield* runProbes(prober, options, previous, false)
-  return { info, lacks: textResult.lacks, hungUp, protocol: meta?._tag === "Supported" ? "meta" : "text" }
+  const text = protocol === "meta" ? lacksNothing : yield* probeTextCommands(prober, hungUpOnInfo, wasConfirmed)
+  const hungUpEarlier = hungUpOnInfo || meta?._tag === "HungUp"
+  // A server that hangs up on unsupported commands would do so on a text probe too, so this was probably the network.
+  if (hungUpEarlier && !text.hungUp && mayStartOver) return yield* runProbes(prober, options, previous, false)
+  return { info, lacks: text.lacks, hungUp: hungUpEarlier || text.hungUp, protocol }
 })
 
 const detectCapabilities = (prober: Prober, options: ConnectOptions, previous: Capabilities | undefined) =>
@@ -129,10 +132,11 @@ const detectCapabilities = (prober: Prober, options: ConnectOptions, previous: C
   )
 
 /** Detects the capabilities again, on temporary connections. */
-export const recheck = (options: ConnectOptions, previous: Capabilities): Effect.Effect<Capabilities, Fault> =>
-  Effect.scoped(
-    Effect.suspend(() => withConnectTimeout(detectCapabilities(new Prober(options), options, previous), options))
-  )
+export const recheck = Effect.fnUntraced(function* (options: ConnectOptions, previous: Capabilities) {
+  return yield* withConnectTimeout(detectCapabilities(new Prober(options), options, previous), options)
+}, Effect.scoped)
+
+const noMeta = refusal("Unsupported", 'The server lacks the meta commands of memcached 1.6.10. Use `protocol: "auto"`.')
 
 /**
  * `previous` is from the server's last connection. If it is provisional it is reused without probing, as probing such a
@@ -141,13 +145,10 @@ export const recheck = (options: ConnectOptions, previous: Capabilities): Effect
 export const handshake = Effect.fnUntraced(
   function* (options: ConnectOptions, previous: Capabilities | undefined): Effect.fn.Return<Session, Fault, Scope> {
     const prober = new Prober(options)
+    // With no probes, nothing else would show that the server answers.
     prober.verifiesConnections = previous?.isProvisional === true
     const capabilities = previous?.isProvisional ? previous : yield* detectCapabilities(prober, options, previous)
-    if (options.protocol === "meta" && capabilities.protocol !== "meta") {
-      return yield* Effect.fail(
-        refusal("Unsupported", 'The server lacks the meta commands of memcached 1.6.10. Use `protocol: "auto"`.')
-      )
-    }
+    if (options.protocol === "meta" && capabilities.protocol !== "meta") return yield* Effect.fail(noMeta)
     const { channel, input, protocol } = yield* prober.connection
     if (!input.isEmpty) return yield* Effect.fail(unsolicitedReply)
     return {

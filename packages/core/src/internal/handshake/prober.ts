@@ -9,6 +9,7 @@ export interface HungUp {
   readonly fault: Fault
 }
 
+/** A failure to connect is never `uncertain`, so this is a connection that closed after it had opened. */
 const isHangUp = (fault: Fault): boolean => fault.reason === "ConnectionFailed" && fault.uncertain
 
 /** Adds the usual causes to the message, for a server that hung up before it answered anything. */
@@ -46,7 +47,7 @@ export class Prober {
       if (this.#current !== undefined) return this.#current.connection
       const scope = yield* Scope.fork(yield* Effect.scope)
       const connection = yield* Scope.provide(connect(this.#options), scope)
-      // The line is longer than a binary header, so a SASL server hangs up instead of waiting for more bytes.
+      // This `get` is longer than a binary header, so a SASL server hangs up instead of waiting for more bytes.
       if (this.verifiesConnections) yield* roundTrip(connection, { _tag: "Get", key: this.key })
       this.#current = { connection, scope }
       return connection
@@ -69,12 +70,10 @@ export class Prober {
     tries: number
   ): Effect.Effect<A | HungUp, Fault, Scope.Scope> {
     return Effect.flatMap(this.connection, (connection) =>
-      Effect.catchIf(probe(connection), isHangUp, (fault) =>
-        Effect.andThen(
-          this.discard,
-          tries > 1 ? this.run(probe, tries - 1) : Effect.succeed<HungUp>({ _tag: "HungUp", fault })
-        )
-      )
+      Effect.catchIf(probe(connection), isHangUp, (fault) => {
+        const hungUp: HungUp = { _tag: "HungUp", fault }
+        return Effect.andThen(this.discard, tries > 1 ? this.run(probe, tries - 1) : Effect.succeed(hungUp))
+      })
     )
   }
 }

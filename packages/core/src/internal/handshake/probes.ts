@@ -10,9 +10,7 @@ import { receiveReply, roundTrip, type SerialConnection, expiredWrite, receive, 
 export interface ServerInfo {
   readonly _tag: "ServerInfo"
   readonly version: string | undefined
-  /**
-   * Undefined unless `stats settings` gave memcached's reply. mcrouter, Dragonfly and ElastiCache Serverless refuse it.
-   */
+  /** Undefined unless `stats settings` gave memcached's reply. mcrouter, Dragonfly and ElastiCache Serverless don't. */
   readonly settings: ReadonlyMap<string, string> | undefined
 }
 
@@ -38,7 +36,7 @@ export const fetchServerInfo = Effect.fnUntraced(function* (
   }
 })
 
-/** Sends a raw line. An error reply is read as one to `stats`, so that a rejection becomes `Unsupported`. */
+/** Sends a raw line. `errorLine` needs a request, and with `SETTINGS` it reports a rejection as `Unsupported`. */
 const askLine = (connection: SerialConnection, command: string, answers: ReadonlyArray<string>) =>
   Effect.andThen(
     send(connection, `${command}\r\n`),
@@ -50,7 +48,7 @@ const askLine = (connection: SerialConnection, command: string, answers: Readonl
 
 /**
  * Sends the flags that real calls use, because Dragonfly has meta commands but rejects some of their flags. `b` is a
- * version check: it came in memcached 1.6.10 with the current `ms` syntax, and older servers would misread our writes.
+ * version check: memcached before 1.6.10 rejects it, and would misread our writes because its `ms` syntax differs.
  */
 export const probeMeta = (key: string) =>
   Effect.fnUntraced(function* (connection: SerialConnection): Effect.fn.Return<ProbeResult, Fault> {
@@ -65,7 +63,7 @@ export const probeMeta = (key: string) =>
  * The text commands that other servers may lack: Dragonfly has no `cas` or `touch`, twemproxy no `gat`, and Pelikan no
  * `append`, `touch` or `gat`.
  */
-export const textProbes = (key: string): ReadonlyArray<readonly [Feature, Request]> => {
+export const textProbes = (key: string): Array<[Feature, Request]> => {
   const write = expiredWrite(key, "")
   return [
     ["cas", { ...write, token: "1" as CasToken }],
@@ -76,8 +74,8 @@ export const textProbes = (key: string): ReadonlyArray<readonly [Feature, Reques
 }
 
 /**
- * A `SERVER_ERROR` reply shows that the command was understood. A rejected write fails the connection with the reason
- * `ServerError` instead, and that means it is unsupported.
+ * Any reply but a rejection shows support, even `SERVER_ERROR`. The rejection of a write is not returned: it puts the
+ * connection out of sync, so `roundTrip` fails, with the reason `ServerError`.
  */
 export const probeCommand =
   (request: Request) =>

@@ -43,6 +43,7 @@ export const withConnectTimeout = <A, R>(
   )
 }
 
+/** Encoding needs the time only for an expiry in the future, and no request here has one. */
 const noTime = (): number => 0
 
 /** A string is sent verbatim. */
@@ -92,7 +93,7 @@ const authenticate = Effect.fnUntraced(function* (
 ) {
   const { channel, input, protocol } = connection
   const password = Redacted.value(auth.password)
-  // Text authentication (-Y) is a `set` of the credentials. A server without it would store them, so they are expired.
+  // Text authentication (-Y) is a `set` of the credentials. It expires at once, in case the server just stores it.
   if (!(protocol instanceof BinaryProtocol))
     return void (yield* roundTrip(connection, expiredWrite("effect-memcached:auth", `${auth.username} ${password}`)))
   const output = new Output()

@@ -38,7 +38,7 @@ export const lost = (why: string, cause?: MemcachedError): Effect.Effect<never, 
       isRetryable: false
     })
   )
-export const TAKEN = "its item was evicted, deleted or overwritten"
+export const GONE = "its item was evicted, deleted or overwritten"
 export const OVERDUE = "it could not be renewed within `ttl`"
 
 /** One caller's use of a lock: taking, renewing and releasing it. */
@@ -75,15 +75,16 @@ export class Claim {
       )
       if (added._tag === "Failure") {
         this.mayHold ||= added.failure.mayHaveApplied
-        // The reply was lost, so read the item to learn whether the add was applied.
-        const isHeld = added.failure.mayHaveApplied && (yield* Effect.orElseSucceed(this.#renew(), () => false))
-        return isHeld || (yield* added.failure)
+        // The reply was lost. A renewal succeeds only if the add was applied.
+        if (added.failure.mayHaveApplied && (yield* Effect.orElseSucceed(this.#renew(), () => false))) return true
+        return yield* added.failure
       }
       if (added.success._tag !== "Stored") return false
       this.mayHold = true
       this.#trustedUntil = sentAt + this.#ttlMillis
-      // Renew at once if the add was too slow, or returned no token: a server without CAS must fail before the effect.
-      return (Option.isSome(added.success.token) && this.millisLeft > 0) || (yield* this.#renew())
+      if (Option.isSome(added.success.token) && this.millisLeft > 0) return true
+      // The add was too slow, or the server may lack CAS. A renewal then fails before the caller's effect has begun.
+      return yield* this.#renew()
     })
   }
 
@@ -91,11 +92,11 @@ export class Claim {
   keep(): Effect.Effect<never, MemcachedError> {
     const renewals = Effect.gen({ self: this }, function* () {
       while (true) {
-        // Renew after a third of `ttl`. After an error, retry every tenth of `ttl`.
+        // Renew when two thirds of `ttl` are left. After an error less is left, so retry every tenth of `ttl`.
         yield* Effect.sleep(Math.max(this.millisLeft - (this.#ttlMillis * 2) / 3, this.#ttlMillis / 10))
         const renewed = yield* Effect.result(this.#renew())
         this.#lastError = renewed._tag === "Failure" ? renewed.failure : undefined
-        if (renewed._tag === "Success" && !renewed.success) return yield* lost(TAKEN)
+        if (renewed._tag === "Success" && !renewed.success) return yield* lost(GONE)
       }
     })
     // Runs beside the renewals, since one of those may hang for the client's whole timeout.

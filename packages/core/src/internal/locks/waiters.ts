@@ -32,7 +32,7 @@ interface Queue {
 const queuesByClient = new WeakMap<Keyspace["pendingWork"], Map<string, Queue>>()
 
 export class Waiter {
-  readonly #clock: Clock.Clock
+  readonly #now: () => number
   readonly #queues: Map<string, Queue>
   readonly #id: string
   readonly #queue: Queue
@@ -43,25 +43,27 @@ export class Waiter {
   /** Without a keyspace, or behind a user's `Backend`, equal keys may be different locks, so no queue is shared. */
   constructor(keyspace: Keyspace | undefined, key: string, clock: Clock.Clock) {
     const isShared = keyspace !== undefined && !keyspace.path.isOpaque && typeof key === "string"
-    this.#clock = clock
+    this.#now = () => monotonicMillis(clock)
     this.#id = isShared ? idOf(keyspace, key) : ""
     this.#queues = (isShared ? queuesByClient.get(keyspace.pendingWork) : undefined) ?? new Map()
     if (isShared) queuesByClient.set(keyspace.pendingWork, this.#queues)
     this.#queue = this.#queues.get(this.#id) ?? { waiters: new Set(), callers: 0, handovers: 0, handoversSince: 0 }
     this.#queues.set(this.#id, this.#queue)
     this.#queue.callers++
-    this.#tryAt = this.#queue.waiters.add(this).size === 1 ? -Infinity : Infinity
+    this.#tryAt = this.#queue.waiters.size === 0 ? -Infinity : Infinity
+    this.#queue.waiters.add(this)
   }
 
   /** Runs `take` until it returns true. Even a waiter that is not first tries once when `maxWait` runs out. */
   tryUntilTaken<E>(take: Effect.Effect<boolean, E>, maxWaitMillis: number): Effect.Effect<boolean, E> {
     return Effect.gen({ self: this }, function* () {
       const deadline = this.#now() + maxWaitMillis
+      const millisToWait = (): number => Math.min(this.#tryAt, deadline) - this.#now()
       for (let pause = FIRST_POLL_MILLIS; ; pause = Math.min(2 * pause, MAX_POLL_MILLIS)) {
-        for (let left: number; (left = Math.min(this.#tryAt, deadline) - this.#now()) > 0;) {
+        for (let left = millisToWait(); left > 0; left = millisToWait()) {
           this.#rescheduled.closeUnsafe()
           yield* Effect.timeoutOption(this.#rescheduled.await, Math.ceil(left))
-          // Each waiter wakes the next, which would otherwise run on the same stack.
+          // Each waiter wakes the next synchronously, so a long queue would overflow the stack.
           yield* Effect.yieldNow
         }
         this.#tryAt = Infinity
@@ -72,12 +74,13 @@ export class Waiter {
         }
         if (this.#now() >= deadline) return false
         const jittered = pause * (0.5 + (yield* Random.next) / 2)
+        // A release during the try may have set the time already.
         if (this.#tryAt === Infinity) this.#tryAt = this.#now() + jittered
       }
     })
   }
 
-  /** Called once, when the caller has given up or has released the lock. */
+  /** Called once. A caller that is still among the waiters has given up, and any other has released the lock. */
   leave(): void {
     const queue = this.#queue
     if (--queue.callers === 0) this.#queues.delete(this.#id)
@@ -100,9 +103,5 @@ export class Waiter {
     if (first === undefined) return
     first.#tryAt = first.#now() + afterMillis
     first.#rescheduled.openUnsafe()
-  }
-
-  #now(): number {
-    return monotonicMillis(this.#clock)
   }
 }

@@ -2,7 +2,8 @@
  * Backup requests, as in Finagle: a read that is late is also sent to another replica. One timer serves all reads.
  *
  * A budget, counted in keys, keeps backups from doubling the load when every replica is slow. Each key that is read
- * adds a tenth, and each key in a backup costs one. A quick backup earns two, since it shows a healthy replica.
+ * adds a tenth, and each key in a backup costs one. A backup that wins and is not late itself adds two for each key,
+ * since it shows that a replica is healthy.
  */
 import type { Clock } from "effect/Clock"
 import * as Effect from "effect/Effect"
@@ -13,15 +14,14 @@ const BUDGET_PER_KEY = 0.1
 
 const MAX_BUDGET = 20
 
-/**
- * A read in progress. It is a node in the linked list of reads that are not yet late, so watching allocates nothing.
- */
+/** A read in progress. It is a node in the list of reads that are not yet late, so watching allocates nothing. */
 export abstract class WatchedRead {
   declare older: WatchedRead | undefined
   declare newer: WatchedRead | undefined
   /** When it will be late. Infinite while it is not in the list. */
   declare dueAt: number
 
+  // Fields are set here and only declared above, because V8 inlines this constructor only without field initializers.
   constructor() {
     this.older = this.newer = undefined
     this.dueAt = Infinity
@@ -83,8 +83,8 @@ export class Backups {
   }
 
   /** Called when a backup finished its read before the late replica answered. */
-  onBackupWon(keys: number, millis: number): void {
-    if (millis >= this.#afterMillis) return
+  onBackupWon(keys: number, sentAt: number): void {
+    if (this.now() - sentAt >= this.#afterMillis) return
     this.#budget += 2 * keys
     this.#sendBackups()
   }

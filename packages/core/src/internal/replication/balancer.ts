@@ -18,7 +18,7 @@ export class ReadStats {
   waiting = 0
   /** The last timed read failed. A replica that fails fast must not count as the cheapest. */
   isFailing = false
-  /** The latest result of `cost`. */
+  /** The latest result of `cost`, kept so that sorting need not compute it again. */
   lastCost = 0
   #millis = 0
   #expiresAt = -Infinity
@@ -75,7 +75,7 @@ export const byPreference = <R extends { readonly stats: ReadStats }>(
     const cost = stats.cost(now)
     if (!stats.isFailing && TOLERATED_RATIO * cost < tolerated) tolerated = TOLERATED_RATIO * cost
   }
-  // An insertion sort, since `Array.prototype.sort` would add about 5% to every read.
+  // An insertion sort in which all tolerated costs are equal. `Array.prototype.sort` would add about 5% to every read.
   for (let next = 1; next < order.length; next++) {
     const replica = order[next]!
     const limit = Math.max(tolerated, replica.stats.lastCost)

@@ -10,6 +10,7 @@
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type * as Reply from "../../Reply.ts"
+import type { Outcome } from "../backend/answers.ts"
 import { deleteOf, storeOver } from "../backend/commands.ts"
 import { attempt, type Path, send } from "../backend/path.ts"
 import { countRepair, isSameItem, type Repair, type Repairs, type RepairResult } from "./repairs.ts"
@@ -32,11 +33,15 @@ export const undo = (
           found._tag === "Hit" && isSameItem(found, copy) ? send(path, deleteOf(key, found.token)) : Effect.void
         )
       : send(path, deleteOf(key, token))
+  // Sequence number 0 is before every write, so any acknowledged write removes the mark.
   return Effect.catch(Effect.asVoid(removal), () => Effect.sync(() => target.markMissed(key, 0)))
 }
 
-const copy = Effect.fnUntraced(
-  function* (repairs: Repairs, repair: Repair, source: Replica, target: Replica): Effect.fn.Return<RepairResult> {
+export const mayHaveStored = (outcome: Outcome): boolean =>
+  outcome._tag === "MemcachedError" ? outcome.mayHaveApplied : outcome._tag === "Stored"
+
+const copy = (repairs: Repairs, repair: Repair, source: Replica, target: Replica): Effect.Effect<RepairResult> =>
+  Effect.gen(function* (): Effect.fn.Return<RepairResult> {
     const { key } = repair
     const readSource = attempt(source.path, { _tag: "Gets", key })
     // Read the source again, since the caller's read had no TTL or token and may be out of date by now.
@@ -47,8 +52,9 @@ const copy = Effect.fnUntraced(
 
     target.unverified.add(key)
     // An `add`, so that a write which has reached the target meanwhile is never overwritten.
-    const added = yield* attempt(target.path, storeOver(key, undefined, { ...item, lifetime }, true))
-    if (added._tag === "MemcachedError" ? !added.mayHaveApplied : added._tag !== "Stored") return "dropped"
+    const add = { ...storeOver(key, undefined, { ...item, lifetime }), returnToken: true }
+    const added = yield* attempt(target.path, add)
+    if (!mayHaveStored(added)) return "dropped"
 
     // Another process's write or delete, or the item's expiry, can be detected only on the source.
     const after = yield* readSource
@@ -57,13 +63,7 @@ const copy = Effect.fnUntraced(
     if (isUnchanged && added._tag === "Stored") return "repaired"
     yield* undo(target, target.path, key, item, added._tag === "Stored" ? added.token : undefined)
     return "undone"
-  },
-  (effect, _repairs, { key }, _source, target) =>
-    Effect.ensuring(
-      effect,
-      Effect.sync(() => target.unverified.delete(key))
-    )
-)
+  }).pipe(Effect.ensuring(Effect.sync(() => target.unverified.delete(repair.key))))
 
 /** Copies an item to the replicas that lack it, in the background. */
 export const requestCopies = (
@@ -73,9 +73,9 @@ export const requestCopies = (
   targets: ReadonlyArray<Replica>
 ): void => {
   if (repairs.of(key) !== undefined) return
-  const isSettled = [source, ...targets].every((replica) => replica.isTrusted(key) && !replica.isWriting(key))
-  if (!isSettled) return repairs.drop(targets.length)
-  repairs.start(key, targets.length, (repair) =>
+  const mayCopy = [source, ...targets].every((replica) => replica.isTrusted(key) && !replica.isWriting(key))
+  if (!mayCopy) return repairs.drop(targets.length)
+  repairs.runInBackground(key, targets.length, (repair) =>
     Effect.forEach(targets, (target) => Effect.flatMap(copy(repairs, repair, source, target), countRepair), {
       concurrency: "unbounded"
     })

@@ -13,8 +13,7 @@ import * as Replies from "../backend/replies.ts"
 import { type Backups, WatchedRead } from "./backups.ts"
 import type { Read, Replica } from "./replica.ts"
 
-/** Whether an answer shows that its replica lacks a version that it should have. */
-export const isBelow = (outcome: Outcome, minVersion: bigint | undefined): boolean =>
+export const isBelowMinVersion = (outcome: Outcome, minVersion: bigint | undefined): boolean =>
   minVersion !== undefined &&
   (outcome._tag === "Miss" || (outcome._tag === "Versioned" && outcome.version < minVersion))
 
@@ -54,7 +53,7 @@ export class FailoverRead extends WatchedRead implements Abandonable {
   readonly #reads: ReadonlyArray<Read>
   readonly #rootCall: RootCall
   readonly #onProgress: (read: FailoverRead) => void
-  /** The positions of the keys that have no hit or miss yet. */
+  /** The positions of the open keys. `#openCount` falls first, so that the last answer need not rebuild this list. */
   #open: ReadonlyArray<number>
   #openCount: number
   #nextReplica = 0
@@ -133,7 +132,7 @@ export class FailoverRead extends WatchedRead implements Abandonable {
       const position = positions[index]!
       if (!this.#isOpen(position)) continue
       const outcome = outcomeAt(answer, index)
-      if (isBelow(outcome, minVersions?.[index])) (this.outdated ??= new Set()).add(position)
+      if (isBelowMinVersion(outcome, minVersions?.[index])) (this.outdated ??= new Set()).add(position)
       else {
         this.outcomes[position] = outcome
         this.sources[position] = replica
@@ -145,9 +144,9 @@ export class FailoverRead extends WatchedRead implements Abandonable {
       this.#onProgress(this)
       return this.#advance(this.#backups.now())
     }
-    const wonAfter = this.#unanswered.length > 0 ? call.backupSentAt : undefined
+    const winningBackupSentAt = this.#unanswered.length > 0 ? call.backupSentAt : undefined
     this.#finish()
-    if (wonAfter !== undefined) this.#backups.onBackupWon(positions.length, this.#backups.now() - wonAfter)
+    if (winningBackupSentAt !== undefined) this.#backups.onBackupWon(positions.length, winningBackupSentAt)
   }
 
   /** The caller was interrupted. Its calls may never be answered, so their timings end here. */
@@ -177,8 +176,8 @@ export class FailoverRead extends WatchedRead implements Abandonable {
     if (call !== undefined) return this.#send(call, now)
     if (this.#unanswered.length > 0) return
     while (this.#skipped?.[0] !== undefined) {
-      const [replica, missed] = this.#skipped.shift()!
-      const positions = this.#open.filter((position) => missed.has(position))
+      const [replica, untrusted] = this.#skipped.shift()!
+      const positions = this.#open.filter((position) => untrusted.has(position))
       if (positions.length === 0) continue
       const lastResort = new ReplicaCall(this.#rootCall, this, replica, positions)
       const answers = replica.readAsLastResort(this.#begin(lastResort))
@@ -203,9 +202,9 @@ export class FailoverRead extends WatchedRead implements Abandonable {
   }
 
   #trustedOn(replica: Replica): ReadonlyArray<number> {
-    const missed = new Set(this.#open.filter((position) => !replica.isTrusted(this.#reads[position]!.key)))
-    if (missed.size > 0) (this.#skipped ??= []).push([replica, missed])
-    return this.#open.filter((position) => !missed.has(position))
+    const untrusted = new Set(this.#open.filter((position) => !replica.isTrusted(this.#reads[position]!.key)))
+    if (untrusted.size > 0) (this.#skipped ??= []).push([replica, untrusted])
+    return this.#open.filter((position) => !untrusted.has(position))
   }
 
   /** Records a call as unanswered, and returns its commands. */

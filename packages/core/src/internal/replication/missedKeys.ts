@@ -2,10 +2,10 @@ import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import type { RunInBackground } from "../support/background.ts"
 
-const SLICE_KEYS = 500
+const KEYS_PER_ATTEMPT = 500
 const SAMPLE_KEYS = 16
 const FIRST_PAUSE_MILLIS = 50
-export const MAX_PAUSE_MILLIS = 1000
+const MAX_PAUSE_MILLIS = 1000
 
 /** The keys that one replica is out of date for, and the background work that catches up on them. */
 export class MissedKeys<Mark> {
@@ -18,7 +18,7 @@ export class MissedKeys<Mark> {
   readonly #untried = new Set<string>()
   #isCatchingUp = false
   #hasOverflowed = false
-  #samples = 0
+  #sampleOffset = 0
 
   /** `catchUpOn` must remove the marks of the keys that it has fixed. It is called again for the others. */
   constructor(limit: number, run: RunInBackground, catchUpOn: (keys: ReadonlyArray<string>) => Effect.Effect<unknown>) {
@@ -34,7 +34,7 @@ export class MissedKeys<Mark> {
 
   /** Called when `key` is ready for an attempt. */
   startCatchUp(key: string): void {
-    if (this.#untried.size < SLICE_KEYS) this.#untried.add(key)
+    if (this.#untried.size < KEYS_PER_ATTEMPT) this.#untried.add(key)
     if (this.#isCatchingUp) return
     this.#isCatchingUp = true
     this.#run(this.#catchUp())
@@ -65,8 +65,9 @@ export class MissedKeys<Mark> {
         const keys = new Set([...sample, ...this.#untried])
         this.#untried.clear()
         yield* this.#attempt([...keys].filter((key) => this.marks.has(key)))
-        if (sample.every((key) => this.marks.has(key))) continue
-        for (const slice of Arr.chunksOf(this.marks.keys(), SLICE_KEYS)) {
+        const isSampleUnfixed = sample.every((key) => this.marks.has(key))
+        if (isSampleUnfixed) continue
+        for (const slice of Arr.chunksOf(this.marks.keys(), KEYS_PER_ATTEMPT)) {
           yield* this.#attempt(slice.filter((key) => this.marks.has(key)))
           yield* Effect.yieldNow
         }
@@ -79,7 +80,7 @@ export class MissedKeys<Mark> {
   #sample(): ReadonlyArray<string> {
     const stride = Math.ceil(this.marks.size / SAMPLE_KEYS)
     const sample: Array<string> = []
-    let index = this.#samples++
+    let index = this.#sampleOffset++
     for (const key of this.marks.keys()) if (index++ % stride === 0) sample.push(key)
     return sample
   }

@@ -43,16 +43,13 @@ export const toSettings = Effect.fnUntraced(function* (
   }
   const repairLifetime = toLifetime({ ttl: options.repairTtl ?? "1 minute" })
   if (repairLifetime?._tag !== "For" || repairLifetime.millis <= 0) {
-    return yield* Arguments.invalid(
-      "repairTtl",
-      'a positive, finite duration with a unit, such as "1 minute"',
-      options.repairTtl
-    )
+    const expected = 'a positive, finite duration with a unit, such as "1 minute"'
+    return yield* Arguments.invalid("repairTtl", expected, options.repairTtl)
   }
   const backupAfter = toLifetime({ ttl: options.backupAfter ?? "10 millis" })
   const backupAfterMillis =
-    backupAfter?._tag === "For" ? backupAfter.millis : backupAfter?._tag === "Forever" && Infinity
-  if (backupAfterMillis === false || backupAfterMillis <= 0) {
+    backupAfter?._tag === "For" ? backupAfter.millis : backupAfter?._tag === "Forever" ? Infinity : undefined
+  if (backupAfterMillis === undefined || backupAfterMillis <= 0) {
     const expected = 'a positive duration with a unit, such as "10 millis", or "Infinity"'
     return yield* Arguments.invalid("backupAfter", expected, options.backupAfter)
   }

@@ -16,7 +16,7 @@ import type { Read, Replica } from "./replica.ts"
 
 type OnRead = (outcomes: ReadonlyArray<Outcome>) => void
 
-/** How a repairing read uses its parts. A part is a `FailoverRead` of all the keys, starting at its own replica. */
+/** How a repairing read uses its parts. Each part reads all the keys, and starts at a different replica. */
 export interface Comparison {
   /** The outcomes for the caller, or undefined if it must wait for more answers. */
   choose(parts: ReadonlyArray<FailoverRead>): ReadonlyArray<Outcome> | undefined
@@ -67,7 +67,7 @@ export const copyingHits = ({ readRepairProbability }: PoolSettings, repairs: Re
     const isFinal =
       best.every(({ _tag }) => _tag === "Hit") ||
       parts.every(({ isDone }) => isDone) ||
-      // If every read repairs, callers rely on a miss meaning that no replica which was asked has the key.
+      // An early miss is allowed unless every read repairs. A miss then promises that no replica asked has the key.
       (readRepairProbability < 1 && mayAnswerEarly(parts, 1))
     return isFinal ? best.map((each) => (each._tag === "Hit" ? withOwnBytes(each) : each)) : undefined
   },
@@ -84,8 +84,8 @@ export const copyingHits = ({ readRepairProbability }: PoolSettings, repairs: Re
   }
 })
 
-/** Answers the caller as soon as it can, and continues detached until it has compared the replicas. */
-const readAndRepair = (
+/** The parts of a repairing read. Once started, they answer the caller as soon as they can, and go on to compare. */
+const partsOfRepairingRead = (
   { comparison, readRepairProbability, repairReadWidth }: ReadPool,
   backups: Backups,
   order: ReadonlyArray<Replica>,
@@ -119,8 +119,8 @@ const readAndRepair = (
   const parts = chosen.map((first) => {
     const failoverOrder = [first, ...spare, ...chosen.filter((other) => other !== first)]
     const part = new FailoverRead(backups, failoverOrder, reads, rootCall, onProgress)
-    // No backups to the other chosen replicas, which the other parts are already reading. And none at all if
-    // every read repairs: callers then rely on hearing from so many replicas, and two backups could reach the same one.
+    // Backups go only to spare replicas, since other parts read the chosen ones. If every read repairs there are none:
+    // callers then rely on `repairReadWidth` different replicas, and two backups could reach the same one.
     part.backupLimit = readRepairProbability === 1 ? 1 : 1 + spare.length
     return part
   })
@@ -135,7 +135,7 @@ export const read = (pool: ReadPool, reads: ReadonlyArray<Read>, rootCall: RootC
   const now = backups.now()
   const order = byPreference(pool.replicas, random, now)
   if (random.nextDoubleUnsafe() < pool.readRepairProbability && pool.repairReadWidth > 1)
-    for (const part of readAndRepair(pool, backups, order, reads, rootCall, onRead)) part.start(now)
+    for (const part of partsOfRepairingRead(pool, backups, order, reads, rootCall, onRead)) part.start(now)
   else {
     const onProgress = ({ isDone, outcomes }: FailoverRead) => isDone && onRead(outcomes)
     new FailoverRead(backups, order, reads, rootCall, onProgress).start(now)

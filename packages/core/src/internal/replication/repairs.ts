@@ -3,7 +3,8 @@
  * background within fixed limits, and is dropped beyond them. A later read can request it again.
  *
  * Replicas must not keep an expired key alive by copying it back and forth. So a copy gets the source's remaining TTL,
- * and neither an item in its last second nor a copy with a guessed TTL is copied to a replica that has none.
+ * or a **guessed** one if the source does not report it. A miss is never filled from an item in its last second, or
+ * from a copy with a guessed TTL.
  */
 import * as Bytes from "effect/Bytes"
 import * as Effect from "effect/Effect"
@@ -18,9 +19,9 @@ import type { Item } from "../support/shapes.ts"
 import * as Utf8 from "../support/utf8.ts"
 import type { Replica } from "./replica.ts"
 
-const MAX_WAITING = 1024
+const MAX_REPAIRS = 1024
 export const MAX_RUNNING = 16
-const MAX_GUESSED = 10_000
+const MAX_GUESSED_KEYS = 10_000
 
 export type RepairResult = "repaired" | "undone" | "dropped"
 
@@ -28,8 +29,7 @@ export interface Repair {
   readonly key: string
   /** This client has set or deleted the key since the repair was asked for. */
   isOutdated: boolean
-  /** Called when the repair ends. */
-  next: (() => void) | undefined
+  onEnd: (() => void) | undefined
 }
 
 type RepairTask = (repair: Repair) => Effect.Effect<unknown>
@@ -72,18 +72,18 @@ export class Repairs {
     this.#run(countRepair("dropped", targets))
   }
 
-  /** Runs a repair in the background, or drops it if too many are queued. The key must not have one already. */
-  start(key: string, targets: number, task: RepairTask): void {
-    if (this.#repairs.size >= MAX_WAITING) this.drop(targets)
+  /** Drops the repair if too many are queued. The key must not have one already. */
+  runInBackground(key: string, targets: number, task: RepairTask): void {
+    if (this.#repairs.size >= MAX_REPAIRS) this.drop(targets)
     else this.#run(this.#begin(key, task))
   }
 
-  /** Runs a repair and waits for it, unless the key already has one. */
-  run(key: string, task: RepairTask): Effect.Effect<unknown> {
+  /** Does nothing if the key already has a repair. */
+  runAndWait(key: string, task: RepairTask): Effect.Effect<unknown> {
     return Effect.suspend(() => (this.#repairs.has(key) ? Effect.void : this.#begin(key, task)))
   }
 
-  /** Whether an item may be copied to a replica that has none, which may be because it has expired there. */
+  /** Whether an item may be copied to a replica that misses, perhaps because the item has expired there. */
   mayFill(key: string, source: Replica, { ttl }: Reply.Hit): boolean {
     // Servers' clocks tick at different moments, so two could pass an item's last second back and forth for ever.
     return ttl === undefined ? this.#guessed.get(key)?.has(source) !== true : ttl > 1
@@ -93,7 +93,7 @@ export class Repairs {
   lifetimeOn(target: Replica, key: string, item: Reply.Hit, askedAtMillis: number): Lifetime {
     const remaining = remainingLifetime(item, askedAtMillis)
     if (remaining !== undefined) return remaining
-    if (this.#guessed.size >= MAX_GUESSED) this.#guessed.clear()
+    if (this.#guessed.size >= MAX_GUESSED_KEYS) this.#guessed.clear()
     this.#guessed.set(key, (this.#guessed.get(key) ?? new Set()).add(target))
     return this.#fallback
   }
@@ -104,13 +104,13 @@ export class Repairs {
   }
 
   #begin(key: string, task: RepairTask): Effect.Effect<unknown> {
-    const repair: Repair = { key, isOutdated: false, next: undefined }
+    const repair: Repair = { key, isOutdated: false, onEnd: undefined }
     this.#repairs.set(key, repair)
     return Effect.ensuring(
       this.#permits.withPermit(Effect.suspend(() => task(repair))),
       Effect.sync(() => {
         this.#repairs.delete(key)
-        repair.next?.()
+        repair.onEnd?.()
       })
     )
   }

@@ -8,11 +8,14 @@ import { attempt, attemptBatch, type Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import type { RunInBackground } from "../support/background.ts"
 import { ReadStats } from "./balancer.ts"
-import { MissedKeys, MAX_PAUSE_MILLIS } from "./missedKeys.ts"
+import { MissedKeys } from "./missedKeys.ts"
 
 export type Read = Command.Get | Command.Getv
 
-/** One replica, and the keys for which this client must not read it. */
+/** How long a last-resort read waits for its key's writes, which may follow each other without end. */
+const MAX_WAIT_MILLIS = 1000
+
+/** One replica. A key is **untrusted** there, and is not read, while it is missed or unverified. */
 export class Replica {
   readonly path: Path
   readonly stats = new ReadStats()
@@ -31,7 +34,6 @@ export class Replica {
     })
   }
 
-  /** False if it is trusted for every key. */
   get hasUntrustedKeys(): boolean {
     return this.missed.marks.size > 0 || this.unverified.size > 0
   }
@@ -89,10 +91,8 @@ export class Replica {
     }
     const afterWrites = (read: Read): Effect.Effect<Outcome> => {
       const writing = this.#writing.get(read.key)
-      // With a timeout, since a steady stream of writes would never end the wait.
-      const ended =
-        writing === undefined ? Effect.void : Effect.timeoutOption(Deferred.await(writing.ended), MAX_PAUSE_MILLIS)
-      return Effect.flatMap(ended, () => answer(read))
+      const ended = writing && Effect.timeoutOption(Deferred.await(writing.ended), MAX_WAIT_MILLIS)
+      return Effect.flatMap(ended ?? Effect.void, () => answer(read))
     }
     return Effect.forEach(reads, afterWrites, { concurrency: "unbounded" })
   }
@@ -107,7 +107,8 @@ export class Replica {
           const outcome = outcomes[index]!
           // A key that this replica refuses cannot be stored on it either.
           const isGone = outcome._tag !== "MemcachedError" || outcome.reason._tag === "InvalidKey"
-          if (isGone && marks.get(key) === sequences[index]) marks.delete(key)
+          const wasMissedAgain = marks.get(key) !== sequences[index]
+          if (isGone && !wasMissedAgain) marks.delete(key)
         })
       )
     )

@@ -1,5 +1,6 @@
 /**
- * Sets and deletes. Each goes to every replica, and those that do not acknowledge it are marked as having missed it.
+ * Sets and deletes. Each goes to every replica. As soon as it may have taken effect on one, the key is marked as missed
+ * on every replica that has not acknowledged it yet. An acknowledgement removes the mark.
  */
 import type * as Command from "../../Command.ts"
 import { make as makeError, type MemcachedError } from "../../MemcachedError.ts"
@@ -32,20 +33,13 @@ export const tooFewAcks = (
   errors: ReadonlyArray<MemcachedError>,
   acknowledged: number,
   needed: number,
-  hasEffect: boolean
+  mayHaveApplied: boolean
 ): MemcachedError => {
   const error = errors.find((each) => each.mayHaveApplied) ?? errors[0]!
-  if (acknowledged === 0 && error.mayHaveApplied === hasEffect) return error
-  return makeError(
-    error.reason._tag,
-    `Only ${acknowledged} of the ${needed} replicas needed took the write. ${error.reason.message}`,
-    {
-      server: error.server,
-      cause: error,
-      mayHaveApplied: hasEffect,
-      idempotent: true
-    }
-  )
+  const describesWholeWrite = acknowledged === 0 && error.mayHaveApplied === mayHaveApplied
+  if (describesWholeWrite) return error
+  const message = `Only ${acknowledged} of the ${needed} replicas needed took the write. ${error.reason.message}`
+  return makeError(error.reason._tag, message, { server: error.server, cause: error, mayHaveApplied, idempotent: true })
 }
 
 /** One set or delete on its way to every replica. */
@@ -71,7 +65,7 @@ class Write {
 
   record(replica: Replica, outcome: Outcome): void {
     const { key } = this.#command
-    const hadEffect = this.#mayHaveEffect
+    const isMarked = this.#mayHaveApplied
     if (outcome._tag === "MemcachedError") this.#errors.push(outcome)
     else {
       this.#unacknowledged.delete(replica)
@@ -80,28 +74,25 @@ class Write {
       // A repair only adds and never overwrites, so the replica now holds this write and not an unverified copy.
       if (outcome._tag === "Stored") replica.unverified.delete(key)
     }
-    if (this.#mayHaveEffect && !hadEffect)
+    if (!isMarked && this.#mayHaveApplied)
       for (const other of this.#unacknowledged) other.markMissed(key, this.#sequence)
     replica.endWrite(key, this.#sequence, outcome._tag !== "MemcachedError")
 
     const call = this.#call
     const acknowledged = this.#replicas.length - this.#unacknowledged.size
-    if (call === undefined) return
-    if (acknowledged < this.#needed && acknowledged + this.#errors.length < this.#replicas.length) return
+    const allAnswered = acknowledged + this.#errors.length >= this.#replicas.length
+    if (call === undefined || (acknowledged < this.#needed && !allAnswered)) return
     this.#call = undefined
     call.settle(
       acknowledged >= this.#needed
         ? this.#reply
-        : tooFewAcks(this.#errors, acknowledged, this.#needed, this.#mayHaveEffect),
+        : tooFewAcks(this.#errors, acknowledged, this.#needed, this.#mayHaveApplied),
       noTiming
     )
   }
 
-  /**
-   * Whether the write may have taken effect. From then on, the replicas that lack it must not serve the old value. A
-   * failed delete counts, since it is completed in the background.
-   */
-  get #mayHaveEffect(): boolean {
+  /** A failed delete counts, since it is completed in the background. */
+  get #mayHaveApplied(): boolean {
     const takesEffect = (error: MemcachedError): boolean =>
       error.mayHaveApplied || (this.#command._tag === "Delete" && !isBadInput(error))
     return this.#unacknowledged.size < this.#replicas.length || this.#errors.some(takesEffect)

@@ -1,13 +1,11 @@
-/**
- * Read repair for replicas with versions: the highest version is upserted to each replica with a lower one, or none.
- */
+/** Read repair with versions: the highest version is upserted to each replica with a lower one, or none. */
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type * as Reply from "../../../Reply.ts"
 import { deleteOf } from "../../backend/commands.ts"
 import { attempt } from "../../backend/path.ts"
 import { unwrap } from "../../formats/versionHeader.ts"
-import { undo } from "../copies.ts"
+import { mayHaveStored, undo } from "../copies.ts"
 import { countRepair, isSameItem, type Repair, type Repairs, type RepairResult } from "../repairs.ts"
 import type { MinVersion, VersionedReplica } from "./replica.ts"
 
@@ -54,15 +52,9 @@ const copy = Effect.fnUntraced(function* (
   const { hit, value, version } = source.held
   if (repair.isOutdated || (target.held === undefined && !repairs.mayFill(key, source.replica, hit))) return "dropped"
   const lifetime = repairs.lifetimeOn(target.replica, key, hit, source.askedAt)
-  const stored = yield* attempt(target.replica.path, {
-    _tag: "Upsert",
-    key,
-    value,
-    flags: hit.flags,
-    lifetime,
-    version
-  })
-  if (stored._tag === "MemcachedError" ? !stored.mayHaveApplied : stored._tag !== "Stored") return "dropped"
+  const upsert = { _tag: "Upsert", key, value, flags: hit.flags, lifetime, version } as const
+  const stored = yield* attempt(target.replica.path, upsert)
+  if (!mayHaveStored(stored)) return "dropped"
 
   // Another process's set or delete shows only on the source. If that read fails, keep the copy: it may be the last.
   const { held } = (yield* readState(source.replica, key)) ?? source
@@ -75,9 +67,11 @@ const copy = Effect.fnUntraced(function* (
 /** For a replica that could not be brought up to its minimum version: deletes the outdated item, then the minimum. */
 const removeOutdated = Effect.fnUntraced(function* (key: string, { minVersion, held, replica }: ReplicaState) {
   const removed = held && (yield* attempt(replica.stored, deleteOf(key, held.hit.token)))
-  if (removed?._tag !== "MemcachedError" && removed?._tag !== "Exists") replica.dropMinVersion(key, minVersion)
+  const mayRemain = removed?._tag === "MemcachedError" || removed?._tag === "Exists"
+  if (!mayRemain) replica.dropMinVersion(key, minVersion)
 })
 
+/** Reads the key on all trusted replicas, copies the highest version, and clears their minimum versions. */
 export const converge = Effect.fnUntraced(function* (
   replicas: ReadonlyArray<VersionedReplica>,
   repairs: Repairs,

@@ -17,11 +17,11 @@ const differs = (outcome: Outcome, best: Reply.Versioned): boolean =>
 
 /**
  * For replicas with versions. Any replica may have the highest, so the caller waits for all that are asked, unless one
- * is late. `repair` is told of each key for which a replica lacks the highest version.
+ * is late. `requestRepair` is called for each key for which a replica lacks the highest version.
  */
 export const copyingHighest = (
   { paths, readRepairProbability, setAcks }: PoolSettings,
-  repair: (key: string) => void
+  requestRepair: (key: string) => void
 ): Comparison => {
   // If every read repairs, callers rely on getting the highest version. This many answers overlap any write's acks.
   const quorum = readRepairProbability === 1 ? paths.length - setAcks + 1 : 1
@@ -44,7 +44,7 @@ export const copyingHighest = (
       const isBehind = ({ outcomes, outdated }: FailoverRead): boolean =>
         outdated?.has(position) === true ||
         (outcomes[position]!._tag !== "MemcachedError" && rankOf(outcomes[position]!) < best.version)
-      if (parts.some(isBehind)) repair(key)
+      if (parts.some(isBehind)) requestRepair(key)
       return parts.some(({ outcomes }) => differs(outcomes[position]!, best))
     }
   }

@@ -6,15 +6,13 @@ import { attemptBatch, type Path } from "../../backend/path.ts"
 import { asUnsent } from "../../backend/replies.ts"
 import type { RunInBackground } from "../../support/background.ts"
 import type { PendingWork } from "../../support/pendingWork.ts"
-import { isBelow } from "../failoverRead.ts"
+import { isBelowMinVersion } from "../failoverRead.ts"
 import { MissedKeys } from "../missedKeys.ts"
 import { MAX_RUNNING } from "../repairs.ts"
 import { type Read, Replica } from "../replica.ts"
 import { WriteOrder } from "./writeOrder.ts"
 
-/**
- * The highest version that another replica has acknowledged and this one has not, with that write's sequence number.
- */
+/** The highest version that another replica has acknowledged and this one has not, and its write's sequence number. */
 export interface MinVersion {
   readonly version: bigint
   readonly sequence: number
@@ -88,14 +86,14 @@ export class VersionedReplica extends Replica {
     const { key } = command
     const { marks } = this.missed
     this.#order.enter(key, "upsert", call, (orderedCall) => {
-      const missed = marks.get(key)
-      if (missed === undefined || missed > sequence) return this.#versioned.submit(command, orderedCall)
-      const deleted = new ChildCall(orderedCall.rootCall, (answer) => {
+      const missedSequence = marks.get(key)
+      if (missedSequence === undefined || missedSequence > sequence) return this.#versioned.submit(command, orderedCall)
+      const deleteCall = new ChildCall(orderedCall.rootCall, (answer) => {
         if (answer._tag === "MemcachedError") return orderedCall.settle(asUnsent(answer), noTiming)
-        if (marks.get(key) === missed) marks.delete(key)
+        if (marks.get(key) === missedSequence) marks.delete(key)
         this.#versioned.submit(command, orderedCall)
       })
-      this.#versioned.submit(deleteOf(key), deleted)
+      this.#versioned.submit(deleteOf(key), deleteCall)
     })
   }
 
@@ -108,9 +106,7 @@ export class VersionedReplica extends Replica {
     if ((this.minVersionOf(key)?.sequence ?? Infinity) < sequence) this.#minVersions.marks.delete(key)
   }
 
-  /**
-   * The keys still below their minimum version. Only this replica is asked, so its outage adds no load to the others.
-   */
+  /** The keys still below their minimum version. Only this replica is asked, so its outage adds no load to others. */
   #findBehind(keys: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<string>> {
     if (keys.length === 0) return Effect.succeed([])
     const minVersions = keys.map((key) => this.minVersionOf(key))
@@ -118,7 +114,7 @@ export class VersionedReplica extends Replica {
     return Effect.map(attemptBatch(this.#versioned, reads), (outcomes) =>
       keys.filter((key, index) => {
         const outcome = outcomes[index]!
-        if (isBelow(outcome, minVersions[index]?.version)) return true
+        if (isBelowMinVersion(outcome, minVersions[index]?.version)) return true
         // The key is up to date, or unreadable here. In both cases no outdated value can be served.
         if (outcome._tag !== "MemcachedError" || ["CodecError", "InvalidKey"].includes(outcome.reason._tag))
           this.dropMinVersion(key, minVersions[index])

@@ -11,14 +11,14 @@ export interface UpsertPool extends WritePool {
   readonly requestRepair: (key: string) => void
 }
 
-/** Sends an upsert to every replica, and waits for `setAcks`. It is refused if any of those has a newer version. */
+/** Sends an upsert to every replica, and waits for `setAcks`. A newer version on one that answers refuses it. */
 export const upsert = (pool: UpsertPool, command: Command.Upsert, call: Call): void => {
   const { repairs, replicas, setAcks } = pool
   const { key, version } = command
   const sequence = ++pool.sequence
   const errors: Array<MemcachedError> = []
   let acknowledged = 0
-  let hasEffect = false
+  let mayHaveApplied = false
   let isStored = false
   let isRefused = false
   let isSettled = false
@@ -26,9 +26,10 @@ export const upsert = (pool: UpsertPool, command: Command.Upsert, call: Call): v
   const record = (replica: VersionedReplica, answer: Answer): void => {
     if (answer._tag === "MemcachedError") {
       errors.push(answer)
-      hasEffect ||= answer.mayHaveApplied
+      mayHaveApplied ||= answer.mayHaveApplied
     } else {
-      if (acknowledged++ === 0)
+      acknowledged++
+      if (acknowledged === 1)
         for (const other of replicas) if (other !== replica) other.raiseMinVersion(key, { version, sequence })
       const minVersion = replica.minVersionOf(key)
       if (minVersion !== undefined && minVersion.version <= version) replica.dropMinVersion(key, minVersion)
@@ -36,21 +37,20 @@ export const upsert = (pool: UpsertPool, command: Command.Upsert, call: Call): v
       const isOutdated = minVersion !== undefined && minVersion.version > version && minVersion.sequence < sequence
       isRefused ||= answer._tag !== "Stored" || isOutdated
       isStored ||= answer._tag === "Stored"
-      hasEffect ||= isStored
+      mayHaveApplied ||= isStored
       if (answer._tag === "Stored") repairs.forgetGuess(key, replica)
       // One replica has a newer version than another has just taken, as after a restart.
       if (isStored && isRefused) pool.requestRepair(key)
     }
-    if (isSettled || (acknowledged < setAcks && acknowledged + errors.length < replicas.length)) return
+    const allAnswered = acknowledged + errors.length >= replicas.length
+    if (isSettled || (acknowledged < setAcks && !allAnswered)) return
     isSettled = true
-    if (acknowledged < setAcks) call.settle(tooFewAcks(errors, acknowledged, setAcks, hasEffect), noTiming)
+    if (acknowledged < setAcks) call.settle(tooFewAcks(errors, acknowledged, setAcks, mayHaveApplied), noTiming)
     else call.settle(isRefused ? Replies.exists : Replies.stored, noTiming)
   }
 
-  for (const replica of replicas)
-    replica.upsert(
-      command,
-      sequence,
-      detachedCall(call.rootCall, (answer) => record(replica, answer))
-    )
+  for (const replica of replicas) {
+    const onAnswer = (answer: Answer): void => record(replica, answer)
+    replica.upsert(command, sequence, detachedCall(call.rootCall, onAnswer))
+  }
 }

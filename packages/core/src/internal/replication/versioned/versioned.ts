@@ -35,7 +35,7 @@ const asAsked = (command: Command.Keyed, outcome: Outcome): Outcome =>
     ? { _tag: "Hit", value: outcome.value, flags: outcome.flags, token: undefined, ttl: undefined, leased: false }
     : outcome
 
-/** `withVersions` gives one replica `Getv` and `Upsert`, by the header of `formats/versionHeader.ts`. */
+/** `withVersions` adds `Getv` and `Upsert` to one replica's path, by storing the version in front of each value. */
 export const replicateVersions = Effect.fnUntraced(function* (
   settings: PoolSettings,
   withVersions: (path: Path) => Effect.Effect<Path, never, Scope>
@@ -54,14 +54,14 @@ export const replicateVersions = Effect.fnUntraced(function* (
         maxMissedKeys: settings.maxMissedKeys,
         run,
         pendingWork,
-        converge: (key) => repairs.run(key, task)
+        converge: (key) => repairs.runAndWait(key, task)
       })
   )
   const requestRepair = (key: string): void => {
     const earlier = repairs.of(key)
     // The earlier repair may have read the replicas before they diverged, so another follows it.
-    if (earlier !== undefined) earlier.next = () => requestRepair(key)
-    else repairs.start(key, 1, task)
+    if (earlier !== undefined) earlier.onEnd = () => requestRepair(key)
+    else repairs.runInBackground(key, 1, task)
   }
   const backups = yield* makeBackups(settings.backupAfterMillis, run)
   const comparison = copyingHighest(settings, requestRepair)
