@@ -18,6 +18,8 @@ const IsIntercepting = Context.Reference<boolean>("@effect-memcached/testkit/IsI
   defaultValue: () => false
 })
 
+type Execution = Effect.Effect<unknown, MemcachedError.MemcachedError>
+
 const injected = (
   reason: MemcachedError.Reason["_tag"],
   command: Command.Keyed | Command.Broadcast,
@@ -45,20 +47,21 @@ export class FaultInjector {
     this.#store = store
   }
 
-  readonly execute = ((command: Command.Command): Effect.Effect<unknown, MemcachedError.MemcachedError> =>
-    Effect.suspend((): Effect.Effect<unknown, MemcachedError.MemcachedError> => {
-      const { isClosed } = this
+  readonly execute = ((command: Command.Command): Execution =>
+    Effect.suspend((): Execution => {
+      // Read now, so that a command sent before the close still applies after its latency.
+      const wasClosed = this.isClosed
       const isLocal = command._tag === "Locate" || command._tag === "Health"
-      const isSent = !isLocal && !isClosed && !this.isDown
+      const isSent = !isLocal && !wasClosed && !this.isDown
       const latency = isSent ? this.latencyMillis : 0
       const send = <A>(apply: Effect.Effect<A>): Effect.Effect<A> =>
         isSent ? this.#latencyQueue.send(apply, Math.min(latency, this.#timeoutMillis)) : apply
-      const run = (each: Command.Keyed | Command.Broadcast): Effect.Effect<Outcome> =>
-        latency > this.#timeoutMillis
-          ? Effect.as(this.#run(each, isClosed), injected("Timeout", each, true))
-          : this.#run(each, isClosed)
-      if (command._tag === "Batch") return send(Effect.forEach(command.commands, run))
-      return Effect.flatMap(send(run(command)), (outcome): Effect.Effect<unknown, MemcachedError.MemcachedError> => {
+      const runOrTimeOut = (each: Command.Keyed | Command.Broadcast): Effect.Effect<Outcome> => {
+        const run = this.#run(each, wasClosed)
+        return latency > this.#timeoutMillis ? Effect.as(run, injected("Timeout", each, true)) : run
+      }
+      if (command._tag === "Batch") return send(Effect.forEach(command.commands, runOrTimeOut))
+      return Effect.flatMap(send(runOrTimeOut(command)), (outcome): Execution => {
         if (!("key" in command)) return Effect.succeed(new Map([[SERVER, outcome]]))
         return outcome._tag === "MemcachedError" ? Effect.fail(outcome) : Effect.succeed(outcome)
       })
@@ -73,7 +76,7 @@ export class FaultInjector {
       const interception = fiber.getRef(IsIntercepting) ? undefined : takeAction(this.interceptions, command)
       const before =
         interception === undefined ? Effect.void : Effect.provideService(interception, IsIntercepting, true)
-      return Effect.map(before, () => this.#failScanWhenDown(this.#apply(command)))
+      return Effect.map(before, () => this.#failScanWhenDown(this.#applyOrFail(command)))
     })
   }
 
@@ -93,7 +96,7 @@ export class FaultInjector {
     return { _tag: "Scanned", endings }
   }
 
-  #apply(command: Received): Outcome {
+  #applyOrFail(command: Received): Outcome {
     this.received.push(command)
     const failure = takeAction(this.failures, command)
     if (failure === undefined) return this.#store.apply(command)

@@ -8,7 +8,7 @@ export class LatencyQueue {
   send<A>(apply: Effect.Effect<A>, delayMillis: number): Effect.Effect<A> {
     return Effect.withFiber((fiber) => {
       if (delayMillis === 0) {
-        this.#deliverUpTo(undefined)
+        this.#deliverUpTo("all")
         return apply
       }
       let applying: Fiber.Fiber<A> | undefined
@@ -21,8 +21,8 @@ export class LatencyQueue {
     })
   }
 
-  /** Applies the delayed commands up to `last`, or all of them, now. Waiting for them could hang on a `TestClock`. */
-  #deliverUpTo(last: (() => void) | undefined): void {
+  /** Applies the delayed commands up to `last` now. Waiting for them could hang on a `TestClock`. */
+  #deliverUpTo(last: (() => void) | "all"): void {
     for (const deliver of this.#inTransit) {
       this.#inTransit.delete(deliver)
       deliver()

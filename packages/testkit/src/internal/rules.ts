@@ -32,8 +32,8 @@ const COMMAND_TAGS: Record<Received["_tag"], true> = {
 
 const toRule = <A>(selection: Selection, action: A, defaultTimes: number): Rule<A> => {
   const { command, key, times = defaultTimes, ...others } = selection
-  const [unknown] = Object.keys(others)
-  checkArgument(unknown === undefined, `A rule has no field \`${unknown}\`.`)
+  const [unknownField] = Object.keys(others)
+  checkArgument(unknownField === undefined, `A rule has no field \`${unknownField}\`.`)
   checkArgument(
     command === undefined ||
       Predicate.isFunction(command) ||
@@ -72,9 +72,10 @@ export const toInterceptionRule = <E>(
 const matches = (wanted: string | RegExp, key: string): boolean =>
   typeof wanted === "string" ? key === wanted : key.search(wanted) >= 0
 
-const selects = ({ command: kind, key }: Selection, command: Received): boolean =>
+const selects = ({ command: tagOrPredicate, key }: Selection, command: Received): boolean =>
   (key === undefined || ("key" in command && matches(key, command.key))) &&
-  (kind === undefined || (typeof kind === "function" ? kind(command) : kind === command._tag))
+  (tagOrPredicate === undefined ||
+    (typeof tagOrPredicate === "function" ? tagOrPredicate(command) : tagOrPredicate === command._tag))
 
 /** Returns the action of the first rule that selects the command, and counts it against that rule's `times`. */
 export const takeAction = <A>(rules: ReadonlyArray<Rule<A>>, command: Received): A | undefined => {

@@ -7,6 +7,7 @@ import * as Stream from "effect/Stream"
 
 export const SERVER = "memory:11211"
 
+/** What memcached's item header, token, flags and terminators take from the item size. */
 const ITEM_OVERHEAD = 63
 const MAX_RELATIVE_MILLIS = 30 * 24 * 60 * 60 * 1000
 const MAX_EPOCH_MILLIS = 0x7fff_ffff * 1000
@@ -85,9 +86,9 @@ export class Store {
     const entry = this.find(key)
     switch (command._tag) {
       case "Get":
-        return this.#read(entry, false, false)
+        return this.#read(entry)
       case "Gets": {
-        const reply = this.#read(entry, true, false)
+        const reply = this.#read(entry, { withTokenAndTtl: true })
         const needsServerTime = reply._tag === "Hit" && command.keepsExpiry === true
         return needsServerTime ? { ...reply, serverTime: Math.floor(this.#now() / 1000) } : reply
       }
@@ -100,7 +101,7 @@ export class Store {
       case "GetAndTouch":
       case "Touch":
         if (entry !== undefined) this.#touch(command, entry)
-        if (command._tag === "GetAndTouch") return this.#read(entry, false, false)
+        if (command._tag === "GetAndTouch") return this.#read(entry)
         return entry === undefined || isPlaceholder(entry) ? notFound : done
       case "Store":
         return this.#store(command, entry)
@@ -118,11 +119,9 @@ export class Store {
       case "MarkStale":
         return this.#markStale(command, entry)
       case "Scan": {
-        const matching = () => this.keys.filter((each) => each.startsWith(key))
-        return {
-          _tag: "Scanned",
-          endings: Stream.suspend(() => Stream.fromArray(matching().map((each) => each.slice(key.length))))
-        }
+        const withoutPrefix = () =>
+          this.keys.filter((each) => each.startsWith(key)).map((each) => each.slice(key.length))
+        return { _tag: "Scanned", endings: Stream.suspend(() => Stream.fromArray(withoutPrefix())) }
       }
       case "Locate":
         return { _tag: "Text", text: SERVER }
@@ -131,18 +130,10 @@ export class Store {
 
   #applyToAll(command: Command.Broadcast): Outcome {
     switch (command._tag) {
-      case "Stats":
-        return {
-          _tag: "Stats",
-          entries: new Map(
-            command.args === ""
-              ? [
-                  ["version", "testkit"],
-                  ["curr_items", String(this.keys.length)]
-                ]
-              : []
-          )
-        }
+      case "Stats": {
+        const stats = command.args === "" ? { version: "testkit", curr_items: String(this.keys.length) } : {}
+        return { _tag: "Stats", entries: new Map(Object.entries(stats)) }
+      }
       case "Version":
         return { _tag: "Text", text: "testkit" }
       case "FlushAll":
@@ -164,7 +155,7 @@ export class Store {
     return this.#put(key, { value: toBytes(value).slice(), flags, expiresAt: expiryOf(lifetime, this.#now()), version })
   }
 
-  #read(entry: Entry | undefined, withTokenAndTtl: boolean, leased: boolean): Reply {
+  #read(entry: Entry | undefined, { leased = false, withTokenAndTtl = false } = {}): Reply {
     if (entry === undefined) return miss
     const token = withTokenAndTtl ? entry.token : undefined
     if (isPlaceholder(entry)) return { _tag: "Miss", placeholder: token, leased }
@@ -188,7 +179,7 @@ export class Store {
     const wins =
       found === undefined || (!entry.isLeased && (entry.isStale || this.#secondsLeft(entry) < refreshSeconds))
     if (wins) this.#entries.set(key, { ...entry, isLeased: true })
-    return this.#read(this.#entries.get(key), true, wins)
+    return this.#read(this.#entries.get(key), { withTokenAndTtl: true, leased: wins })
   }
 
   /** A touch does not change a placeholder's expiry, unless the new one is in the past, which removes it. */
@@ -240,7 +231,8 @@ export class Store {
       return MemcachedError.make("NotNumeric", "The stored value is not an unsigned 64-bit decimal number.", {
         server: SERVER
       })
-    const value = direction === "incr" ? BigInt.asUintN(64, before + delta) : before > delta ? before - delta : 0n
+    const decremented = before > delta ? before - delta : 0n
+    const value = direction === "incr" ? BigInt.asUintN(64, before + delta) : decremented
     // memcached overwrites a number in place when it fits, and pads it with spaces. Only then does a stale mark stay.
     const digits = toBytes(value.toString().padEnd(entry.value.length))
     this.#put(key, { ...entry, value: digits }, entry.isStale && digits.length === entry.value.length)

@@ -1,6 +1,7 @@
 /** The attributes that spans and metrics share, by OpenTelemetry's database conventions. */
 import type * as Command from "../../Command.ts"
 import { BoundedMap } from "../support/boundedMap.ts"
+import { isStoreMode } from "./guards.ts"
 
 const NAMES = {
   Gets: "gets",
@@ -19,8 +20,6 @@ const NAMES = {
   Health: "health"
 }
 
-const MODES: ReadonlySet<string> = new Set(["set", "add", "replace", "append", "prepend"])
-
 /** A command's operation name. Telemetry runs before the argument checks, so the command may be malformed. */
 export const operationOf = (command: Command.Command): string => {
   switch (command._tag) {
@@ -28,7 +27,7 @@ export const operationOf = (command: Command.Command): string => {
       return "get"
     case "Store":
       if (command.token !== undefined) return "cas"
-      return command.mode === "set" || MODES.has(command.mode) ? command.mode : "store"
+      return isStoreMode(command.mode) ? command.mode : "store"
     case "Count":
       return command.direction === "decr" ? "decr" : "incr"
     case "Batch": {

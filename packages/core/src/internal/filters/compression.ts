@@ -6,13 +6,13 @@ import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { commandsOf } from "../backend/answers.ts"
 import { type Call, noTiming } from "../backend/call.ts"
-import { carriesValue } from "../backend/commands.ts"
+import { carriesValue, isConcat } from "../backend/commands.ts"
 import { type CommandOrError, mapCommands, type Path, type Rewrite, submitBatch } from "../backend/path.ts"
 import { errorAsValue } from "../backend/replies.ts"
 import { DEFAULT_PENDING_BYTES } from "../support/limits.ts"
 import type { PendingWork } from "../support/pendingWork.ts"
 import * as Utf8 from "../support/utf8.ts"
-import { CONCURRENCY, DecompressingCall } from "./decompression.ts"
+import { VALUES_AT_ONCE, DecompressingCall } from "./decompression.ts"
 import { EVERY_KEY, KeyOrder, type KeyOrAll } from "./keyOrder.ts"
 
 const keysOf = (command: Command.Command): ReadonlyArray<KeyOrAll> =>
@@ -46,19 +46,20 @@ export const withCompression = (
   const compressIfLarge = (command: Command.Keyed): Effect.Effect<CommandOrError> => {
     if (!isLarge(command)) return Effect.succeed(command)
     const bytes = Utf8.toBytes(command.value)
-    const smaller = (value: Uint8Array): Command.Keyed =>
+    const withSmaller = (value: Uint8Array): Command.Keyed =>
       value.length < bytes.length ? { ...command, value, flags: (command.flags | flag) >>> 0 } : command
-    return errorAsValue(Effect.map(compress(bytes), smaller))
+    return errorAsValue(Effect.map(compress(bytes), withSmaller))
   }
 
   const send = (command: Command.Command, call: Call): void => {
     if (carriesValue(command)) limited.submit(command, call)
-    else (command._tag === "Batch" ? limited : next).submit(command, new DecompressingCall(call, compression))
+    else if (command._tag === "Batch") limited.submit(command, new DecompressingCall(call, compression))
+    else next.submit(command, new DecompressingCall(call, compression))
   }
 
   const sendCompressed = (command: Command.Command, entries: ReadonlyArray<CommandOrError>, call: Call): void => {
     if (command._tag === "Batch") return submitBatch(limited, entries, new DecompressingCall(call, compression))
-    const entry = entries[0] ?? command
+    const entry = entries[0] ?? command // A broadcast has no entries.
     if (entry._tag === "MemcachedError") call.settle(entry, noTiming)
     else send(entry, call)
   }
@@ -72,7 +73,7 @@ export const withCompression = (
     waitingBytes += bytes
     const end = pendingWork.begin()
     const fiber = Effect.runForkWith(rootCall.context)(
-      Effect.forEach(commands, compressIfLarge, { concurrency: CONCURRENCY })
+      Effect.forEach(commands, compressIfLarge, { concurrency: VALUES_AT_ONCE })
     )
     rootCall.onAbandon({ abandon: () => fiber.interruptUnsafe() })
     const compressed = new Promise<Exit.Exit<ReadonlyArray<CommandOrError>>>((resolve) => fiber.addObserver(resolve))
@@ -88,13 +89,15 @@ export const withCompression = (
     })
   }
 
+  // A `Locate` sends nothing, so its order does not matter.
+  const wouldOvertake = (command: Command.Command): boolean =>
+    !order.isEmpty && command._tag !== "Locate" && order.pendingSends(keysOf(command)).length > 0
+
   return {
     isOpaque: next.isOpaque,
     submit: (command, call) => {
-      const needsWork = command._tag === "Batch" ? command.commands.some(isLarge) : isLarge(command)
-      const mustWait =
-        needsWork || (!order.isEmpty && command._tag !== "Locate" && order.waitsFor(keysOf(command)).length > 0)
-      if (mustWait) compressInOrder(command, call)
+      const hasLargeValue = command._tag === "Batch" ? command.commands.some(isLarge) : isLarge(command)
+      if (hasLargeValue || wouldOvertake(command)) compressInOrder(command, call)
       else send(command, call)
     }
   }
@@ -105,7 +108,7 @@ export const refuseClashes =
   (flag: number): Rewrite =>
   (command) => {
     if (!carriesValue(command)) return command
-    if (command._tag === "Store" && (command.mode === "append" || command.mode === "prepend")) {
+    if (command._tag === "Store" && isConcat(command)) {
       return MemcachedError.make(
         "Unsupported",
         `With \`compression\` on, ${command.mode} could corrupt a compressed item. Use \`update\`.`

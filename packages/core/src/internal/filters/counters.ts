@@ -5,14 +5,14 @@ import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import { errorFor } from "../backend/allOrNothing.ts"
-import { type Answer, type Outcome, outcomesOf } from "../backend/answers.ts"
+import { type Answer, outcomesOf } from "../backend/answers.ts"
 import { type Caller, type Observer, serverOf, type Timing } from "../backend/call.ts"
 import { countError } from "../support/metrics.ts"
 import { operationOf, serverAttributes } from "./attributes.ts"
 import { Histogram, register } from "./histogram.ts"
 
 // Clients with the same registry and attributes share their series, and so their counters.
-const countersBy = new WeakMap<Metric.MetricRegistry, Map<string, Counters>>()
+const countersByRegistry = new WeakMap<Metric.MetricRegistry, Map<string, Counters>>()
 
 /** Bounds the series when servers keep changing. Past this many for one operation, new series omit the server. */
 const MAX_SERIES = 1000
@@ -37,11 +37,11 @@ class Operation implements Observer {
   }
 
   observe(answer: Answer, timing: Timing): void {
-    this.time(answer, answer._tag === "MemcachedError" ? answer : undefined, timing)
+    this.recordDuration(answer, answer._tag === "MemcachedError" ? answer : undefined, timing)
     this.#counters.count(answer)
   }
 
-  time(answer: Answer, error: MemcachedError | undefined, timing: Timing): void {
+  recordDuration(answer: Answer, error: MemcachedError | undefined, timing: Timing): void {
     if (error === undefined && timing === this.#bufferedTiming) return void this.#bufferedCount++
     this.flush()
     this.#bufferedHistogram = this.#duration(serverOf(answer, timing), error?.reason._tag)
@@ -88,9 +88,9 @@ export class Counters {
   static of(context: Context.Context<never>): Counters {
     const registry = Context.get(context, Metric.MetricRegistry)
     const attributes = JSON.stringify(Object.entries(Context.get(context, Metric.CurrentMetricAttributes)).toSorted())
-    const known = countersBy.get(registry) ?? new Map<string, Counters>()
+    const known = countersByRegistry.get(registry) ?? new Map<string, Counters>()
     const counters = known.get(attributes) ?? new Counters(context)
-    countersBy.set(registry, known.set(attributes, counters))
+    countersByRegistry.set(registry, known.set(attributes, counters))
     counters.#register()
     return counters
   }
@@ -112,7 +112,7 @@ export class Counters {
     if ("key" in command && command._tag !== "Lease" && !hasToken(command)) return operation
     return {
       observe: (answer, timing) => {
-        operation.time(answer, errorFor(caller, answer), timing)
+        operation.recordDuration(answer, errorFor(caller, answer), timing)
         if (command._tag !== "Batch" || answer._tag !== "Batch") return this.#countFor(command, answer)
         answer.outcomes.forEach((outcome, index) => this.#countFor(command.commands[index]!, outcome))
       }
@@ -123,10 +123,10 @@ export class Counters {
     if (answer._tag === "Hit" || answer._tag === "Versioned") this.#hits++
     else if (answer._tag === "Miss") this.#misses++
     else if (answer._tag === "MemcachedError") countError(answer, this.#context)
-    else if (answer._tag === "Broadcast") outcomesOf(answer).forEach((outcome: Outcome) => this.count(outcome))
+    else if (answer._tag === "Broadcast") outcomesOf(answer).forEach((outcome) => this.count(outcome))
   }
 
-  /** Called with a series' first sample, so that none is exported empty. */
+  /** Called with a series' first sample, so that neither it nor `latency` is exported empty. */
   addDurationSeries(attributes: Record<string, string>): Histogram {
     const histogram = new Histogram(MemcachedMetrics.operationDuration)
     this.#registerTimes(Metric.withAttributes(MemcachedMetrics.operationDuration, attributes), histogram)
@@ -141,7 +141,9 @@ export class Counters {
   }
 
   #operation(name: string): Operation {
-    return this.#operations.get(name) ?? this.#operations.set(name, new Operation(name, this)).get(name)!
+    let operation = this.#operations.get(name)
+    if (operation === undefined) this.#operations.set(name, (operation = new Operation(name, this)))
+    return operation
   }
 
   #registerTimes(metric: Metric.Metric<number, Metric.HistogramState>, histogram: Histogram): void {

@@ -2,16 +2,19 @@ import * as Effect from "effect/Effect"
 import type { Compression } from "../../Backend.ts"
 import type * as Reply from "../../Reply.ts"
 import { answerWith } from "../backend/adapters.ts"
-import type { Answer, Found, Outcome, Outcomes } from "../backend/answers.ts"
+import type { Answer, Found, Outcome } from "../backend/answers.ts"
 import { Call, type Timing } from "../backend/call.ts"
 import { unreadable } from "../backend/unreadable.ts"
 import * as Utf8 from "../support/utf8.ts"
 
 /** How many values of one batch are compressed or decompressed at a time. */
-export const CONCURRENCY = 4
+export const VALUES_AT_ONCE = 4
 
 const isCompressed = (answer: Answer, flag: number): answer is Found | Reply.Versioned =>
   (answer._tag === "Hit" || answer._tag === "Versioned") && (answer.flags & flag) !== 0
+
+const hasCompressed = (all: ReadonlyArray<Outcome>, flag: number): boolean =>
+  all.some((each) => isCompressed(each, flag))
 
 const decompressOne = (outcome: Outcome, { decompress, flag }: Compression): Effect.Effect<Outcome> =>
   isCompressed(outcome, flag)
@@ -26,7 +29,7 @@ const decompressOne = (outcome: Outcome, { decompress, flag }: Compression): Eff
 
 const decompressAll = (all: ReadonlyArray<Outcome>, compression: Compression): Effect.Effect<Answer> =>
   Effect.map(
-    Effect.forEach(all, (each) => decompressOne(each, compression), { concurrency: CONCURRENCY }),
+    Effect.forEach(all, (each) => decompressOne(each, compression), { concurrency: VALUES_AT_ONCE }),
     (outcomes) => ({ _tag: "Batch", outcomes })
   )
 
@@ -44,13 +47,8 @@ export class DecompressingCall extends Call {
   protected receive(answer: Answer, timing: Timing): void {
     const { call, compression } = this
     if (isCompressed(answer, compression.flag)) answerWith(call, decompressOne(answer, compression), timing.millis)
-    else if (answer._tag === "Batch") this.receiveBatch(answer, timing)
+    else if (answer._tag === "Batch" && hasCompressed(answer.outcomes, compression.flag))
+      answerWith(call, decompressAll(answer.outcomes, compression), timing.millis)
     else call.settle(answer, timing)
-  }
-
-  private receiveBatch(answer: Outcomes, timing: Timing): void {
-    const { call, compression } = this
-    if (!answer.outcomes.some((each) => isCompressed(each, compression.flag))) call.settle(answer, timing)
-    else answerWith(call, decompressAll(answer.outcomes, compression), timing.millis)
   }
 }

@@ -17,11 +17,13 @@ import * as Utf8 from "../support/utf8.ts"
 
 const OTHER_MODES: ReadonlySet<string> = new Set(["add", "replace", "append", "prepend"])
 
+/** The usual mode is compared first, which saves a lookup. */
+export const isStoreMode = (mode: string): boolean => mode === "set" || OTHER_MODES.has(mode)
+
 const problemWith = (command: Command.Keyed): MemcachedError.MemcachedError | undefined => {
   switch (command._tag) {
     case "Store":
-      if (command.mode !== "set" && !OTHER_MODES.has(command.mode))
-        return invalid("mode", "a storage mode", command.mode)
+      if (!isStoreMode(command.mode)) return invalid("mode", "a storage mode", command.mode)
       return checkFlags(command.flags) ?? (command.token === undefined ? undefined : checkToken(command.token))
     case "Upsert":
       return checkFlags(command.flags) ?? checkUnsigned64("version", command.version)

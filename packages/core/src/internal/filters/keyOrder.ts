@@ -13,7 +13,7 @@ export class KeyOrder {
   }
 
   /** The promises that a command on these keys must wait for. */
-  waitsFor(keys: ReadonlyArray<KeyOrAll>): ReadonlyArray<Promise<void>> {
+  pendingSends(keys: ReadonlyArray<KeyOrAll>): ReadonlyArray<Promise<void>> {
     const concerned = keys.includes(EVERY_KEY) ? [...this.#last.keys()] : ([...keys, EVERY_KEY] as const)
     return [...new Set(concerned.flatMap((key) => this.#last.get(key) ?? []))]
   }
@@ -23,7 +23,7 @@ export class KeyOrder {
    * caller's async context, and a long queue does not deepen the stack.
    */
   enqueue<A>(keys: ReadonlyArray<KeyOrAll>, prepared: Promise<A>, send: (prepared: A) => void): void {
-    const sent: Promise<void> = Promise.all([prepared, ...this.waitsFor(keys)]).then(([value]) => {
+    const sent: Promise<void> = Promise.all([prepared, ...this.pendingSends(keys)]).then(([value]) => {
       for (const key of keys) if (this.#last.get(key) === sent) this.#last.delete(key)
       send(value)
     })

@@ -5,15 +5,15 @@ import { notAKey } from "../support/callArguments.ts"
 import { MAX_KEY_BYTES } from "../support/limits.ts"
 import * as Utf8 from "../support/utf8.ts"
 
-const HASHED = "#hash:"
-const MAX_HASHED_KEY_BYTES = HASHED.length + 64
+const HASH_MARKER = "#hash:"
+const MAX_DIGEST_BYTES = 64
 
-const NOT_PLAIN = /[^!-~]/
+const BEYOND_VISIBLE_ASCII = /[^!-~]/
 const FORBIDDEN = /[ \p{Cc}\p{Cs}]/u
 
 /** Says what is wrong with a key, without quoting it: messages end up in logs and spans. */
 const problemWith = (key: string, maxBytes: number): string | undefined => {
-  if (key.length <= maxBytes && !NOT_PLAIN.test(key)) return key === "" ? "is empty" : undefined
+  if (key.length <= maxBytes && !BEYOND_VISIBLE_ASCII.test(key)) return key === "" ? "is empty" : undefined
   const forbidden = FORBIDDEN.exec(key)
   if (forbidden !== null) {
     const code = key.charCodeAt(forbidden.index)
@@ -22,16 +22,8 @@ const problemWith = (key: string, maxBytes: number): string | undefined => {
   }
   const size = Utf8.byteLength(key)
   if (size <= maxBytes) return undefined
-  return `has ${size} bytes, over the limit of ${maxBytes}${maxBytes < MAX_KEY_BYTES ? ` (a key may have ${MAX_KEY_BYTES} with its prefix)` : ""}`
-}
-
-const problemWithScan = (
-  keyProblem: string | undefined,
-  hashesKeys: boolean
-): MemcachedError.MemcachedError | undefined => {
-  if (hashesKeys)
-    return MemcachedError.make("Unsupported", "A hashed key cannot be listed. Scan with a client without `hashKeys`.")
-  return keyProblem === undefined ? undefined : MemcachedError.make("InvalidKey", `The scan's prefix ${keyProblem}.`)
+  const prefixNote = maxBytes < MAX_KEY_BYTES ? ` (a key may have ${MAX_KEY_BYTES} with its prefix)` : ""
+  return `has ${size} bytes, over the limit of ${maxBytes}${prefixNote}`
 }
 
 /** Builds the rewrite that checks a key, hashes an invalid one if there is a `digest`, and adds the prefix. */
@@ -39,7 +31,7 @@ export const keyRewrite = (
   prefix: string,
   digest: ((text: string) => string) | undefined
 ): Effect.Effect<Rewrite, MemcachedError.MemcachedError> => {
-  const maxPrefixBytes = MAX_KEY_BYTES - (digest === undefined ? 1 : MAX_HASHED_KEY_BYTES)
+  const maxPrefixBytes = MAX_KEY_BYTES - (digest === undefined ? 1 : HASH_MARKER.length + MAX_DIGEST_BYTES)
   const problem =
     typeof prefix !== "string" ? "is not a string" : prefix === "" ? undefined : problemWith(prefix, maxPrefixBytes)
   if (problem !== undefined) return Effect.fail(MemcachedError.make("InvalidArgument", `\`keyPrefix\` ${problem}.`))
@@ -49,15 +41,19 @@ export const keyRewrite = (
     const { key } = command
     if (typeof key !== "string") return notAKey(key)
     const keyProblem = problemWith(key, maxBytes)
-    if (command._tag === "Scan")
-      return (
-        problemWithScan(key === "" ? undefined : keyProblem, digest !== undefined) ?? { ...command, key: prefix + key }
-      )
+    if (command._tag === "Scan") {
+      if (digest !== undefined)
+        return MemcachedError.make(
+          "Unsupported",
+          "A hashed key cannot be listed. Scan with a client without `hashKeys`."
+        )
+      if (key === "" || keyProblem === undefined) return { ...command, key: prefix + key }
+      return MemcachedError.make("InvalidKey", `The scan's prefix ${keyProblem}.`)
+    }
     // A key that looks hashed is hashed too, or it could collide with another key's hash. `JSON.stringify` escapes lone
     // surrogates, which UTF-8 would all turn into the same character.
-    if (digest !== undefined && (keyProblem !== undefined || key.startsWith(HASHED))) {
-      return { ...command, key: prefix + HASHED + digest(JSON.stringify(key)) }
-    }
+    if (digest !== undefined && (keyProblem !== undefined || key.startsWith(HASH_MARKER)))
+      return { ...command, key: prefix + HASH_MARKER + digest(JSON.stringify(key)) }
     if (keyProblem !== undefined)
       return MemcachedError.make("InvalidKey", `The key ${keyProblem}. Change it, or set \`hashKeys\`.`)
     return prefix === "" ? command : { ...command, key: prefix + key }

@@ -19,11 +19,10 @@ const isLocal = (command: Command.Command): boolean =>
 /** Counts every command in the metrics of `context`, and gives it a span when its caller is traced. */
 export const withTelemetry = (next: Path, context: Context<never>, captureKeys: boolean): Path => {
   const counters = Counters.of(context)
-  const tracing = { next, captureKeys }
 
   const observerOf = (command: Command.Command, rootCall: RootCall): Observer => {
-    const counter = counters.begin(command, rootCall)
-    return isTraced(rootCall) ? new CallSpan(tracing, command, rootCall, counter) : counter
+    const metricsObserver = counters.begin(command, rootCall)
+    return isTraced(rootCall) ? new CallSpan(next, captureKeys, command, rootCall, metricsObserver) : metricsObserver
   }
 
   /** A scan is answered at once with a stream, so its span and duration cover the reading of that stream instead. */
@@ -31,6 +30,7 @@ export const withTelemetry = (next: Path, context: Context<never>, captureKeys: 
     const childCall = new ChildCall(call.rootCall, (answer, timing) => {
       if (answer._tag !== "Scanned") return call.observedBy(observerOf(command, call.rootCall)).settle(answer, timing)
       const observed = Effect.withFiber((fiber) => {
+        // This call is never submitted. It only gives the observer the context of the stream's reader.
         const observer = observerOf(command, new RootCall(fiber, Effect.succeed, constVoid, false))
         const startedAt = performance.now()
         // Not taken from the stream's exit, which may also be a failure of its reader.

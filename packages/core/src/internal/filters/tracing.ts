@@ -80,25 +80,20 @@ const describeOutcomes = (span: Tracer.Span, command: Command.Command, answer: A
   if (failures > 0) span.attribute("memcached.failures", failures)
 }
 
-interface TracingOptions {
-  readonly next: Path
-  readonly captureKeys: boolean
-}
-
-/** One command's span. It also passes the answer to `counter`, so that a call needs only one observer. */
+/** One command's span. It also passes the answer to the metrics, so that a call needs only one observer. */
 export class CallSpan implements Observer, Abandonable {
   readonly #next: Path
   readonly #rootCall: RootCall
-  readonly #counter: Observer
+  readonly #metricsObserver: Observer
   readonly #span: Tracer.Span
   /** Undefined once the call has been answered or abandoned. */
   #command: Command.Command | undefined
 
-  constructor({ captureKeys, next }: TracingOptions, command: Command.Command, rootCall: RootCall, counter: Observer) {
+  constructor(next: Path, captureKeys: boolean, command: Command.Command, rootCall: RootCall, metrics: Observer) {
     const name = operationOf(command)
     this.#next = next
     this.#rootCall = rootCall
-    this.#counter = counter
+    this.#metricsObserver = metrics
     this.#command = command
     this.#span = startSpan(name, rootCall)
     describeCommand(this.#span, name, command, captureKeys)
@@ -106,15 +101,15 @@ export class CallSpan implements Observer, Abandonable {
   }
 
   observe(answer: Answer, timing: Timing): void {
-    this.#counter.observe(answer, timing)
-    this.#finish(answer, serverOf(answer, timing))
+    this.#metricsObserver.observe(answer, timing)
+    this.#locateAndEnd(answer, serverOf(answer, timing))
   }
 
   abandon(): void {
-    this.#finish(undefined, undefined)
+    this.#locateAndEnd(undefined, undefined)
   }
 
-  #finish(answer: Answer | undefined, server: string | undefined): void {
+  #locateAndEnd(answer: Answer | undefined, server: string | undefined): void {
     const command = this.#command
     if (command === undefined) return
     this.#command = undefined

@@ -44,29 +44,24 @@ const orPersistenceError = Effect.mapError(
 const newGeneration = Effect.sync(() => crypto.randomUUID())
 
 /** Builds a function that reads the generation under a key, and creates it if there is none. */
-const makeGenerations = Effect.fnUntraced(function* (client: Client<string>) {
-  const orCreate = (key: string, create: Effect.Effect<string, MemcachedError>) =>
+const makeGenerationReader = Effect.fnUntraced(function* (client: Client<string>) {
+  const getOrElse = (key: string, create: Effect.Effect<string, MemcachedError>) =>
     Effect.flatMap(client.get(key), Option.match({ onNone: () => create, onSome: Effect.succeed }))
 
   const byAdd = Effect.fnUntraced(function* (key: string) {
     const fresh = yield* newGeneration
-    return (yield* client.add(key, fresh)) ? fresh : yield* orCreate(key, Effect.succeed(fresh))
+    return (yield* client.add(key, fresh)) ? fresh : yield* getOrElse(key, Effect.succeed(fresh))
   })
 
-  // Replicas have no `add`. Concurrent writers share one `set`, or each would invalidate the others' entries.
-  const bySet = yield* Cache.make({
-    lookup: (key: string) =>
-      orCreate(
-        key,
-        Effect.tap(newGeneration, (fresh) => client.set(key, fresh))
-      ),
-    capacity: Infinity,
-    timeToLive: 0
-  })
+  // Replicas have no `add`. Concurrent writers share one `set`, or each would invalidate the others' entries. The cache
+  // keeps nothing: it only shares a lookup that is in progress.
+  const setFresh = (key: string) => Effect.tap(newGeneration, (fresh) => client.set(key, fresh))
+  const lookup = (key: string) => getOrElse(key, setFresh(key))
+  const bySet = yield* Cache.make({ lookup, capacity: Infinity, timeToLive: 0 })
 
   const isUnsupported = (error: MemcachedError): boolean => error.reason._tag === "Unsupported"
   return (key: string) =>
-    orCreate(
+    getOrElse(
       key,
       Effect.catchIf(byAdd(key), isUnsupported, () => Cache.get(bySet, key))
     )
@@ -106,10 +101,10 @@ const makeStore = Effect.fnUntraced(function* ({ client, generationOf, onError }
   const setMany = Effect.fnUntraced(function* (
     entries: ReadonlyArray<readonly [string, object, Duration.Duration | undefined]>
   ) {
-    const current = yield* Effect.catch(generationOf(generationKey), onError)
-    if (current === undefined) return
+    const generation = yield* Effect.catch(generationOf(generationKey), onError)
+    if (generation === undefined) return // `onError` has ignored the failure.
     const writes = yield* Effect.forEach(entries, ([key, value, ttl]) =>
-      Effect.all({ key: toItemKey(storeId, key), value: encodeEntry([current, value]), ttl: Effect.succeed(ttl) })
+      Effect.all({ key: toItemKey(storeId, key), value: encodeEntry([generation, value]), ttl: Effect.succeed(ttl) })
     )
     yield* onFailures((yield* client.storeMany(writes)).failures)
   }, orPersistenceError)
@@ -128,6 +123,6 @@ export const makeBacking = (
   client: Client<string>,
   onError: OnError
 ): Effect.Effect<Persistence.BackingPersistence["Service"]> =>
-  Effect.map(makeGenerations(client), (generationOf) => ({
+  Effect.map(makeGenerationReader(client), (generationOf) => ({
     make: (storeId) => makeStore({ client, generationOf, onError }, storeId)
   }))

@@ -71,7 +71,7 @@ export class BatchReader {
     // Fail the rest of the batch now. Otherwise a frozen server would cost one timeout for every slice.
     if (answer._tag === "MemcachedError" && (pipeline.session === undefined || MemcachedError.isUnreachable(answer)))
       for (const { call } of this.#held.splice(0)) call.settle(answer, noTiming)
-    // Bypasses the server's check for closing, because these reads were submitted before it began.
+    // Straight to the sequencer: these reads were already accepted, so a closing server must not refuse them.
     for (const { call, request } of this.#held.splice(0, this.#sliceSize))
       readTarget.sequencer.submit(request, this.#counted(call))
   }

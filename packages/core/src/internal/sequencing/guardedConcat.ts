@@ -15,6 +15,7 @@ import * as Utf8 from "../support/utf8.ts"
 /** Bounds the retries against other writers. After this many the concat is sent unguarded. */
 const MAX_CONFLICTS = 10
 
+/** `isMiss` tells this from the `NotFound` with which memcached refuses a result that is too large. */
 const absent: Reply.NotFound = { _tag: "NotFound", isMiss: true }
 
 /** Appends to one key, or prepends to one key, that are merged into one write. */
@@ -71,6 +72,7 @@ export const concatGuarded = (
         answer._tag === "Exists" ? retry() : done(answer._tag === "MemcachedError" ? answer : absent)
       )
     }
+    // The peek failed. On a server without leases, the concat can do without it.
     if (found._tag !== "Hit") return done(capabilities?.hasLeases === false ? "unguarded" : found)
     const commands = group.commands()
     if (commands.length === 0 || found.token === undefined || !canGuardConcats(capabilities!)) return done("unguarded")

@@ -3,11 +3,11 @@
  * so concats and touches need internal commands to protect it, over several round trips. Later commands for the same
  * key are held in a per-key queue meanwhile, which keeps them in order.
  *
- * - A key has a queue only while one of its internal commands is in the pipeline, so that deadline covers the queue.
+ * - A key has a queue only while one of its internal commands is in the pipeline, whose timeout thus covers it.
  * - Held calls count towards the pipeline's limits, and fail whenever its unsent calls do.
  * - A concat that has been held for a whole `timeout` is sent unguarded, which bounds the wait in a long queue.
  *
- * `guardedConcat.ts` and `touchedLeases.ts` have the steps for concats and touches. `serverClock.ts` adds the server's
+ * `guardedConcat.ts` and `touchedLeases.ts` handle concats and touches. `serverClock.ts` adds the server's
  * time to a read, and `batchReader.ts` sends a large batch of reads in slices.
  */
 import type { Clock } from "effect/Clock"
@@ -87,18 +87,18 @@ export class Sequencer {
   }
 
   /** Moves every held call into the pipeline, so that the reset which follows fails them too. */
-  releaseAll(): void {
-    for (const { held } of this.#queues.values()) held.splice(0).forEach(this.#release)
-    this.#heldForFlush.splice(0).forEach(this.#release)
+  sendAllHeld(): void {
+    for (const { held } of this.#queues.values()) held.splice(0).forEach(this.#sendHeld)
+    this.#heldForFlush.splice(0).forEach(this.#sendHeld)
   }
 
   #mustHold(request: Request): boolean {
     if (this.#needsGuard(request)) return true
     if (this.#queues.size === 0) return false
-    return this.#waitsForAll(request) || ("key" in request && this.#queues.has(request.key))
+    return this.#waitsForFlush(request) || ("key" in request && this.#queues.has(request.key))
   }
 
-  #waitsForAll(request: Request): boolean {
+  #waitsForFlush(request: Request): boolean {
     return request._tag === "FlushAll" || this.#heldForFlush.length > 0
   }
 
@@ -110,7 +110,7 @@ export class Sequencer {
 
   #hold(held: HeldCall): void {
     const { request } = held
-    if (this.#waitsForAll(request) || !("key" in request)) this.#heldForFlush.push(held)
+    if (this.#waitsForFlush(request) || !("key" in request)) this.#heldForFlush.push(held)
     else this.#addTo(request.key, (queue) => queue.held.push(held))
   }
 
@@ -124,45 +124,46 @@ export class Sequencer {
   }
 
   #send(request: Request, call: Call): void {
-    const pipeline = this.#pipeline
+    const { session } = this.#pipeline
     if (request._tag === "Touch" || request._tag === "GetAndTouch") this.#touch(request, call)
-    else if (request._tag !== "Gets" || request.keepsExpiry !== true) pipeline.enqueue(request, call)
-    else if (pipeline.session === undefined || canReadClock(pipeline.session.capabilities))
-      readWithServerTime(pipeline, this.#sendInternal, request, call)
-    else pipeline.enqueue(request, call)
+    else if (
+      request._tag === "Gets" &&
+      request.keepsExpiry === true &&
+      (!session || canReadClock(session.capabilities))
+    )
+      readWithServerTime(this.#pipeline, this.#sendInternal, request, call)
+    else this.#pipeline.enqueue(request, call)
   }
 
-  readonly #release = ({ call, request }: HeldCall): void => {
+  readonly #sendHeld = ({ call, request }: HeldCall): void => {
     this.#pipeline.queueLimits.release(request)
     this.#send(request, call)
   }
 
-  /** An internal command works for calls that already count towards the limits, so its own share is subtracted. */
+  /** An internal command must not count towards the limits, since its calls do. `release` offsets it while it runs. */
   readonly #sendInternal: SendInternal = (request, onAnswer) => {
     const pipeline = this.#pipeline
     pipeline.queueLimits.release(request)
-    pipeline.enqueue(
-      request,
-      internalCall((answer) => {
-        pipeline.queueLimits.reserve(request)
-        onAnswer(answer)
-      })
-    )
+    const call = internalCall((answer) => {
+      pipeline.queueLimits.reserve(request)
+      onAnswer(answer)
+    })
+    pipeline.enqueue(request, call)
   }
 
-  /** Starts the key's next step, or removes its queue. It settles no call, so no caller can submit one meanwhile. */
+  /** Starts the key's next restore or concat, or removes its queue. It settles no call, so none is added meanwhile. */
   #advance(queue: KeyQueue): void {
     if (queue.waitingTouches.length > 0) return this.#restore(queue)
-    const next = queue.held.findIndex(
+    const concatIndex = queue.held.findIndex(
       (held) => this.#needsGuard(held.request) && !held.call.rootCall.isAbandoned && !this.#isOverdue(held)
     )
-    queue.held.splice(0, next < 0 ? Infinity : next).forEach(this.#release)
-    if (next >= 0) return this.#concat(queue)
+    queue.held.splice(0, concatIndex < 0 ? Infinity : concatIndex).forEach(this.#sendHeld)
+    if (concatIndex >= 0) return this.#concat(queue)
     this.#queues.delete(queue.key)
     if (this.#queues.size > 0) return
     for (const held of this.#heldForFlush.splice(0)) {
       if (this.#mustHold(held.request)) this.#hold(held)
-      else this.#release(held)
+      else this.#sendHeld(held)
     }
   }
 
@@ -170,7 +171,7 @@ export class Sequencer {
     return monotonicMillis(this.#clock) - since > this.#options.timeoutMillis
   }
 
-  /** Removes the first concat from the queue, along with the following ones that can be merged with it. */
+  /** Removes the first concat from the queue, whatever its size, and the following ones that can be merged with it. */
   #takeConcats({ held }: KeyQueue): Array<HeldCall<Command.Store>> {
     const { mode } = held[0]!.request as Command.Store
     let bytes = 0
@@ -192,7 +193,7 @@ export class Sequencer {
       isOverdue: () => this.#isOverdue(concats[0]!)
     }
     concatGuarded(this.#sendInternal, group, (result) => {
-      if (result === "unguarded") concats.forEach(this.#release)
+      if (result === "unguarded") concats.forEach(this.#sendHeld)
       else if (result === "separately")
         queue.held = [...concats.map((each) => ({ ...each, cannotMerge: true })), ...queue.held]
       else this.#answer(concats, result)
@@ -211,8 +212,8 @@ export class Sequencer {
   #touch(request: Command.Touch | Command.GetAndTouch, call: Call): void {
     const childCall = new ChildCall(call.rootCall, (answer, timing) => {
       if (!isPlaceholder(answer)) return call.settle(answer, timing)
-      const given = exptime(request.lifetime, () => this.#clock.currentTimeMillisUnsafe())
-      this.#leases.note(request.key, answer, given)
+      const givenSeconds = exptime(request.lifetime, () => this.#clock.currentTimeMillisUnsafe())
+      this.#leases.note(request.key, answer, givenSeconds)
       const miss = request._tag === "Touch" ? Replies.notFound : Replies.miss
       this.#addTo(request.key, (queue) => queue.waitingTouches.push(() => call.settle(miss, timing)))
     })
@@ -222,7 +223,7 @@ export class Sequencer {
   /** One restore covers every touch that is answered before it ends, since those were all sent before its peek. */
   #restore(queue: KeyQueue): void {
     this.#leases.restore(queue.key, () => {
-      for (const answer of queue.waitingTouches.splice(0)) answer()
+      for (const settle of queue.waitingTouches.splice(0)) settle()
       this.#advance(queue)
     })
   }

@@ -8,7 +8,7 @@ import type { Answer, Found } from "../backend/answers.ts"
 import { type Call, ChildCall, type Timing } from "../backend/call.ts"
 import type { SendInternal } from "../connection/internalCall.ts"
 import type { Pipeline } from "../connection/pipeline.ts"
-import { EXPIRED, MAX_UNIX_TIME } from "../protocol/exptime.ts"
+import { MAX_RELATIVE_SECONDS, MAX_UNIX_TIME } from "../protocol/exptime.ts"
 import { isPlaceholder, type Peek } from "../protocol/protocol.ts"
 
 /**
@@ -22,15 +22,11 @@ const READ_CLOCK: Peek = {
   lifetime: { _tag: "For", millis: 0 }
 }
 
-const MAX_REREADS = 3
-
-/**
- * Undefined if the clock could not be read. Also if it is in January 1970, where a Unix time would be read as a TTL.
- */
-const toTime = (answer: Answer): number | undefined =>
-  isPlaceholder(answer) && answer.leased && MAX_UNIX_TIME - answer.ttl > EXPIRED
-    ? MAX_UNIX_TIME - answer.ttl
-    : undefined
+/** Undefined if the clock could not be read, or is so early that memcached would take the time for a TTL. */
+const toTime = (answer: Answer): number | undefined => {
+  const time = isPlaceholder(answer) && answer.leased ? MAX_UNIX_TIME - answer.ttl : 0
+  return time > MAX_RELATIVE_SECONDS + 1 ? time : undefined
+}
 
 /** Reads the clock before and after the item, in one round trip. If both agree, the TTL counts from that second. */
 export const readWithServerTime = (
@@ -38,7 +34,7 @@ export const readWithServerTime = (
   sendInternal: SendInternal,
   request: Command.Gets,
   call: Call,
-  rereads = MAX_REREADS
+  rereadsLeft = 3
 ): void => {
   let before: number | undefined
   let read: { readonly item: Found; readonly timing: Timing } | undefined
@@ -54,7 +50,8 @@ export const readWithServerTime = (
     if (read === undefined) return
     const after = toTime(answer)
     if (after === before) call.settle({ ...read.item, serverTime: before }, read.timing)
-    else if (after !== undefined && rereads > 0) readWithServerTime(pipeline, sendInternal, request, call, rereads - 1)
+    else if (after !== undefined && rereadsLeft > 0)
+      readWithServerTime(pipeline, sendInternal, request, call, rereadsLeft - 1)
     else call.settle(read.item, read.timing)
   })
 }

@@ -39,8 +39,8 @@ export class TouchedLeases {
   }
 
   /**
-   * A touch cannot take a CAS token. So this peeks to check that the placeholder is still there, and then touches it.
-   * If another item replaced it in between, that item's TTL is put back.
+   * A touch cannot take a CAS token. So this peeks to check that the placeholder is still there, and then touches it
+   * (a peek with a `lifetime`). If another item replaced it in between, that item's TTL is put back.
    */
   restore(key: string, done: () => void): void {
     this.#send({ _tag: "Peek", key }, (found) => {

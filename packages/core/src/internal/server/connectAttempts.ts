@@ -11,7 +11,7 @@ export interface ConnectAttempt {
  */
 export class ConnectAttempts {
   readonly #start: (attempt: ConnectAttempt) => () => void
-  /** The oldest, and at most one other. */
+  /** At most two: the oldest, which is the closest to done if the server is only slow, and the newest. */
   #running: Array<ConnectAttempt> = []
 
   constructor(start: (attempt: ConnectAttempt) => () => void) {

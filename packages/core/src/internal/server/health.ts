@@ -7,7 +7,7 @@ import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import type { Fault } from "../protocol/fault.ts"
 import type { RunInBackground } from "../support/background.ts"
 
-// With jitter the pause is at most 1.2 s, so a server is back within 2.5 s of its return.
+// The pauses between probes. With jitter they are at most 1.2 s, so a server that returns is soon used again.
 const backoff = Schedule.jittered(Schedule.min([Schedule.exponential("100 millis"), Schedule.spaced("1 second")]))
 
 export interface HealthOptions {
@@ -55,9 +55,9 @@ export class Health {
     this.#stopProbing = run(Effect.schedule(Effect.sync(probe), backoff))
   }
 
-  #announce(isUp: 0 | 1, log: Effect.Effect<void>): void {
+  #announce(gaugeValue: 0 | 1, log: Effect.Effect<void>): void {
     const { context, onChange, run, server } = this.#options
-    this.gauge.updateUnsafe(isUp, context)
+    this.gauge.updateUnsafe(gaugeValue, context)
     onChange()
     run(Effect.annotateLogs(log, { server }))
   }

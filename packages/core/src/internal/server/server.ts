@@ -37,9 +37,7 @@ export interface ServerOptions extends ConnectOptions {
   readonly onHealthChange: () => void
 }
 
-/**
- * How long new calls reuse a rejected handshake's error. Otherwise each would open a connection to get the same one.
- */
+/** How long new calls reuse a rejected handshake's error. Otherwise each would connect, only to get the same one. */
 const HANDSHAKE_ERROR_MILLIS = 100
 
 export class Server {
@@ -55,10 +53,10 @@ export class Server {
   readonly #capabilityCache: CapabilityCache
   readonly #attempts = new ConnectAttempts((attempt) => this.#connect(attempt))
   #connection: { readonly attempt: ConnectAttempt; readonly loops: SocketLoops } | undefined
-  #isWatched = false
+  #isWatchingTimeout = false
   #handshakeError: { readonly error: MemcachedError.MemcachedError; readonly until: number } | undefined
-  #repliesAtLastFailure = 0
-  #closed: MemcachedError.MemcachedError | undefined
+  #repliesAtLastDrop = 0
+  #closedError: MemcachedError.MemcachedError | undefined
   #onIdle: (() => void) | undefined
 
   /** Closing the scope refuses new calls, and waits until the pending ones are answered or time out. */
@@ -85,7 +83,7 @@ export class Server {
       monotonicMillis: () => monotonicMillis(clock),
       scheduleFlush: () => {
         afterThisTick(this.#flush)
-        if (!this.#isWatched) this.#watch()
+        if (!this.#isWatchingTimeout) this.#watchTimeout()
       }
     })
     this.#sequencer = new Sequencer(this.#pipeline, options, clock)
@@ -110,7 +108,7 @@ export class Server {
 
   /** The error that new calls fail with while the server is closed or marked down. */
   get unavailableError(): MemcachedError.MemcachedError | undefined {
-    return this.#closed ?? this.#health.downError
+    return this.#closedError ?? this.#health.downError
   }
 
   submit(request: Request, call: Call): void {
@@ -144,42 +142,38 @@ export class Server {
     const pipeline = this.#pipeline
     if (pipeline.isRetiring && !pipeline.hasSent)
       this.#drop(connectionFault("ConnectionFailed", "The connection was replaced."))
+    // There is no deadline while no call waits, or before the tick of the oldest one has ended.
     else if (pipeline.deadline === Infinity) this.#checkIdle()
     else if (this.#connection === undefined) this.#attempts.ensureFresh()
     else this.#connection.loops.flush()
   }
 
   /** Starts the deadline timer. Each check also flushes, in case a test's fake timers dropped the scheduled flush. */
-  #watch(): void {
-    this.#isWatched = true
+  #watchTimeout(): void {
+    this.#isWatchingTimeout = true
     this.#run(
       Effect.map(watchDeadlines(this.#pipeline, this.#options.timeoutMillis, this.#flush), (isOverdue) => {
-        if (isOverdue) this.#expire()
-        this.#isWatched = false
-        if (this.#pipeline.size > 0) this.#watch()
+        if (isOverdue) this.#onTimeout()
+        this.#isWatchingTimeout = false
+        if (this.#pipeline.size > 0) this.#watchTimeout()
       })
     )
   }
 
-  #expire(): void {
-    const advice =
-      this.#connection === undefined
-        ? "No new connection came about. Check the server, its address and `tls`"
-        : "Check the server"
+  #onTimeout(): void {
+    const advice = this.#connection
+      ? "Check the server"
+      : "No new connection came about. Check the server, its address and `tls`"
     this.#attempts.markLate()
-    this.#drop(
-      connectionFault(
-        "Timeout",
-        `The server left a call unanswered for ${this.#options.timeoutMillis} ms. ${advice}, or raise \`timeout\`.`
-      )
-    )
+    const problem = `The server left a call unanswered for ${this.#options.timeoutMillis} ms.`
+    this.#drop(connectionFault("Timeout", `${problem} ${advice}, or raise \`timeout\`.`))
   }
 
   /** Connects, and then runs the connection until it fails. Returns the function that stops it. */
   #connect(attempt: ConnectAttempt): () => void {
     const capabilityCache = this.#capabilityCache
     const fail = (fault: Fault): Effect.Effect<void> => Effect.sync(() => this.#onFault(attempt, fault))
-    // When a recheck finds other capabilities, the connection is replaced as soon as its sent calls are answered.
+    // If the server's capabilities turn out to differ, the connection is replaced once its sent calls are answered.
     const retire = Effect.sync(() => {
       this.#pipeline.isRetiring = true
       this.#advance()
@@ -193,7 +187,8 @@ export class Server {
         this.#connection = { attempt, loops }
         this.#pipeline.session = session
         if (this.#health.downError !== undefined) this.#health.recordResponse()
-        if (capabilityCache.capabilities !== undefined)
+        const isReconnect = capabilityCache.capabilities !== undefined
+        if (isReconnect)
           yield* Metric.update(Metric.withAttributes(MemcachedMetrics.reconnects, { server: this.name }), 1)
         yield* capabilityCache.update(session.capabilities)
         yield* Effect.forkChild(Effect.andThen(capabilityCache.untilOutdated, retire), { startImmediately: true })
@@ -226,10 +221,12 @@ export class Server {
     this.#connection?.attempt.stop()
     this.#connection = undefined
 
-    if (pipeline.receivedReplies !== this.#repliesAtLastFailure || !isNoResponse(fault)) this.#health.recordResponse()
-    this.#repliesAtLastFailure = pipeline.receivedReplies
+    // Replies reach `Health` only here, so that a call does no work for it.
+    const hasResponded = pipeline.receivedReplies !== this.#repliesAtLastDrop || !isNoResponse(fault)
+    if (hasResponded) this.#health.recordResponse()
+    this.#repliesAtLastDrop = pipeline.receivedReplies
     // It does not count as a failure when the server closes an idle connection.
-    if (isNoResponse(fault) && (!wasOpen || pipeline.hasSent) && this.#closed === undefined)
+    if (isNoResponse(fault) && (!wasOpen || pipeline.hasSent) && this.#closedError === undefined)
       this.#health.recordFailure(fault)
 
     if (!wasOpen && (fault.reason === "AuthFailed" || fault.reason === "Unsupported")) {
@@ -238,9 +235,9 @@ export class Server {
     }
 
     // Unsent calls wait for the next connection, unless that is likely to fail too.
-    const unsentToo = !wasOpen || fault.reason === "Timeout" || this.#health.downError !== undefined
-    if (unsentToo) this.#sequencer.releaseAll()
-    pipeline.reset(fault, unsentToo)
+    const failsUnsent = !wasOpen || fault.reason === "Timeout" || this.#health.downError !== undefined
+    if (failsUnsent) this.#sequencer.sendAllHeld()
+    pipeline.reset(fault, failsUnsent)
     this.#advance()
   }
 
@@ -250,7 +247,7 @@ export class Server {
 
   #drain(): Effect.Effect<void> {
     return Effect.callback((resume) => {
-      this.#closed = closed(this.name)
+      this.#closedError = closed(this.name)
       this.#onIdle = () => resume(Effect.void)
       this.#checkIdle()
     })

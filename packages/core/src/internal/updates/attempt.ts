@@ -17,6 +17,7 @@ import { DecodedItem, type EncodedItem } from "./values.ts"
 /** An item as a step sees it. */
 export type Current = EncodedItem | DecodedItem
 
+/** What a step makes of the item. */
 export type Next = EncodedValue | DecodedItem | "keep" | "remove"
 
 export interface UpdateSettings {
@@ -59,9 +60,9 @@ export const toReadState = (
 
 /** Whether no write is needed. A lease is always deleted, as the update might have changed the value being loaded. */
 export const changesNothing = ({ current, token }: ReadState, next: Next): boolean =>
-  typeof next === "string" && (token === undefined || (next === "keep" && current !== undefined))
+  token === undefined ? next === "keep" || next === "remove" : next === "keep" && current !== undefined
 
-/** An `add` of this expired item checks that the key is still missing: it stores nothing, and fails if there is one. */
+/** Removing a missing key is an `add` of this item. That stores nothing, and fails if the key is no longer missing. */
 const expiredItem: EncodedValue = { value: "", flags: 0, lifetime: { _tag: "For", millis: 0 } }
 
 export const writeOf = (

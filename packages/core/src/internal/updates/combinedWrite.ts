@@ -5,6 +5,7 @@
  * The longer the steps take, the likelier it is that another process writes first. So they have a time limit, which
  * shrinks quickly after a conflict and grows slowly after a success.
  */
+import type { Cause } from "effect/Cause"
 import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
@@ -30,7 +31,8 @@ import {
 import { DecodedItem } from "./values.ts"
 import type { UpdateExit, StepExit, WaitingUpdate } from "./waitingUpdate.ts"
 
-/** The upper bound of that time limit. It also bounds how long the steps block the event loop. */
+/** The range of the time limit for one write's steps. The maximum also bounds how long they block the event loop. */
+const MIN_STEPS_MILLIS = 0.25
 export const MAX_STEPS_MILLIS = 10
 
 /** What a combined write needs of its key's queue. Each write adjusts the two limits for the next. */
@@ -38,7 +40,8 @@ export interface WriteQueue {
   readonly path: Path
   readonly key: string
   /** The time limit for the steps. The first step always runs. */
-  maxMillis: number
+  maxStepsMillis: number
+  /** Unlimited until a value is rejected. */
   maxUpdates: number
   /** The `sequence` of the newest update. */
   readonly lastSequence: number
@@ -66,7 +69,7 @@ export class CombinedWrite {
    * successful write can answer them.
    */
   readonly #lastBeforeRead: number
-  #keepsExpiry = false
+  #readsExactExpiry = false
   #call: DetachedCall | undefined
   #isFinished = false
   #read!: ReadState
@@ -92,15 +95,18 @@ export class CombinedWrite {
       for (const update of queue.combinable()) if (update.sequence <= this.#lastBeforeRead) update.answer(result)
       this.#end()
     }
-    this.#keepsExpiry = queue.combinable().some(({ settings }) => !settings.setsExpiry)
-    this.#submit(readOf(queue.key, this.#keepsExpiry), fail, (answer) => {
+    this.#readsExactExpiry = queue.combinable().some(({ settings }) => !settings.setsExpiry)
+    this.#submit(readOf(queue.key, this.#readsExactExpiry), fail, (answer) => {
       const read = toReadState(answer, askedAt, this.#first.context)
       if ("_tag" in read) return fail(Exit.fail(read))
       this.#read = read
       this.#now = this.#clock.currentTimeMillisUnsafe()
       this.#updates = queue.combinable()
       // Steps that are no longer than a round trip add little to the risk of a conflict.
-      queue.maxMillis = Math.min(Math.max(queue.maxMillis, this.#now - askedAt, 0.25), MAX_STEPS_MILLIS)
+      queue.maxStepsMillis = Math.min(
+        Math.max(queue.maxStepsMillis, this.#now - askedAt, MIN_STEPS_MILLIS),
+        MAX_STEPS_MILLIS
+      )
       this.#runSteps()
     })
   }
@@ -114,10 +120,9 @@ export class CombinedWrite {
   /** A step may finish at once or later. Those that finish at once continue the loop, so the stack does not grow. */
   #runSteps(): void {
     for (let update = this.#nextUpdate(); update !== undefined; update = this.#nextUpdate()) {
-      const stepping = update
       let state: "running" | "done" | "suspended" = "running"
-      stepping.step(this.#current, this.#now, (result) => {
-        if (result !== undefined && !this.#isFinished) this.#record(stepping, result)
+      update.step(this.#current, this.#now, (result) => {
+        if (result !== undefined && !this.#isFinished) this.#record(update, result)
         if (state === "suspended") this.#runSteps()
         else state = "done"
       })
@@ -130,13 +135,14 @@ export class CombinedWrite {
     const update = this.#updates[this.#stepped]
     if (update === undefined || this.#isFinished || this.#stepped >= this.#queue.maxUpdates) return undefined
     // An update that arrived after the read may need the exact expiry, which the read did not ask for. It must wait.
-    const isEstimate = !this.#keepsExpiry && this.#next === "keep" && this.#read.current?.lifetime?._tag === "Until"
-    if (isEstimate && !update.settings.setsExpiry) return undefined
+    const needsExactExpiry =
+      !update.settings.setsExpiry && this.#next === "keep" && this.#read.current?.lifetime?._tag === "Until"
+    if (needsExactExpiry && !this.#readsExactExpiry) return undefined
     if (this.#updates.length > 1) {
       const now = monotonicMillis(this.#clock)
       // The time of a decode that the later steps share does not count, since every write needs one.
-      const startsNow = this.#stepped === 0 || (this.#stepped === 1 && this.#next instanceof DecodedItem)
-      if (startsNow) this.#stepsEndAt = now + this.#queue.maxMillis
+      const startsTimeLimit = this.#stepped === 0 || (this.#stepped === 1 && this.#next instanceof DecodedItem)
+      if (startsTimeLimit) this.#stepsEndAt = now + this.#queue.maxStepsMillis
       if (now > this.#stepsEndAt) return undefined
     }
     this.#stepped++
@@ -145,16 +151,14 @@ export class CombinedWrite {
 
   get #current(): Current | undefined {
     const next = this.#next
-    return next === "keep"
-      ? this.#read.current
-      : next === "remove" || hasExpired(next.lifetime, this.#now)
-        ? undefined
-        : next
+    if (next === "keep") return this.#read.current
+    return next === "remove" || hasExpired(next.lifetime, this.#now) ? undefined : next
   }
 
   #record(update: WaitingUpdate, stepped: StepExit): void {
     const change = Exit.isSuccess(stepped) ? stepped.value.next : "keep"
     const writes = this.#next === "keep" ? !changesNothing(this.#read, change) : change !== "keep"
+    // A "keep" writes only when the read found a lease's placeholder, which is then deleted.
     if (writes) this.#next = change === "keep" ? "remove" : change
     const result = Exit.isSuccess(stepped) ? Exit.succeed(stepped.value.result) : stepped
     if (this.#next === "keep" && update.sequence <= this.#lastBeforeRead) update.answer(result)
@@ -166,15 +170,15 @@ export class CombinedWrite {
     const queue = this.#queue
     const command = writeOf(queue.key, this.#read, this.#next)
     if (command._tag === "MemcachedError") return this.#onWriteError(command, true)
-    const fail = (result: UpdateExit): void => this.#failWriters(result)
-    this.#submit(command, fail, (answer) => {
+    const onCrash = (result: UpdateExit): void => this.#failWriters(result)
+    this.#submit(command, onCrash, (answer) => {
       if (answer._tag === "MemcachedError") return this.#onWriteError(answer, false)
       if (isWritten(answer)) {
-        queue.maxMillis *= 1.25
+        queue.maxStepsMillis *= 1.25
         queue.maxUpdates *= 2
         for (const { result, update } of this.#dependents) update.answer(result)
       } else {
-        queue.maxMillis /= 4
+        queue.maxStepsMillis /= 4
         for (const { update } of this.#dependents)
           if (update.sequence <= this.#lastBeforeRead) update.backOff(() => queue.advance())
       }
@@ -182,14 +186,13 @@ export class CombinedWrite {
     })
   }
 
-  /**
-   * Only the final value is sent. If it is rejected, retrying with half the updates isolates the one that caused it.
-   */
+  /** Only the final value is sent. If it is rejected, a retry with half the updates narrows down whose it is. */
   #onWriteError(error: MemcachedError, isUnsent: boolean): void {
     if (VALUE_ERRORS.has(error.reason._tag) && this.#dependents.filter(({ writes }) => writes).length > 1) {
       this.#queue.maxUpdates = Math.ceil(this.#stepped / 2)
       return this.#end()
     }
+    // The telemetry filter counts the errors of commands that were sent.
     if (isUnsent) countError(error, this.#first.context)
     this.#failWriters(Exit.fail(error))
   }
@@ -200,13 +203,8 @@ export class CombinedWrite {
   }
 
   #submit(command: Keyed, onCrash: (result: UpdateExit) => void, onAnswer: (answer: Answer) => void): void {
-    const { acceptsText } = this.#first.settings
-    this.#call = new DetachedCall(
-      this.#first,
-      onAnswer,
-      (cause) => onCrash(Exit.failCause(cause) as UpdateExit),
-      acceptsText
-    )
+    const crash = (cause: Cause<unknown>): void => onCrash(Exit.failCause(cause) as UpdateExit)
+    this.#call = new DetachedCall(this.#first, onAnswer, crash, this.#first.settings.acceptsText)
     this.#queue.path.submit(command, this.#call)
   }
 

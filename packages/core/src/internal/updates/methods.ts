@@ -53,12 +53,12 @@ export const updateMethods = <A>(
   })
 
   const toDecision = <B>(
-    pair: Pair<A, B>,
+    pair: Pair<A, B> | undefined,
     options: UpdateOptions | undefined,
     current: Current | undefined
   ): Decision<B> | MemcachedError => {
     if (!Array.isArray(pair)) return invalid("f", "a function that gives an Effect of [result, change]", pair)
-    const [result, change] = pair as typeof pair & {}
+    const [result, change] = pair as Pair<A, B>
     if (change?._tag === "Keep") return { result, next: "keep" }
     if (change?._tag === "Remove") return { result, next: "remove" }
     if (change?._tag !== "Write") return invalid("change", "a Change", change)
@@ -77,7 +77,7 @@ export const updateMethods = <A>(
       const value = valueOf(codec, decoder, current)
       if (value._tag === "MemcachedError") return yield* failCounted(value)
       const effect = f(value)
-      const decision = toDecision(Effect.isEffect(effect) ? yield* effect : undefined!, options, current)
+      const decision = toDecision(Effect.isEffect(effect) ? yield* effect : undefined, options, current)
       return "_tag" in decision ? yield* failCounted(decision) : decision
     })
     // `setsExpiry` is false because a `Change.write` may bring its own options, without the call's TTL.

@@ -26,7 +26,7 @@ const dispatcher = backgroundScheduler.makeDispatcher()
 export class UpdateQueue implements WriteQueue {
   readonly path: Path
   readonly key: string
-  maxMillis = MAX_STEPS_MILLIS
+  maxStepsMillis = MAX_STEPS_MILLIS
   maxUpdates = Infinity
   lastSequence = 0
   readonly #onIdle: () => void
@@ -59,7 +59,7 @@ export class UpdateQueue implements WriteQueue {
     const updates: Array<WaitingUpdate> = []
     for (const entry of this.#waiting) {
       if (entry._tag === "Exclusive") break
-      if (!entry.hasLeft && entry.contended === undefined) updates.push(entry)
+      if (!entry.hasLeft && entry.retryFailure === undefined) updates.push(entry)
     }
     return updates
   }
@@ -77,11 +77,11 @@ export class UpdateQueue implements WriteQueue {
     if (first._tag === "Exclusive") this.#grant(first)
     else (this.#write = new CombinedWrite(this, first)).start()
 
-    const hasExpired = this.#state !== "starting"
+    const hasEnded = this.#state !== "starting"
     this.#state = "busy"
-    if (hasExpired && this.#waiting.size === 0) this.onEnded()
+    if (hasEnded && this.#waiting.size === 0) this.onEnded()
     // Scheduled, or a run of writes that end synchronously would block the event loop.
-    else if (hasExpired) dispatcher.scheduleTask(() => this.onEnded(), 0)
+    else if (hasEnded) dispatcher.scheduleTask(() => this.onEnded(), 0)
   }
 
   onEnded(): void {
@@ -95,7 +95,7 @@ export class UpdateQueue implements WriteQueue {
   #firstReady(): QueuedUpdate | undefined {
     for (const entry of this.#waiting) {
       if (entry._tag === "Exclusive") return entry
-      if (entry.contended !== undefined) entry.answer(entry.contended)
+      if (entry.retryFailure !== undefined) entry.answer(entry.retryFailure)
       else if (!entry.hasLeft && !entry.isBackingOff) return entry
     }
     return undefined

@@ -90,11 +90,8 @@ export class Updates {
     const id = idOf(keyspace, key)
     const known = this.#queues.get(id)
     if (known !== undefined) return known
-    const queue: UpdateQueue = new UpdateQueue(
-      keyspace.path,
-      key,
-      () => this.#queues.get(id) === queue && this.#queues.delete(id)
-    )
+    const forget = (): unknown => this.#queues.get(id) === queue && this.#queues.delete(id)
+    const queue = new UpdateQueue(keyspace.path, key, forget)
     this.#queues.set(id, queue)
     return queue
   }

@@ -44,7 +44,8 @@ export class DecodedItem<A = unknown> {
   }
 
   encode(): EncodedValue | MemcachedError {
-    return encodeValue(this.codec, this.decoded, this.#hasOwnFlags ? { flags: this.flags } : undefined, this)
+    const defaults = { flags: this.flags, lifetime: this.lifetime }
+    return encodeValue(this.codec, this.decoded, this.#hasOwnFlags ? { flags: this.flags } : undefined, defaults)
   }
 }
 

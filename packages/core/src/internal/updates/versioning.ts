@@ -53,20 +53,18 @@ const withoutHeader = <A extends Answer>(command: Command.Keyed, answer: A): A |
 }
 
 /** Concats that the server cannot do: a prepend would precede the header, and an append could form its marker. */
-const isRewritten = (command: Command.Keyed): boolean =>
+const needsRewrite = (command: Command.Keyed): boolean =>
   command._tag === "Store" &&
   (command.mode === "prepend" || (command.mode === "append" && mayFormMarker(command.value)))
 
 type ByteStep = (current: EncodedItem | undefined) => ReturnType<Step<Reply>>
 
 /** A filter that answers `Getv` and `Upsert`, and hides the header from all replies. */
-export const withVersions = (next: Path): Effect.Effect<Path, never, Scope> =>
-  Effect.map(PendingWork.make, (pendingWork) => versioning(next, pendingWork))
-
-const versioning = (next: Path, pendingWork: PendingWork): Path => {
+export const withVersions = Effect.fnUntraced(function* (next: Path): Effect.fn.Return<Path, never, Scope> {
+  const pendingWork = yield* PendingWork.make
   const updates = new Updates()
   // An upsert replaces the value. A rewrite builds on the old one, so a stale item must stay stale.
-  const upserts = { name: "", path: next, pendingWork }
+  const upserts = { name: "upserts", path: next, pendingWork }
   const rewrites = { name: "rewrites", path: keepingStaleMarks(next, makeStaleItems()), pendingWork }
   // The steps here return bytes, so none of them ever receives a `DecodedItem`.
   const update = (keyspace: typeof upserts, key: string, step: ByteStep): Effect.Effect<Reply, MemcachedError> => {
@@ -78,9 +76,9 @@ const versioning = (next: Path, pendingWork: PendingWork): Path => {
 
   const upsert = ({ flags, key, lifetime, value, version }: Command.Upsert): Effect.Effect<Reply, MemcachedError> =>
     update(upserts, key, (current) => {
-      const item = current === undefined ? { version } : unwrap(Utf8.toBytes(current.value))
-      if ("_tag" in item) return item
-      if (item.version > version) return { result: Replies.exists, next: "keep" }
+      const item = current && unwrap(Utf8.toBytes(current.value))
+      if (item !== undefined && "_tag" in item) return item
+      if (item !== undefined && item.version > version) return { result: Replies.exists, next: "keep" }
       return { result: Replies.stored, next: { value: wrap(value, version), flags, lifetime } }
     })
 
@@ -109,8 +107,8 @@ const versioning = (next: Path, pendingWork: PendingWork): Path => {
 
   const runBatch = Effect.fnUntraced(function* (commands: ReadonlyArray<Command.Keyed>) {
     const reads = commands.filter(isCas).map(({ key }) => ({ _tag: "Gets", key }) as const)
-    const currents = (reads.length > 0 ? yield* sendBatch(next, reads) : []).values()
-    const stored = commands.map((command) => toStored(command, isCas(command) ? currents.next().value : undefined))
+    const casReads = (reads.length > 0 ? yield* sendBatch(next, reads) : []).values()
+    const stored = commands.map((command) => toStored(command, isCas(command) ? casReads.next().value : undefined))
     const outcomes = (yield* sendBatch(next, stored)).map((outcome, index) => withoutHeader(commands[index]!, outcome))
     return { _tag: "Batch", outcomes } as const
   })
@@ -121,7 +119,7 @@ const versioning = (next: Path, pendingWork: PendingWork): Path => {
       if (command._tag === "Batch") return answerWith(call, pendingWork.track(runBatch(command.commands)))
       if (!("key" in command)) return next.submit(command, call)
       if (command._tag === "Upsert") return answerWith(call, upsert(command))
-      if (command._tag === "Store" && isRewritten(command)) return answerWith(call, rewrite(command))
+      if (command._tag === "Store" && needsRewrite(command)) return answerWith(call, rewrite(command))
       if (command._tag === "Store" && isCas(command))
         return answerWith(call, pendingWork.track(compareAndStore(command)))
       const childCall = new ChildCall(call.rootCall, (answer, timing) =>
@@ -130,4 +128,4 @@ const versioning = (next: Path, pendingWork: PendingWork): Path => {
       next.submit(toStored(command) as Command.Keyed, childCall)
     }
   }
-}
+})

@@ -42,8 +42,8 @@ export class WaitingUpdate implements Caller {
   sequence = 0
   /** The caller has been answered or interrupted. */
   hasLeft = false
-  /** Set when its retries run out. It is delivered between writes, as one in progress may still store the change. */
-  contended: UpdateExit | undefined
+  /** Set when its retries run out. It is delivered between writes, as a running write may still store the change. */
+  retryFailure: UpdateExit | undefined
 
   constructor({ cache, context }: Caller, settings: UpdateSettings, step: Step<unknown>) {
     this.context = context
@@ -69,17 +69,18 @@ export class WaitingUpdate implements Caller {
   step(current: Current | undefined, now: number, onStepped: (result: StepExit | undefined) => void): void {
     if (this.hasLeft) return onStepped(undefined)
     this.#onStepped = onStepped
-    this.#wake(this.wait(() => this.#endStep(runStep(this.#step, current, now))))
+    const stepAndWaitAgain = this.wait(() => this.#endStep(runStep(this.#step, current, now)))
+    this.#wake(stepAndWaitAgain)
   }
 
-  /** Starts the backoff after a CAS conflict. If the retry schedule has ended, it sets `contended` instead. */
+  /** Starts the backoff after a CAS conflict. If the retry schedule has ended, it sets `retryFailure` instead. */
   backOff(onEnd: () => void): void {
-    if (this.isBackingOff || this.hasLeft || this.contended !== undefined) return
+    if (this.isBackingOff || this.hasLeft || this.retryFailure !== undefined) return
     this.#backoffFiber = Effect.runForkWith(this.context)((this.#backoff ??= backoffOf(this.settings.retry)))
     this.#backoffFiber.addObserver((exit) => {
       this.#backoffFiber = undefined
       if (this.hasLeft) return
-      if (Exit.isFailure(exit)) this.contended = exit
+      if (Exit.isFailure(exit)) this.retryFailure = exit
       onEnd()
     })
   }
