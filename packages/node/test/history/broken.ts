@@ -7,6 +7,8 @@ type Execute = (command: Command.Command) => Effect.Effect<unknown, MemcachedErr
 
 const breaking = (mix: Mix, make: (execute: Execute) => Execute) => ({
   mixes: [mix],
+  // Loads without leases can explain many wrong results away, so such a fault would take long to show.
+  isMetaOnly: mix !== "text" && mix !== "counter",
   filter: (backend: Backend.Service) => ({ execute: make((command) => backend.execute(command)) }) as Backend.Service
 })
 
@@ -86,7 +88,7 @@ export const broken = {
   ),
 
   "does not mark an item again during its refresh": breaking(
-    "stale text",
+    "often stale text",
     (execute) => (command) =>
       command._tag === "MarkStale"
         ? Effect.flatMap(execute({ _tag: "Gets", key: command.key }), (read) =>

@@ -43,6 +43,7 @@ export const mixes = {
     "getOrLoad",
     "getOrLoadMany"
   ],
+  "often stale text": ["get", "get", "markStale", "markStale", "getOrLoad", "getOrLoad"],
   "stale counter": ["get", "set", "delete", "incr", "update", "markStale", "markStale", "getOrLoad", "getOrLoadMany"],
   "loaded versions": ["getv", "delete", "delete", "update", "upsert", "getOrLoad", "getOrLoad", "getOrLoadMany"]
 } satisfies Record<string, ReadonlyArray<Op>>

@@ -40,6 +40,8 @@ export interface Options {
   readonly millis: number
   /** A busy machine gets little done in `millis`. The run then goes on until so many calls are answered, or 40 s more. */
   readonly leastAnswered?: number
+  /** Leaves out the clients on text and binary, whose loads have no leases. */
+  readonly isMetaOnly?: boolean
   readonly mixes?: ReadonlyArray<Mix>
   /** Wraps each client's backend. */
   readonly filter?: (backend: Backend.Service) => Backend.Service
@@ -161,7 +163,8 @@ export const checkHistories = (options: Options) => {
 
   return Effect.gen(function* () {
     const server = yield* owned(() => startMemcached())
-    const started = yield* Effect.forEach(PROTOCOLS, (_, index) => startProcess(server, index, options))
+    const protocols = PROTOCOLS.filter((protocol) => protocol === "meta" || options.isMetaOnly !== true)
+    const started = yield* Effect.forEach(protocols, (_, index) => startProcess(server, index, options))
     for (const [index, { proxy }] of started.entries())
       yield* Effect.forkScoped(Effect.forever(breakOnce(proxy, dice(seed * 100 + index))))
     const endsAt = performance.now() + millis
