@@ -99,6 +99,7 @@ const decoder = new TextDecoder("utf-8", { ignoreBOM: true })
 // Hashed keys never leave the process, so MD5 is enough. It is Effect's only synchronous hash.
 const platform: Backend.Platform = {
   digest: (text) => Hex.encode(Digest.md5.implementation!(new TextEncoder().encode(text))),
+  // A key names the same item for every caller, so callers may share loads and updates.
   keysAreFinal: true
 }
 

@@ -28,6 +28,7 @@ export type Outcome = Reply | MemcachedError.MemcachedError
 
 const done: Reply = { _tag: "Done" }
 const notFound: Reply = { _tag: "NotFound" }
+/** For a concat, a plain `NotFound` may also mean that the result is too large. */
 const absent: Reply = { _tag: "NotFound", isMiss: true }
 const exists: Reply = { _tag: "Exists", placeholder: undefined }
 const miss: Reply = { _tag: "Miss", placeholder: undefined, leased: false }

@@ -10,7 +10,7 @@ export interface Keyspace {
   /** Empty for the client's own keys. A nested namespace's name starts with its parent's. It never contains a space. */
   readonly name: string
   readonly defaults: Defaults
-  /** Reads the current key prefix. A key with this prefix still names the same item after the namespace is flushed. */
+  /** Reads the current key prefix. Keys built on it stay in this generation, even if the namespace is then flushed. */
   readonly prefix: Effect.Effect<string, MemcachedError>
   readonly pendingWork: PendingWork
 }

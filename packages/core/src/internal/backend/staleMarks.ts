@@ -15,7 +15,7 @@ import { noCas } from "./replies.ts"
 
 const MAX_ATTEMPTS = 10
 
-/** Sent as the token after a miss, so that a server without stale marks is `Unsupported` for missing items too. */
+/** A token that no item has. `MarkStale` is sent with it after a miss, so that a server without marks still says so. */
 const UNUSED_TOKEN = String(MAX_U64) as CasToken
 
 /** Whether `lifetime` would shorten the item's life. The server's `secondsLeft` may be one too high. */

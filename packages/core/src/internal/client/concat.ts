@@ -50,7 +50,7 @@ const rewrite = Effect.fnUntraced(function* (
   const lifetime = remainingLifetime(item, askedAt)
   if (lifetime !== undefined && item.token !== undefined)
     return (yield* send(path, storeOver(key, item.token, { ...encodedValue, lifetime })))._tag === "Stored"
-  // A rewrite needs the TTL and the token. An expired add stores nothing, but fails if the cause was the size.
+  // Without the TTL and the token this call fails. An add that stores nothing tells `ValueTooLarge` from `Unsupported`.
   yield* send(path, storeOver(key, undefined, { ...encodedValue, lifetime: { _tag: "For", millis: 0 } }))
   return yield* failCounted(
     MemcachedError.make(

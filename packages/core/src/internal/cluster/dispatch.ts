@@ -36,7 +36,7 @@ export const dispatch = (serverList: ServerList, scan: Scan): Path => {
   }
 
   const batch = ({ commands }: Command.Batch, call: Call): void => {
-    // A `BatchReader` holds commands back so that other calls get a turn. A later write could overtake a held write.
+    // A `BatchReader` holds commands back so that other calls can pass. Writes must keep their order, so they get none.
     const readers =
       commands.length > INITIAL_SLICE_READS && commands.every(isRead) ? new Map<Server, BatchReader>() : undefined
     gather(

@@ -121,7 +121,7 @@ const isContainer = (value: unknown): value is Record<string, unknown> => typeof
 
 /**
  * Whether the arrays in `actual`, the result of decoding and re-encoding `stored`, match those in `expected`. They may
- * differ where `stored` has no value, since a default such as the current time changes on each decode.
+ * differ outside arrays, and where `stored` has no value: a default such as the current time changes on each decode.
  */
 export const arraysMatch = (stored: unknown, expected: unknown, actual: unknown, isInArray = false): boolean => {
   if (stored === undefined || stored === null || expected === actual) return true

@@ -58,6 +58,7 @@ const storedRecords = <A>(codec: Codec<A>): Codec<StoredRecord<A>> => ({
 /**
  * Consecutive pushes in one write can share a decoded record, and so can pops. The schema checks only the last record,
  * so the two are never mixed: a pop could hide an invalid push. With "nothing", each edit is decoded and checked.
+ * Each kind has its own codec, since a combined write passes a record on only between steps with the same codec.
  */
 export type Sharing = "pushes" | "pops" | "nothing"
 

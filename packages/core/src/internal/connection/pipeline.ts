@@ -82,7 +82,7 @@ export class Pipeline {
     this.progress.at = Math.min(timeoutStart + millis, this.#options.monotonicMillis())
   }
 
-  get hasSent(): boolean {
+  get hasCallsInFlight(): boolean {
     return this.#calls.sentCount > 0
   }
 
@@ -111,7 +111,7 @@ export class Pipeline {
     if (output.size === 0) this.#encodeReady(session)
     if (output.size === 0 && this.#isTlsFlushDue) {
       this.#isTlsFlushDue = false
-      if (this.hasSent) this.#sendInternal(session, { _tag: "Version" }, this.#calls.sentAt(0)!.tick)
+      if (this.hasCallsInFlight) this.#sendInternal(session, { _tag: "Version" }, this.#calls.sentAt(0)!.tick)
       this.#progressOnceWritten = 0
       return output.take()
     }
@@ -120,6 +120,7 @@ export class Pipeline {
     // Socket buffers accept writes even if the server is frozen. So a write counts as progress only if it is a
     // full-size part of the only call that has been sent.
     this.#progressOnceWritten = size === MAX_WRITE_BYTES && this.#calls.sentCount === 1 ? size : 0
+    // Several chunks may become several TLS records, so a value can span two of them as in a large write.
     if (session.capabilities.needsTlsFlush && (size > MAX_BYTES_WITHOUT_TLS_FLUSH || chunks.length > 1))
       this.#isTlsFlushDue = true
     return chunks

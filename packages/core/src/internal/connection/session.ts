@@ -79,7 +79,8 @@ export const adaptRequest = (session: Session, request: Request): Request | Faul
   }
   switch (request._tag) {
     case "Store":
-      // On text, a concat with a token would be sent as `cas` and replace the whole item.
+      // On text, a concat with a token would be sent as `cas` and replace the whole item. So it goes unguarded, and the
+      // client's `concat` removes what lands on a lease.
       if (request.token !== undefined && isConcat(request) && !canGuardConcats(capabilities))
         return adaptRequest(session, { ...request, token: undefined })
       if (capabilities.itemSize === undefined || surelyFits(capabilities.itemSize, request.value)) return request

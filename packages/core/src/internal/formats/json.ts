@@ -15,12 +15,13 @@ const compiledWhenBusy = <In, Out>(interpreted: (input: In) => Out, compile: () 
   let compiled: ((input: In) => Out) | undefined
   let calls = 0
   return (input: In): Out => {
-    if (compiled === undefined && ++calls < CALLS_BEFORE_COMPILING) return interpreted(input)
     try {
-      return (compiled ??= compile())(input)
+      if (compiled === undefined && ++calls === CALLS_BEFORE_COMPILING) compiled = compile()
+      if (compiled !== undefined) return compiled(input)
     } catch {
-      return interpreted(input)
+      // The interpreted form reports the error, or works where compiling does not.
     }
+    return interpreted(input)
   }
 }
 

@@ -27,6 +27,6 @@ export const unwrap = (
   return "_tag" in body ? body : { value: stored.slice(HEADER_BYTES), version: viewOf(body).getBigUint64(0) }
 }
 
-/** Whether appending this to a short value could complete the marker, which takes a first byte from the marker. */
+/** Whether appending this could complete the marker. Only a suffix that starts with one of the marker's bytes can. */
 export const mayFormMarker = (suffix: Payload): boolean =>
   typeof suffix !== "string" && format.marker.includes(suffix[0] ?? 0)

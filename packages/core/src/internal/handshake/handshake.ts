@@ -52,7 +52,7 @@ const toCapabilities = (
   if (info._tag === "HungUp") lacks.add("statsGroups")
   // These two are not probed. The built-in proxy, and the servers without `stats` (twemproxy, Pelikan), lack them.
   if (isBuiltInProxy || lacks.has("stats")) lacks.add("flush").add("getv")
-  // Twemcache's `getv` is probed on first use. Binary has none, and the probe must not cause a hang-up then.
+  // Twemcache's `getv` is probed later, among real calls, so it is ruled out on a server that hangs up. Binary has none.
   if (protocol === "binary" || hungUp) lacks.add("getv")
   const evicts = ownSettings?.get("evictions") !== "off"
   const itemSize = Number(ownSettings?.get("item_size_max"))

@@ -74,8 +74,8 @@ export const textProbes = (key: string): Array<[Feature, Request]> => {
 }
 
 /**
- * Any reply but a rejection shows support, even `SERVER_ERROR`. The rejection of a write is not returned: it puts the
- * connection out of sync, so `roundTrip` fails, with the reason `ServerError`.
+ * If `roundTrip` returns a `ServerError`, the server understood the command. If it fails with one, the server rejected
+ * a write, which puts the connection out of sync.
  */
 export const probeCommand =
   (request: Request) =>

@@ -182,6 +182,7 @@ export class LoadCall {
       }
       const { wanted } = miss
       if (wanted.sharedLoads === 0) wanted.awaitedLease ??= miss.token
+      // True until the caller has waited for a load of this client, or has seen a second lease (rule 3).
       const isFirstWait = wanted.sharedLoads === 0 && wanted.awaitedLease === miss.token
       // Behind a user's `Backend`, only an equal token suggests that two callers mean the same item.
       const isAmbiguous = keyspace.path.isOpaque && miss.token === undefined
@@ -198,9 +199,9 @@ export class LoadCall {
       const now = this.#now()
       const other = loading.find(({ isOutdated, load }) => !isOutdated && now < load!.overdueAt(settings))
       if (other !== undefined) {
-        const mayShare = keyspace.path.isOpaque ? isFirstWait && !isAmbiguous : wanted.sharedLoads < MAX_SHARED_LOADS
+        const mayWait = keyspace.path.isOpaque ? isFirstWait && !isAmbiguous : wanted.sharedLoads < MAX_SHARED_LOADS
         const keys = plan.shared?.get(other.load!)
-        if (!mayShare) plan.own.push(miss)
+        if (!mayWait) plan.own.push(miss)
         else if (keys !== undefined) keys.push([wanted, other])
         else (plan.shared ??= new Map()).set(other.load!, [[wanted, other]])
         continue

@@ -83,7 +83,7 @@ export class Claim {
       this.mayHold = true
       this.#trustedUntil = sentAt + this.#ttlMillis
       if (Option.isSome(added.success.token) && this.millisLeft > 0) return true
-      // The add was too slow, or the server may lack CAS. A renewal then fails before the caller's effect has begun.
+      // Renewing now extends a lock whose add was slow, and shows a server without CAS before the effect begins.
       return yield* this.#renew()
     })
   }

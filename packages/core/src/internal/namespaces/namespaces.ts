@@ -59,7 +59,7 @@ const unconfirmed = (command: KeyedOrBatch, answer: Answer, { reason, server }: 
 const failAll = (command: KeyedOrBatch, error: MemcachedError): Answer =>
   command._tag === "Batch" ? { _tag: "Batch", outcomes: commandsOf(command).map(() => error) } : error
 
-/** A keyspace that fails every call with `error`. Its name is one that no valid keyspace has. */
+/** A keyspace that fails every call with `error`. Its name has an empty level, which no valid one can. */
 const invalidKeyspace = (parent: Keyspace, error: MemcachedError): Keyspace => ({
   ...parent,
   name: `${parent.name}/`,

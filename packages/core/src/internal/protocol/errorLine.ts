@@ -9,7 +9,10 @@ const detail = (line: Line): string =>
     .slice(0, 200)
     .replace(/[^ -~]/g, "?") || "no detail"
 
-/** A server that rejects their first line parses the rest as commands. On text, a `Delete` with a token is a `cas`. */
+/**
+ * If the server rejects such a request's command line, it parses the data block as commands. On text, a `Delete` with a
+ * token is a `cas`.
+ */
 const hasDataBlock = (request: Request): boolean =>
   request._tag === "Store" || request._tag === "Upsert" || (request._tag === "Delete" && request.token !== undefined)
 

@@ -57,6 +57,7 @@ export const admit =
         const perToken = state.window / state.limit
         const count = (now < state.until ? state.count : 0) + tokens
         const until = Math.max(now, state.until) + perToken * tokens
+        // The time since counting began, which was at `until - count * perToken`.
         const sinceFirstWindow = count * perToken - (until - now)
         const windowsAhead = Math.floor((count - 1) / state.limit)
         return result({ ...state, count, until }, windowsAhead * state.window - sinceFirstWindow)

@@ -18,6 +18,7 @@ export const takeFromWindow =
     const endsAt = window?.expiresAt ?? now
     // The caller sees that the count is over the limit, and the refused tokens are not stored.
     if (limit !== undefined && count > limit) return [[count, endsAt - now], window]
+    // A new window with a limit lasts `limit` intervals. One without grows by `tokens` intervals at each call.
     const keepsItsEnd = limit !== undefined && (window !== undefined || tokens <= 0)
     const expiresAt = keepsItsEnd ? endsAt : endsAt + refillMillis * (limit ?? tokens)
     return [[count, expiresAt - now], { count, expiresAt }]

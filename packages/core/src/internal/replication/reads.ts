@@ -119,7 +119,7 @@ const partsOfRepairingRead = (
   const parts = chosen.map((first) => {
     const failoverOrder = [first, ...spare, ...chosen.filter((other) => other !== first)]
     const part = new FailoverRead(backups, failoverOrder, reads, rootCall, onProgress)
-    // Backups go only to spare replicas, since other parts read the chosen ones. If every read repairs there are none:
+    // Backups go only to spare replicas, since other parts read the chosen ones. None is sent if every read repairs:
     // callers then rely on `repairReadWidth` different replicas, and two backups could reach the same one.
     part.backupLimit = readRepairProbability === 1 ? 1 : 1 + spare.length
     return part

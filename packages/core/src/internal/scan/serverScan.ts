@@ -125,6 +125,7 @@ class DumpPass {
   readonly receive: ItemHandler = (items, status) => {
     const cursor = this.#cursor
     this.nowSeconds = status.nowSeconds
+    // In another order the cursor cannot be found. The dump ends while still skipping, which fails the scan.
     if (cursor === undefined) this.order = status.order
     else if (status.order === undefined || status.order !== this.order) return false
     if (this.#buffer.isFull) this.nextCursor ??= new ScanCursor(status.nowSeconds)

@@ -140,7 +140,7 @@ export class Sequencer {
     this.#send(request, call)
   }
 
-  /** An internal command must not count towards the limits, since its calls do. `release` offsets it while it runs. */
+  /** The held calls count towards the limits already. So the count that `enqueue` adds is subtracted until the answer. */
   readonly #sendInternal: SendInternal = (request, onAnswer) => {
     const pipeline = this.#pipeline
     pipeline.queueLimits.release(request)

@@ -32,7 +32,7 @@ export class TouchedLeases {
   /** Records the placeholder that a touch found. `givenSeconds` is the TTL that the touch set. */
   note(key: string, { placeholder: token, ttl }: Placeholder, givenSeconds: number): void {
     if (this.#expiries.get(key)?.token === token) return
-    // A TTL that is very long, or close to the one just set, probably comes from another process's touch.
+    // `ttl` is from before this touch. If it is very long or matches ours, another process has probably touched it too.
     const isSuspect = ttl > MAX_RELATIVE_SECONDS || Math.abs(ttl - givenSeconds) <= 2
     const seconds = isSuspect ? Math.min(ttl, DEFAULT_LEASE_SECONDS) : ttl
     this.#expiries.set(key, { token, at: this.#monotonicMillis() + seconds * 1000 })

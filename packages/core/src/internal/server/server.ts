@@ -134,13 +134,13 @@ export class Server {
    * ends. A retiring connection is also replaced here, once its last reply is in.
    */
   readonly #afterRead = (): void => {
-    if (!this.#pipeline.hasSent && (this.#pipeline.size <= 1 || this.#pipeline.isRetiring)) this.#flush()
+    if (!this.#pipeline.hasCallsInFlight && (this.#pipeline.size <= 1 || this.#pipeline.isRetiring)) this.#flush()
   }
 
   /** Does what the waiting calls need next: replaces the connection, connects, or writes. */
   #advance(): void {
     const pipeline = this.#pipeline
-    if (pipeline.isRetiring && !pipeline.hasSent)
+    if (pipeline.isRetiring && !pipeline.hasCallsInFlight)
       this.#drop(connectionFault("ConnectionFailed", "The connection was replaced."))
     // There is no deadline while no call waits, or before the tick of the oldest one has ended.
     else if (pipeline.deadline === Infinity) this.#checkIdle()
@@ -217,7 +217,7 @@ export class Server {
     const pipeline = this.#pipeline
     const wasOpen = this.#connection !== undefined
     // A write that is reported as failed must not arrive later and overwrite a newer one.
-    if (pipeline.hasSent) pipeline.session?.channel.resetOnClose()
+    if (pipeline.hasCallsInFlight) pipeline.session?.channel.resetOnClose()
     this.#connection?.attempt.stop()
     this.#connection = undefined
 
@@ -226,7 +226,7 @@ export class Server {
     if (hasResponded) this.#health.recordResponse()
     this.#repliesAtLastDrop = pipeline.receivedReplies
     // It does not count as a failure when the server closes an idle connection.
-    if (isNoResponse(fault) && (!wasOpen || pipeline.hasSent) && this.#closedError === undefined)
+    if (isNoResponse(fault) && (!wasOpen || pipeline.hasCallsInFlight) && this.#closedError === undefined)
       this.#health.recordFailure(fault)
 
     if (!wasOpen && (fault.reason === "AuthFailed" || fault.reason === "Unsupported")) {
@@ -236,6 +236,7 @@ export class Server {
 
     // Unsent calls wait for the next connection, unless that is likely to fail too.
     const failsUnsent = !wasOpen || fault.reason === "Timeout" || this.#health.downError !== undefined
+    // Held calls go into the pipeline first, so that they fail with it.
     if (failsUnsent) this.#sequencer.sendAllHeld()
     pipeline.reset(fault, failsUnsent)
     this.#advance()

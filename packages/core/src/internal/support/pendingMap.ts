@@ -2,8 +2,8 @@ const DELETES_PER_COPY = 256
 
 /**
  * A map whose entries are added and deleted constantly. V8 links each hash table that a `Map` discards to its
- * successor, so once one is in the old generation, all later tables and entries are promoted too. Copying the map now
- * and then breaks that chain.
+ * successor, so once the garbage collector has moved one to its old space, all later tables and entries follow.
+ * Copying the map now and then breaks that chain.
  */
 export class PendingMap<K, V> {
   #entries = new Map<K, V>()

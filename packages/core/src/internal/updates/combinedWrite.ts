@@ -140,7 +140,7 @@ export class CombinedWrite {
     if (needsExactExpiry && !this.#readsExactExpiry) return undefined
     if (this.#updates.length > 1) {
       const now = monotonicMillis(this.#clock)
-      // The time of a decode that the later steps share does not count, since every write needs one.
+      // The limit starts again after a first step whose decode the others share, since every write needs one decode.
       const startsTimeLimit = this.#stepped === 0 || (this.#stepped === 1 && this.#next instanceof DecodedItem)
       if (startsTimeLimit) this.#stepsEndAt = now + this.#queue.maxStepsMillis
       if (now > this.#stepsEndAt) return undefined

@@ -77,6 +77,7 @@ export class UpdateQueue implements WriteQueue {
     if (first._tag === "Exclusive") this.#grant(first)
     else (this.#write = new CombinedWrite(this, first)).start()
 
+    // If it ended synchronously, `onEnded` has changed the state.
     const hasEnded = this.#state !== "starting"
     this.#state = "busy"
     if (hasEnded && this.#waiting.size === 0) this.onEnded()

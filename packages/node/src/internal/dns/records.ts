@@ -22,6 +22,7 @@ const ANSWERS_TO_LEAVE_IPV4 = 3
 
 /** Uses one IP family, IPv4 if there is any. Otherwise a server with an address in each would count as two. */
 const queryAddresses = ({ host: name, port }: Entry, lookup: Lookup): Found => {
+  // Kept from one run of the effect to the next.
   let answersUntilIpv6 = 0
   return Effect.flatMap(lookup(name), (ips) => {
     const ipv4 = ips.filter((ip) => isIPv4(ip))

@@ -11,7 +11,8 @@ import { md5 } from "./md5.ts"
 const hostAndPort = ({ host, port }: Address): string => (port === 0 ? host : `${host}:${port}`)
 const omitDefaultPort = (server: Address): string => (server.port === 11211 ? server.host : hostAndPort(server))
 
-// Each client's formula for a server's number of digests. They round differently, so keep the order of operations.
+// Each client's formula for a server's number of digests: 160 points on average, at four for each digest.
+// They round differently, so keep the order of operations.
 const f32 = Math.fround
 const float32: Ketama["digests"] = (weight, total, n) =>
   Math.floor(f32(f32(f32(f32(f32(weight) / f32(total)) * 160) / 4) * n))

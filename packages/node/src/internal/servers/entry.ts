@@ -24,6 +24,7 @@ export const label = ({ host, port, records }: Entry): string => {
 const redact = (text: string): string => {
   if (isIPv6(text)) return text
   const [, bracketedHost = "", rest = text] = /^((?:\w+:\/\/)?\[[^\]]*\])(.*)$/s.exec(text) ?? []
+  // "host:secret" becomes "host:...", while "host:11211" stays.
   return bracketedHost + rest.replace(/[?#=].*/s, "...").replace(/:(?!\/\/|-?\d{0,6}(?:[:/]|\.\.\.|$)).*/s, ":...")
 }
 
@@ -69,6 +70,7 @@ const fromAuthority = (shown: string, authority: string): Parsed<Entry> => {
       ? refuse(shown, "may or may not end in a port. Put the address in brackets")
       : fromParts(shown, authority, undefined)
   }
+  // "host:11211:2" splits into "host:11211" and "2", and then "[::1]:11211" into "::1" and "11211".
   const [, hostAndPort = authority, weight = "1"] = /^((?:\[.*\]|[^:]+):\d+):([^:]*)$/s.exec(authority) ?? []
   const [, bracketed, bare, port] = /^(?:\[(.*)\]|(.*?))(?::([^:\]]*))?$/s.exec(hostAndPort)!
   const server = fromParts(shown, bracketed ?? bare!, port === undefined ? undefined : toNumber(port))

@@ -64,7 +64,7 @@ export const make = ({ attempts, explain, secure }: Connector): Socket.Socket =>
   }
 
   const onread: Net.OnReadOpts = {
-    // Node calls this after every read. Until the reader pulls again it may still be using the last buffer.
+    // Node calls this after every read. Usually the reader has pulled again by then, and the buffer is free for reuse.
     buffer: () => (isBufferInUse ? (buffer = new Uint8Array(READ_BUFFER_BYTES)) : buffer),
     callback: (size, filled) => {
       isBufferInUse = true

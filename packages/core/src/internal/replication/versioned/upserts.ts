@@ -11,7 +11,7 @@ export interface UpsertPool extends WritePool {
   readonly requestRepair: (key: string) => void
 }
 
-/** Sends an upsert to every replica, and waits for `setAcks`. A newer version on one that answers refuses it. */
+/** Sends an upsert to every replica, and waits for `setAcks`. Answers `Exists` if one of those has a newer version. */
 export const upsert = (pool: UpsertPool, command: Command.Upsert, call: Call): void => {
   const { repairs, replicas, setAcks } = pool
   const { key, version } = command
