@@ -109,6 +109,7 @@ export class Counters {
     const operation =
       this.#lastOperation?.name === name ? this.#lastOperation : (this.#lastOperation = this.#operation(name))
     // Most commands can share one observer, since counting their answers does not need the command.
+    if (command._tag === "Get" || command._tag === "Count") return operation
     if ("key" in command && command._tag !== "Lease" && !hasToken(command)) return operation
     return {
       observe: (answer, timing) => {
