@@ -19,9 +19,9 @@ export interface Score extends Round {
   readonly rates: ReadonlyArray<number>
 }
 
-const nextMessage = <A>(worker: ChildProcess): Promise<A> =>
+const nextMessage = <A>(worker: ChildProcess, { client }: Job): Promise<A> =>
   new Promise((resolve, reject) => {
-    const onExit = (): void => reject(new Error("A client's process failed"))
+    const onExit = (): void => reject(new Error(`The process of ${client} failed`))
     worker.once("exit", onExit).once("message", (message) => {
       worker.off("exit", onExit)
       resolve(message as A)
@@ -69,7 +69,7 @@ export const measure = async (jobs: ReadonlyArray<Job>, rounds = ROUNDS): Promis
     jobs.map(async (job) => {
       const folder = job.checkout === undefined ? import.meta.dirname : Path.join(job.checkout, "bench")
       const worker = fork(Path.join(folder, "worker.ts"), [JSON.stringify(job)])
-      return { job, worker, port: await nextMessage<number>(worker) }
+      return { job, worker, port: await nextMessage<number>(worker, job) }
     })
   )
   const runners = []
@@ -77,7 +77,7 @@ export const measure = async (jobs: ReadonlyArray<Job>, rounds = ROUNDS): Promis
     const runRound = async (millis: number): Promise<Round> => {
       worker.send(millis)
       const [fromWorker, overHttp] = await Promise.all([
-        nextMessage<Round>(worker),
+        nextMessage<Round>(worker, job),
         port === 0 ? undefined : loadHttp(port, job.workload.inFlight, millis)
       ])
       return { ...(overHttp ?? fromWorker), cpuMicrosPerCall: fromWorker.cpuMicrosPerCall }

@@ -100,7 +100,8 @@ const peers: Record<string, (job: Job) => Peer> = {
 
   // It has strings only, and no way to read a token.
   memcache: ({ servers }) => {
-    const client = new Memcache({ nodes: [...servers] })
+    // Its timeout also closes an idle socket, and it loses calls that reconnect together. A worker can idle for long.
+    const client = new Memcache({ nodes: [...servers], timeout: 600_000 })
     return {
       get: (key, done) => void client.get(key).then(done),
       set: (key, value, done) => void client.set(key, value as string).then(done),
