@@ -47,7 +47,7 @@ if (rounds !== undefined && !(Number.isInteger(rounds) && rounds > 0)) throw new
 const advice = provide(["memcached", "openssl"])
 if (advice !== undefined) throw new Error(`To run the benchmark, ${advice}.`)
 console.log(
-  `${Os.cpus().length} x ${Os.cpus()[0]?.model}, Node ${process.version}; medians of at least ${rounds ?? ROUNDS} rounds of ${ROUND_MILLIS} ms\n`
+  `${Os.cpus().length} x ${Os.cpus()[0]?.model}, Node ${process.version}; medians of ${rounds ?? ROUNDS} rounds of ${ROUND_MILLIS} ms\n`
 )
 
 const started: Array<string> = []
@@ -83,9 +83,7 @@ for (const workload of peerWorkloads.filter(({ name }) => chosen.includes(name))
       profile: undefined
     }))
     if (flags.against !== undefined) others.push({ ...ours, checkout: flags.against, profile: undefined })
-    // The charted workloads get more rounds, as their results vary by a tenth with fewer.
-    const isCharted = peers.length > 0 && CHARTED.includes(workload.name)
-    const scores = await measure([ours, ...others], rounds ?? (isCharted ? ROUNDS * 3 : ROUNDS))
+    const scores = await measure([ours, ...others], rounds)
     console.log(scoreTable(scores))
     if (peers.length > 0) summary.push({ title, scores })
     if (kind !== "bytes" && CHARTED.includes(workload.name))
@@ -99,8 +97,7 @@ for (const { entries, name, title } of comparisons.filter((each) => chosen.inclu
   const jobs: Array<Job> = []
   for (const [label, workload] of Object.entries(entries))
     jobs.push(await ourJob(`${name} ${label}`, workload, "strings"))
-  // More rounds, as some of these differences are smaller than the noise of one.
-  const scores = await measure(jobs, rounds ?? ROUNDS * 3)
+  const scores = await measure(jobs, rounds)
   const { batchKeys, operation } = jobs[0]!.workload
   const labelled = Object.keys(entries).map((client, index) => ({ ...scores[index]!, client }))
   console.log(scoreTable(labelled, operation === "batch" || operation === "loadBatch" ? batchKeys : undefined))

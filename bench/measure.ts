@@ -11,7 +11,8 @@ const WARM_UP_MILLIS = 1000
 /** An Effect server needs longer to warm up: it has much more code to compile, and makes fewer calls a second. */
 const EFFECT_SERVER_WARM_UP_MILLIS = 3000
 export const ROUND_MILLIS = 100
-export const ROUNDS = 15
+/** With 15 rounds, a ratio varies by a third between runs on a shared machine. */
+export const ROUNDS = 45
 
 export interface Score extends Round {
   readonly client: string
