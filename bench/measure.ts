@@ -69,7 +69,9 @@ export const measure = async (jobs: ReadonlyArray<Job>, rounds = ROUNDS): Promis
   const ready = await Promise.all(
     jobs.map(async (job) => {
       const folder = job.checkout === undefined ? import.meta.dirname : Path.join(job.checkout, "bench")
-      const worker = fork(Path.join(folder, "worker.ts"), [JSON.stringify(job)])
+      const worker = fork(Path.join(folder, "worker.ts"), [JSON.stringify(job)], {
+        execArgv: [...process.execArgv, "--expose-gc"]
+      })
       return { job, worker, port: await nextMessage<number>(worker, job) }
     })
   )

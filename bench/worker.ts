@@ -42,6 +42,10 @@ let meter = new Meter(0)
 let calls = 0
 let endProfile: (() => Promise<void>) | undefined
 
+// Otherwise the set-up's garbage starts a major collection during the first calls. V8 may then take their objects for
+// long-lived ones and allocate them in its old space from then on, which can cost a quarter of the speed.
+gc!()
+
 process.on("disconnect", () => process.exit())
 process.send!((await server?.serve(driver, data, () => meter.end(0))) ?? 0)
 
