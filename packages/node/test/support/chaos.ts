@@ -25,6 +25,7 @@ const FAULTS = [
   "freeze",
   "kill"
 ] as const
+const EXPECTED_FAILURES = ["ConnectionFailed", "Timeout", "ServerDown"]
 
 const handles = (): number => process.getActiveResourcesInfo().filter((kind) => /TCPSocket|Timeout/.test(kind)).length
 
@@ -54,6 +55,7 @@ export const chaos = async (seed: number, millis: number, { link = "plain", onTi
   const endsAt = performance.now() + millis
   const keys = range(200).map((n) => `key:${n}`)
   const written = new Map<string, number>()
+  const lastFaults = new Map<string, ReadonlyArray<string>>()
 
   const checkValue = (key: string, value: string): void => {
     const sequence = Number(value.split("|")[1])
@@ -70,6 +72,7 @@ export const chaos = async (seed: number, millis: number, { link = "plain", onTi
       await sleep(below(300))
       const fault: (typeof FAULTS)[number] = pick(FAULTS)
       addOne(report.faults, fault)
+      lastFaults.set(proxy.address, [...(lastFaults.get(proxy.address) ?? []), fault].slice(-3))
       if (fault === "cut") proxy.cut()
       if (fault === "delay") proxy.faults.delayMillis = below(400)
       if (fault === "split") proxy.faults.pieceBytes = 1 + below(200)
@@ -135,7 +138,9 @@ export const chaos = async (seed: number, millis: number, { link = "plain", onTi
       report.calls++
       report.slowestMillis = Math.max(report.slowestMillis, performance.now() - startedAt)
       if (result._tag === "Success") continue
-      addOne(report.failures, result.failure.reason._tag)
+      const { message, reason, server } = result.failure
+      Assert.ok(EXPECTED_FAILURES.includes(reason._tag), `${message} (last faults: ${lastFaults.get(server!)})`)
+      addOne(report.failures, reason._tag)
       yield* Effect.sleep(1)
     }
   })
@@ -162,10 +167,6 @@ export const chaos = async (seed: number, millis: number, { link = "plain", onTi
   await Effect.runPromise(program.pipe(Effect.scoped, Effect.provide(Logger.layer([]))))
 
   Assert.ok(report.slowestMillis < TIMEOUT_MILLIS + SLACK_MILLIS[link], `a call took ${report.slowestMillis} ms`)
-  Assert.deepEqual(
-    [...report.failures.keys()].filter((reason) => !["ConnectionFailed", "Timeout", "ServerDown"].includes(reason)),
-    []
-  )
   for (let tries = 0; tries < 100 && handles() > handlesBefore; tries++) await sleep(20)
   Assert.ok(handles() <= handlesBefore && proxies.every((proxy) => proxy.open() === 0), "a socket or timer is left")
   await Promise.all([...proxies, ...servers].map((each) => each.stop()))

@@ -90,7 +90,11 @@ export const startProxy = async (port: number) => {
     const upstream = Net.connect({ host: "127.0.0.1", port, noDelay: true })
     const up = makePipe(client, upstream, () => faults.bytesPerSecond)
     const down = makePipe(upstream, client, () => faults.bytesPerSecond)
-    const cut = (): void => queueMicrotask(() => down.later(() => client.destroySoon()))
+    let isCut = false
+    const cut = (): void => {
+      isCut = true
+      queueMicrotask(() => down.later(() => client.destroySoon()))
+    }
     let held: Array<Buffer> = []
     let isReset = false
     const deliverHeld = async (retransmitMillis: number): Promise<void> => {
@@ -109,6 +113,8 @@ export const startProxy = async (port: number) => {
       else if (held.push(passed) === 1) partitioned.push(deliverHeld)
     })
     upstream.on("data", (chunk: Buffer) => {
+      // A socket that was paused emits several chunks at once. One that followed a shortened chunk would leave a gap.
+      if (isCut) return
       const passed = Buffer.from((faults.reply === undefined ? chunk : faults.reply(chunk, cut)) ?? "")
       down.send(passed, performance.now() + faults.delayMillis, () => faults.pieceBytes)
     })
