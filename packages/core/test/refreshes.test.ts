@@ -1,4 +1,4 @@
-import { BaseClient } from "@effect-memcached/core"
+import { BaseClient, MemcachedError } from "@effect-memcached/core"
 import { assert } from "@effect/vitest"
 import { Duration, Effect, Exit, Fiber, Scope } from "effect"
 import { TestClock } from "effect/testing"
@@ -196,5 +196,25 @@ test("the pause after a failed refresh is short again once an outage is long ove
     for (const _ of range(10)) yield* Effect.andThen(fail, pass(30_000))
     yield* Effect.all([client.set("k", "fresh"), pass(3_600_000), stale(client, "k"), fail, pass(100)])
     yield* Effect.andThen(client.getOrLoad("k", Effect.succeed("new")), settle)
+    yield* holds(client.get("k"), "new")
+  }))
+
+test("a refresh whose store is lost keeps the old value, and a later caller tries again", (client, { backend }) =>
+  observed(function* () {
+    yield* stale(client, "k")
+    let lostWith
+    const lossy = yield* BaseClient.make({
+      execute: (command) =>
+        lostWith !== undefined && command._tag === "Store"
+          ? Effect.fail(MemcachedError.make(lostWith, "No reply came.", { mayHaveApplied: true }))
+          : backend.execute(command)
+    })
+    const read = lossy.withStrings.getOrLoad("k", Effect.succeed("new"))
+    for (lostWith of ["Timeout", "ConnectionFailed", "ProtocolError", "ServerError"]) {
+      yield* Effect.andThen(gives(read, "old"), pass(1000))
+      yield* holds(client.get("k"), "old")
+    }
+    lostWith = undefined
+    yield* Effect.andThen(gives(read, "old"), settle)
     yield* holds(client.get("k"), "new")
   }))

@@ -50,3 +50,8 @@ export const commandsOf = (command: Command.Command): ReadonlyArray<Command.Keye
 /** The outcomes in an answer. If the whole call failed, its error is the only outcome. */
 export const outcomesOf = (answer: Answer): ReadonlyArray<Outcome> =>
   answer._tag === "Batch" ? answer.outcomes : answer._tag === "Broadcast" ? [...answer.outcomes.values()] : [answer]
+
+const VALUE_ERRORS: ReadonlySet<string> = new Set(["ValueTooLarge", "InvalidArgument", "CodecError"])
+
+/** Whether a write failed because of its value, and not because of the server or the connection. */
+export const isValueRejected = (error: MemcachedError): boolean => VALUE_ERRORS.has(error.reason._tag)

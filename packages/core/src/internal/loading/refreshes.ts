@@ -9,6 +9,7 @@ import type { Scope } from "effect/Scope"
 import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
+import { isValueRejected } from "../backend/answers.ts"
 import { deleteOf, storeOver } from "../backend/commands.ts"
 import { idOf } from "../backend/keyspace.ts"
 import { attemptInSlices } from "../backend/slices.ts"
@@ -91,7 +92,7 @@ const replaceAll = Effect.fnUntraced(function* (request: LoadRequest, due: Reado
     if (outcome._tag !== "MemcachedError") refresh.outcome = outcome._tag === "Exists" ? "conflict" : "done"
     else {
       error ??= outcome
-      if (!outcome.isRetryable) unstorable.push(deleteOf(storedKey, token))
+      if (isValueRejected(outcome)) unstorable.push(deleteOf(storedKey, token))
     }
   }
   yield* attemptInSlices(request.client.root, unstorable)

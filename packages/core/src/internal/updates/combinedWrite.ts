@@ -12,7 +12,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Keyed } from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import type { Answer } from "../backend/answers.ts"
+import { type Answer, isValueRejected } from "../backend/answers.ts"
 import { DetachedCall } from "../backend/call.ts"
 import { hasExpired } from "../backend/commands.ts"
 import type { Path } from "../backend/path.ts"
@@ -56,8 +56,6 @@ interface Dependent {
   readonly result: UpdateExit
   readonly writes: boolean
 }
-
-const VALUE_ERRORS: ReadonlySet<string> = new Set(["ValueTooLarge", "InvalidArgument", "CodecError"])
 
 export class CombinedWrite {
   readonly #queue: WriteQueue
@@ -188,7 +186,7 @@ export class CombinedWrite {
 
   /** Only the final value is sent. If it is rejected, a retry with half the updates narrows down whose it is. */
   #onWriteError(error: MemcachedError, isUnsent: boolean): void {
-    if (VALUE_ERRORS.has(error.reason._tag) && this.#dependents.filter(({ writes }) => writes).length > 1) {
+    if (isValueRejected(error) && this.#dependents.filter(({ writes }) => writes).length > 1) {
       this.#queue.maxUpdates = Math.ceil(this.#stepped / 2)
       return this.#end()
     }
