@@ -3,7 +3,7 @@ import { NodeMemcached } from "@effect-memcached/node"
 import { assert } from "@effect/vitest"
 import { Effect, Exit, Scope } from "effect"
 import { asLayers, heldBy, serviceOf, twemcacheOn, versionedOn } from "../../../core/test/replicas.ts"
-import { dice, eventually, gives, holds, live, memcached, proxyTo, range, raw, timed } from "../support/fixtures.ts"
+import { dice, eventually, gives, holds, live, memcached, proxyTo, range, raw } from "../support/fixtures.ts"
 
 const backendsOn = (servers, options = {}) =>
   Effect.forEach(servers, ({ address }: any) => NodeMemcached.make({ servers: address, ...options }))
@@ -84,10 +84,10 @@ live("a frozen replica does not cost a large batch a timeout for each key", func
   const keys = range(20_000).map(String)
   yield* client.set("warm", "v")
   proxy.faults.request = () => undefined
-  const storing = Effect.map(client.storeMany(keys.map((key) => ({ key, value: "v" }))), ({ failures }) =>
-    assert.strictEqual(failures.size, keys.length)
-  )
+  const { failures } = yield* client.storeMany(keys.map((key) => ({ key, value: "v" })))
+  assert.strictEqual(failures.size, keys.length)
   // Not even one for each slice of 1,000, as the server is soon marked down.
-  assert.isBelow(yield* timed(storing), 20 * 300)
+  const unsent = [...failures.values()].filter(({ reason }) => reason._tag === "ServerDown")
+  assert.isAbove(unsent.length, keys.length / 2)
   assert.strictEqual((yield* client.getMany(keys)).size, keys.length)
 })
