@@ -28,7 +28,7 @@ export default defineConfig({
         test: {
           name: "integration",
           include: ["packages/*/test/**/*.test.ts", "examples/**/*.test.ts"],
-          exclude: ["**/node_modules/**", ...unit],
+          exclude: ["**/node_modules/**", "**/.cache/**", ...unit],
           globalSetup: "packages/node/test/support/setup.ts"
         }
       }
