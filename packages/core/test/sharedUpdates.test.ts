@@ -46,8 +46,10 @@ test("each function of a shared write runs in its caller's async context", funct
   const { answer, backend } = yield* withSlowRead(store)
   const client = (yield* BaseClient.make(backend)).withStrings
   const request = new AsyncLocalStorage()
+  // On the test clock, or a busy machine would reach the write's time limit.
+  const run = Effect.runPromiseWith(yield* Effect.context())
   const calls = ["a", "b", "c"].map((name) =>
-    request.run(name, () => Effect.runPromise(client.update("k", (current) => add(request.getStore())(current))))
+    request.run(name, () => run(client.update("k", (current) => add(request.getStore())(current))))
   )
   yield* answer
   yield* gives(

@@ -34,11 +34,17 @@ const valueFor = (key: string, sequence: number, size: number): string => `${key
 interface ChaosOptions {
   /** Over TLS, values are of any size up to 100 kB. */
   readonly link?: "plain" | "tls"
+  /** A busy machine gets little done in the time given. The run then goes on until so many hits, or 30 s more. */
+  readonly leastHits?: number
   readonly onTick?: () => void
 }
 
 /** Mixed traffic on three real servers while things break. It throws if the client breaks one of its promises. */
-export const chaos = async (seed: number, millis: number, { link = "plain", onTick }: ChaosOptions = {}) => {
+export const chaos = async (
+  seed: number,
+  millis: number,
+  { leastHits = 0, link = "plain", onTick }: ChaosOptions = {}
+) => {
   const certificate = link === "tls" ? makeCertificate() : undefined
   const servers = await Promise.all(range(3).map(() => startMemcached(certificate && tlsArgs(certificate))))
   const proxies = await Promise.all(servers.map(({ port }) => startProxy(port)))
@@ -53,6 +59,7 @@ export const chaos = async (seed: number, millis: number, { link = "plain", onTi
   }
   const addOne = (counts: Map<string, number>, name: string): void => void counts.set(name, (counts.get(name) ?? 0) + 1)
   const endsAt = performance.now() + millis
+  const isRunning = (): boolean => performance.now() < endsAt + (report.hits < leastHits ? 30_000 : 0)
   const keys = range(200).map((n) => `key:${n}`)
   const written = new Map<string, number>()
   const lastFaults = new Map<string, ReadonlyArray<string>>()
@@ -68,7 +75,7 @@ export const chaos = async (seed: number, millis: number, { link = "plain", onTi
 
   const breakThings = async (index: number): Promise<void> => {
     const [server, proxy, { below, pick }] = [servers[index]!, proxies[index]!, dice(seed * 100 + index)]
-    while (performance.now() < endsAt) {
+    while (isRunning()) {
       await sleep(below(300))
       const fault: (typeof FAULTS)[number] = pick(FAULTS)
       addOne(report.faults, fault)
@@ -132,7 +139,7 @@ export const chaos = async (seed: number, millis: number, { link = "plain", onTi
       (key: string) => Effect.timeoutOption(read(key), below(3))
     ]
 
-    while (performance.now() < endsAt) {
+    while (isRunning()) {
       const startedAt = performance.now()
       const result = yield* Effect.result<unknown, MemcachedError, never>(pick(calls)(pick(keys)))
       report.calls++
