@@ -109,6 +109,10 @@ export const checkHistories = (options: Options) => {
     violation: undefined as string | undefined
   }
 
+  // Among a few dozen histories, two or three undecided ones by chance would be over a tenth.
+  const isSampleTooSmall = (): boolean =>
+    report.answered < leastAnswered || (leastAnswered > 0 && report.histories < 20 * report.undecided)
+
   const judge = ({ history, mix, name }: Key): void => {
     const verdict = linearize(history)
     report.histories++
@@ -140,10 +144,7 @@ export const checkHistories = (options: Options) => {
 
   const caller = Effect.fnUntraced(function* (process: Process, id: number, endsAt: number) {
     const chance = dice(seed * 1000 + id)
-    while (
-      performance.now() < endsAt + (report.answered < leastAnswered ? 40_000 : 0) &&
-      report.violation === undefined
-    ) {
+    while (performance.now() < endsAt + (isSampleTooSmall() ? 40_000 : 0) && report.violation === undefined) {
       // Busy phases find races between commands. In quiet ones few calls overlap, so fewer orders can explain a stale
       // answer.
       const isQuietPhase = Math.floor((endsAt - performance.now()) / PHASE_MILLIS) % 3 !== 0
