@@ -7,8 +7,8 @@ import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as Predicate from "effect/Predicate"
 import type { Client, Expiry } from "./BaseClient.ts"
-import { keyspaceOf } from "./internal/backend/keyspace.ts"
-import { Claim, lost, OVERDUE, GONE } from "./internal/locks/claim.ts"
+import { recordOf } from "./internal/backend/viewRecord.ts"
+import { Claim, GONE, lost, OVERDUE } from "./internal/locks/claim.ts"
 import { Waiter } from "./internal/locks/waiters.ts"
 import { invalid, noSuchOption } from "./internal/support/arguments.ts"
 import { toFiniteMillis } from "./internal/support/callArguments.ts"
@@ -79,7 +79,7 @@ export const withLock = <V, A, E, R>(
     Effect.fnUntraced(function* (restore) {
       const clock = yield* Clock.Clock
       const claim = new Claim(client, key, settings.ttlMillis, clock)
-      const waiter = new Waiter(keyspaceOf(client), key, clock)
+      const waiter = new Waiter(recordOf(client, "store")?.keyspace, key, clock)
       const exit = yield* Effect.exit(restore(Effect.andThen(acquire(claim, waiter), hold(claim))))
       const endedInTime = claim.millisLeft > 0
       const release = Effect.result(claim.mayHold ? claim.release() : Effect.succeed(false))

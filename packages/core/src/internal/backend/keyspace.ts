@@ -17,12 +17,3 @@ export interface Keyspace {
 
 /** Identifies a key across all keyspaces, for the loads, updates and lock waits that callers share. */
 export const idOf = ({ name }: Pick<Keyspace, "name">, key: string): string => `${name} ${key}`
-
-// Keyed by the `delete` method, so that a copy of a view is recognised and a user's own client is not.
-const keyspaces = new WeakMap<object, Keyspace>()
-
-/** Records the keyspace for `keyspaceOf`. All views of one keyspace share the same `delete` function. */
-export const registerKeyspace = (methods: { readonly delete: object }, keyspace: Keyspace): void =>
-  void keyspaces.set(methods.delete, keyspace)
-
-export const keyspaceOf = (view: { readonly delete: object }): Keyspace | undefined => keyspaces.get(view.delete)

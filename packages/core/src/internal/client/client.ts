@@ -9,9 +9,10 @@ import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
 import type { Client } from "../../BaseClient.ts"
 import type { Codec } from "../../Codec.ts"
-import { registerKeyspace, type Keyspace } from "../backend/keyspace.ts"
+import type { Keyspace } from "../backend/keyspace.ts"
 import type { Path } from "../backend/path.ts"
 import { keepingStaleMarks, makeStaleItems } from "../backend/staleMarks.ts"
+import { RECORD, type ViewRecord } from "../backend/viewRecord.ts"
 import { noDefaults } from "../formats/values.ts"
 import { LeaseWaits } from "../loading/leaseWaits.ts"
 import { Loads } from "../loading/load.ts"
@@ -71,19 +72,23 @@ export const makeInternals = Effect.fnUntraced(function* (bare: Path): Effect.fn
     const writePath = outdatingLoads(loading.loads, { ...keyspace, path: tokenPath })
     const forWrites: Keyspace = { ...keyspace, path: writePath }
     const withoutCodec = { ...keyMethods(forWrites), ...serverMethods(writePath), scan: scanMethod(writePath) }
-    registerKeyspace(withoutCodec, keyspace)
     return {
       path: writePath,
       pendingWork,
-      methods: (codec) => ({
-        ...withoutCodec,
-        ...readMethods(keyspace, tokenPath, writePath, codec),
-        ...writeMethods(forWrites, codec),
-        ...updateMethods(updates, forWrites, codec),
-        ...loadMethods(loading, keyspace, codec),
-        withTtl: (ttl) => viewOf(namespaces.withTtl(keyspace, ttl), codec),
-        namespace: (name, options) => viewOf(namespaces.within(keyspace, name, options), codec)
-      })
+      methods: <A>(codec: Codec<A>) => {
+        const { combiningModify, ...updating } = updateMethods(updates, forWrites, codec)
+        const methods: Methods<Client<A>> = {
+          ...withoutCodec,
+          ...readMethods(keyspace, tokenPath, writePath, codec),
+          ...writeMethods(forWrites, codec),
+          ...updating,
+          ...loadMethods(loading, keyspace, codec),
+          withTtl: (ttl) => viewOf(namespaces.withTtl(keyspace, ttl), codec),
+          namespace: (name, options) => viewOf(namespaces.within(keyspace, name, options), codec)
+        }
+        const record: ViewRecord<A> = { keyspace, codec, combiningModify, methods }
+        return { ...methods, [RECORD]: record }
+      }
     }
   }
   return internalsOf(root)

@@ -5,11 +5,11 @@ import type { Client } from "../../BaseClient.ts"
 import * as Change from "../../Change.ts"
 import type { ArrayField, ArrayOptions, Outcome, Selector } from "../../Conditional.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
+import { recordOf } from "../backend/viewRecord.ts"
 import { invalid } from "../support/arguments.ts"
 import { checkFunction } from "../support/callArguments.ts"
-import { codecOf } from "../support/views.ts"
 import { checkOptions, WRITE_OPTIONS } from "./options.ts"
-import { matched, notMatched, type Op, toEffect, ifValid } from "./outcomes.ts"
+import { ifValid, matched, notMatched, type Op, toEffect } from "./outcomes.ts"
 import { changeIf, getIf } from "./records.ts"
 import { checkIndex, checkSelector, hasPredicate, selectIndices } from "./selectors.ts"
 import { noEdit } from "./spliceJson.ts"
@@ -65,7 +65,7 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined):
       const next = edit.apply(array, edit.added)
       return [edit.result ?? next, Change.write(toWritten(withArray(record, next), edit, array.length))] as const
     }
-    const codec = codecOf<A>(client)
+    const codec = recordOf(client, "modify")?.codec
     // A user's own client has no known codec, so its stored bytes cannot be preserved.
     if (codec === undefined) return changeIf(client, key, when, (record) => step(record, identity), options)
 

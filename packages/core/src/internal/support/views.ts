@@ -3,11 +3,6 @@ import * as Predicate from "effect/Predicate"
 import type * as Schema from "effect/Schema"
 import * as Codec from "../../Codec.ts"
 
-const codecs = new WeakMap<object, unknown>()
-
-/** The codec of a view that was built here. Undefined for any other object, including a copy of such a view. */
-export const codecOf = <A>(view: object): Codec.Codec<A> | undefined => codecs.get(view) as Codec.Codec<A> | undefined
-
 /** Returns the view for a codec. */
 export type Adapt = <A>(codec: Codec.Codec<A>) => object
 
@@ -29,9 +24,7 @@ export const adapterOf = (make: Adapt): Adapt => {
       }
     }
     // A codec that is not an object cannot be a WeakMap key. Every call on its view fails with a CodecError.
-    if (!Predicate.isObject(codec)) return view
-    views.set(codec, view)
-    codecs.set(view, codec)
+    if (Predicate.isObject(codec)) views.set(codec, view)
     return view
   }
   return adapt

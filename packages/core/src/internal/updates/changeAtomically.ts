@@ -4,8 +4,8 @@ import type * as Option from "effect/Option"
 import type { Client, UpdateOptions } from "../../BaseClient.ts"
 import type { Change } from "../../Change.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
+import { recordOf } from "../backend/viewRecord.ts"
 import { failCounted } from "../support/metrics.ts"
-import { combiningFormOf } from "./methods.ts"
 
 /** The caller's result and the change to make. An error leaves the item unchanged. */
 export type Modification<A, B> = readonly [result: B, change: Change<A>] | MemcachedError
@@ -21,7 +21,7 @@ export const changeAtomically = <A, B>(
   options: UpdateOptions | undefined,
   setsExpiry = false
 ): Effect.Effect<B, MemcachedError> =>
-  combiningFormOf(client)?.(key, step, options, setsExpiry) ??
+  recordOf(client, "modify")?.combiningModify(key, step, options, setsExpiry) ??
   client.modify(
     key,
     (current) =>

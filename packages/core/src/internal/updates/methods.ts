@@ -7,6 +7,7 @@ import * as Change from "../../Change.ts"
 import type { Codec } from "../../Codec.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type { Keyspace } from "../backend/keyspace.ts"
+import type { CombiningModify, ViewRecord } from "../backend/viewRecord.ts"
 import { decoderOf } from "../formats/values.ts"
 import { invalid } from "../support/arguments.ts"
 import { checkExpiry, checkFunction, checkKeyType } from "../support/callArguments.ts"
@@ -16,21 +17,6 @@ import type { Updates } from "./updates.ts"
 import { nextItem, valueOf } from "./values.ts"
 
 type Pair<A, B> = readonly [result: B, change: Change.Change<A>]
-
-/** `modify` for a synchronous function. If that returns an error, the item is left unchanged. */
-export type CombiningModify<A> = <B>(
-  key: string,
-  f: (current: Option.Option<A>, nowMillis: number) => Pair<A, B> | MemcachedError,
-  options: UpdateOptions | undefined,
-  setsExpiry: boolean
-) => Effect.Effect<B, MemcachedError>
-
-// Keyed by the `modify` function, so that a user's replacement of `modify` is not bypassed.
-const combiningForms = new WeakMap<object, unknown>()
-
-/** The variant of a client's `modify` that takes part in combined writes. Undefined if a user has replaced `modify`. */
-export const combiningFormOf = <A>(client: Client<A>): CombiningModify<A> | undefined =>
-  combiningForms.get(client.modify) as CombiningModify<A> | undefined
 
 const checkArguments = (key: string, f: unknown, options: UpdateOptions | undefined): MemcachedError | undefined => {
   const problem = checkExpiry(options)
@@ -44,7 +30,7 @@ export const updateMethods = <A>(
   updates: Updates,
   keyspace: Keyspace,
   codec: Codec<A>
-): Pick<Client<A>, "update" | "modify"> => {
+): Pick<Client<A>, "update" | "modify"> & Pick<ViewRecord<A>, "combiningModify"> => {
   const decoder = decoderOf(codec)
   const settingsOf = (options: UpdateOptions | undefined, setsExpiry: boolean): UpdateSettings => ({
     retry: options?.retry ?? defaultRetry,
@@ -98,10 +84,10 @@ export const updateMethods = <A>(
     // A step may run again, so its error is counted only once it is the answer.
     return Effect.catch(combined, (error) => (error === stepError ? failCounted(error) : Effect.fail(error)))
   }
-  combiningForms.set(modify, combiningModify)
 
   return {
     modify,
+    combiningModify,
     update: (key, f, options) => {
       const problem = checkFunction("f", f)
       if (problem !== undefined) return failCounted(problem)
