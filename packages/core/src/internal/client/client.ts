@@ -9,6 +9,7 @@ import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
 import type { Client } from "../../BaseClient.ts"
 import type { Codec } from "../../Codec.ts"
+import { Changes } from "../backend/changes.ts"
 import type { Keyspace } from "../backend/keyspace.ts"
 import type { Path } from "../backend/path.ts"
 import { keepingStaleMarks, makeStaleItems } from "../backend/staleMarks.ts"
@@ -19,7 +20,6 @@ import { Loads } from "../loading/load.ts"
 import { loadMethods } from "../loading/methods.ts"
 import { Refreshes } from "../loading/refreshes.ts"
 import type { LoadingState } from "../loading/request.ts"
-import { outdatingLoads } from "../loading/writes.ts"
 import { Namespaces } from "../namespaces/namespaces.ts"
 import { OutageLog } from "../support/outageLog.ts"
 import { PendingWork } from "../support/pendingWork.ts"
@@ -55,6 +55,7 @@ export const makeInternals = Effect.fnUntraced(function* (bare: Path): Effect.fn
         "they keep replacing each other's values: make each read both shapes, or change the key."
     )
   }
+  const changes = new Changes([loading.loads])
   const updates = new Updates()
   const staleItems = makeStaleItems()
   const root: Keyspace = { path: bare, name: "", defaults: noDefaults, prefix: Effect.succeed(""), pendingWork }
@@ -69,7 +70,7 @@ export const makeInternals = Effect.fnUntraced(function* (bare: Path): Effect.fn
   const internalsOf = (keyspace: Keyspace): ClientInternals => {
     // A write with a token must keep the item's stale mark, and any write must stop a load from storing an older value.
     const tokenPath = keepingStaleMarks(keyspace.path, staleItems)
-    const writePath = outdatingLoads(loading.loads, { ...keyspace, path: tokenPath })
+    const writePath = changes.observe(keyspace.name, tokenPath)
     const forWrites: Keyspace = { ...keyspace, path: writePath }
     const withoutCodec = { ...keyMethods(forWrites), ...serverMethods(writePath), scan: scanMethod(writePath) }
     return {

@@ -6,7 +6,9 @@ import * as Fiber from "effect/Fiber"
 import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
+import type { ChangeListener } from "../backend/changes.ts"
 import { storeOver } from "../backend/commands.ts"
+import { idOf } from "../backend/keyspace.ts"
 import { mapCommands, type Path } from "../backend/path.ts"
 import { attemptInSlices } from "../backend/slices.ts"
 import type { EncodedValue } from "../formats/values.ts"
@@ -207,12 +209,8 @@ const setIfMissing = Effect.fnUntraced(function* (path: Path, writes: ReadonlyAr
 })
 
 /** A client's loads in progress, by key. A key has several if its callers read different tokens or prefixes. */
-export class Loads {
+export class Loads implements ChangeListener {
   readonly #misses = new PendingMap<string, Array<KeyMiss>>()
-
-  get isEmpty(): boolean {
-    return this.#misses.size === 0
-  }
 
   add(miss: KeyMiss, load: Load): void {
     miss.load = load
@@ -234,11 +232,15 @@ export class Loads {
     return this.#misses.get(id)?.filter((each) => each.token === token && each.storedKey === storedKey) ?? []
   }
 
-  outdate(id: string): void {
-    for (const miss of this.#misses.get(id) ?? []) if (miss.token === undefined) miss.isOutdated = true
+  onKeyChange(name: string, key: string): void {
+    if (this.#misses.size > 0) this.#outdate(idOf({ name }, key))
   }
 
-  outdateAll(idPrefix: string): void {
-    for (const id of this.#misses.keys()) if (id.startsWith(idPrefix)) this.outdate(id)
+  onFlush(name: string): void {
+    for (const id of this.#misses.keys()) if (id.startsWith(name)) this.#outdate(id)
+  }
+
+  #outdate(id: string): void {
+    for (const miss of this.#misses.get(id) ?? []) if (miss.token === undefined) miss.isOutdated = true
   }
 }
