@@ -4,7 +4,7 @@ import type * as Reply from "../../Reply.ts"
 import { answerWith } from "../backend/adapters.ts"
 import type { Answer, Found, Outcome } from "../backend/answers.ts"
 import { Call, type Timing } from "../backend/call.ts"
-import { unreadable } from "../backend/unreadable.ts"
+import { unusable } from "../backend/unusable.ts"
 import * as Utf8 from "../support/utf8.ts"
 
 /** How many values of one batch are compressed or decompressed at a time. */
@@ -22,7 +22,7 @@ const decompressOne = (outcome: Outcome, { decompress, flag }: Compression): Eff
         Effect.suspend(() => decompress(Utf8.toBytes(outcome.value))),
         {
           onSuccess: (value) => ({ ...outcome, value, flags: (outcome.flags ^ flag) >>> 0 }),
-          onFailure: (error) => unreadable(error, outcome._tag === "Hit" ? outcome.token : undefined)
+          onFailure: (error) => unusable(error, outcome._tag === "Hit" ? outcome.token : undefined)
         }
       )
     : Effect.succeed(outcome)

@@ -14,7 +14,7 @@
  *
  * `methods.ts` makes the first read, this file handles one caller's misses, and `load.ts` runs the loader and stores.
  * `request.ts` has the options. `leases.ts` takes and releases leases, and `leaseWaits.ts` waits for those of other
- * processes. `refreshes.ts` reloads items in the background, and `writes.ts` watches writes for rule 2.
+ * processes. `refreshes.ts` reloads items in the background.
  */
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
@@ -25,14 +25,14 @@ import type { CasToken } from "../../CasToken.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Found } from "../backend/answers.ts"
 import { idOf } from "../backend/keyspace.ts"
-import { unreadableToken } from "../backend/unreadable.ts"
+import { UnusableItem } from "../backend/unusable.ts"
 import { ownCopy } from "../formats/values.ts"
 import { failCounted } from "../support/metrics.ts"
 import { monotonicMillis } from "../support/time.ts"
 import { Leases } from "./leases.ts"
-import { CurrentLoad, Load, type KeyMiss } from "./load.ts"
+import { CurrentLoad, type KeyMiss, Load } from "./load.ts"
 import type { DueKey } from "./refreshes.ts"
-import { type LoadRequest, logOrFail, isCallersMistake, isDue, type ReadResult } from "./request.ts"
+import { isCallersMistake, isDue, type LoadRequest, logOrFail, type ReadResult } from "./request.ts"
 
 /** A stage of a call. It fails with a cache error, or with the loader's error. */
 type Stage = Effect.Effect<void, unknown>
@@ -159,7 +159,7 @@ export class LoadCall {
       return this.#missOf(wanted, storedKey, undefined, read.leased ? "unusable item" : "nothing")
     }
     const item = read._tag === "Hit" ? this.#request.decoder.decode(read) : read
-    const token = read._tag === "Hit" ? read.token : unreadableToken(read)
+    const token = read._tag === "Hit" ? read.token : read instanceof UnusableItem ? read.token : undefined
     if (!("_tag" in item)) {
       if (isDue(this.#request.settings, read as Found)) due.push({ key: wanted.key, token })
       setValue(wanted, item.value)

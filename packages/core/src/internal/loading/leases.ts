@@ -8,9 +8,9 @@ import type { MemcachedError } from "../../MemcachedError.ts"
 import type { Outcome } from "../backend/answers.ts"
 import { type Caller, DetachedCall } from "../backend/call.ts"
 import { deleteOf } from "../backend/commands.ts"
-import { singleOrBatch, type Path, outcomePerCommand } from "../backend/path.ts"
+import { outcomePerCommand, type Path, singleOrBatch } from "../backend/path.ts"
 import { attemptInSlices, SLICE_COMMANDS } from "../backend/slices.ts"
-import { unreadableToken } from "../backend/unreadable.ts"
+import { UnusableItem } from "../backend/unusable.ts"
 import type { LoadRequest, ReadResult } from "./request.ts"
 
 export interface Lease {
@@ -25,8 +25,7 @@ export const isUnsupported = (outcome: { readonly _tag: string }): boolean =>
   outcome._tag === "MemcachedError" && (outcome as MemcachedError).reason._tag === "Unsupported"
 
 /** Replicas and some servers support neither leases nor tokens. */
-const lacksLeases = (read: ReadResult): boolean =>
-  isUnsupported(read) && unreadableToken(read as MemcachedError) === undefined
+const lacksLeases = (read: ReadResult): boolean => isUnsupported(read) && !(read instanceof UnusableItem)
 
 /** The leases of one call. Closing the client waits until the call has ended and each lease is filled or released. */
 export class Leases {

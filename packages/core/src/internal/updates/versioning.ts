@@ -12,7 +12,7 @@ import { ChildCall } from "../backend/call.ts"
 import { ask, attempt, type CommandOrError, type Path, sendBatch } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import { keepingStaleMarks, makeStaleItems } from "../backend/staleMarks.ts"
-import { unreadable, unreadableToken } from "../backend/unreadable.ts"
+import { unusable, UnusableItem } from "../backend/unusable.ts"
 import { mayFormMarker, unwrap, wrap } from "../formats/versionHeader.ts"
 import { notAKey } from "../support/callArguments.ts"
 import { PendingWork } from "../support/pendingWork.ts"
@@ -26,7 +26,7 @@ const isCas = (command: Command.Keyed): boolean => command._tag === "Store" && c
 
 /** The version of the item that has this token, or 0 if there is no such item or it cannot be read. */
 const versionOf = (current: Outcome | undefined, token: CasToken | undefined): bigint | MemcachedError => {
-  if (current?._tag === "MemcachedError") return unreadableToken(current) === undefined ? current : 0n
+  if (current?._tag === "MemcachedError") return current instanceof UnusableItem ? 0n : current
   if (current?._tag !== "Hit" || current.token !== token) return 0n
   const item = unwrap(Utf8.toBytes(current.value))
   return "_tag" in item ? 0n : item.version
@@ -46,7 +46,7 @@ const withoutHeader = <A extends Answer>(command: Command.Keyed, answer: A): A |
   // A value that arrived as a string has no header, since the header's marker is not valid UTF-8.
   if (typeof answer.value === "string" && command._tag !== "Getv") return answer
   const item = unwrap(Utf8.toBytes(answer.value))
-  if ("_tag" in item) return unreadable(item, answer.token)
+  if ("_tag" in item) return unusable(item, answer.token)
   return command._tag === "Getv"
     ? { _tag: "Versioned", flags: answer.flags, ...item }
     : { ...answer, value: item.value }
