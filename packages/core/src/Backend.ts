@@ -5,6 +5,7 @@ import * as Predicate from "effect/Predicate"
 import * as Scope from "effect/Scope"
 import type { Command } from "./Command.ts"
 import { toPath, toService } from "./internal/backend/adapters.ts"
+import { withSecondList } from "./internal/backend/routing.ts"
 import { refuseClashes, withCompression } from "./internal/filters/compression.ts"
 import { sizeLimit, withGuards } from "./internal/filters/guards.ts"
 import { keyRewrite } from "./internal/filters/keys.ts"
@@ -87,3 +88,10 @@ export const withFilters = Effect.fnUntraced(function* (
   }
   return toService(hasTelemetry ? withTelemetry(path, yield* Effect.context(), captureKeys) : path)
 })
+
+/**
+ * A backend that works as `first` does, and whose clients also send `invalidate`, `invalidateAll` and `invalidateTags`
+ * to `second`. Nothing else goes there, not even `delete`. Give both the same `keyPrefix` and `hashKeys`.
+ */
+export const alsoInvalidate = (first: Service, second: Service): Service =>
+  toService(withSecondList(toPath(first), toPath(second)))

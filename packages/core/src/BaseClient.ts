@@ -211,6 +211,28 @@ export interface Client<A> extends SimpleClient<A> {
     options?: LoadOptions<A>
   ): Effect.Effect<ReadonlyMap<string, A>, E | MemcachedError, R>
   /**
+   * Removes the keys' old values after a change in the database. If a server is down it still succeeds: this client
+   * stops serving those keys, and deletes them when the server is back, unless the process dies first. It fails only
+   * for a bad argument, or with `Overloaded` when 100,000 invalidations are pending.
+   *
+   * With `staleFor`, readers may get the old value for at most that long, while `getOrLoad` refreshes it. Default: none.
+   *
+   * @example
+   * ```ts
+   * const renamed = Effect.andThen(updateUser(id, name), users.invalidate(`user:${id}`))
+   * ```
+   */
+  invalidate(
+    keys: string | AnyKeys,
+    options?: { readonly staleFor?: Expiry["ttl"] }
+  ): Effect.Effect<void, MemcachedError>
+  /**
+   * `invalidate` for every `TaggedCache` item that has one of these tags, in any namespace. `Unsupported` on replicas.
+   */
+  invalidateTags(tags: string | AnyKeys): Effect.Effect<void, MemcachedError>
+  /** `invalidate` for a whole namespace, with those nested in it. `InvalidArgument` on a client that is no namespace. */
+  readonly invalidateAll: Effect.Effect<void, MemcachedError>
+  /**
    * Marks the item so that the next `getOrLoad` refreshes it. It stays readable, by default until its own expiry.
    * Returns false on a miss. Needs the meta protocol.
    */
@@ -271,7 +293,7 @@ export class BaseClient extends Context.Service<BaseClient, Client<Uint8Array>>(
   "@effect-memcached/core/BaseClient"
 ) {}
 
-/** Builds a client on a backend. Closing the scope waits up to ten seconds for calls and refreshes in progress. */
+/** Builds a client on a backend. Closing the scope waits up to ten seconds for calls, refreshes and pending invalidations. */
 export const make = (backend: Backend.Service): Effect.Effect<Client<Uint8Array>, never, Scope> =>
   Effect.map(makeInternals(toPath(backend)), ({ methods }) => withViews<Client<Uint8Array>>(methods))
 

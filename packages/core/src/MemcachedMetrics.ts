@@ -56,3 +56,8 @@ export const replicaMismatches = counter("replica_mismatches", "Keys whose repli
 
 /** Cache errors that `getOrLoad` hid from its caller. Attribute: `reason`. */
 export const loadFaults = counter("load_faults", "Cache faults that getOrLoad hid")
+
+/** Invalidations that have been accepted and not yet delivered, on all server lists together. */
+export const pendingInvalidations: Metric.Gauge<number> = Metric.gauge("memcached_pending_invalidations", {
+  description: "Invalidations that wait for their server"
+})

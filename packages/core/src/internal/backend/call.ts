@@ -39,7 +39,7 @@ export abstract class Call extends Effectable.Class<void> {
   /** The call of the original caller. A root call refers to itself. */
   declare rootCall: RootCall
   declare observer: Observer | undefined
-  /** The connection sets this and the next two fields when it queues the call. Only the connection reads them. */
+  /** The connection sets this and the next two fields when it queues the call. A root call also gets its first child's tick. */
   declare request: unknown
   declare tick: Tick
   /** What the call counts towards `maxPendingBytes`. */
@@ -128,6 +128,11 @@ export class RootCall extends Call implements Caller {
 
   protected receive(answer: Answer): void {
     if (!this.isAbandoned) this.resume(this.toResult(answer))
+  }
+
+  /** True if its first command is in a connection's queue, and is not sent before the current tick ends. */
+  get isQueuedInThisTick(): boolean {
+    return this.tick?.endedAt === Infinity
   }
 
   onAbandon(dependent: Abandonable): void {

@@ -10,11 +10,14 @@ import { Call, type Timing } from "./call.ts"
 import { hasExpired } from "./commands.ts"
 import type { Path } from "./path.ts"
 
-/** `name` is a keyspace's name. */
+/**
+ * `name` is a keyspace's name. `isInvalidation` is true at the start of an invalidation, which may reach the server only
+ * much later, so that a CAS token is no protection against it.
+ */
 export interface ChangeListener {
-  onKeyChange(name: string, key: string): void
+  onKeyChange(name: string, key: string, isInvalidation: boolean): void
   /** All keys of the keyspace, and of the namespaces within it. */
-  onFlush(name: string): void
+  onFlush(name: string, isInvalidation: boolean): void
 }
 
 /** A `Gets` on a path for writes begins an update, which counts as a write even if it finds no item to change. */
@@ -52,12 +55,12 @@ export class Changes {
     this.#listeners = listeners
   }
 
-  announceKey(name: string, key: string): void {
-    for (const listener of this.#listeners) listener.onKeyChange(name, key)
+  announceKey(name: string, key: string, isInvalidation = false): void {
+    for (const listener of this.#listeners) listener.onKeyChange(name, key, isInvalidation)
   }
 
-  announceFlush(name: string): void {
-    for (const listener of this.#listeners) listener.onFlush(name)
+  announceFlush(name: string, isInvalidation = false): void {
+    for (const listener of this.#listeners) listener.onFlush(name, isInvalidation)
   }
 
   /** The path for the writes of the keyspace `name`. */

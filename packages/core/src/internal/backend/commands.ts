@@ -8,6 +8,12 @@ export const carriesValue = (command: { readonly _tag: string }): command is Com
 
 export const isConcat = ({ mode }: Command.Store): boolean => mode === "append" || mode === "prepend"
 
+/** A set or a delete, with no condition. */
+export type PlainWrite = Command.Store | Command.Delete
+
+export const isPlainWrite = (command: Command.Command): command is PlainWrite =>
+  (command._tag === "Delete" || (command._tag === "Store" && command.mode === "set")) && command.token === undefined
+
 export const deleteOf = (key: string, token?: CasToken): Command.Delete => ({ _tag: "Delete", key, token })
 
 export const hasExpired = (lifetime: Command.Lifetime, now: number): boolean =>

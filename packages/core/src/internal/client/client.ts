@@ -15,12 +15,17 @@ import type { Path } from "../backend/path.ts"
 import { keepingStaleMarks, makeStaleItems } from "../backend/staleMarks.ts"
 import { RECORD, type ViewRecord } from "../backend/viewRecord.ts"
 import { noDefaults } from "../formats/values.ts"
+import { guardingPending } from "../invalidation/guard.ts"
+import { Invalidations } from "../invalidation/invalidations.ts"
+import { invalidationMethods } from "../invalidation/methods.ts"
 import { LeaseWaits } from "../loading/leaseWaits.ts"
 import { Loads } from "../loading/load.ts"
 import { loadMethods } from "../loading/methods.ts"
 import { Refreshes } from "../loading/refreshes.ts"
 import type { LoadingState } from "../loading/request.ts"
+import { Generations } from "../namespaces/generations.ts"
 import { Namespaces } from "../namespaces/namespaces.ts"
+import { makeBackground } from "../support/background.ts"
 import { OutageLog } from "../support/outageLog.ts"
 import { PendingWork } from "../support/pendingWork.ts"
 import { type Adapt, adapterOf, type Methods } from "../support/views.ts"
@@ -42,8 +47,11 @@ export interface ClientInternals {
 /** Creates the state that all views and namespaces of one client share, and the methods for each codec. */
 export const makeInternals = Effect.fnUntraced(function* (bare: Path): Effect.fn.Return<ClientInternals, never, Scope> {
   // Finalizers run in reverse, so closing first waits for pending work and then stops the remaining refreshes.
+  const run = yield* makeBackground
   const refreshes = yield* Refreshes.make
+  yield* Effect.addFinalizer(() => invalidations.close())
   const pendingWork = yield* PendingWork.make
+  yield* Effect.addFinalizer(() => Effect.sync(() => run(invalidations.attemptAll())))
   const loading: LoadingState = {
     root: bare,
     loads: new Loads(),
@@ -56,10 +64,27 @@ export const makeInternals = Effect.fnUntraced(function* (bare: Path): Effect.fn
     )
   }
   const changes = new Changes([loading.loads])
+  const generations = new Generations(bare)
+  const context = yield* Effect.context<never>()
+  const invalidations: Invalidations = new Invalidations({
+    path: bare,
+    generations,
+    changes,
+    pendingWork,
+    run,
+    context
+  })
   const updates = new Updates()
   const staleItems = makeStaleItems()
-  const root: Keyspace = { path: bare, name: "", defaults: noDefaults, prefix: Effect.succeed(""), pendingWork }
-  const namespaces = new Namespaces(root)
+  const root: Keyspace = {
+    path: bare,
+    name: "",
+    defaults: noDefaults,
+    prefix: Effect.succeed(""),
+    pendingWork,
+    error: undefined
+  }
+  const namespaces = new Namespaces(root, generations)
   const adapters = new WeakMap<Keyspace, Adapt>()
 
   const viewOf = <A>(keyspace: Keyspace, codec: Codec<A>): Client<A> => {
@@ -68,11 +93,20 @@ export const makeInternals = Effect.fnUntraced(function* (bare: Path): Effect.fn
   }
 
   const internalsOf = (keyspace: Keyspace): ClientInternals => {
+    const { name } = keyspace
+    const forReads: Keyspace = { ...keyspace, path: guardingPending(invalidations, name, keyspace.path) }
     // A write with a token must keep the item's stale mark, and any write must stop a load from storing an older value.
-    const tokenPath = keepingStaleMarks(keyspace.path, staleItems)
+    const tokenPath = keepingStaleMarks(forReads.path, staleItems, (key, caller, error) =>
+      invalidations.remember({ kind: "key", name, key, staleUntil: 0 }, caller, error)
+    )
     const writePath = changes.observe(keyspace.name, tokenPath)
     const forWrites: Keyspace = { ...keyspace, path: writePath }
-    const withoutCodec = { ...keyMethods(forWrites), ...serverMethods(writePath), scan: scanMethod(writePath) }
+    const withoutCodec = {
+      ...keyMethods(forWrites),
+      ...serverMethods(writePath),
+      ...invalidationMethods(invalidations, keyspace),
+      scan: scanMethod(writePath)
+    }
     return {
       path: writePath,
       pendingWork,
@@ -80,10 +114,10 @@ export const makeInternals = Effect.fnUntraced(function* (bare: Path): Effect.fn
         const { combiningModify, ...updating } = updateMethods(updates, forWrites, codec)
         const methods: Methods<Client<A>> = {
           ...withoutCodec,
-          ...readMethods(keyspace, tokenPath, writePath, codec),
+          ...readMethods(forReads, tokenPath, writePath, codec),
           ...writeMethods(forWrites, codec),
           ...updating,
-          ...loadMethods(loading, keyspace, codec),
+          ...loadMethods(loading, forReads, codec),
           withTtl: (ttl) => viewOf(namespaces.withTtl(keyspace, ttl), codec),
           namespace: (name, options) => viewOf(namespaces.within(keyspace, name, options), codec)
         }

@@ -5,8 +5,9 @@ import * as Effect from "effect/Effect"
 import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
-import { deleteOf, remainingLifetime, storeOver } from "../backend/commands.ts"
-import { send, type Path } from "../backend/path.ts"
+import { remainingLifetime, storeOver } from "../backend/commands.ts"
+import { type Path, send } from "../backend/path.ts"
+import * as Placeholders from "../backend/placeholders.ts"
 import { failCounted } from "../support/metrics.ts"
 import * as Utf8 from "../support/utf8.ts"
 
@@ -17,23 +18,6 @@ const readItem = (path: Path, key: string) =>
   Effect.catchReason(send(path, { _tag: "Gets", key, keepsExpiry: true }), "MemcachedError", "Unsupported", () =>
     send(path, { _tag: "Get", key })
   )
-
-const matchesAt = (whole: Uint8Array, part: Uint8Array, start: number): boolean =>
-  part.every((byte, index) => whole[start + index] === byte)
-
-/**
- * Whether a concat that may have landed on a lease placeholder was joined to a real value after all. If the item is
- * only the fragment, it is deleted, or it would be read as the whole value.
- */
-const confirmOrUndo = Effect.fnUntraced(function* (path: Path, { key, mode, value }: Command.Store) {
-  const item = yield* send(path, { _tag: "Gets", key })
-  if (item._tag === "Miss") return false
-  const fragment = Utf8.toBytes(value)
-  const otherBytes = item.value.length - fragment.length
-  if (!matchesAt(item.value, fragment, mode === "append" ? otherBytes : 0)) return false
-  if (otherBytes === 0 && item.token !== undefined) yield* send(path, deleteOf(key, item.token))
-  return otherBytes > 0
-})
 
 /**
  * Writes the whole concatenated value with a compare-and-set, which succeeds or fails with the real reason. Returns
@@ -68,7 +52,7 @@ export const concat = Effect.fnUntraced(function* (path: Path, command: Command.
   let seen: Reply.Hit | undefined
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
     const reply = yield* send(path, command)
-    if (reply._tag === "Stored") return reply.ontoPlaceholder === true ? yield* confirmOrUndo(path, command) : true
+    if (reply._tag === "Stored") return yield* Placeholders.completeConcat(path, command, reply)
     if (reply._tag === "NotFound" && reply.isMiss === true) return false
     const askedAt = yield* Clock.currentTimeMillis
     const item = yield* readItem(path, command.key)

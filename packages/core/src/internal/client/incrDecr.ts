@@ -1,11 +1,12 @@
-/** `incr` and `decr`, including creating a counter and finding a lease placeholder in its place. */
+/** `incr` and `decr`, including creating a counter and finding a lease in its place. */
 import * as Effect from "effect/Effect"
 import type * as Option from "effect/Option"
 import type * as Command from "../../Command.ts"
 import { make as makeError, type MemcachedError } from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
-import { deleteOf, storeOver } from "../backend/commands.ts"
-import { ask, attempt, type Path, send } from "../backend/path.ts"
+import { storeOver } from "../backend/commands.ts"
+import { ask, attempt, type Path } from "../backend/path.ts"
+import * as Placeholders from "../backend/placeholders.ts"
 import { failCounted } from "../support/metrics.ts"
 import { store } from "./store.ts"
 
@@ -31,7 +32,7 @@ const create = (path: Path, command: Command.Count, attempts: number): NewValue 
 }
 
 /**
- * Handles `NotNumeric`. The server also says that of a placeholder, which is really a miss and may have been filled
+ * Handles `NotNumeric`. The server also says that of a leased key, which is really a miss and may have been filled
  * since. `seen` is the item that was read after the previous refusal.
  */
 const afterNotNumeric = (
@@ -43,10 +44,9 @@ const afterNotNumeric = (
 ): NewValue =>
   Effect.flatMap(attempt(path, { _tag: "Gets", key: command.key }), (item): NewValue => {
     if (item._tag === "Miss") {
-      if (item.placeholder === undefined || command.initial !== undefined) return create(path, command, attempts)
-      // The load that holds the lease may have read the old number. Without its placeholder it cannot store that.
-      return Effect.flatMap(send(path, deleteOf(command.key, item.placeholder)), ({ _tag }) =>
-        _tag !== "Exists" ? Effect.succeedNone : countAgain(path, command, attempts)
+      if (!Placeholders.isLease(item) || command.initial !== undefined) return create(path, command, attempts)
+      return Effect.flatMap(Placeholders.endLease(path, command.key, item), (state) =>
+        state === "missing" ? Effect.succeedNone : countAgain(path, command, attempts)
       )
     }
     // The item had the same token before and after the refusal, so it really is not a number.

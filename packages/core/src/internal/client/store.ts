@@ -7,16 +7,14 @@ import type { Codec } from "../../Codec.ts"
 import type * as Command from "../../Command.ts"
 import { make as makeError, type MemcachedError } from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
-import { storeOver } from "../backend/commands.ts"
-import { send, type Path } from "../backend/path.ts"
+import { type Path, send } from "../backend/path.ts"
+import * as Placeholders from "../backend/placeholders.ts"
 import { type Defaults, encodeValue } from "../formats/values.ts"
 import { checkToken, invalid } from "../support/arguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import type { StoreOptions } from "../support/shapes.ts"
 
 export type StoreReply = Reply.To<Command.Store>
-
-const MAX_ATTEMPTS = 3
 
 const exists = CasResult.Exists()
 const notFound = CasResult.NotFound()
@@ -73,27 +71,11 @@ export const toStore = <A>(
   }
 }
 
-/** If an add was refused only because of a lease placeholder, replaces the placeholder with a compare-and-set. */
-export const addOverPlaceholder = (
-  path: Path,
-  add: Command.Store,
-  reply: StoreReply,
-  attempts = MAX_ATTEMPTS
-): Effect.Effect<StoreReply, MemcachedError> => {
-  if (reply._tag !== "Exists" || reply.placeholder === undefined) return Effect.succeed(reply)
-  if (attempts === 0) return failCounted(makeError("Contended", "Leases on this key kept coming and going."))
-  return Effect.flatMap(send(path, storeOver(add.key, reply.placeholder, add, add.returnToken)), (replaced) =>
-    replaced._tag === "Stored"
-      ? Effect.succeed(replaced)
-      : Effect.flatMap(send(path, add), (added) => addOverPlaceholder(path, add, added, attempts - 1))
-  )
-}
-
 export const store = (
   path: Path,
   command: Command.Store | MemcachedError
 ): Effect.Effect<StoreReply, MemcachedError> => {
   if (command._tag === "MemcachedError") return failCounted(command)
   const call = send(path, command)
-  return command.mode === "add" ? Effect.flatMap(call, (reply) => addOverPlaceholder(path, command, reply)) : call
+  return command.mode === "add" ? Effect.flatMap(call, (reply) => Placeholders.completeAdd(path, command, reply)) : call
 }

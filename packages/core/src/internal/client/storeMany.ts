@@ -9,19 +9,13 @@ import { make as makeError, type MemcachedError } from "../../MemcachedError.ts"
 import { allOrNothing } from "../backend/allOrNothing.ts"
 import type { Keyspace } from "../backend/keyspace.ts"
 import type { Path } from "../backend/path.ts"
+import * as Placeholders from "../backend/placeholders.ts"
 import * as Replies from "../backend/replies.ts"
 import { inSlices, SLICE_COMMANDS } from "../backend/slices.ts"
 import { invalid } from "../support/arguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import type { StoreOptions } from "../support/shapes.ts"
-import {
-  type Encoding,
-  addOverPlaceholder,
-  type StoreReply,
-  toCasResult,
-  toConditionalStore,
-  toStore
-} from "./store.ts"
+import { type Encoding, type StoreReply, toCasResult, toConditionalStore, toStore } from "./store.ts"
 
 type Entry<A> = { readonly key: string; readonly value: A } & StoreOptions
 
@@ -74,7 +68,7 @@ const storeAll = <A>(
     const results = new Map<string, CasResult.CasResult>()
     const failures = new Map<string, MemcachedError>()
     const adds = new Map<PreparedEntry<A>, Command.Store>()
-    const blockedByPlaceholder: Array<readonly [Command.Store, StoreReply]> = []
+    const blockedByLease: Array<readonly [Command.Store, StoreReply]> = []
     const record = (key: string, outcome: StoreReply | MemcachedError): void => {
       // If a key has several entries, the last one's result is reported, unless any of them failed.
       if (outcome._tag === "MemcachedError") {
@@ -92,13 +86,15 @@ const storeAll = <A>(
       },
       (prepared, outcome) => {
         record(prepared.key, outcome)
-        if (outcome._tag === "Exists" && outcome.placeholder !== undefined)
-          blockedByPlaceholder.push([adds.get(prepared)!, outcome])
+        if (outcome._tag === "Exists" && Placeholders.isLease(outcome))
+          blockedByLease.push([adds.get(prepared)!, outcome])
       }
     )
-    const retry = ([add, reply]: (typeof blockedByPlaceholder)[number]) =>
-      Effect.map(Replies.errorAsValue(addOverPlaceholder(path, add, reply)), (outcome) => record(add.key, outcome))
-    yield* Effect.forEach(blockedByPlaceholder, retry, { concurrency: SLICE_COMMANDS, discard: true })
+    const retry = ([add, reply]: (typeof blockedByLease)[number]) =>
+      Effect.map(Replies.errorAsValue(Placeholders.completeAdd(path, add, reply)), (outcome) =>
+        record(add.key, outcome)
+      )
+    yield* Effect.forEach(blockedByLease, retry, { concurrency: SLICE_COMMANDS, discard: true })
     return { results, failures }
   })
 }

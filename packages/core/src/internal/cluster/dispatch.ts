@@ -9,10 +9,12 @@ import type { Stream } from "effect/Stream"
 import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import { type Call, noTiming } from "../backend/call.ts"
+import { deleteOf } from "../backend/commands.ts"
 import { gather } from "../backend/gather.ts"
 import type { Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
-import { INITIAL_SLICE_READS, type BatchReader } from "../sequencing/batchReader.ts"
+import { routingOf } from "../backend/routing.ts"
+import { type BatchReader, INITIAL_SLICE_READS } from "../sequencing/batchReader.ts"
 import type { Server } from "../server/server.ts"
 import type { ServerList } from "./serverList.ts"
 
@@ -22,8 +24,31 @@ export type Scan = (prefix: string) => Stream<string, MemcachedError>
 const isRead = ({ _tag }: Command.Keyed): boolean => _tag === "Get" || _tag === "Gets" || _tag === "Getv"
 
 export const dispatch = (serverList: ServerList, scan: Scan): Path => {
+  /**
+   * Any server may have stood in for an ejected one, and would serve its old item at the next ejection. So a command of
+   * an invalidation goes to its key's own server, even while that is ejected, and all others that are up drop the key.
+   * A new generation is written to all of them instead, since a tag's tells when it was invalidated.
+   */
+  const submitToAll = (command: Exclude<Command.Keyed, Command.Locate | Command.Scan>, call: Call): void => {
+    const own = serverList.ownRoute(command.key)
+    if (own._tag === "MemcachedError") return call.settle(own, noTiming)
+    const others = serverList.servers.filter((server) => server !== own && server.unavailableError === undefined)
+    const forOthers = command._tag === "Store" ? command : deleteOf(command.key)
+    gather(
+      call.rootCall,
+      [own, ...others],
+      (server, part) => server.submit(server === own ? command : forOthers, part),
+      (outcomes, timing) => call.settle(outcomes.find(({ _tag }) => _tag === "MemcachedError") ?? outcomes[0]!, timing)
+    )
+  }
+
   const submitOne = (command: Command.Keyed, call: Call, readers?: Map<Server, BatchReader>): void => {
     if (command._tag === "Scan") return call.settle({ _tag: "Scanned", endings: scan(command.key) }, noTiming)
+    const routing = serverList.ejectsServers ? routingOf(call) : undefined
+    if (routing !== undefined && command._tag !== "Locate") {
+      if (routing.purpose !== "overwrite") return submitToAll(command, call)
+      routing.mayHaveUsedStandIn ||= serverList.route !== serverList.ownRoute
+    }
     const server = serverList.route(command.key)
     if (server._tag === "MemcachedError") call.settle(server, noTiming)
     else if (command._tag === "Locate") call.settle({ _tag: "Text", text: server.name }, noTiming)

@@ -61,12 +61,18 @@ export class ServerList {
   /** The error for calls made before the first list arrives. Undefined from then on. */
   noServersError: MemcachedError.MemcachedError | undefined
   route: Route = () => this.noServersError!
+  /** The route while no server is ejected, which gives each key's own server. */
+  ownRoute: Route = this.route
 
   /** `scope` must close its finalizers in parallel, so that all servers drain at once. */
   constructor(options: ServerListOptions, scope: Scope.Scope) {
     this.#options = options
     this.#scope = scope
     this.explainNoServers("The source has given none.")
+  }
+
+  get ejectsServers(): boolean {
+    return this.#options.ejectFailedServers
   }
 
   get all(): ReadonlyArray<Pick<Entry, "address" | "server">> {
@@ -104,6 +110,7 @@ export class ServerList {
       }
       this.#entries = Array.from(next.values())
       this.noServersError = undefined
+      this.ownRoute = makeRoute(this.#entries, this.#options.distribution)
       this.#reroute()
       for (const { scope } of leaving.values()) {
         yield* Effect.forkIn(Scope.close(scope, Exit.void), this.#scope, {
@@ -122,6 +129,6 @@ export class ServerList {
     const { distribution, ejectFailedServers } = this.#options
     const kept = this.#entries.filter(({ server }) => !ejectFailedServers || server.unavailableError === undefined)
     // If every server is down, none is ejected.
-    this.route = makeRoute(kept.length > 0 ? kept : this.#entries, distribution)
+    this.route = kept.length > 0 && kept.length < this.#entries.length ? makeRoute(kept, distribution) : this.ownRoute
   }
 }

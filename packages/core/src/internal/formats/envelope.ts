@@ -12,7 +12,7 @@ export interface Format {
   readonly version: number
 }
 
-const fnv1a = (bytes: Uint8Array): number => {
+export const fnv1a = (bytes: Uint8Array): number => {
   let hash = 0x811c9dc5
   for (let i = 0; i < bytes.length; i++) hash = Math.imul(hash ^ bytes[i]!, 0x01000193)
   return hash >>> 0

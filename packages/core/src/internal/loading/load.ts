@@ -232,15 +232,16 @@ export class Loads implements ChangeListener {
     return this.#misses.get(id)?.filter((each) => each.token === token && each.storedKey === storedKey) ?? []
   }
 
-  onKeyChange(name: string, key: string): void {
-    if (this.#misses.size > 0) this.#outdate(idOf({ name }, key))
+  onKeyChange(name: string, key: string, isInvalidation: boolean): void {
+    if (this.#misses.size > 0) this.#outdate(idOf({ name }, key), isInvalidation)
   }
 
-  onFlush(name: string): void {
-    for (const id of this.#misses.keys()) if (id.startsWith(name)) this.#outdate(id)
+  onFlush(name: string, isInvalidation: boolean): void {
+    for (const id of this.#misses.keys()) if (id.startsWith(name)) this.#outdate(id, isInvalidation)
   }
 
-  #outdate(id: string): void {
-    for (const miss of this.#misses.get(id) ?? []) if (miss.token === undefined) miss.isOutdated = true
+  #outdate(id: string, isInvalidation: boolean): void {
+    for (const miss of this.#misses.get(id) ?? [])
+      if (isInvalidation || miss.token === undefined) miss.isOutdated = true
   }
 }

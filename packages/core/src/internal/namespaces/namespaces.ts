@@ -16,24 +16,23 @@ import { answerWith } from "../backend/adapters.ts"
 import { type Answer, commandsOf, type Outcome } from "../backend/answers.ts"
 import { type Call, noTiming, tracked } from "../backend/call.ts"
 import { gather } from "../backend/gather.ts"
-import type { Keyspace } from "../backend/keyspace.ts"
+import { type Keyspace, nameWithin } from "../backend/keyspace.ts"
 import { ask, type CommandOrError, mapCommands } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import { invalid } from "../support/arguments.ts"
 import { BoundedMap } from "../support/boundedMap.ts"
-import { checkKeyType, toLifetime } from "../support/callArguments.ts"
+import { checkKeyInNamespace, toLifetime } from "../support/callArguments.ts"
 import type { Expiry } from "../support/shapes.ts"
-import { type Resolved, generationIn, Generations, nameWithin } from "./generations.ts"
+import { generationIn, Generations, type Resolved } from "./generations.ts"
 
 type KeyedOrBatch = Command.Keyed | Command.Batch
 
 /** A cached keyspace keeps its views alive, which take a few kilobytes. */
 const MAX_CACHED_KEYSPACES = 1000
 
-/** Once it has the prefix, an empty or non-string key would pass the usual key checks. */
+/** An empty key is the prefix of a scan for all keys. */
 const checkKey = (command: Command.Keyed): CommandOrError =>
-  checkKeyType(command.key) ??
-  (command.key === "" && command._tag !== "Scan" ? makeError("InvalidKey", "The key is empty.") : command)
+  command._tag === "Scan" && command.key === "" ? command : (checkKeyInNamespace(command.key) ?? command)
 
 const withPrefix = ({ prefix }: Resolved, command: KeyedOrBatch): KeyedOrBatch =>
   command._tag === "Batch"
@@ -64,6 +63,7 @@ const invalidKeyspace = (parent: Keyspace, error: MemcachedError): Keyspace => (
   ...parent,
   name: `${parent.name}/`,
   prefix: Effect.fail(error),
+  error,
   path: { isOpaque: false, submit: (_, call) => call.settle(error, noTiming) }
 })
 
@@ -71,14 +71,12 @@ const invalidKeyspace = (parent: Keyspace, error: MemcachedError): Keyspace => (
 export class Namespaces {
   readonly #root: Keyspace
   readonly #generations: Generations
-  /** The keyspaces made with a bad name or option. Anything derived from one fails with the same error. */
-  readonly #invalid = new WeakSet<Keyspace>()
   /** Applications ask for a namespace on every request, and building its views would cost more than the call. */
   readonly #recent = new BoundedMap<string, Keyspace>(MAX_CACHED_KEYSPACES)
 
-  constructor(root: Keyspace) {
+  constructor(root: Keyspace, generations: Generations) {
     this.#root = root
-    this.#generations = new Generations(root.path)
+    this.#generations = generations
   }
 
   within(parent: Keyspace, ownName: string, options: Pick<Expiry, "ttl"> | undefined): Keyspace {
@@ -91,13 +89,9 @@ export class Namespaces {
 
   /** With an empty `ownName`, the keyspace has its parent's keys and only the default TTL differs. */
   #derive(parent: Keyspace, ownName: string, lifetimeOrError: Command.Lifetime | MemcachedError | undefined): Keyspace {
-    if (parent !== this.#root && this.#invalid.has(parent)) return parent
+    if (parent.error !== undefined) return parent
     const lifetime = lifetimeOrError ?? parent.defaults.lifetime
-    if (lifetime._tag === "MemcachedError") {
-      const keyspace = invalidKeyspace(parent, lifetime)
-      this.#invalid.add(keyspace)
-      return keyspace
-    }
+    if (lifetime._tag === "MemcachedError") return invalidKeyspace(parent, lifetime)
     const id = `${lifetime._tag === "For" ? lifetime.millis : ""} ${parent.name} ${ownName}`
     const known = this.#recent.get(id)
     if (known !== undefined) return known
@@ -113,6 +107,7 @@ export class Namespaces {
     return {
       name,
       pendingWork: this.#root.pendingWork,
+      error: undefined,
       defaults: { flags: 0, lifetime },
       prefix: Effect.suspend(() => Effect.map(this.#generations.find(name), ({ prefix }) => prefix)),
       path: mapCommands(
@@ -145,16 +140,14 @@ export class Namespaces {
 
   #submitAndCheck(name: string, guess: Resolved, command: KeyedOrBatch, call: Call): void {
     const { levels } = guess
-    const generationReads = levels.map(({ key }) => ({ _tag: "Get", key }) as const)
-    gather<KeyedOrBatch, Answer>(
+    gather<string | KeyedOrBatch, Answer>(
       call.rootCall,
-      [...generationReads, withPrefix(guess, command)],
-      (each, part) => this.#root.path.submit(each, part),
+      [...levels.map(({ key }) => key), withPrefix(guess, command)],
+      (each, part) =>
+        typeof each === "string" ? this.#generations.read(each, part) : this.#root.path.submit(each, part),
       (answers, timing) => {
-        const answer = answers[generationReads.length]!
-        const mismatch = levels.findIndex(
-          ({ generation }, index) => generationIn(answers[index] as Outcome) !== generation
-        )
+        const answer = answers[levels.length]!
+        const mismatch = levels.findIndex(({ generation }, index) => generationIn(answers[index]!) !== generation)
         if (mismatch < 0) return call.settle(answer, timing)
         const read = answers[mismatch]!
         if (read._tag === "MemcachedError") call.settle(unconfirmed(command, answer, read), timing)

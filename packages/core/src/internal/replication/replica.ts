@@ -8,7 +8,7 @@ import { attempt, attemptBatch, type Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import type { RunInBackground } from "../support/background.ts"
 import { ReadStats } from "./balancer.ts"
-import { MissedKeys } from "./missedKeys.ts"
+import { MissedWrites } from "./missedWrites.ts"
 
 export type Read = Command.Get | Command.Getv
 
@@ -20,14 +20,14 @@ export class Replica {
   readonly path: Path
   readonly stats = new ReadStats()
   /** For each key, the sequence number of the latest set or delete that this replica has not acknowledged. */
-  protected readonly missed: MissedKeys<number>
+  protected readonly missed: MissedWrites<number>
   readonly #writing = new Map<string, { count: number; readonly ended: Deferred.Deferred<void> }>()
   /** Keys whose repaired copy has not yet been checked against its source. */
   readonly unverified = new Set<string>()
 
   constructor(path: Path, maxMissedKeys: number, run: RunInBackground) {
     this.path = path
-    this.missed = new MissedKeys(maxMissedKeys, run, (keys) => {
+    this.missed = new MissedWrites(maxMissedKeys, run, (keys) => {
       // A delete sent behind a pending write would remove the fresh value.
       const idle = keys.filter((key) => this.isIdle(key))
       return idle.length === 0 ? Effect.void : this.#delete(idle)

@@ -8,7 +8,7 @@
  *   Only this client knows of that, so other processes can still read the old value.
  *
  * `writes.ts` and `reads.ts` send the commands. `failoverRead.ts` is one read, `balancer.ts` orders its replicas, and
- * `backups.ts` times its backup requests. `replica.ts` and `missedKeys.ts` track missed writes. `repairs.ts` schedules
+ * `backups.ts` times its backup requests. `replica.ts` and `missedWrites.ts` track missed writes. `repairs.ts` schedules
  * repairs, and `copies.ts` makes them. `versioned/` adds upserts for items with versions.
  */
 import * as Effect from "effect/Effect"
@@ -17,21 +17,20 @@ import type * as Command from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Answer } from "../backend/answers.ts"
 import { type Call, noTiming } from "../backend/call.ts"
+import { isPlainWrite, type PlainWrite } from "../backend/commands.ts"
 import { gather } from "../backend/gather.ts"
-import { type Path, outcomePerCommand } from "../backend/path.ts"
+import { outcomePerCommand, type Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
+import { routingOf } from "../backend/routing.ts"
 import { makeBackground } from "../support/background.ts"
 import { makeBackups } from "./backups.ts"
 import type { PoolSettings } from "./options.ts"
 import { copyingHits, read, type ReadPool } from "./reads.ts"
 import { Repairs } from "./repairs.ts"
 import { Replica } from "./replica.ts"
-import { type PlainWrite, write, writeAll, type WritePool } from "./writes.ts"
+import { write, writeAll, type WritePool } from "./writes.ts"
 
 type Pool = ReadPool & WritePool
-
-export const isPlainWrite = (command: Command.Command): command is PlainWrite =>
-  (command._tag === "Delete" || (command._tag === "Store" && command.mode === "set")) && command.token === undefined
 
 export const unsupported = (): MemcachedError.MemcachedError =>
   MemcachedError.make(
@@ -104,6 +103,8 @@ export const replicate = Effect.fnUntraced(function* (settings: PoolSettings): E
 
   return yield* whileOpen(settings, (command, call) => {
     if (command._tag === "Get") read(pool, [command], call.rootCall, (all) => call.settle(all[0]!, noTiming))
+    // Tags need CAS tokens, so there is nothing that their invalidation could apply to.
+    else if (routingOf(call)?.purpose === "invalidate tags") call.settle(unsupported(), noTiming)
     else if (command._tag === "Batch") submitRuns(pool, command, call)
     else if (isPlainWrite(command)) write(pool, command, call)
     else call.settle(unsupported(), noTiming)

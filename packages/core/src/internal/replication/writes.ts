@@ -2,18 +2,16 @@
  * Sets and deletes. Each goes to every replica. As soon as it may have taken effect on one, the key is marked as missed
  * on every replica that has not acknowledged it yet. An acknowledgement removes the mark.
  */
-import type * as Command from "../../Command.ts"
 import { make as makeError, type MemcachedError } from "../../MemcachedError.ts"
 import type { Answer, Outcome } from "../backend/answers.ts"
 import { type Call, DetachedCall, noTiming, type RootCall } from "../backend/call.ts"
+import type { PlainWrite } from "../backend/commands.ts"
 import { gather } from "../backend/gather.ts"
-import { singleOrBatch, outcomePerCommand } from "../backend/path.ts"
+import { outcomePerCommand, singleOrBatch } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
+import { routingOf } from "../backend/routing.ts"
 import type { Repairs } from "./repairs.ts"
 import type { Replica } from "./replica.ts"
-
-/** A set or a delete, with no condition. */
-export type PlainWrite = Command.Store | Command.Delete
 
 export interface WritePool {
   readonly replicas: ReadonlyArray<Replica>
@@ -102,7 +100,9 @@ class Write {
 const begin = (pool: WritePool, command: PlainWrite, call: Call): Write => {
   pool.repairs.outdate(command.key)
   for (const replica of pool.replicas) replica.beginWrite(command.key)
-  const needed = command._tag === "Store" ? pool.setAcks : pool.deleteAcks
+  const acks = command._tag === "Store" ? pool.setAcks : pool.deleteAcks
+  // An invalidation is delivered only once no replica has the old value.
+  const needed = routingOf(call)?.purpose === "invalidate" ? pool.replicas.length : acks
   return new Write(pool.replicas, command, needed, ++pool.sequence, call)
 }
 

@@ -7,6 +7,7 @@ import type * as Command from "../../Command.ts"
 import type * as Reply from "../../Reply.ts"
 import type { Answer } from "../backend/answers.ts"
 import { deleteOf } from "../backend/commands.ts"
+import type { StoredOverStale } from "../backend/staleMarks.ts"
 import type { SendInternal } from "../connection/internalCall.ts"
 import { canGuardConcats } from "../connection/session.ts"
 import type { Capabilities } from "../protocol/capabilities.ts"
@@ -42,15 +43,6 @@ const merge = (commands: ReadonlyArray<Command.Store>): Command.Store => {
 const mayBeTooLarge = (answer: Answer): boolean =>
   answer._tag === "NotFound" || (answer._tag === "MemcachedError" && answer.reason._tag === "ValueTooLarge")
 
-/** memcached clears an item's stale mark on a concat. This marks whatever item the key holds afterwards. */
-const markStaleAgain = (send: SendInternal, key: string, done: () => void, conflicts = 0): void =>
-  send({ _tag: "Peek", key }, (found) => {
-    if (found._tag !== "Hit" || found.token === undefined || found.isStale === true) return done()
-    send({ _tag: "MarkStale", key, token: found.token, lifetime: undefined }, ({ _tag }) =>
-      _tag === "Exists" && conflicts < MAX_CONFLICTS ? markStaleAgain(send, key, done, conflicts + 1) : done()
-    )
-  })
-
 export const concatGuarded = (
   send: SendInternal,
   group: ConcatGroup,
@@ -78,7 +70,8 @@ export const concatGuarded = (
     if (commands.length === 0 || found.token === undefined || !canGuardConcats(capabilities!)) return done("unguarded")
     send({ ...merge(commands), token: found.token }, (answer) => {
       if (answer._tag === "Exists") retry()
-      else if (answer._tag === "Stored" && found.isStale === true) markStaleAgain(send, key, () => done(answer))
+      else if (answer._tag === "Stored" && found.isStale === true)
+        done({ ...answer, wasStale: true } as StoredOverStale)
       else done(commands.length > 1 && mayBeTooLarge(answer) ? "separately" : answer)
     })
   })

@@ -127,5 +127,9 @@ export const notAKey = (key: unknown): MemcachedError.MemcachedError =>
 export const checkKeyType = (key: unknown): MemcachedError.MemcachedError | undefined =>
   typeof key === "string" ? undefined : notAKey(key)
 
+/** Once it has the namespace's prefix, an empty or non-string key would pass the usual key checks. */
+export const checkKeyInNamespace = (key: unknown): MemcachedError.MemcachedError | undefined =>
+  key === "" ? MemcachedError.make("InvalidKey", "The key is empty.") : checkKeyType(key)
+
 export const checkFunction = (name: string, f: unknown): MemcachedError.MemcachedError | undefined =>
   Predicate.isFunction(f) ? undefined : invalid(name, "a function", f)

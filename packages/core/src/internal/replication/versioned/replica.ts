@@ -1,13 +1,13 @@
 import * as Effect from "effect/Effect"
 import type * as Command from "../../../Command.ts"
-import { type Call, noTiming, ChildCall } from "../../backend/call.ts"
+import { type Call, ChildCall, noTiming } from "../../backend/call.ts"
 import { deleteOf } from "../../backend/commands.ts"
 import { attemptBatch, type Path } from "../../backend/path.ts"
 import { asUnsent } from "../../backend/replies.ts"
 import type { RunInBackground } from "../../support/background.ts"
 import type { PendingWork } from "../../support/pendingWork.ts"
 import { isBelowMinVersion } from "../failoverRead.ts"
-import { MissedKeys } from "../missedKeys.ts"
+import { MissedWrites } from "../missedWrites.ts"
 import { MAX_RUNNING } from "../repairs.ts"
 import { type Read, Replica } from "../replica.ts"
 import { WriteOrder } from "./writeOrder.ts"
@@ -38,7 +38,7 @@ export class VersionedReplica extends Replica {
   readonly stored: Path
   readonly #versioned: Path
   readonly #order: WriteOrder
-  readonly #minVersions: MissedKeys<MinVersion>
+  readonly #minVersions: MissedWrites<MinVersion>
 
   constructor({ converge, maxMissedKeys, run, stored, versioned, pendingWork }: VersionedReplicaOptions) {
     const order = new WriteOrder(versioned, pendingWork)
@@ -46,7 +46,7 @@ export class VersionedReplica extends Replica {
     this.stored = stored
     this.#versioned = versioned
     this.#order = order
-    this.#minVersions = new MissedKeys(maxMissedKeys, run, (keys) =>
+    this.#minVersions = new MissedWrites(maxMissedKeys, run, (keys) =>
       Effect.flatMap(this.#findBehind(keys.filter((key) => this.isIdle(key))), (behind) =>
         Effect.forEach(behind, converge, { concurrency: MAX_RUNNING, discard: true })
       )
