@@ -113,6 +113,10 @@ importers:
         version: 4.2.1
 
   packages/core:
+    dependencies:
+      lru-cache:
+        specifier: ^11.6.6
+        version: 11.6.6
     devDependencies:
       effect:
         specifier: ^4.2.1
@@ -1009,6 +1013,10 @@ packages:
   lodash.defaults@4.2.0:
     resolution: {integrity: sha512-qjxPLHd3r5DnsdGacqOMU6pb/avJzdh9tFX2ymgoZE27BmjXrNy/y4LoaiTeAb+O3gL8AfpJGtqfX/ae2leYYQ==}
 
+  lru-cache@11.6.6:
+    resolution: {integrity: sha512-Heyr7jU6mBSH7OHibrSrq9YqnGbWmIoYpJgGwhht+5bKBRHK1yPNf/OFk+1MnWTewID1IoALBqctcte5zvu/Kw==}
+    engines: {node: 20 || >=22}
+
   magic-string@1.5.1:
     resolution: {integrity: sha512-moag5MKy0yEu7j9XCuhob2sKCCnflNEAS3hIDi1Pra8zmU+V+A2rLXYzIvibdYWyAXW6ZPhYBMcgGsweR+uEWA==}
 
@@ -1894,6 +1902,8 @@ snapshots:
       lightningcss-win32-x64-msvc: 1.33.0
 
   lodash.defaults@4.2.0: {}
+
+  lru-cache@11.6.6: {}
 
   magic-string@1.5.1:
     dependencies:

@@ -86,7 +86,9 @@ export const withFilters = Effect.fnUntraced(function* (
     const compressing = withCompression(path, platform.compression, limitSize, pendingWork)
     path = withGuards(compressing, rewriteKey, refuseClashes(platform.compression.flag))
   }
-  return toService(hasTelemetry ? withTelemetry(path, yield* Effect.context(), captureKeys) : path)
+  return toService(
+    hasTelemetry ? withTelemetry(path, yield* Effect.context(), captureKeys) : { ...path, isUntraced: true }
+  )
 })
 
 /**

@@ -14,10 +14,11 @@ import type { Change } from "./Change.ts"
 import type { Codec } from "./Codec.ts"
 import type { GetResult, GetsResult } from "./GetResult.ts"
 import { toPath } from "./internal/backend/adapters.ts"
-import { makeInternals } from "./internal/client/client.ts"
+import { isUnavailable } from "./internal/backend/answers.ts"
+import { makeMethods } from "./internal/client/client.ts"
 import type { AnyKeys, CasItem, Expiry, Item, StoreOptions, WriteOptions } from "./internal/support/shapes.ts"
 import { withViews } from "./internal/support/views.ts"
-import { isUnreachable, type MemcachedError } from "./MemcachedError.ts"
+import type { MemcachedError } from "./MemcachedError.ts"
 
 export type { CasItem, Expiry, Item, Keys, StoreOptions, WriteOptions } from "./internal/support/shapes.ts"
 
@@ -41,6 +42,11 @@ export interface UpdateOptions extends WriteOptions {
 
 /** The options of `getOrLoad` and `getOrLoadMany`. */
 export interface LoadOptions<A = unknown> extends WriteOptions {
+  /**
+   * The `cache` attribute of this call's metrics and of its loader's span, default `"default"`. Name a kind of value, such
+   * as `"users"`, and never one key: names beyond the first 100 are counted as `"other"`.
+   */
+  readonly name?: string | undefined
   /** Chooses each loaded value's TTL, such as a short one for "not found". Cannot be used with `ttl` or `expiresAt`. */
   readonly ttlOf?: ((value: A) => Expiry["ttl"]) | undefined
   /** Reload in the background once less than this is left of the TTL. Default: never. Needs the meta protocol. */
@@ -244,6 +250,14 @@ export interface Client<A> extends SimpleClient<A> {
    */
   withTtl(ttl: Expiry["ttl"]): Client<A>
   /**
+   * The same keys, with copies in this process for `get`, `getMany`, `getOrLoad` and `getOrLoadMany`. A copy is at most
+   * `maxAge` old, and only this client's own writes remove it sooner. Those methods' values are frozen.
+   *
+   * All views of a client share one store. Its size is the smallest `maxBytes` that any of them was given, default
+   * 32 MiB. Behind a `Backend` of your own, no copies are kept.
+   */
+  withLocalCache(maxAge: Expiry["ttl"], options?: { readonly maxBytes?: number | undefined }): Client<A>
+  /**
    * A client with keys of its own. Its default TTL is the parent's unless given, and its `flushAll` empties only this
    * namespace and those nested in it.
    */
@@ -295,7 +309,7 @@ export class BaseClient extends Context.Service<BaseClient, Client<Uint8Array>>(
 
 /** Builds a client on a backend. Closing the scope waits up to ten seconds for calls, refreshes and pending invalidations. */
 export const make = (backend: Backend.Service): Effect.Effect<Client<Uint8Array>, never, Scope> =>
-  Effect.map(makeInternals(toPath(backend)), ({ methods }) => withViews<Client<Uint8Array>>(methods))
+  Effect.map(makeMethods(toPath(backend)), (methods) => withViews<Client<Uint8Array>>(methods))
 
 /** Provides `BaseClient` on any `Backend`. The platform layers already include it. */
 export const layer: Layer.Layer<BaseClient, never, Backend.Backend> = Layer.effect(
@@ -304,9 +318,10 @@ export const layer: Layer.Layer<BaseClient, never, Backend.Backend> = Layer.effe
 )
 
 /**
- * Treats an unreachable cache as a miss, for one read. Other errors stay errors. For batches see `GetResult.orMisses`.
+ * Treats an unavailable cache as a miss, for one read: no answer, a `ServerError` or a `ProtocolError`. Other errors
+ * stay errors. For batches see `GetResult.orMisses`.
  */
 export const orMiss = <A, R>(
   read: Effect.Effect<Option.Option<A>, MemcachedError, R>
 ): Effect.Effect<Option.Option<A>, MemcachedError, R> =>
-  Effect.catchIf(read, isUnreachable, () => Effect.succeed(Option.none()))
+  Effect.catchIf(read, isUnavailable, () => Effect.succeed(Option.none()))

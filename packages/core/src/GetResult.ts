@@ -1,5 +1,6 @@
+import { isUnavailable } from "./internal/backend/answers.ts"
 import type { CasItem, Item } from "./internal/support/shapes.ts"
-import { isUnreachable, type MemcachedError } from "./MemcachedError.ts"
+import type { MemcachedError } from "./MemcachedError.ts"
 
 /** The outcome of a batch read. Every requested key is in exactly one of the three. */
 export interface GetResult<A, I = Item<A>> {
@@ -23,12 +24,12 @@ export const merge = <A, I>(self: GetResult<A, I>, that: GetResult<A, I>): GetRe
   return { hits, misses, failures: new Map(failures) }
 }
 
-/** Counts the keys whose server was unreachable as misses. Other failures stay failures. */
+/** Counts the keys whose server was unavailable as misses, as `BaseClient.orMiss` does. Other failures stay failures. */
 export const orMisses = <A, I>(self: GetResult<A, I>): GetResult<A, I> => {
   const misses = new Set(self.misses)
   const failures = new Map<string, MemcachedError>()
   for (const [key, error] of self.failures) {
-    if (isUnreachable(error)) misses.add(key)
+    if (isUnavailable(error)) misses.add(key)
     else failures.set(key, error)
   }
   return { hits: self.hits, misses, failures }

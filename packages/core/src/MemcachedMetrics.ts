@@ -61,3 +61,18 @@ export const loadFaults = counter("load_faults", "Cache faults that getOrLoad hi
 export const pendingInvalidations: Metric.Gauge<number> = Metric.gauge("memcached_pending_invalidations", {
   description: "Invalidations that wait for their server"
 })
+
+/**
+ * The keys of `getOrLoad` and `getOrLoadMany`, each counted once. Attributes: `cache`, and `result`, one of `hit`,
+ * `local`, `stale`, `miss` and `error`. An outage or an undecodable item is an `error`, even if the call hid it.
+ */
+export const lookups = counter("lookups", "Keys asked of getOrLoad and getOrLoadMany")
+
+/**
+ * Seconds that each run of a loader took. Attributes: `cache`; `kind`, which is `miss` or `refresh`; and `outcome`, one of
+ * `stored`, `discarded` and `failed`. A batch counts as stored if any of its values was.
+ */
+export const loadSeconds: Metric.Histogram<number> = Metric.histogram("memcached_load_seconds", {
+  description: "Time that a loader took",
+  boundaries: Metric.boundariesFromIterable([0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1, 5, 10, 30])
+})

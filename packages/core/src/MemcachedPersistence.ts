@@ -5,9 +5,9 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Persistence from "effect/persistence/Persistence"
 import { BaseClient } from "./BaseClient.ts"
+import { isUnavailable } from "./internal/backend/answers.ts"
 import { makeBacking } from "./internal/persistence/stores.ts"
 import { OutageLog } from "./internal/support/outageLog.ts"
-import { isUnreachable } from "./MemcachedError.ts"
 
 /** Provides `BackingPersistence`. Any string is a key, and `clear` empties one store for every process. */
 export const layerBacking: Layer.Layer<Persistence.BackingPersistence, never, BaseClient> = Layer.effect(
@@ -26,11 +26,11 @@ export const layer: Layer.Layer<Persistence.Persistence, never, BaseClient> = La
 
 const backingOrMiss = BaseClient.use((client) => {
   const outages = new OutageLog("Persistence goes on without the cache.")
-  return makeBacking(client.withStrings, (error) => (isUnreachable(error) ? outages.report(error) : Effect.fail(error)))
+  return makeBacking(client.withStrings, (error) => (isUnavailable(error) ? outages.report(error) : Effect.fail(error)))
 })
 
 /**
- * Like `layer`, but while the cache is unreachable, lookups miss and writes are skipped. `remove` and `clear` still
+ * Like `layer`, but while the cache is unavailable, lookups miss and writes are skipped. `remove` and `clear` still
  * fail.
  */
 export const layerOrMiss: Layer.Layer<Persistence.Persistence, never, BaseClient> = Layer.provide(

@@ -7,7 +7,7 @@ import * as Backend from "./Backend.ts"
 import * as BaseClient from "./BaseClient.ts"
 import type { Codec } from "./Codec.ts"
 import { toService } from "./internal/backend/adapters.ts"
-import { makeInternals } from "./internal/client/client.ts"
+import { makeMethods } from "./internal/client/client.ts"
 import { buildReplicas, toSettings } from "./internal/replication/options.ts"
 import { replicate } from "./internal/replication/replication.ts"
 import type { Expiry } from "./internal/support/shapes.ts"
@@ -54,10 +54,12 @@ const toReplicated = (options: Options<Backend.Service>) => Effect.flatMap(toSet
 export const make = (
   options: Options<Backend.Service>
 ): Effect.Effect<BaseClient.SimpleClient<Uint8Array>, MemcachedError.MemcachedError, Scope> =>
-  Effect.map(Effect.flatMap(toReplicated(options), makeInternals), ({ methods }) =>
-    withViews<BaseClient.SimpleClient<Uint8Array>>(<A>(codec: Codec<A>): Methods<BaseClient.SimpleClient<A>> =>
-      Struct.pick(methods(codec), ["get", "getWithFlag", "getMany", "getResult", "set", "delete"])
-    )
+  Effect.map(
+    Effect.flatMap(toReplicated(options), (path) => makeMethods(path)),
+    (methods) =>
+      withViews<BaseClient.SimpleClient<Uint8Array>>(<A>(codec: Codec<A>): Methods<BaseClient.SimpleClient<A>> =>
+        Struct.pick(methods(codec), ["get", "getWithFlag", "getMany", "getResult", "set", "delete"])
+      )
   )
 
 /**

@@ -11,8 +11,9 @@ import type { Codec } from "./Codec.ts"
 import type * as Command from "./Command.ts"
 import type { GetResult } from "./GetResult.ts"
 import { toPath } from "./internal/backend/adapters.ts"
+import type { Keyspace } from "./internal/backend/keyspace.ts"
 import { ask, orFail, type Path } from "./internal/backend/path.ts"
-import { makeInternals, type ClientInternals } from "./internal/client/client.ts"
+import { makeMethods } from "./internal/client/client.ts"
 import { reader } from "./internal/client/reads.ts"
 import { decoderOf, encodeValue } from "./internal/formats/values.ts"
 import { buildReplicas, toSettings } from "./internal/replication/options.ts"
@@ -20,7 +21,7 @@ import { replicateVersions } from "./internal/replication/versioned/versioned.ts
 import { checkUnsigned64 } from "./internal/support/arguments.ts"
 import { toBigInt } from "./internal/support/callArguments.ts"
 import { failCounted } from "./internal/support/metrics.ts"
-import type { AnyKeys, VersionedItem, WriteOptions } from "./internal/support/shapes.ts"
+import type { AnyKeys, Expiry, VersionedItem, WriteOptions } from "./internal/support/shapes.ts"
 import { type Methods, withViews } from "./internal/support/views.ts"
 import { withVersions } from "./internal/updates/versioning.ts"
 import type { MemcachedError } from "./MemcachedError.ts"
@@ -47,6 +48,9 @@ export interface TwemcacheClient<A> extends Client<A> {
     options?: WriteOptions
   ): Effect.Effect<boolean, MemcachedError>
 
+  withTtl(ttl: Expiry["ttl"]): TwemcacheClient<A>
+  withLocalCache(maxAge: Expiry["ttl"], options?: { readonly maxBytes?: number | undefined }): TwemcacheClient<A>
+  namespace(name: string, options?: { readonly ttl?: Expiry["ttl"] }): TwemcacheClient<A>
   adapt<B>(codec: Codec<B>): TwemcacheClient<B>
   withSchema<B, I>(schema: Schema.Codec<B, I>): TwemcacheClient<B>
   readonly withStrings: TwemcacheClient<string>
@@ -74,20 +78,19 @@ export class Replicated extends Context.Service<Replicated, ReplicatedClient<Uin
 
 const storedOrFail = orFail(({ _tag }) => _tag === "Stored")
 
-const methodsFor = <A>(
-  { methods, path, pendingWork }: ClientInternals,
+const versionMethods = <A>(
+  { defaults, path, pendingWork }: Keyspace,
   codec: Codec<A>
-): Methods<TwemcacheClient<A>> => {
+): Pick<TwemcacheClient<A>, "getv" | "getvMany" | "getvResult" | "upsert"> => {
   const getv = (key: string): Command.Getv => ({ _tag: "Getv", key })
   const versioned = reader(path, decoderOf(codec), getv, (item, { version }) => ({ ...item, version }), pendingWork)
   return {
-    ...methods(codec),
     getv: versioned.one,
     getvMany: versioned.many,
     getvResult: versioned.result,
     upsert: (key, value, given, options) => {
       const version = toBigInt(given)
-      const encodedValue = checkUnsigned64("version", version) ?? encodeValue(codec, value, options)
+      const encodedValue = checkUnsigned64("version", version) ?? encodeValue(codec, value, options, defaults)
       if ("_tag" in encodedValue) return failCounted(encodedValue)
       return ask(path, { _tag: "Upsert", key, version, ...encodedValue }, storedOrFail)
     }
@@ -95,9 +98,7 @@ const methodsFor = <A>(
 }
 
 const make = (path: Path): Effect.Effect<TwemcacheClient<Uint8Array>, never, Scope> =>
-  Effect.map(makeInternals(path), (internals) =>
-    withViews<TwemcacheClient<Uint8Array>>((codec) => methodsFor(internals, codec))
-  )
+  Effect.map(makeMethods(path, versionMethods), (methods) => withViews<TwemcacheClient<Uint8Array>>(methods))
 
 /**
  * Provides `Twemcache` on any memcached by keeping the version in a header, which other clients see as part of the
@@ -122,9 +123,9 @@ const SIMPLE = ["get", "getWithFlag", "getMany", "getResult", "set", "delete"] a
 const makeReplicated = Effect.fnUntraced(function* (options: PoolingReadRepair.Options<Backend.Service>) {
   const readRepairCount = options.readRepairCount ?? options.replicas.length - 1
   const settings = yield* toSettings({ ...options, readRepairCount })
-  const internals = yield* makeInternals(yield* replicateVersions(settings, withVersions))
+  const methods = yield* makeMethods(yield* replicateVersions(settings, withVersions), versionMethods)
   return withViews<ReplicatedClient<Uint8Array>>(<A>(codec: Codec<A>): Methods<ReplicatedClient<A>> =>
-    Struct.pick(methodsFor(internals, codec), [...SIMPLE, "getv", "getvMany", "getvResult", "upsert"])
+    Struct.pick(methods(codec) as Methods<TwemcacheClient<A>>, [...SIMPLE, "getv", "getvMany", "getvResult", "upsert"])
   )
 })
 

@@ -4,16 +4,45 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import type { Service } from "../../Backend.ts"
+import type * as Command from "../../Command.ts"
 import { isMemcachedError, type MemcachedError } from "../../MemcachedError.ts"
-import { type Answer, toAnswer } from "./answers.ts"
+import type * as Reply from "../../Reply.ts"
+import { type Answer, commandsOf, type Outcome, toAnswer, toReply } from "./answers.ts"
 import type { Call } from "./call.ts"
-import { type Path, send } from "./path.ts"
+import { ask, orFail, type Path } from "./path.ts"
 
 // Keyed by the `execute` function, so that a user's `{ ...backend, execute }` is not mistaken for the original.
 const paths = new WeakMap<Service["execute"], Path>()
 
+/** The misses that built-in backends gave, with the backend and the key that each is about. */
+const missedItems = new WeakMap<object, string>()
+let backends = 0
+
+/**
+ * Identifies the item that a miss is about, even if a user's `Backend` has changed the key on its way. Undefined if
+ * that backend made the reply itself.
+ */
+export const missedItemOf = (miss: Reply.Miss): string | undefined => missedItems.get(miss)
+
 export const toService = (path: Path): Service => {
-  const execute: Service["execute"] = (command) => send(path, command)
+  const backend = ++backends
+  const identify = (outcome: Outcome, { key }: Command.Keyed): Outcome => {
+    if (outcome._tag !== "Miss" || path.isOpaque) return outcome
+    const own = { ...outcome }
+    missedItems.set(own, `${backend} ${key}`)
+    return own
+  }
+  const toIdentifiedReply = (command: Command.Command, answer: Answer): unknown => {
+    if (answer._tag === "Miss") return identify(answer, command as Command.Keyed)
+    if (answer._tag !== "Batch") return toReply(answer)
+    return answer.outcomes.map((outcome, index) => identify(outcome, commandsOf(command)[index]!))
+  }
+  const execute = ((command: Command.Command) =>
+    ask(
+      path,
+      command,
+      orFail((answer: Answer) => toIdentifiedReply(command, answer))
+    )) as Service["execute"]
   paths.set(execute, path)
   return { execute }
 }

@@ -1,5 +1,5 @@
 import type * as Command from "../../Command.ts"
-import type { MemcachedError } from "../../MemcachedError.ts"
+import { isUnreachable, type MemcachedError } from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
 
 /** A `Hit` whose value may be a string if the call `acceptsText`. Decoding from the read buffer saves a copy. */
@@ -51,7 +51,17 @@ export const commandsOf = (command: Command.Command): ReadonlyArray<Command.Keye
 export const outcomesOf = (answer: Answer): ReadonlyArray<Outcome> =>
   answer._tag === "Batch" ? answer.outcomes : answer._tag === "Broadcast" ? [...answer.outcomes.values()] : [answer]
 
+export const isUnsupported = (outcome: Outcome): boolean =>
+  outcome._tag === "MemcachedError" && outcome.reason._tag === "Unsupported"
+
 const VALUE_ERRORS: ReadonlySet<string> = new Set(["ValueTooLarge", "InvalidArgument", "CodecError"])
 
 /** Whether a write failed because of its value, and not because of the server or the connection. */
 export const isValueRejected = (error: MemcachedError): boolean => VALUE_ERRORS.has(error.reason._tag)
+
+/**
+ * Whether the cache cannot serve a call now, whatever its key and value. That includes a server or proxy that answers
+ * only with an error, as twemproxy does for a dead backend.
+ */
+export const isUnavailable = (error: MemcachedError): boolean =>
+  isUnreachable(error) || error.reason._tag === "ServerError" || error.reason._tag === "ProtocolError"

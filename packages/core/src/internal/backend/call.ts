@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Effectable from "effect/Effectable"
 import type { Fiber } from "effect/Fiber"
 import { constVoid } from "effect/Function"
+import * as Tracer from "effect/Tracer"
 import type { PendingWork } from "../support/pendingWork.ts"
 import type { Answer } from "./answers.ts"
 
@@ -90,6 +91,13 @@ export interface Caller {
   readonly context: Context<never>
   readonly cache: Pick<Fiber.Cache, "span" | "tracer" | "tracerEnabled">
 }
+
+/** False under Effect's default tracer, which exports nothing. */
+export const isTraced = ({ cache }: Caller): boolean =>
+  cache.tracer !== undefined &&
+  cache.span?.sampled === true &&
+  cache.tracer !== Tracer.nativeTracer &&
+  cache.tracerEnabled
 
 /** Work that must stop when a call is abandoned. If `abandon` returns an effect, the interruption waits for it. */
 export interface Abandonable {

@@ -20,6 +20,11 @@ export interface ChangeListener {
   onFlush(name: string, isInvalidation: boolean): void
 }
 
+let lastMoment = 0
+
+/** A number that is larger at each call. It tells which of two events in this process came first, as no clock can. */
+export const nextMoment = (): number => ++lastMoment
+
 /** A `Gets` on a path for writes begins an update, which counts as a write even if it finds no item to change. */
 const WRITES = new Set<Command.Keyed["_tag"]>(["Store", "Delete", "Upsert", "Count", "MarkStale", "Gets"])
 

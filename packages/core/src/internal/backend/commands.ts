@@ -16,8 +16,10 @@ export const isPlainWrite = (command: Command.Command): command is PlainWrite =>
 
 export const deleteOf = (key: string, token?: CasToken): Command.Delete => ({ _tag: "Delete", key, token })
 
-export const hasExpired = (lifetime: Command.Lifetime, now: number): boolean =>
-  lifetime._tag === "For" ? lifetime.millis <= 0 : lifetime._tag === "Until" && lifetime.epochMillis <= now
+export const millisLeft = (lifetime: Command.Lifetime, now: number): number =>
+  lifetime._tag === "For" ? lifetime.millis : lifetime._tag === "Until" ? lifetime.epochMillis - now : Infinity
+
+export const hasExpired = (lifetime: Command.Lifetime, now: number): boolean => millisLeft(lifetime, now) <= 0
 
 /**
  * The lifetime for rewriting an item without changing when it expires. Undefined if the hit has no TTL.

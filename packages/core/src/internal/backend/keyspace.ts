@@ -14,6 +14,8 @@ export interface Keyspace {
   /** Reads the current key prefix. Keys built on it stay in this generation, even if the namespace is then flushed. */
   readonly prefix: Effect.Effect<string, MemcachedError>
   readonly pendingWork: PendingWork
+  /** How old a local copy may be. 0 without a local cache. */
+  readonly maxCopyAgeMillis: number
   /** Set if it was made with a bad name or option. Every call fails with this, as on anything derived from it. */
   readonly error: MemcachedError | undefined
 }

@@ -16,12 +16,14 @@ import type { Command, Keyed } from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
 import { type Answer, type AnswerTo, type Outcome, type Outcomes, toReply } from "./answers.ts"
-import { type Call, noTiming, RootCall, ChildCall } from "./call.ts"
+import { type Call, ChildCall, noTiming, RootCall } from "./call.ts"
 
 export interface Path {
   submit(command: Command, call: Call): void
   /** True if it includes a user's `Backend`, which may return different items for one key to different callers. */
   readonly isOpaque: boolean
+  /** Set on a backend whose user has turned telemetry off, so that the client above it makes no spans either. */
+  readonly isUntraced?: boolean | undefined
 }
 
 /**

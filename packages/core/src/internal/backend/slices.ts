@@ -7,6 +7,8 @@ import type { AnswerTo } from "./answers.ts"
 import { ask, type Path, sendBatch } from "./path.ts"
 
 export const SLICE_COMMANDS = 1000
+/** A connection sends a batch of more reads than this in parts, so that other calls can get in between. */
+export const MAX_UNSLICED_READS = 32
 const SLICE_BYTES = 8 * 1024 * 1024
 
 /** Replaces each command for a server in `timedOut` with that server's error, so that it is not sent. */
@@ -72,20 +74,40 @@ export const distinct = <C>(toCommand: (key: string) => C): ((key: string) => C 
 }
 
 /**
- * Sends the commands in slices, and returns their outcomes in order. If a whole slice fails, all remaining commands get
- * its error.
+ * Like `inSlices`, but it never fails: if a whole slice does, all remaining elements get its error. A single element is
+ * sent as a command of its own. The elements must be distinct.
  */
+export const attemptEach = <T, C extends Command.Keyed>(
+  path: Path,
+  elements: ReadonlyArray<T>,
+  toCommand: (element: T) => C | undefined,
+  collect: (element: T, outcome: AnswerTo<C> | MemcachedError) => void
+): Effect.Effect<void> =>
+  Effect.suspend(() => {
+    if (elements.length <= 1) {
+      const command = elements.length === 0 ? undefined : toCommand(elements[0]!)
+      return command === undefined
+        ? Effect.void
+        : ask(path, command, (outcome) => Effect.succeed(collect(elements[0]!, outcome)))
+    }
+    let last: T | undefined
+    const sent = inSlices<T, C>(path, elements, toCommand, (element, outcome) => collect((last = element), outcome))
+    return Effect.catch(sent, (error) =>
+      Effect.sync(() => {
+        for (const element of elements.slice(elements.indexOf(last as T) + 1)) collect(element, error)
+      })
+    )
+  })
+
+/** `attemptEach` for a list of commands. It returns their outcomes in order. */
 export const attemptInSlices = <C extends Command.Keyed>(
   path: Path,
   commands: ReadonlyArray<C>
 ): Effect.Effect<ReadonlyArray<AnswerTo<C> | MemcachedError>> =>
-  commands.length === 1
-    ? ask(path, commands[0]!, (outcome) => Effect.succeed([outcome]))
-    : Effect.suspend(() => {
-        const outcomes: Array<AnswerTo<C> | MemcachedError> = []
-        const collect = (_: C, outcome: AnswerTo<C> | MemcachedError): void => void outcomes.push(outcome)
-        return Effect.match(inSlices<C, C>(path, commands, identity, collect), {
-          onSuccess: () => outcomes,
-          onFailure: (error) => commands.map((_, index) => outcomes[index] ?? error)
-        })
-      })
+  Effect.suspend(() => {
+    const outcomes: Array<AnswerTo<C> | MemcachedError> = []
+    return Effect.as(
+      attemptEach<C, C>(path, commands, identity, (_, outcome) => outcomes.push(outcome)),
+      outcomes
+    )
+  })

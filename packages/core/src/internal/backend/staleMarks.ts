@@ -15,7 +15,7 @@ import { MAX_U64 } from "../support/limits.ts"
 import { failCounted } from "../support/metrics.ts"
 import { commandsOf, type Outcome } from "./answers.ts"
 import { ChildCall } from "./call.ts"
-import { deleteOf, isConcat } from "./commands.ts"
+import { deleteOf, isConcat, millisLeft } from "./commands.ts"
 import { outcomePerCommand, type Path, send, sendBatch } from "./path.ts"
 import * as Placeholders from "./placeholders.ts"
 import { noCas } from "./replies.ts"
@@ -38,11 +38,6 @@ export interface StoredOverStale extends Reply.Stored {
 
 /** The expiry to give an item with its mark. Undefined keeps the item's own. */
 type ChooseLifetime = (item: Reply.Hit, now: number) => Command.Lifetime | undefined
-
-const secondsOf = (lifetime: Command.Lifetime, now: number): number =>
-  lifetime._tag === "Forever"
-    ? Infinity
-    : Math.ceil((lifetime._tag === "For" ? lifetime.millis : lifetime.epochMillis - now) / 1000)
 
 /** The item may have become a lease's placeholder since it was read. Marked stale, that would pass for an empty value. */
 const markUnconditionally = Effect.fnUntraced(function* (path: Path, command: Command.MarkStale) {
@@ -94,7 +89,9 @@ export const markStale = (
 ): Effect.Effect<boolean, MemcachedError> =>
   // The server's TTL may be one second too high.
   mark(path, key, ({ isStale, ttl = Infinity }, now) =>
-    isStale !== true || (wanted !== undefined && secondsOf(wanted, now) < ttl - 1) ? wanted : undefined
+    isStale !== true || (wanted !== undefined && Math.ceil(millisLeft(wanted, now) / 1000) < ttl - 1)
+      ? wanted
+      : undefined
   )
 
 /** Never extends any item. */

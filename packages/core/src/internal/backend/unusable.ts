@@ -19,6 +19,13 @@ export class UnusableItem extends MemcachedError {
   }
 }
 
+/** A readable item that is known to hold old data, as one with an invalidated tag does. The application sees a miss. */
+export class OutdatedItem extends UnusableItem {}
+
 /** For an error from decoding an item. A retryable one, such as a timeout, says nothing about the item. */
 export const unusable = (error: MemcachedError, token: CasToken | undefined): MemcachedError =>
   error.isRetryable ? error : new UnusableItem(error, token)
+
+/** Whether a read failed because of what the item holds. A user's `Backend` can say so with a `CodecError`. */
+export const isAboutItem = (error: MemcachedError): boolean =>
+  error instanceof UnusableItem || error.reason._tag === "CodecError"

@@ -5,6 +5,7 @@ import type { Client, UpdateOptions } from "../../BaseClient.ts"
 import type { Change } from "../../Change.ts"
 import type { Codec } from "../../Codec.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
+import type { TaggedCache } from "../../TaggedCache.ts"
 import type { Methods } from "../support/views.ts"
 import type { Keyspace } from "./keyspace.ts"
 
@@ -20,6 +21,7 @@ export interface ViewRecord<A> {
   readonly keyspace: Keyspace
   readonly codec: Codec<A>
   readonly combiningModify: CombiningModify<A>
+  readonly withTags: (tagsOf: (value: A, key: string) => unknown) => TaggedCache<A>
   /** The view's methods as they were built. */
   readonly methods: Methods<Client<A>>
 }

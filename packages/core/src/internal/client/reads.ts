@@ -1,4 +1,5 @@
 import * as Effect from "effect/Effect"
+import type * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
 import type { Client } from "../../BaseClient.ts"
 import * as BatchResult from "../../BatchResult.ts"
@@ -13,7 +14,12 @@ import type { Keyspace } from "../backend/keyspace.ts"
 import { ask, type Path } from "../backend/path.ts"
 import { noCas } from "../backend/replies.ts"
 import { distinct, inSlices } from "../backend/slices.ts"
+import { OutdatedItem } from "../backend/unusable.ts"
 import { type Decoder, decoderOf } from "../formats/values.ts"
+import { isInLoader } from "../loading/load.ts"
+import type { LoadingView } from "../loading/request.ts"
+import { clockMillis, readStartAt } from "../localCache/copies.ts"
+import type { ReadStart } from "../localCache/localCache.ts"
 import { toKeyList, toNewLifetime } from "../support/callArguments.ts"
 import { failCounted, recordError } from "../support/metrics.ts"
 import type { PendingWork } from "../support/pendingWork.ts"
@@ -29,42 +35,54 @@ export interface Reader<I> {
   readonly result: (keys: AnyKeys) => Effect.Effect<GetResult<unknown, I>, MemcachedError>
 }
 
+/** Inside a loader a stale item is a miss, or what the loader builds on it would be stored as fresh. */
+const isStale = (reply: Present): boolean => (reply as Found).isStale === true
+
 /** Builds a function that runs one read. `shape` makes the result from the decoded item and the reply. */
 const singleRead = <A, I>(
   path: Path,
   { acceptsText, decode }: Decoder<A>,
-  shape: (item: Item<A>, reply: Present) => I
+  shape: (item: Item<A>, reply: Present) => I,
+  hidesStale: boolean
 ): ((command: Read) => Effect.Effect<Option.Option<I>, MemcachedError>) => {
+  const toValue = (reply: Present): Effect.Effect<Option.Option<I>, MemcachedError> => {
+    const item = decode(reply)
+    return "_tag" in item ? failCounted(item) : Effect.succeed(Option.some(shape(item, reply)))
+  }
   const toResult = (answer: AnswerTo<Read> | MemcachedError): Effect.Effect<Option.Option<I>, MemcachedError> => {
     if (answer._tag === "Miss") return Effect.succeedNone
-    if (answer._tag === "MemcachedError") return Effect.fail(answer)
-    const item = decode(answer)
-    return "_tag" in item ? failCounted(item) : Effect.succeed(Option.some(shape(item, answer)))
+    if (answer._tag === "MemcachedError")
+      return answer instanceof OutdatedItem ? Effect.succeedNone : Effect.fail(answer)
+    if (!isStale(answer) || !hidesStale) return toValue(answer)
+    return Effect.withFiber((fiber) => (isInLoader(fiber) ? Effect.succeedNone : toValue(answer)))
   }
   return (command) => ask(path, command, toResult, acceptsText)
 }
 
 export const reader = <A, C extends Read, I>(
   path: Path,
-  decoder: Decoder<A>,
+  decoder: Decoder<A> & { readonly readsTokens?: boolean },
   toCommand: (key: string) => C,
   shape: (item: Item<A>, reply: Exclude<AnswerTo<C>, Reply.Miss>) => I,
   pendingWork?: PendingWork
 ): Reader<I> => {
   const shapeAny = shape as (item: Item<A>, reply: Present) => I
-  const readOne = singleRead(path, decoder, shapeAny)
+  // A caller that reads a token is about to write. After a false miss its `add` would fail again and again.
+  const hidesStale = decoder.readsTokens !== true
+  const readOne = singleRead(path, decoder, shapeAny, hidesStale)
 
   const result: Reader<I>["result"] = (keys) => {
     const list = toKeyList(keys)
     if ("_tag" in list) return failCounted(list)
-    return Effect.suspend(() => {
+    return Effect.withFiber((fiber) => {
       const hits = new Map<string, I>()
       const misses = new Set<string>()
       const failures = new Map<string, MemcachedError>()
       const decodeErrors: Array<MemcachedError> = []
       const collect = (key: string, outcome: AnswerTo<Read> | MemcachedError): void => {
-        if (outcome._tag === "Miss") return void misses.add(key)
+        if (outcome._tag === "Miss" || outcome instanceof OutdatedItem) return void misses.add(key)
         if (outcome._tag === "MemcachedError") return void failures.set(key, outcome)
+        if (isStale(outcome) && hidesStale && isInLoader(fiber)) return void misses.add(key)
         const item = decoder.decode(outcome)
         if (!("_tag" in item)) return void hits.set(key, shapeAny(item, outcome))
         failures.set(key, item)
@@ -89,10 +107,71 @@ export const reader = <A, C extends Read, I>(
 
 const get = (key: string): Command.Get => ({ _tag: "Get", key })
 const gets = (key: string): Command.Gets => ({ _tag: "Gets", key })
+const toValue = <A>(item: Item<A>): A => item.value
 
-type Methods = "get" | "getWithFlag" | "getMany" | "getResult" | "gets" | "getsMany" | "getsResult" | "getAndTouch"
+/** `get` and `getMany`, which use the view's local copies if it has any. */
+export const valueReads = <A>({
+  copies,
+  decoder,
+  keyspace,
+  tagging
+}: LoadingView): Pick<Client<A>, "get" | "getMany"> => {
+  const { path, pendingWork } = keyspace
+  // Tags need a backend with tokens, and asking for one shows that at once. A tagged item is never plain text.
+  const [toCommand, typed] =
+    tagging === undefined ? [get, decoder as Decoder<A>] : [gets, { ...decoder, acceptsText: false } as Decoder<A>]
+  if (copies === undefined) {
+    const values = reader<A, Command.Get | Command.Gets, A>(path, typed, toCommand, toValue, pendingWork)
+    return { get: values.one, getMany: values.many }
+  }
+  const withReply = ({ value }: Item<A>, reply: Found) => ({ value, reply })
+  const servers = reader<A, Command.Get | Command.Gets, ReturnType<typeof withReply>>(
+    path,
+    typed,
+    toCommand,
+    withReply,
+    pendingWork
+  )
+  const find = (key: string, fiber: Fiber.Fiber<unknown, unknown>, now: number) =>
+    isInLoader(fiber) ? undefined : (copies.find(key, now) as Item<A> | undefined)
+  const keep = (key: string, { reply, value }: ReturnType<typeof withReply>, start: ReadStart): A => {
+    copies.keepRead(key, reply, start)
+    return value
+  }
+  return {
+    get: (key) =>
+      Effect.withFiber((fiber) => {
+        const now = clockMillis(fiber)
+        const copy = find(key, fiber, now)
+        if (copy !== undefined) return Effect.succeedSome(copy.value)
+        const start = readStartAt(now)
+        return Effect.map(
+          servers.one(key),
+          Option.map((found) => keep(key, found, start))
+        )
+      }),
+    getMany: (keys) => {
+      const list = toKeyList(keys)
+      if ("_tag" in list) return failCounted(list)
+      return Effect.withFiber((fiber) => {
+        const start = readStartAt(clockMillis(fiber))
+        const local = new Map(list.map((key) => [key, find(key, fiber, start.millis)]))
+        return Effect.map(servers.many(list.filter((key) => local.get(key) === undefined)), (found) => {
+          const values = new Map<string, A>()
+          for (const [key, copy] of local) {
+            if (copy !== undefined) values.set(key, copy.value)
+            else if (found.has(key)) values.set(key, keep(key, found.get(key)!, start))
+          }
+          return values
+        })
+      })
+    }
+  }
+}
 
-/** Reads that return tokens use `tokenPath`. `getAndTouch` uses `writePath`, because it can remove the item. */
+type Methods = "getWithFlag" | "getResult" | "gets" | "getsMany" | "getsResult" | "getAndTouch"
+
+/** The other reads. Those that return tokens use `tokenPath`. `getAndTouch` uses `writePath`, as it can remove the item. */
 export const readMethods = <A>(
   { path, pendingWork }: Keyspace,
   tokenPath: Path,
@@ -101,20 +180,21 @@ export const readMethods = <A>(
 ): Pick<Client<A>, Methods> => {
   const decoder = decoderOf(codec)
   // A hit without a token comes from a server that has CAS disabled.
-  const withToken: Decoder<A> = {
-    ...decoder,
-    decode: (reply) => ((reply as Found).token === undefined ? noCas() : decoder.decode(reply))
-  }
-  const toValue = (item: Item<A>): A => item.value
-  const values = reader(path, decoder, get, toValue, pendingWork)
+  const decodeWithToken: Decoder<A>["decode"] = (reply) =>
+    (reply as Found).token === undefined ? noCas() : decoder.decode(reply)
   const items = reader(path, decoder, get, (item) => item, pendingWork)
-  const readAndTouch = singleRead(writePath, decoder, toValue)
+  const readAndTouch = singleRead(writePath, decoder, toValue, true)
   const toCasItem = ({ flags, value }: Item<A>, { token }: Found): CasItem<A> => ({ value, flags, token: token! })
-  const casItems = reader(tokenPath, withToken, gets, toCasItem, pendingWork)
+  const casItems = reader(
+    tokenPath,
+    { ...decoder, decode: decodeWithToken, readsTokens: true },
+    gets,
+    toCasItem,
+    pendingWork
+  )
+
   return {
-    get: values.one,
     getWithFlag: items.one,
-    getMany: values.many,
     getResult: items.result,
     gets: casItems.one,
     getsMany: casItems.many,

@@ -14,7 +14,8 @@ import { gather } from "../backend/gather.ts"
 import type { Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import { routingOf } from "../backend/routing.ts"
-import { type BatchReader, INITIAL_SLICE_READS } from "../sequencing/batchReader.ts"
+import { MAX_UNSLICED_READS } from "../backend/slices.ts"
+import type { BatchReader } from "../sequencing/batchReader.ts"
 import type { Server } from "../server/server.ts"
 import type { ServerList } from "./serverList.ts"
 
@@ -63,7 +64,7 @@ export const dispatch = (serverList: ServerList, scan: Scan): Path => {
   const batch = ({ commands }: Command.Batch, call: Call): void => {
     // A `BatchReader` holds commands back so that other calls can pass. Writes must keep their order, so they get none.
     const readers =
-      commands.length > INITIAL_SLICE_READS && commands.every(isRead) ? new Map<Server, BatchReader>() : undefined
+      commands.length > MAX_UNSLICED_READS && commands.every(isRead) ? new Map<Server, BatchReader>() : undefined
     gather(
       call.rootCall,
       commands,

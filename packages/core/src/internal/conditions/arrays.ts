@@ -1,6 +1,6 @@
 /** The methods of `Conditional` that read and edit an array inside a record. */
 import * as Effect from "effect/Effect"
-import { constTrue, identity } from "effect/Function"
+import { constTrue } from "effect/Function"
 import type { Client } from "../../BaseClient.ts"
 import * as Change from "../../Change.ts"
 import type { ArrayField, ArrayOptions, Outcome, Selector } from "../../Conditional.ts"
@@ -12,8 +12,8 @@ import { checkOptions, WRITE_OPTIONS } from "./options.ts"
 import { ifValid, matched, notMatched, type Op, toEffect } from "./outcomes.ts"
 import { changeIf, getIf } from "./records.ts"
 import { checkIndex, checkSelector, hasPredicate, selectIndices } from "./selectors.ts"
-import { noEdit } from "./spliceJson.ts"
-import { recordCodec, type Sharing, type StoredRecord } from "./storedRecord.ts"
+import { type ArrayEdit, noEdit } from "./spliceJson.ts"
+import { recordCodec, type Sharing, type StoredRecord, writeEdited } from "./storedRecord.ts"
 
 interface Edit<T> {
   /** Applies the edit, with `added` as the new element. Generic, so it can also track where the old indices move. */
@@ -56,24 +56,33 @@ export const arrayField = <A, T>(client: Client<A>, field: keyof A | undefined):
 
   const editArray = (key: string, options: ArrayOptions<A> | undefined, sharing: Sharing, toEdit: ToEdit<T>) => {
     const when = options?.when ?? constTrue
-    // `toWritten` makes the value to write from the edited record: that record itself, or a `StoredRecord`.
-    const step = <B>(record: A, toWritten: (edited: A, edit: Edit<T>, oldLength: number) => B) => {
+    // `toWrite` makes the change from the edited record, which writes that record itself or a `StoredRecord`.
+    const step = <B>(record: A, toWrite: (edited: A, edit: Edit<T>, oldLength: number) => Change.Change<B>) => {
       const array = arrayOf(record)
       if ("_tag" in array) return array
       const edit = toEdit(array)
       if (edit === undefined || "_tag" in edit) return edit
       const next = edit.apply(array, edit.added)
-      return [edit.result ?? next, Change.write(toWritten(withArray(record, next), edit, array.length))] as const
+      return [edit.result ?? next, toWrite(withArray(record, next), edit, array.length)] as const
     }
+    const after = (earlier: ArrayEdit, { apply }: Edit<T>): ArrayEdit => ({
+      ...earlier,
+      oldIndices: apply(earlier.oldIndices, undefined)
+    })
     const codec = recordOf(client, "modify")?.codec
-    // A user's own client has no known codec, so its stored bytes cannot be preserved.
-    if (codec === undefined) return changeIf(client, key, when, (record) => step(record, identity), options)
+    // A user's own `modify` must not be bypassed, so each edit goes through it as an ordinary change.
+    if (codec === undefined) {
+      const stepPlain = (original: A) =>
+        step(original, (record, edit, oldLength) =>
+          writeEdited(original, record, after(noEdit(field, oldLength), edit))
+        )
+      return changeIf(client, key, when, stepPlain, options)
+    }
 
     const stepStored = (stored: StoredRecord<A>) =>
-      step(stored.record, (record, { apply }, oldLength): StoredRecord<A> => {
-        const earlier = stored.edit ?? noEdit(field, oldLength)
-        return { ...stored, record, edit: { ...earlier, oldIndices: apply(earlier.oldIndices, undefined) } }
-      })
+      step(stored.record, (record, edit, oldLength) =>
+        Change.write({ ...stored, record, edit: after(stored.edit ?? noEdit(field, oldLength), edit) })
+      )
     // A user's predicate could mutate the record, so that record is not shared with other edits.
     const view = client.adapt(recordCodec(codec, field, when === constTrue ? sharing : "nothing"))
     return ifValid(checkFunction("when", when), () =>

@@ -1,7 +1,8 @@
 /** A record together with its stored bytes, so that an array edit can preserve JSON that the schema does not know. */
+import * as Change from "../../Change.ts"
 import type { Codec } from "../../Codec.ts"
 import * as Utf8 from "../support/utf8.ts"
-import { deferEncoding } from "../updates/values.ts"
+import { deferEncoding, ENCODE_OVER, type EncodingWrite } from "../updates/values.ts"
 import { type ArrayEdit, arraysMatch, cannotSplice, splice } from "./spliceJson.ts"
 
 export interface StoredRecord<A> {
@@ -45,6 +46,19 @@ const encode = <A>(codec: Codec<A>, { bytes, edit, flags, original, record }: St
     throw cannotSplice()
   return isPayload(encoded) ? spliced : { value: spliced, flags: encoded.flags }
 }
+
+/** The write of an edited record, for a `modify` whose codec is not known here. */
+export const writeEdited = <A>(original: A, record: A, edit: ArrayEdit): Change.Change<A> & EncodingWrite<A> => ({
+  ...Change.write(record),
+  [ENCODE_OVER]: (codec, { flags, value }) => ({
+    ...codec,
+    // A wrapper may have changed the value on its way, and the edit then no longer describes it.
+    encode: (written) =>
+      written === record
+        ? encode(codec, { bytes: Utf8.toBytes(value), flags, original, record, edit })
+        : codec.encode(written)
+  })
+})
 
 const storedRecords = <A>(codec: Codec<A>): Codec<StoredRecord<A>> => ({
   decode: (bytes, flags) => {

@@ -5,10 +5,10 @@ import * as Stream from "effect/Stream"
 import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type { Answer } from "../backend/answers.ts"
-import { type Call, type Observer, RootCall, ChildCall } from "../backend/call.ts"
+import { type Call, ChildCall, isTraced, type Observer, RootCall } from "../backend/call.ts"
 import type { Path } from "../backend/path.ts"
 import { Counters } from "./counters.ts"
-import { CallSpan, isTraced } from "./tracing.ts"
+import { CallSpan } from "./tracing.ts"
 
 /** Commands that do no I/O get no span and no metrics. */
 const isLocal = (command: Command.Command): boolean =>

@@ -22,13 +22,6 @@ import {
 import type { Path } from "../backend/path.ts"
 import { operationOf, serverAttributes } from "./attributes.ts"
 
-/** False under Effect's default tracer, which exports nothing. */
-export const isTraced = ({ cache }: Caller): boolean =>
-  cache.tracer !== undefined &&
-  cache.span?.sampled === true &&
-  cache.tracer !== Tracer.nativeTracer &&
-  cache.tracerEnabled
-
 const nowIn = (context: Context.Context<never>): bigint =>
   Context.get(context, References.TracerTimingEnabled) ? Context.get(context, Clock.Clock).currentTimeNanosUnsafe() : 0n
 

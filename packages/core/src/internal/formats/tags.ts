@@ -36,7 +36,7 @@ export const keyOf = (tag: string): string => {
 export const isTagKey = (key: string): boolean => key.startsWith(KEY_PREFIX)
 
 export const newGeneration = (invalidatedAt: number): string =>
-  `${Keys.newGeneration()}.${Math.max(0, Math.ceil(invalidatedAt)).toString(36)}`
+  `${Keys.newGeneration()}.${Math.ceil(invalidatedAt).toString(36)}`
 
 /** When the tag was invalidated. 0 if a reader created the generation, and undefined if the text is no generation. */
 export const timeOf = (generation: string): number | undefined =>

@@ -8,10 +8,9 @@ import { deleteOf } from "../backend/commands.ts"
 import { namesIn } from "../backend/keyspace.ts"
 import type { Path } from "../backend/path.ts"
 import { errorAsValue } from "../backend/replies.ts"
-import { attemptInSlices, inSlices } from "../backend/slices.ts"
+import { attemptEach, attemptInSlices } from "../backend/slices.ts"
 import { markStaleForAtMost } from "../backend/staleMarks.ts"
 import * as Keys from "../formats/namespaceKeys.ts"
-import * as Tagged from "../formats/tags.ts"
 import { type Generations, storeGeneration } from "../namespaces/generations.ts"
 
 /** It holds names and not stored keys, since a namespace's generation may be unreadable now, or change. */
@@ -32,6 +31,7 @@ export interface Destination {
   /** Takes keys that already have their namespace's prefix. */
   readonly path: Path
   readonly generations: Generations
+  readonly newTagGeneration: (nowMillis: number) => string
 }
 
 const MARKS_AT_ONCE = 500
@@ -39,12 +39,6 @@ const MARKS_AT_ONCE = 500
 const storedKeyOf = ({ key, kind }: Invalidation, stem: Keys.Stem): string => {
   if (kind === "namespace") return Keys.generationKey(stem, key)
   return stem === undefined ? key : Keys.itemPrefix(stem) + key
-}
-
-const commandOf = (invalidation: Invalidation, stem: Keys.Stem, now: number): Command.Delete | Command.Store => {
-  const key = storedKeyOf(invalidation, stem)
-  if (invalidation.kind === "key") return deleteOf(key)
-  return storeGeneration("set", key, invalidation.kind === "tag" ? Tagged.newGeneration(now) : Keys.newGeneration())
 }
 
 const toResult = (outcome: Outcome): DeliveryResult => (outcome._tag === "MemcachedError" ? outcome : undefined)
@@ -69,7 +63,7 @@ const checkKeys = (path: Path, list: ReadonlyArray<Invalidation>, otherwise: Del
  * become false is not sent, and has no entry.
  */
 export const deliver = Effect.fnUntraced(function* <I extends Invalidation>(
-  { generations, path }: Destination,
+  { generations, newTagGeneration, path }: Destination,
   list: ReadonlyArray<I>,
   isStillWanted: (invalidation: I) => boolean
 ): Effect.fn.Return<ReadonlyMap<I, DeliveryResult>> {
@@ -94,11 +88,13 @@ export const deliver = Effect.fnUntraced(function* <I extends Invalidation>(
   if (toMark.length > 0) yield* Effect.forEach(toMark, markOrLeave, { concurrency: MARKS_AT_ONCE, discard: true })
 
   const rest = list.filter((each) => !results.has(each))
-  const toCommand = (each: I) =>
-    isStillWanted(each) ? commandOf(each, found.value, clock.currentTimeMillisUnsafe()) : undefined
-  const error = yield* errorAsValue(
-    inSlices(path, rest, toCommand, (each, outcome) => results.set(each, toResult(outcome)))
-  )
-  if (error !== undefined) for (const each of rest) if (!results.has(each)) results.set(each, error)
+  const toCommand = (each: I): Command.Delete | Command.Store | undefined => {
+    if (!isStillWanted(each)) return undefined
+    const key = storedKeyOf(each, found.value)
+    if (each.kind === "key") return deleteOf(key)
+    const generation = each.kind === "tag" ? newTagGeneration(clock.currentTimeMillisUnsafe()) : Keys.newGeneration()
+    return storeGeneration("set", key, generation)
+  }
+  yield* attemptEach(path, rest, toCommand, (each, outcome) => results.set(each, toResult(outcome)))
   return results
 })

@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Fiber } from "effect/Fiber"
 import { attempt, type Path } from "../backend/path.ts"
+import * as Placeholders from "../backend/placeholders.ts"
 import { BoundedMap } from "../support/boundedMap.ts"
 import { sleepKeepingProcessAlive } from "../support/time.ts"
 import type { KeyMiss } from "./load.ts"
@@ -30,7 +31,7 @@ const poll = Effect.fnUntraced(function* (path: Path, { storedKey, token }: KeyM
     yield* sleepKeepingProcessAlive(pause)
     waited += pause
     const read = yield* attempt(path, { _tag: "Gets", key: storedKey! })
-    if (read._tag !== "Miss" || read.placeholder !== token) return
+    if (read._tag !== "Miss" || Placeholders.leaseToken(read) !== token) return
   }
 })
 

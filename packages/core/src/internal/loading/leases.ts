@@ -4,11 +4,11 @@ import * as Effect from "effect/Effect"
 import { constVoid } from "effect/Function"
 import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
-import type { MemcachedError } from "../../MemcachedError.ts"
-import type { Outcome } from "../backend/answers.ts"
+import { isUnsupported, type Outcome } from "../backend/answers.ts"
 import { type Caller, DetachedCall } from "../backend/call.ts"
 import { deleteOf } from "../backend/commands.ts"
 import { outcomePerCommand, type Path, singleOrBatch } from "../backend/path.ts"
+import * as Placeholders from "../backend/placeholders.ts"
 import { attemptInSlices, SLICE_COMMANDS } from "../backend/slices.ts"
 import { UnusableItem } from "../backend/unusable.ts"
 import type { LoadRequest, ReadResult } from "./request.ts"
@@ -21,15 +21,13 @@ export interface Lease {
 /** Deletes leases. If there are any, it calls `onGone` when the server has answered. */
 export type Release = (leases: ReadonlyArray<Lease>, onGone?: () => void) => void
 
-export const isUnsupported = (outcome: { readonly _tag: string }): boolean =>
-  outcome._tag === "MemcachedError" && (outcome as MemcachedError).reason._tag === "Unsupported"
-
 /** Replicas and some servers support neither leases nor tokens. */
 const lacksLeases = (read: ReadResult): boolean => isUnsupported(read) && !(read instanceof UnusableItem)
 
 /** The leases of one call. Closing the client waits until the call has ended and each lease is filled or released. */
 export class Leases {
   readonly #root: Path
+  readonly #reads: Path
   readonly #caller: Caller
   readonly #lifetime: Command.Lifetime
   readonly #endWork: () => void
@@ -39,11 +37,13 @@ export class Leases {
   #held: Array<Lease> = []
   #isClosed = false
 
-  constructor({ client, settings, keyspace }: LoadRequest, { cache, context }: Caller) {
-    this.#root = client.root
+  /** `reads` is the path for `ask`, which may differ from the client's root in how it reads items. */
+  constructor({ settings, view }: LoadRequest, { cache, context }: Caller, reads: Path) {
+    this.#root = view.client.root
+    this.#reads = reads
     this.#caller = { cache, context }
     this.#lifetime = { _tag: "For", millis: settings.leaseMillis }
-    this.#endWork = keyspace.pendingWork.begin()
+    this.#endWork = view.keyspace.pendingWork.begin()
   }
 
   /** Reads each key, and asks for its lease if it has no item and `mayLease`. */
@@ -53,11 +53,11 @@ export class Leases {
       mayLease ? { _tag: "Lease", key, lifetime: this.#lifetime, refreshSeconds: 0 } : { _tag: "Gets", key }
     )
     return Effect.callback((resume) =>
-      this.#send(commands, [], (outcomes, crash) => {
+      this.#send(this.#reads, commands, [], (outcomes, crash) => {
         const reads = outcomes as ReadonlyArray<ReadResult>
         reads.forEach((read, index) => {
-          if (read._tag === "Miss" && read.leased && read.placeholder !== undefined)
-            this.#held.push({ storedKey: storedKeys[index]!, token: read.placeholder })
+          const token = read._tag === "Miss" && read.leased ? Placeholders.leaseToken(read) : undefined
+          if (token !== undefined) this.#held.push({ storedKey: storedKeys[index]!, token })
         })
         if (this.#isClosed) this.#release(this.#held.splice(0))
         else if (crash !== undefined) resume(Effect.failCause(crash as Cause<never>))
@@ -76,6 +76,11 @@ export class Leases {
     }
   }
 
+  /** Leaves the leases held so far to expire. */
+  keepUntilExpiry(): void {
+    this.#held = []
+  }
+
   /** Called when the call ends. Releases the leases that it still holds, and any that are granted later. */
   close(): void {
     this.#isClosed = true
@@ -86,7 +91,7 @@ export class Leases {
   /** Repeats as a plain `Get` each read that the backend does not support. */
   #plainReads(keys: ReadonlyArray<string>, reads: ReadonlyArray<ReadResult>): Effect.Effect<Array<ReadResult>> {
     const gets = keys.flatMap((key, index) => (lacksLeases(reads[index]!) ? ({ _tag: "Get", key } as const) : []))
-    return Effect.map(attemptInSlices(this.#root, gets), (plain) => {
+    return Effect.map(attemptInSlices(this.#reads, gets), (plain) => {
       let next = 0
       return reads.map((read) => (lacksLeases(read) ? plain[next++]! : read))
     })
@@ -95,11 +100,12 @@ export class Leases {
   #release(leases: ReadonlyArray<Lease>, onGone = constVoid): void {
     if (leases.length === 0) return
     const deletes = leases.map(({ storedKey, token }) => deleteOf(storedKey, token))
-    this.#send(deletes, [], onGone)
+    this.#send(this.#root, deletes, [], onGone)
   }
 
   /** Sends the commands that have no outcome yet, a slice at a time. `crash` is a defect of a user's `Backend`. */
   #send(
+    path: Path,
     commands: ReadonlyArray<Command.Keyed>,
     outcomes: Array<Outcome>,
     done: (outcomes: ReadonlyArray<Outcome>, crash?: Cause<unknown>) => void
@@ -109,7 +115,7 @@ export class Leases {
       this.#caller,
       (answer) => {
         outcomes.push(...outcomePerCommand(answer, slice.length))
-        if (outcomes.length < commands.length) this.#send(commands, outcomes, done)
+        if (outcomes.length < commands.length) this.#send(path, commands, outcomes, done)
         else done(outcomes)
         this.#dropReference()
       },
@@ -119,7 +125,7 @@ export class Leases {
       }
     )
     this.#references++
-    this.#root.submit(singleOrBatch(slice), call)
+    path.submit(singleOrBatch(slice), call)
   }
 
   #dropReference(): void {

@@ -1,48 +1,75 @@
-/** A load in progress: one call of a loader in a fiber of its own, and the storing of its values. */
+/** A load: one run of a loader in a fiber of its own, and the storing of its values. */
+import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import * as Fiber from "effect/Fiber"
+import * as Exit from "effect/Exit"
+import type * as Fiber from "effect/Fiber"
 import type { CasToken } from "../../CasToken.ts"
-import type * as Command from "../../Command.ts"
-import * as MemcachedError from "../../MemcachedError.ts"
+import { type Caller, isTraced } from "../backend/call.ts"
 import type { ChangeListener } from "../backend/changes.ts"
-import { storeOver } from "../backend/commands.ts"
-import { idOf } from "../backend/keyspace.ts"
-import { mapCommands, type Path } from "../backend/path.ts"
-import { attemptInSlices } from "../backend/slices.ts"
-import type { EncodedValue } from "../formats/values.ts"
+import { idOf, type Keyspace } from "../backend/keyspace.ts"
+import { readStartAt } from "../localCache/copies.ts"
 import { PendingMap } from "../support/pendingMap.ts"
-import type { WantedKey } from "./getOrLoad.ts"
-import { isUnsupported, type Lease, type Release } from "./leases.ts"
-import { encode, LEFT_OUT, type LoadRequest, type LoadSettings, valueIn } from "./request.ts"
+import { runStackSafe } from "../support/stack.ts"
+import { monotonicMillis } from "../support/time.ts"
+import type { Lease, Release } from "./leases.ts"
+import type { LoadKind, LoadOutcome } from "./metrics.ts"
+import type { LoadRequest, LoadSettings } from "./request.ts"
+import { type Loaded, storeLoaded } from "./store.ts"
 
 /** A key that needs loading, as one caller found it. */
 export interface KeyMiss {
+  readonly key: string
   /** Identifies the key across all namespaces. */
   readonly id: string
-  readonly wanted: WantedKey
   /** With the namespace's prefix. Undefined if the cache has failed, and nothing is to be stored. */
   readonly storedKey: string | undefined
-  /** What the read found. An item is unusable if it cannot be decoded, or is a lease without a token. */
+  /** What the read found. An item is unusable if it is undecodable or outdated, or is a lease without a token. */
   readonly found: "own lease" | "other lease" | "unusable item" | "nothing"
   /** The token of what was found, if the server returned one. */
   readonly token: CasToken | undefined
+  /** Behind a user's `Backend`, what tells this item from other callers' items under the same key, if anything does. */
+  readonly item: string | undefined
   /** Set once the caller has begun to load it. */
   load: Load | undefined
-  /** The load was stopped, or has no token for the server to check and this client has since written the key. */
+  /** The value must be neither stored nor shared further: this client has changed the key, or the load was stopped. */
   isOutdated: boolean
   /** Set once the loader has returned a value. */
   loaded: Loaded | undefined
 }
 
-interface Loaded {
-  /** For the caller that started the load. The others decode `encoded`. */
-  readonly value: unknown
-  readonly encoded: EncodedValue | undefined
-  /** Why the value was not stored. */
-  error: MemcachedError.MemcachedError | undefined
+export const newMiss = (
+  keyspace: Keyspace,
+  key: string,
+  storedKey: KeyMiss["storedKey"],
+  found: KeyMiss["found"],
+  token?: CasToken,
+  item?: string
+): KeyMiss => {
+  const id = idOf(keyspace, key)
+  return { key, id, storedKey, found, token, item, load: undefined, isOutdated: false, loaded: undefined }
 }
+
+/** Somebody who waits for a load. */
+export interface LoadWaiter {
+  /** The load in whose loader it waits, if any. */
+  readonly parent: Load | undefined
+  onLoadEnded(load: Load, exit: Exit.Exit<void, unknown>): void
+}
+
+/**
+ * - "loading" becomes "storing" when the loader returns, and "stopping" when the last waiter leaves before that.
+ * - "storing" goes on even if nobody waits any more.
+ * - Each of those becomes "ended" when the fiber ends, which wakes the waiters.
+ */
+type LoadState =
+  | { readonly _tag: "loading" | "storing" }
+  | { readonly _tag: "stopping"; readonly stopped: Deferred.Deferred<void> }
+  | { readonly _tag: "ended"; readonly exit: Exit.Exit<void, unknown> }
+
+const LOADING: LoadState = { _tag: "loading" }
+const STORING: LoadState = { _tag: "storing" }
 
 /** The load whose loader is running. */
 export const CurrentLoad: Context.Reference<Load | undefined> = Context.Reference<Load | undefined>(
@@ -50,163 +77,135 @@ export const CurrentLoad: Context.Reference<Load | undefined> = Context.Referenc
   { defaultValue: () => undefined }
 )
 
+/** What a loader builds is stored for everybody, so it must read neither a local copy nor a stale item. */
+export const isInLoader = (fiber: Fiber.Fiber<unknown, unknown>): boolean => fiber.getRef(CurrentLoad) !== undefined
+
+/**
+ * A loader may start a load, a load's end resumes the loaders that wait for it, and stopping a loader stops its loads.
+ * Those chains can be of any length, so each link goes through `runStackSafe`.
+ */
 export class Load {
   readonly misses: ReadonlyArray<KeyMiss>
-  /** 1 for a load that the application asked for, 2 for one that its loader asked for, and so on. */
-  readonly depth: number
   /** How many of the loaders around it have asked for a key that they were themselves loading. */
   readonly recursions: number
-  /** The caller that started it was interrupted. */
-  isStarterInterrupted = false
+  /** False for a refresh, and once the caller that started it has left, whose resources may then have been closed. */
+  mayShareFailure: boolean
   readonly #request: LoadRequest
+  readonly #kind: LoadKind
+  readonly #clock: Clock.Clock
   readonly #startedAt: number
-  readonly #result = Deferred.makeUnsafe<void, unknown>()
-  /** For each waiting call, the load whose loader made it, if any. */
-  readonly #waiters: Array<Load | undefined> = []
+  readonly #waiters = new Set<LoadWaiter>()
+  #state = LOADING
   #fiber: Fiber.Fiber<void, unknown> | undefined
-  /** After the loader returns, its values are stored even if nobody waits any more. */
-  #isLoaderRunning = true
+  #loaderMillis: number | undefined
 
   constructor(
     request: LoadRequest,
+    kind: LoadKind,
     misses: ReadonlyArray<KeyMiss>,
-    { parent, recursions, startedAt }: { startedAt: number; parent: Load | undefined; recursions: number }
+    clock: Clock.Clock,
+    recursions: number
   ) {
-    this.#request = request
     this.misses = misses
-    this.depth = (parent?.depth ?? 0) + 1
     this.recursions = recursions
-    this.#startedAt = startedAt
-  }
-
-  /** Ends when each miss has its `loaded`, or with the loader's failure. */
-  get result(): Effect.Effect<void, unknown> {
-    return Deferred.await(this.#result)
+    this.mayShareFailure = kind === "miss"
+    this.#request = request
+    this.#kind = kind
+    this.#clock = clock
+    this.#startedAt = monotonicMillis(clock)
   }
 
   /** `release` is called once, with the leases that were not filled. */
-  start(context: Context.Context<never>, release: Release): void {
-    const { client, load } = this.#request
-    const { misses } = this
-    for (const miss of misses) client.loads.add(miss, this)
-    const loadAndStore = Effect.flatMap(load(misses.map(({ wanted }) => wanted.key)), (result) => {
-      this.#isLoaderRunning = false
-      return this.#store(result)
-    })
-    this.#fiber = Effect.runForkWith(Context.add(context, CurrentLoad, this))(loadAndStore as Effect.Effect<void>)
-    // Callers whose replies arrived before this load was registered are waiting as if another process held its lease.
-    for (const miss of misses) client.leaseWaits.wake(miss)
-
-    this.#fiber.addObserver((exit) => {
-      this.#isLoaderRunning = false
-      const unfilled: Array<KeyMiss> = []
-      for (const miss of misses) {
-        const isFilled = exit._tag === "Success" && miss.loaded !== undefined && miss.loaded.error === undefined
-        if (isFilled || miss.found !== "own lease") client.loads.remove(miss)
-        else unfilled.push(miss)
-      }
-      // Other callers may read a lease until it is deleted, so the load stays registered for them to share.
-      release(unfilled as ReadonlyArray<Lease>, () => unfilled.forEach((miss) => client.loads.remove(miss)))
-      Deferred.doneUnsafe(this.#result, exit)
+  start(caller: Caller, release: Release): void {
+    const { client } = this.#request.view
+    for (const miss of this.misses) client.loads.add(miss, this)
+    runStackSafe(() => {
+      if (this.#state._tag === "stopping") return this.#end(Exit.interrupt(), release)
+      this.#fiber = Effect.runForkWith(Context.add(caller.context, CurrentLoad, this))(this.#loadAndStore(caller))
+      // Callers whose replies arrived before this load was registered are waiting as if another process held its lease.
+      for (const miss of this.misses) client.leaseWaits.wake(miss)
+      this.#fiber.addObserver((exit) => runStackSafe(() => this.#end(exit, release)))
+      // The last waiter may have left while `runFork` ran the loader's first steps.
+      if (this.#isStopping) this.#fiber.interruptUnsafe()
     })
   }
 
-  /** When a caller stops waiting for it: at the end of its lease, or of the caller's own if that is shorter. */
-  overdueAt({ leaseMillis }: LoadSettings): number {
-    return this.#startedAt + Math.min(this.#request.settings.leaseMillis, leaseMillis)
+  /** When it will have run for `leases` times its lease, or the waiter's own if that is shorter. */
+  overdueAt({ leaseMillis }: LoadSettings, leases: number): number {
+    return this.#startedAt + leases * Math.min(this.#request.settings.leaseMillis, leaseMillis)
   }
 
   /** This load, and every load whose loader waits for it, directly or indirectly. */
   blockedLoads(): ReadonlySet<Load> {
     const loads = new Set<Load>([this])
-    for (const load of loads) for (const parent of load.#waiters) if (parent !== undefined) loads.add(parent)
+    for (const load of loads) for (const { parent } of load.#waiters) if (parent !== undefined) loads.add(parent)
     return loads
   }
 
-  addWaiter(parent: Load | undefined): void {
-    this.#waiters.push(parent)
+  /** The waiter hears of the end at once if that has come already. */
+  addWaiter(waiter: LoadWaiter): void {
+    if (this.#state._tag === "ended") waiter.onLoadEnded(this, this.#state.exit)
+    else this.#waiters.add(waiter)
   }
 
-  /** Returns true if that was the last waiter and the loader is still running, so the load must be stopped. */
-  removeWaiter(parent: Load | undefined): boolean {
-    // The order does not matter, so the last entry takes the place of the one that leaves.
-    const last = this.#waiters.pop()
-    if (last !== parent) this.#waiters[this.#waiters.lastIndexOf(parent)] = last
-    return this.#waiters.length === 0 && this.#isLoaderRunning
-  }
-
-  /** Ends the sharing at once. The returned effect interrupts the loader and waits for its finalizers. */
-  stop(): Effect.Effect<void> {
+  /** Stops the loader if that was the last waiter. It then returns an effect that waits for the loader's finalizers. */
+  removeWaiter(waiter: LoadWaiter): Effect.Effect<void> | undefined {
+    this.#waiters.delete(waiter)
+    if (this.#waiters.size > 0 || this.#state._tag !== "loading") return undefined
+    const stopped = Deferred.makeUnsafe<void>()
+    this.#state = { _tag: "stopping", stopped }
     for (const miss of this.misses) {
       // Once it is unregistered no write can outdate it, and its loader may still finish before the interrupt.
       miss.isOutdated = true
-      this.#request.client.loads.remove(miss)
+      this.#request.view.client.loads.remove(miss)
     }
-    return Fiber.interrupt(this.#fiber!)
+    runStackSafe(() => this.#fiber?.interruptUnsafe())
+    return Deferred.await(stopped)
   }
 
-  #store(result: unknown): Effect.Effect<void> {
-    const writes: Array<Write> = []
-    for (const miss of this.misses) {
-      const value = valueIn(this.#request, result, miss.wanted.key)
-      if (value === LEFT_OUT) continue
-      const encoded = encode(this.#request, value)
-      miss.loaded =
-        "_tag" in encoded ? { value, encoded: undefined, error: encoded } : { value, encoded, error: undefined }
-      if ("_tag" in encoded || miss.storedKey === undefined) continue
-      const command = storeOver(miss.storedKey, miss.token, encoded)
-      // Without a token that is an `add`, which could not replace an unusable item.
-      writes.push({ miss, command: miss.found === "unusable item" ? asSet(command) : command })
-    }
-    const { root } = this.#request.client
-    const path = writes.every(({ miss }) => miss.token !== undefined) ? root : unlessOutdated(root, writes)
-    return sendWrites(path, writes)
+  get #isStopping(): boolean {
+    return this.#state._tag === "stopping"
   }
-}
 
-interface Write {
-  readonly miss: KeyMiss
-  readonly command: Command.Store
-}
-
-const asSet = (command: Command.Store): Command.Store => ({ ...command, mode: "set" })
-
-/** Refuses the stores of outdated misses. It checks at send time, as the key may be written between two slices. */
-const unlessOutdated = (path: Path, writes: ReadonlyArray<Write>): Path => {
-  const misses = new Map(writes.map(({ command, miss }) => [command.key, miss]))
-  return mapCommands(path, (command) =>
-    misses.get(command.key)!.isOutdated ? MemcachedError.make("Contended", "The key has changed.") : command
-  )
-}
-
-const noteError = ({ isOutdated, loaded }: KeyMiss, error: MemcachedError.MemcachedError): void => {
-  if (!isOutdated) loaded!.error = error
-}
-
-const sendWrites = (path: Path, writes: ReadonlyArray<Write>): Effect.Effect<void> => {
-  const commands = writes.map(({ command }) => command)
-  return Effect.flatMap(attemptInSlices(path, commands), (outcomes) => {
-    const refusedAdds: Array<Write> = []
-    writes.forEach((write, index) => {
-      const outcome = outcomes[index]!
-      if (write.command.mode === "add" && isUnsupported(outcome)) refusedAdds.push(write)
-      else if (outcome._tag === "MemcachedError") noteError(write.miss, outcome)
+  #loadAndStore(caller: Caller): Effect.Effect<void, unknown> {
+    const { load, metrics, view } = this.#request
+    const start = readStartAt(this.#clock.currentTimeMillisUnsafe())
+    const loader = load(this.misses.map(({ key }) => key))
+    const traced =
+      isTraced(caller) && view.client.root.isUntraced !== true
+        ? Effect.withSpan(loader, "load", {
+            attributes: { cache: metrics.name, kind: this.#kind },
+            captureStackTrace: false
+          })
+        : loader
+    return Effect.flatMap(traced, (result) => {
+      this.#loaderMillis = monotonicMillis(this.#clock) - this.#startedAt
+      if (this.#state._tag === "loading") this.#state = STORING
+      return storeLoaded(this.#request, this.misses, result, start)
     })
-    return refusedAdds.length === 0 ? Effect.void : setIfMissing(path, refusedAdds)
-  })
-}
+  }
 
-/** For backends without `add`, such as replicas. A read and then a `set` is the closest substitute. */
-const setIfMissing = Effect.fnUntraced(function* (path: Path, writes: ReadonlyArray<Write>) {
-  const gets = writes.map(({ command }): Command.Get => ({ _tag: "Get", key: command.key }))
-  const reads = yield* attemptInSlices(path, gets)
-  const sets = writes.flatMap(({ command, miss }, index) => {
-    const read = reads[index]!
-    if (read._tag === "MemcachedError") noteError(miss, read)
-    return read._tag === "Miss" ? { miss, command: asSet(command) } : []
-  })
-  yield* sendWrites(path, sets)
-})
+  #end(exit: Exit.Exit<void, unknown>, release: Release): void {
+    const { metrics, view } = this.#request
+    const { loads } = view.client
+    const before = this.#state
+    this.#state = { _tag: "ended", exit }
+    const unfilled: Array<KeyMiss> = []
+    let outcome: LoadOutcome = exit._tag === "Success" || Exit.hasInterrupts(exit) ? "discarded" : "failed"
+    for (const miss of this.misses) {
+      const fate = miss.loaded?.fate
+      if (fate === "stored") outcome = "stored"
+      if (fate === "stored" || fate === "overtaken" || miss.found !== "own lease") loads.remove(miss)
+      else unfilled.push(miss)
+    }
+    metrics.recordLoad(this.#kind, outcome, this.#loaderMillis ?? monotonicMillis(this.#clock) - this.#startedAt)
+    // Other callers may read a lease until it is deleted, so the load stays registered for them to share.
+    release(unfilled as ReadonlyArray<Lease>, () => unfilled.forEach((miss) => loads.remove(miss)))
+    if (before._tag === "stopping") Deferred.doneUnsafe(before.stopped, Effect.void)
+    for (const waiter of this.#waiters) waiter.onLoadEnded(this, exit)
+    this.#waiters.clear()
+  }
+}
 
 /** A client's loads in progress, by key. A key has several if its callers read different tokens or prefixes. */
 export class Loads implements ChangeListener {
@@ -227,9 +226,11 @@ export class Loads implements ChangeListener {
     else all!.splice(index, 1)
   }
 
-  /** The misses being loaded that have the same stored key and token as this one, oldest first. */
-  find({ id, storedKey, token }: KeyMiss): ReadonlyArray<KeyMiss> {
-    return this.#misses.get(id)?.filter((each) => each.token === token && each.storedKey === storedKey) ?? []
+  /** The misses being loaded that are about the same item as this one, and have the same token. Oldest first. */
+  find({ id, item, storedKey, token }: KeyMiss): ReadonlyArray<KeyMiss> {
+    const isSame = (each: KeyMiss): boolean =>
+      each.token === token && each.storedKey === storedKey && each.item === item
+    return this.#misses.get(id)?.filter(isSame) ?? []
   }
 
   onKeyChange(name: string, key: string, isInvalidation: boolean): void {
@@ -240,6 +241,7 @@ export class Loads implements ChangeListener {
     for (const id of this.#misses.keys()) if (id.startsWith(name)) this.#outdate(id, isInvalidation)
   }
 
+  /** An ordinary write needs this only where there is no token, by which the server would refuse the load's value. */
   #outdate(id: string, isInvalidation: boolean): void {
     for (const miss of this.#misses.get(id) ?? [])
       if (isInvalidation || miss.token === undefined) miss.isOutdated = true

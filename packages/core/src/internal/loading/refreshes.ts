@@ -1,23 +1,30 @@
 /** Reloads items in the background while callers get the old value. Only a read starts a refresh, or retries one. */
 import * as Cause from "effect/Cause"
 import * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import type * as Fiber from "effect/Fiber"
+import * as Fiber from "effect/Fiber"
 import * as FiberSet from "effect/FiberSet"
+import { constVoid } from "effect/Function"
 import * as Hash from "effect/Hash"
 import type { Scope } from "effect/Scope"
 import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import { isValueRejected } from "../backend/answers.ts"
-import { deleteOf, storeOver } from "../backend/commands.ts"
+import { type Found, isUnsupported, isValueRejected } from "../backend/answers.ts"
+import { deleteOf, millisLeft } from "../backend/commands.ts"
 import { idOf } from "../backend/keyspace.ts"
-import { attemptInSlices } from "../backend/slices.ts"
+import * as Placeholders from "../backend/placeholders.ts"
+import { attemptEach, attemptInSlices } from "../backend/slices.ts"
+import { isAboutItem } from "../backend/unusable.ts"
+import { clockMillis } from "../localCache/copies.ts"
 import { BoundedMap } from "../support/boundedMap.ts"
+import { toLifetime } from "../support/callArguments.ts"
 import { OutageLog } from "../support/outageLog.ts"
-import { monotonicMillis } from "../support/time.ts"
+import { failAfter, monotonicMillis } from "../support/time.ts"
 import { Leases } from "./leases.ts"
-import { encode, isDue, LEFT_OUT, type LoadRequest, type ReadResult, valueIn } from "./request.ts"
+import { type KeyMiss, Load, type LoadWaiter, newMiss } from "./load.ts"
+import { expiryOf, type LoadRequest, type LoadSettings, type ReadResult, warnOfMisuse } from "./request.ts"
 
 /** The limit on concurrent refresh loaders. A batch counts as one. */
 const MAX_RUNNING = 100
@@ -35,6 +42,35 @@ export interface DueKey {
   readonly token: CasToken | undefined
 }
 
+const SHORT_TTL = "Its TTL is no longer than `refreshWithin`, so it is refreshed after half its TTL instead."
+const NO_TTL = "`refreshWithin` does nothing here. It needs the meta protocol, and does not work on replicas."
+
+/** A quick check for every hit. If it is false, so is `isDue`. */
+export const mayBeDue = ({ refreshSeconds }: LoadSettings, { isStale, ttl = 0 }: Found): boolean =>
+  isStale === true || ttl < refreshSeconds
+
+/** Whether an item with this value should be loaded again in the background. */
+export const isDue = (
+  request: LoadRequest,
+  caller: Fiber.Fiber<unknown, unknown>,
+  hit: Found,
+  value: unknown
+): boolean => {
+  if (hit.isStale === true || !mayBeDue(request.settings, hit)) return hit.isStale === true
+  if (hit.ttl === undefined) {
+    warnOfMisuse(request, caller, NO_TTL)
+    return false
+  }
+  const lifetime = toLifetime(expiryOf(request, value)) ?? request.view.keyspace.defaults.lifetime
+  // The refresh reports a bad TTL.
+  if (lifetime._tag === "MemcachedError") return true
+  const newSeconds = millisLeft(lifetime, clockMillis(caller)) / 1000
+  if (newSeconds > request.settings.refreshSeconds) return true
+  // The refreshed item would be due again at once, so every read would start a load.
+  warnOfMisuse(request, caller, SHORT_TTL)
+  return hit.ttl < newSeconds / 2
+}
+
 /** The refresh of one key. */
 interface Refresh {
   readonly id: string
@@ -43,75 +79,93 @@ interface Refresh {
   outcome: "done" | "conflict" | "elsewhere" | "failed"
 }
 
-interface DueItem {
-  readonly refresh: Refresh
-  readonly storedKey: string
-  readonly token: CasToken
-}
+type DueItem = readonly [refresh: Refresh, miss: KeyMiss]
 
 /**
  * memcached's own right to recache an item (the W flag) is granted only once, and to any read. So processes instead
  * take a lease on a separate key, which names this version of the item and can be released.
  */
-const leaseKeyOf = ({ storedKey, token }: DueItem): string =>
-  `effect-memcached:refresh:${(Hash.string(storedKey) >>> 0).toString(36)}:${token}`
+const leaseKeyOf = ([, { storedKey, token }]: DueItem): string =>
+  `effect-memcached:refresh:${(Hash.string(storedKey!) >>> 0).toString(36)}:${token}`
 
 /** True unless another process holds the lease. If leasing fails, a duplicate refresh is better than none. */
-const isGranted = (read: ReadResult): boolean => read._tag !== "Miss" || read.leased || read.placeholder === undefined
+const isGranted = (read: ReadResult): boolean => read._tag !== "Miss" || read.leased || !Placeholders.isLease(read)
 
 /** Reads the keys again, for their tokens and to skip those that have been refreshed meanwhile. */
-const findDue = Effect.fnUntraced(function* (
-  { client, settings, keyspace }: LoadRequest,
-  batch: ReadonlyArray<Refresh>
-) {
-  const prefix = yield* keyspace.prefix
+const findDue = Effect.fnUntraced(function* ({ settings, view }: LoadRequest, batch: ReadonlyArray<Refresh>) {
+  const prefix = yield* view.keyspace.prefix
   const reads = batch.map(({ key }): Command.Gets => ({ _tag: "Gets", key: prefix + key }))
   const due: Array<DueItem> = []
-  for (const [index, read] of (yield* attemptInSlices(client.root, reads)).entries()) {
-    if (read._tag === "MemcachedError" && read.isRetryable) return yield* read
-    if (read._tag === "Hit" && read.token !== undefined && isDue(settings, read))
-      due.push({ refresh: batch[index]!, storedKey: reads[index]!.key, token: read.token })
-    else batch[index]!.outcome = "done"
+  for (const [index, read] of (yield* attemptInSlices(view.rootReads, reads)).entries()) {
+    const refresh = batch[index]!
+    // The next caller replaces an unusable item. Replicas have no tokens, and so no refreshes.
+    if (read._tag === "MemcachedError" && !isAboutItem(read) && !isUnsupported(read)) return yield* read
+    if (read._tag === "Hit" && read.token !== undefined && mayBeDue(settings, read))
+      due.push([refresh, newMiss(view.keyspace, refresh.key, reads[index]!.key, "unusable item", read.token)])
+    else refresh.outcome = "done"
   }
   return due
 })
 
-/** Stores the new values. An item whose new value is missing or unstorable is deleted. Any error is raised last. */
-const replaceAll = Effect.fnUntraced(function* (request: LoadRequest, due: ReadonlyArray<DueItem>, result: unknown) {
-  let error: MemcachedError | undefined
-  const writes = due.map(({ refresh: { key }, storedKey, token }) => {
-    const value = valueIn(request, result, key)
-    const encoded = value === LEFT_OUT ? undefined : encode(request, value)
-    if (encoded !== undefined && !("_tag" in encoded)) return storeOver(storedKey, token, encoded)
-    error ??= encoded
-    return deleteOf(storedKey, token)
+/** Effect's SQL client keeps the current transaction in the context, under a key that starts like this. */
+const SQL_TRANSACTION = "effect/sql/SqlClient/TransactionConnection/"
+
+/** A refresh outlives the request that started it, so it must use neither that request's scope nor its transaction. */
+const inBackground = (request: LoadRequest): LoadRequest => ({
+  ...request,
+  load: (keys) =>
+    Effect.updateContext(
+      failAfter(Effect.scoped(request.load(keys)), request.settings.leaseMillis, () => new Cause.TimeoutError()),
+      ({ mapUnsafe }: Context.Context<never>) =>
+        Context.makeUnsafe(new Map([...mapUnsafe].filter(([key]) => !key.startsWith(SQL_TRANSACTION))))
+    )
+})
+
+/** Runs a load as its waiter, so that a loader which needs one of the items can join it. */
+const runLoad = (request: LoadRequest, misses: ReadonlyArray<KeyMiss>): Effect.Effect<void, unknown> =>
+  Effect.callback((resume) => {
+    const fiber = Fiber.getCurrent()!
+    const load = new Load(inBackground(request), "refresh", misses, fiber.getRef(Clock.Clock), 0)
+    const waiter: LoadWaiter = { parent: undefined, onLoadEnded: (_, exit) => resume(exit) }
+    load.addWaiter(waiter)
+    load.start(fiber, constVoid)
+    return Effect.suspend(() => load.removeWaiter(waiter) ?? Effect.void)
   })
-  const unstorable: Array<Command.Delete> = []
-  for (const [index, outcome] of (yield* attemptInSlices(request.client.root, writes)).entries()) {
-    const { refresh, storedKey, token } = due[index]!
-    if (outcome._tag !== "MemcachedError") refresh.outcome = outcome._tag === "Exists" ? "conflict" : "done"
-    else {
-      error ??= outcome
-      if (isValueRejected(outcome)) unstorable.push(deleteOf(storedKey, token))
-    }
-  }
-  yield* attemptInSlices(request.client.root, unstorable)
-  if (error !== undefined) return yield* error
-}, Effect.uninterruptible)
 
 /** Sets the outcome of each refresh that does not fail. */
 const refreshOnce = Effect.fnUntraced(function* (request: LoadRequest, leases: Leases, batch: ReadonlyArray<Refresh>) {
+  const { client, keyspace } = request.view
   const due = yield* findDue(request, batch)
   if (due.length === 0) return
   const reads = yield* leases.ask(due.map(leaseKeyOf))
   const granted = due.filter((_, index) => isGranted(reads[index]!))
-  for (const [index, { refresh }] of due.entries()) refresh.outcome = isGranted(reads[index]!) ? "failed" : "elsewhere"
+  for (const [index, [refresh]] of due.entries()) refresh.outcome = isGranted(reads[index]!) ? "failed" : "elsewhere"
   if (granted.length === 0) return
-  const loader = request.load(granted.map(({ refresh }) => refresh.key))
-  yield* replaceAll(request, granted, yield* Effect.timeout(loader, request.settings.leaseMillis))
-  // Release no lease, so that a process which read the old item and asks late does not refresh it again.
-  const release = leases.handOver()
-  release([])
+  yield* runLoad(
+    request,
+    granted.map(([, miss]) => miss)
+  )
+
+  let error: MemcachedError | undefined
+  const unreplaceable: Array<KeyMiss> = []
+  for (const [refresh, miss] of granted) {
+    const { loaded } = miss
+    error ??= loaded?.error
+    if (loaded === undefined || (loaded.error !== undefined && isValueRejected(loaded.error))) unreplaceable.push(miss)
+    if (loaded?.error === undefined)
+      refresh.outcome = loaded === undefined || loaded.fate === "stored" ? "done" : "conflict"
+  }
+  // The loader has left these out, or their new values cannot be stored. The old ones must not stay for good.
+  yield* attemptEach(
+    client.root,
+    unreplaceable,
+    ({ storedKey, token }) => deleteOf(storedKey!, token),
+    ({ key }) => client.localCache.onKeyChange(keyspace.name, key)
+  )
+  if (error !== undefined) return yield* error
+  // A process which read the old item and asks late must not refresh it again. But an outdated value was never sent,
+  // so that item still has the token that its lease is named after, and needs another refresh.
+  if (granted.every(([, { loaded }]) => loaded?.fate !== "outdated")) leases.keepUntilExpiry()
 })
 
 /** A client's refreshes, at most one for each key. Closing the scope stops those that are left. */
@@ -134,7 +188,7 @@ export class Refreshes {
   /** Refreshes the due keys that are neither being refreshed nor backing off, unless `MAX_RUNNING` is reached. */
   start(request: LoadRequest, caller: Fiber.Fiber<unknown, unknown>, due: ReadonlyArray<DueKey>): void {
     if (this.#running === MAX_RUNNING || this.#fibers.state._tag === "Closed") return
-    const { keyspace } = request
+    const { client, keyspace } = request.view
     const clock = caller.getRef(Clock.Clock)
     const batch: Array<Refresh> = []
     for (const { key, token } of due) {
@@ -148,7 +202,7 @@ export class Refreshes {
     if (batch.length === 0) return
 
     this.#running++
-    const leases = new Leases(request, caller)
+    const leases = new Leases(request, caller, client.root)
     // After a conflict, as with another `markStale`, try once more. A second conflict is left to the next caller.
     const repeat = Effect.suspend(() => {
       const conflicts = batch.filter(({ outcome }) => outcome === "conflict")

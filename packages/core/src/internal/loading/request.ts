@@ -7,37 +7,74 @@ import { make as makeError, type MemcachedError } from "../../MemcachedError.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import type * as Reply from "../../Reply.ts"
 import type { Found } from "../backend/answers.ts"
+import type { Caller } from "../backend/call.ts"
 import type { Keyspace } from "../backend/keyspace.ts"
 import type { Path } from "../backend/path.ts"
+import * as Tagged from "../formats/tags.ts"
 import { type Decoder, type EncodedValue, encodeValue } from "../formats/values.ts"
+import type { PendingInvalidations } from "../invalidation/pending.ts"
+import type { Copies } from "../localCache/copies.ts"
+import type { LocalCache, ReadStart } from "../localCache/localCache.ts"
 import { checkFlags, invalid } from "../support/arguments.ts"
 import { checkExpiry, checkFunction, toFiniteMillis } from "../support/callArguments.ts"
 import type { OutageLog } from "../support/outageLog.ts"
+import type { Expiry } from "../support/shapes.ts"
 import type { LeaseWaits } from "./leaseWaits.ts"
 import type { Loads } from "./load.ts"
+import type { CacheMetrics, LoadMetrics } from "./metrics.ts"
 import type { Refreshes } from "./refreshes.ts"
 
 export type ReadResult = Found | Reply.Miss | MemcachedError
 
 /** What all views and namespaces of one client share. */
 export interface LoadingState {
-  /** Takes keys that already have their namespace's prefix. Writes on this path do not outdate loads. */
+  /** Takes keys that already have their namespace's prefix. Writes on this path are not announced as changes. */
   readonly root: Path
+  readonly pending: PendingInvalidations
+  readonly localCache: LocalCache
   readonly loads: Loads
   readonly leaseWaits: LeaseWaits
   readonly refreshes: Refreshes
+  readonly metrics: LoadMetrics
   readonly outageLog: OutageLog
   readonly unreadableLog: OutageLog
+  /** For an option or a loader that cannot do what its author meant. */
+  readonly misuseLog: OutageLog
 }
 
-/** One call's arguments. Values and errors are `unknown` here, and `methods.ts` restores their types. */
-export interface LoadRequest {
+/** What a tagged view adds to a load. */
+export interface Tagging {
+  /** The keys of a value's tags. */
+  readonly tagKeysOf: (value: unknown, key: string) => ReadonlyArray<string> | MemcachedError
+  /**
+   * For each value's tag keys, the generations to store it under. Undefined if a tag may have been invalidated since the
+   * load began.
+   */
+  readonly generationsFor: (
+    tagKeys: ReadonlyArray<ReadonlyArray<string>>,
+    loadStart: ReadStart
+  ) => Effect.Effect<ReadonlyArray<Tagged.TagGenerations | MemcachedError | undefined>>
+}
+
+/** What the loads of one view share. Values are `unknown` here, and `methods.ts` restores their types. */
+export interface LoadingView {
   readonly client: LoadingState
   readonly keyspace: Keyspace
+  /** `root` for reads. On a tagged view it checks each item's tags, as the keyspace's path then does. */
+  readonly rootReads: Path
   readonly codec: Codec<unknown>
   readonly decoder: Decoder<unknown>
+  /** Undefined without a local cache. */
+  readonly copies: Copies<unknown> | undefined
+  readonly tagging: Tagging | undefined
+}
+
+/** One call's arguments. */
+export interface LoadRequest {
+  readonly view: LoadingView
   readonly options: LoadOptions | undefined
   readonly settings: LoadSettings
+  readonly metrics: CacheMetrics
   readonly isBatch: boolean
   /** Returns a batch's map, or the single value. No user code runs until the effect does. */
   readonly load: (keys: ReadonlyArray<string>) => Effect.Effect<unknown, unknown>
@@ -91,10 +128,6 @@ export const toSettings = <A>(options: LoadOptions<A> | undefined): LoadSettings
   return { leaseMillis, maxWaitMillis, refreshSeconds, failsOnError: onCacheError === "fail" }
 }
 
-/** Whether an item should be loaded again in the background. */
-export const isDue = ({ refreshSeconds }: LoadSettings, { isStale, ttl }: Found): boolean =>
-  isStale === true || (ttl !== undefined && ttl < refreshSeconds)
-
 export const LEFT_OUT = Symbol("left out")
 
 /** A key's value in the loader's result, or `LEFT_OUT` if a batch's map lacks the key. */
@@ -104,25 +137,36 @@ export const valueIn = ({ isBatch }: LoadRequest, result: unknown, key: string):
   return values.has(key) ? values.get(key) : LEFT_OUT
 }
 
-export const encode = ({ codec, options, keyspace }: LoadRequest, value: unknown): EncodedValue | MemcachedError => {
-  const ttl = options?.ttlOf === undefined ? options?.ttl : options.ttlOf(value)
+/** The TTL or expiry to store a value with. */
+export const expiryOf = ({ options }: LoadRequest, value: unknown): Expiry => ({
+  ttl: options?.ttlOf === undefined ? options?.ttl : options.ttlOf(value),
+  expiresAt: options?.expiresAt
+})
+
+export const encode = (request: LoadRequest, value: unknown): EncodedValue | MemcachedError => {
+  const { options, view } = request
+  const { expiresAt, ttl } = expiryOf(request, value)
   if (options?.ttlOf !== undefined && checkExpiry({ ttl }) !== undefined)
     return invalid("ttlOf", 'a function that gives a duration with its unit, such as "60 seconds"', ttl)
-  return encodeValue(codec, value, { ttl, expiresAt: options?.expiresAt, flags: options?.flags }, keyspace.defaults)
+  return encodeValue(view.codec, value, { ttl, expiresAt, flags: options?.flags }, view.keyspace.defaults)
 }
+
+/** Logs a bounded warning that names the cause. The log line is written in the caller's context. */
+export const warnOfMisuse = ({ view }: LoadRequest, caller: Caller, warning: string): void =>
+  void Effect.runForkWith(caller.context)(view.client.misuseLog.reportAs(warning, warning))
 
 export const isCallersMistake = ({ reason }: MemcachedError): boolean =>
   reason._tag === "InvalidKey" || reason._tag === "InvalidArgument" || reason._tag === "Unsupported"
 
 /** Counts and logs a cache error so that the call can continue. Fails on a caller's mistake, or if `failsOnError`. */
 export const logOrFail = (
-  { client, settings }: LoadRequest,
+  { settings, view: { client } }: LoadRequest,
   error: MemcachedError,
-  isAboutItem = false
+  isUnreadable = false
 ): Effect.Effect<void, MemcachedError> =>
-  settings.failsOnError || (!isAboutItem && isCallersMistake(error))
+  settings.failsOnError || (!isUnreadable && isCallersMistake(error))
     ? Effect.fail(error)
     : Effect.andThen(
         Metric.update(Metric.withAttributes(MemcachedMetrics.loadFaults, { reason: error.reason._tag }), 1),
-        (isAboutItem ? client.unreadableLog : client.outageLog).report(error)
+        (isUnreadable ? client.unreadableLog : client.outageLog).report(error)
       )

@@ -63,11 +63,20 @@ const invalidKeyspace = (parent: Keyspace, error: MemcachedError): Keyspace => (
   ...parent,
   name: `${parent.name}/`,
   prefix: Effect.fail(error),
+  maxCopyAgeMillis: 0,
   error,
   path: { isOpaque: false, submit: (_, call) => call.settle(error, noTiming) }
 })
 
-/** The namespaces of one client, and its views with a default TTL. */
+/** What a derived keyspace sets. A field that is left out is inherited. */
+interface Derivation {
+  /** Empty for a keyspace with its parent's keys. */
+  readonly ownName: string
+  readonly lifetime?: Command.Lifetime | MemcachedError | undefined
+  readonly maxCopyAgeMillis?: number | MemcachedError | undefined
+}
+
+/** The keyspaces of one client: its namespaces, and its views with a default TTL or a local cache. */
 export class Namespaces {
   readonly #root: Keyspace
   readonly #generations: Generations
@@ -80,35 +89,37 @@ export class Namespaces {
   }
 
   within(parent: Keyspace, ownName: string, options: Pick<Expiry, "ttl"> | undefined): Keyspace {
-    return this.#derive(parent, ownName, checkName(ownName) ?? checkOptions(options) ?? toLifetime(options))
+    return this.#derive(parent, {
+      ownName,
+      lifetime: checkName(ownName) ?? checkOptions(options) ?? toLifetime(options)
+    })
   }
 
   withTtl(parent: Keyspace, ttl: Expiry["ttl"]): Keyspace {
-    return this.#derive(parent, "", toLifetime({ ttl }))
+    return this.#derive(parent, { ownName: "", lifetime: toLifetime({ ttl }) })
   }
 
-  /** With an empty `ownName`, the keyspace has its parent's keys and only the default TTL differs. */
-  #derive(parent: Keyspace, ownName: string, lifetimeOrError: Command.Lifetime | MemcachedError | undefined): Keyspace {
+  withCopies(parent: Keyspace, maxCopyAgeMillis: number | MemcachedError): Keyspace {
+    return this.#derive(parent, { ownName: "", maxCopyAgeMillis })
+  }
+
+  #derive(parent: Keyspace, derivation: Derivation): Keyspace {
     if (parent.error !== undefined) return parent
-    const lifetime = lifetimeOrError ?? parent.defaults.lifetime
+    const { lifetime = parent.defaults.lifetime, maxCopyAgeMillis = parent.maxCopyAgeMillis, ownName } = derivation
     if (lifetime._tag === "MemcachedError") return invalidKeyspace(parent, lifetime)
-    const id = `${lifetime._tag === "For" ? lifetime.millis : ""} ${parent.name} ${ownName}`
+    if (typeof maxCopyAgeMillis !== "number") return invalidKeyspace(parent, maxCopyAgeMillis)
+    const id = `${lifetime._tag === "For" ? lifetime.millis : ""} ${maxCopyAgeMillis} ${parent.name} ${ownName}`
     const known = this.#recent.get(id)
     if (known !== undefined) return known
-    const keyspace =
-      ownName === ""
-        ? { ...parent, defaults: { flags: 0, lifetime } }
-        : this.#make(nameWithin(parent.name, ownName), lifetime)
+    const keys = ownName === "" ? undefined : this.#keysOf(nameWithin(parent.name, ownName))
+    const keyspace = { ...parent, ...keys, defaults: { flags: 0, lifetime }, maxCopyAgeMillis }
     this.#recent.set(id, keyspace)
     return keyspace
   }
 
-  #make(name: string, lifetime: Command.Lifetime): Keyspace {
+  #keysOf(name: string): Pick<Keyspace, "name" | "path" | "prefix"> {
     return {
       name,
-      pendingWork: this.#root.pendingWork,
-      error: undefined,
-      defaults: { flags: 0, lifetime },
       prefix: Effect.suspend(() => Effect.map(this.#generations.find(name), ({ prefix }) => prefix)),
       path: mapCommands(
         { isOpaque: this.#root.path.isOpaque, submit: (command, call) => this.#submit(name, command, call) },

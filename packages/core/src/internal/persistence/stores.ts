@@ -13,7 +13,8 @@ import * as Option from "effect/Option"
 import * as Persistence from "effect/persistence/Persistence"
 import * as Schema from "effect/Schema"
 import type { Client } from "../../BaseClient.ts"
-import { isUnreachable, type MemcachedError } from "../../MemcachedError.ts"
+import type { MemcachedError } from "../../MemcachedError.ts"
+import { isUnavailable, isUnsupported } from "../backend/answers.ts"
 import * as Utf8 from "../support/utf8.ts"
 
 /** Names the format, and keeps the stores apart from an application's own keys. */
@@ -59,7 +60,6 @@ const makeGenerationReader = Effect.fnUntraced(function* (client: Client<string>
   const lookup = (key: string) => getOrElse(key, setFresh(key))
   const bySet = yield* Cache.make({ lookup, capacity: Infinity, timeToLive: 0 })
 
-  const isUnsupported = (error: MemcachedError): boolean => error.reason._tag === "Unsupported"
   return (key: string) =>
     getOrElse(
       key,
@@ -82,7 +82,7 @@ const makeStore = Effect.fnUntraced(function* ({ client, generationOf, onError }
   /** Reports one error for a batch. It prefers one that is not an outage, since `onError` may ignore outages. */
   const onFailures = (failures: ReadonlyMap<string, MemcachedError>) => {
     const errors = [...failures.values()]
-    return errors.length === 0 ? Effect.void : onError(errors.find((error) => !isUnreachable(error)) ?? errors[0]!)
+    return errors.length === 0 ? Effect.void : onError(errors.find((error) => !isUnavailable(error)) ?? errors[0]!)
   }
 
   const getMany = Effect.fnUntraced(function* (keys: Arr.NonEmptyArray<string>) {

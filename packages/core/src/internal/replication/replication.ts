@@ -46,6 +46,7 @@ export const whileOpen = ({ paths }: PoolSettings, submit: Path["submit"]): Effe
       Effect.addFinalizer(() => Effect.sync(() => (isClosed = true))),
       {
         isOpaque: paths.some((path) => path.isOpaque),
+        isUntraced: paths.every((path) => path.isUntraced),
         submit: (command, call) => (isClosed ? call.settle(Replies.closed(), noTiming) : submit(command, call))
       } satisfies Path
     )

@@ -1,6 +1,7 @@
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Answer } from "../backend/answers.ts"
 import { type Call, noTiming } from "../backend/call.ts"
+import { MAX_UNSLICED_READS } from "../backend/slices.ts"
 import type { Pipeline } from "../connection/pipeline.ts"
 import type { Request } from "../protocol/protocol.ts"
 import type { Sequencer } from "./sequencer.ts"
@@ -9,7 +10,7 @@ import type { Sequencer } from "./sequencer.ts"
 const SLICE_BYTES = 1024 * 1024
 
 /** The number of reads in a slice until the size of the server's values has been measured. */
-export const INITIAL_SLICE_READS = 32
+export const INITIAL_SLICE_READS = MAX_UNSLICED_READS
 
 /** Caps a batch's first slice, since its values may be larger than the previous batch's. */
 const MAX_FIRST_SLICE_READS = 128

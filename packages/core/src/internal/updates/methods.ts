@@ -14,7 +14,7 @@ import { checkExpiry, checkFunction, checkKeyType } from "../support/callArgumen
 import { failCounted } from "../support/metrics.ts"
 import { type Current, type Decision, defaultRetry, type UpdateSettings } from "./attempt.ts"
 import type { Updates } from "./updates.ts"
-import { nextItem, valueOf } from "./values.ts"
+import { DecodedItem, ENCODE_OVER, type EncodingWrite, nextItem, valueOf } from "./values.ts"
 
 type Pair<A, B> = readonly [result: B, change: Change.Change<A>]
 
@@ -48,7 +48,11 @@ export const updateMethods = <A>(
     if (change?._tag === "Keep") return { result, next: "keep" }
     if (change?._tag === "Remove") return { result, next: "remove" }
     if (change?._tag !== "Write") return invalid("change", "a Change", change)
-    const next = nextItem(codec, change.value, change.options ?? options, current, keyspace.defaults)
+    const stored =
+      (change as EncodingWrite<A>)[ENCODE_OVER] && (current instanceof DecodedItem ? current.encode() : current)
+    if (stored !== undefined && "_tag" in stored) return stored
+    const writeCodec = stored === undefined ? codec : (change as EncodingWrite<A>)[ENCODE_OVER]!(codec, stored)
+    const next = nextItem(writeCodec, change.value, change.options ?? options, current, keyspace.defaults)
     return "_tag" in next ? next : { result, next }
   }
 

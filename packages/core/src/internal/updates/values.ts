@@ -3,10 +3,10 @@ import * as Option from "effect/Option"
 import type { Codec } from "../../Codec.ts"
 import type { Lifetime, Payload } from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import { type Decoder, type Defaults, type EncodedValue, ownCopy, encodeValue } from "../formats/values.ts"
+import { type Decoder, type Defaults, type EncodedValue, encodeValue, ownCopy } from "../formats/values.ts"
 import { checkFlags } from "../support/arguments.ts"
 import { toLifetime } from "../support/callArguments.ts"
-import type { WriteOptions } from "../support/shapes.ts"
+import type { Item, WriteOptions } from "../support/shapes.ts"
 
 /** An item as it was read, or as an earlier step of the same write has left it. */
 export interface EncodedItem {
@@ -14,6 +14,16 @@ export interface EncodedItem {
   readonly flags: number
   /** Undefined if the protocol does not report it. */
   readonly lifetime: Lifetime | undefined
+}
+
+export const ENCODE_OVER: unique symbol = Symbol("@effect-memcached/core/EncodeOver")
+
+/**
+ * A `Change.write` whose encoding depends on the item that it replaces. It passes through a user's wrapper of `modify`,
+ * which hides the view's codec from the caller. The function returns the codec for this one write.
+ */
+export interface EncodingWrite<A> {
+  readonly [ENCODE_OVER]?: (codec: Codec<A>, replaced: Item<Payload>) => Codec<A>
 }
 
 const deferredCodecs = new WeakSet<object>()

@@ -48,7 +48,7 @@ const withoutHeader = <A extends Answer>(command: Command.Keyed, answer: A): A |
   const item = unwrap(Utf8.toBytes(answer.value))
   if ("_tag" in item) return unusable(item, answer.token)
   return command._tag === "Getv"
-    ? { _tag: "Versioned", flags: answer.flags, ...item }
+    ? { _tag: "Versioned", flags: answer.flags, ...item, ...(answer.isStale === true && { isStale: true }) }
     : { ...answer, value: item.value }
 }
 
@@ -115,6 +115,7 @@ export const withVersions = Effect.fnUntraced(function* (next: Path): Effect.fn.
 
   return {
     isOpaque: next.isOpaque,
+    isUntraced: next.isUntraced,
     submit: (command, call) => {
       if (command._tag === "Batch") return answerWith(call, pendingWork.track(runBatch(command.commands)))
       if (!("key" in command)) return next.submit(command, call)
