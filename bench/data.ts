@@ -1,7 +1,8 @@
+import { Sequence } from "./sequence.ts"
 import type { Job, Kind } from "./workloads.ts"
 
 /** Nine fields, and about 340 bytes as JSON. */
-const product = (id: number) => ({
+export const product = (id: number) => ({
   id,
   sku: `KETTLE-${String(id).padStart(6, "0")}`,
   name: "Stovetop kettle, brushed steel",
@@ -14,6 +15,17 @@ const product = (id: number) => ({
 })
 
 export type Product = ReturnType<typeof product>
+
+/** One tag of its own, one that it shares with a fiftieth of the records, and one that all share. */
+export const tagsOf = ({ id, seller }: Pick<Product, "id" | "seller">): Array<string> => [
+  `product:${id}`,
+  `category:${id % 50}`,
+  `seller:${seller.id}`
+]
+
+/** Enough to reach every server. */
+const FIRST_KEYS = 100
+const CONCURRENT_KEYS = 64
 
 /** Far enough apart that a counter's value tells its key, and within the 32 bits that memjs reads. */
 const firstCount = (index: number): number => 1_000_000_000 + index * 1_000_000
@@ -31,6 +43,8 @@ export class Data {
   readonly tenants: ReadonlyArray<string>
   readonly batches: ReadonlyArray<Array<string>>
   readonly counterKey: string
+  /** Without `traffic`, it reads one key after another. */
+  readonly sequence: Sequence
   readonly #kind: Kind
   readonly #batchKeys: number
   readonly #counts: Array<number> | undefined
@@ -40,8 +54,8 @@ export class Data {
 
   /** Keys carry the process id, because clients mark their values with different flags. */
   constructor({ kind, workload }: Job, keyPrefix: string) {
-    const { batchKeys, operation, size } = workload
-    const count = size > 1000 ? 16 : 1000
+    const { batchKeys, operation, size, traffic } = workload
+    const count = traffic?.keys ?? (size > 1000 ? 16 : 1000)
     const name = `${keyPrefix}bench:${String(process.pid % 1000).padStart(3, "0")}`
     this.keys = Array.from({ length: count }, (_, index) =>
       Buffer.from(`${name}:${String(index).padStart(4, "0")}`).toString()
@@ -58,10 +72,24 @@ export class Data {
       this.keys.slice(index * batchKeys, (index + 1) * batchKeys)
     )
     this.counterKey = `${name}:counter`
+    this.sequence = traffic === undefined ? Sequence.inOrder(count) : Sequence.random(traffic)
     this.#consumed = this.keys.map(() => 0)
     this.#kind = kind
     this.#batchKeys = batchKeys
     this.#counts = operation === "incr" ? this.keys.map((_, index) => firstCount(index)) : undefined
+  }
+
+  /**
+   * For storing the values and reading them back. The first keys go one at a time, because `memcache` loses calls that
+   * connect together.
+   */
+  async forEachKey(visit: (index: number) => Promise<unknown>): Promise<void> {
+    let next = 0
+    const visitUntil = async (end: number): Promise<void> => {
+      while (next < end) await visit(next++)
+    }
+    await visitUntil(Math.min(FIRST_KEYS, this.keys.length))
+    await Promise.all(Array.from({ length: CONCURRENT_KEYS }, () => visitUntil(this.keys.length)))
   }
 
   /** A key that has never been used, for the value at `index`. */
@@ -87,6 +115,11 @@ export class Data {
       for (let at = 0; isRight && at < 4; at++) isRight = (actual as Uint8Array)[at] === expected[at]
     }
     if (!isRight) throw new Error(`Wrong value for ${this.keys[index]}: ${String(actual).slice(0, 40)}`)
+  }
+
+  /** Checks the result of the call at a position of the sequence. Writes are checked at the end instead. */
+  checkAt(position: number, actual: unknown): void {
+    if (!this.sequence.isWrite(position)) this.check(this.sequence.index(position), actual)
   }
 
   /** Checks that the counter has gone up by exactly one. */

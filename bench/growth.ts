@@ -3,8 +3,10 @@ import { BaseClient } from "@effect-memcached/core"
 import { NodeMemcached } from "@effect-memcached/node"
 import { Effect, Option } from "effect"
 import * as Assert from "node:assert"
+import { product } from "./data.ts"
 import { median } from "./meter.ts"
 import { figure, table } from "./report.ts"
+import { Product } from "./schema.ts"
 
 const REPEATS = 7
 
@@ -73,21 +75,48 @@ const sizes = Effect.gen(function* () {
   ]
 })
 
+type Call = (number: number) => Effect.Effect<unknown, unknown>
+
 /** The heap after a tenth of the calls, and after all of them. */
-const heapOver = Effect.fnUntraced(function* (
-  title: string,
-  total: number,
-  call: (number: number) => Effect.Effect<unknown, unknown>
-) {
+const heapsAfter = (total: number, call: Call) => {
   let calls = 0
   const caller = Effect.fnUntraced(function* (until: number) {
     while (calls < until) yield* call(calls++)
   })
   const heapAfter = (until: number) =>
     Effect.map(Effect.replicateEffect(caller(until), 64, { concurrency: "unbounded" }), heap)
-  return [
+  return Effect.all([heapAfter(total / 10), heapAfter(total)])
+}
+
+const heapOver = (title: string, total: number, call: Call) =>
+  Effect.map(heapsAfter(total, call), ([early, late]) => [
     `Heap after ${figure(total / 10)} and after ${figure(total)} ${title}`,
-    `${figure(yield* heapAfter(total / 10))} and ${figure(yield* heapAfter(total))} MB`
+    `${figure(early)} and ${figure(late)} MB`
+  ])
+
+const MAX_BYTES = 8 * 1024 * 1024
+
+/** Ten times the records whose JSON fits. Each is loaded and then read twice, so that it is admitted. */
+const localCache = Effect.gen(function* () {
+  const client = yield* BaseClient.BaseClient
+  const total = 10 * Math.ceil(MAX_BYTES / JSON.stringify(product(0)).length)
+  const request = Effect.fnUntraced(function* (id: number) {
+    const view: BaseClient.Client<typeof Product.Type> = client
+      .withSchema(Product)
+      .withLocalCache("1 minute", { maxBytes: MAX_BYTES })
+    const found = yield* view.getOrLoad(
+      `growth:copy:${id}`,
+      Effect.sync(() => product(id))
+    )
+    Assert.equal(found.id, id)
+  })
+  const before = heap()
+  const [early, late] = yield* heapsAfter(total, (id) => Effect.replicateEffect(request(id), 3, { discard: true }))
+  return [
+    [
+      `Heap growth with a local cache, after ${figure(total / 10)} and after ${figure(total)} keys`,
+      `${figure(early - before)} and ${figure(late - before)} MB (maxBytes is ${figure(MAX_BYTES / 1e6)} MB)`
+    ]
   ]
 })
 
@@ -102,5 +131,5 @@ const memory = BaseClient.BaseClient.use(({ withStrings: client }) => {
   ])
 })
 
-const program = Effect.map(Effect.all([sizes, memory]), (rows) => table(["Measure", "Result"], rows.flat()))
+const program = Effect.map(Effect.all([sizes, memory, localCache]), (rows) => table(["Measure", "Result"], rows.flat()))
 console.log(await Effect.runPromise(Effect.provide(program, NodeMemcached.layer({ servers: process.argv[2]! }))))

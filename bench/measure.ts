@@ -5,14 +5,7 @@ import * as Fs from "node:fs"
 import * as Net from "node:net"
 import * as Path from "node:path"
 import { median, Meter, type Round } from "./meter.ts"
-import type { Job } from "./workloads.ts"
-
-const WARM_UP_MILLIS = 1000
-/** An Effect server needs longer to warm up: it has much more code to compile, and makes fewer calls a second. */
-const EFFECT_SERVER_WARM_UP_MILLIS = 3000
-export const ROUND_MILLIS = 100
-/** With 15 rounds, a ratio varies by a third between runs on a shared machine. */
-export const ROUNDS = 45
+import type { Job, Schedule } from "./workloads.ts"
 
 export interface Score extends Round {
   readonly client: string
@@ -62,52 +55,69 @@ const loadHttp = async (port: number, connections: number, millis: number): Prom
 /** Linux's steal time: the hundredths of a second for which the hypervisor has run other machines. 0 elsewhere. */
 const stealTime = (): number =>
   Fs.existsSync("/proc/stat") ? Number(Fs.readFileSync("/proc/stat", "utf8").split(/\s+/)[8]) : 0
-const MAX_STEAL_TIME = 2
+/** The most that a reliable round may have, for each second that it takes. */
+const MAX_STEAL_TIME_PER_SECOND = 4
+/** The counter is too coarse to hold a short round to less. */
+const TOLERATED_STEAL_TIME = 2
 
-/** Runs the jobs alternately in short rounds, so that a period of noise affects all of them alike. */
-export const measure = async (jobs: ReadonlyArray<Job>, rounds = ROUNDS): Promise<ReadonlyArray<Score>> => {
-  const ready = await Promise.all(
-    jobs.map(async (job) => {
-      const folder = job.checkout === undefined ? import.meta.dirname : Path.join(job.checkout, "bench")
-      const worker = fork(Path.join(folder, "worker.ts"), [JSON.stringify(job)], {
-        execArgv: [...process.execArgv, "--expose-gc"]
-      })
-      return { job, worker, port: await nextMessage<number>(worker, job) }
-    })
-  )
-  const runners = []
-  for (const { job, port, worker } of ready) {
-    const runRound = async (millis: number): Promise<Round> => {
+/** A worker that has connected and stored its data. */
+export interface Runner {
+  runRound(millis: number): Promise<Round>
+  /** Has the worker check what it left on the servers, and ends it. */
+  stop(): Promise<void>
+}
+
+export const startWorker = async (job: Job): Promise<Runner> => {
+  const folder = job.checkout === undefined ? import.meta.dirname : Path.join(job.checkout, "bench")
+  const worker = fork(Path.join(folder, "worker.ts"), [JSON.stringify(job)], {
+    execArgv: [...process.execArgv, "--expose-gc"]
+  })
+  const port = await nextMessage<number>(worker, job)
+  return {
+    runRound: async (millis) => {
       worker.send(millis)
       const [fromWorker, overHttp] = await Promise.all([
         nextMessage<Round>(worker, job),
         port === 0 ? undefined : loadHttp(port, job.workload.inFlight, millis)
       ])
       return { ...(overHttp ?? fromWorker), cpuMicrosPerCall: fromWorker.cpuMicrosPerCall }
+    },
+    stop: async () => {
+      worker.send(0)
+      const [code] = await once(worker, "exit")
+      if (code !== 0) throw new Error(`${job.client} left wrong values behind`)
     }
-    await runRound(job.workload.callers === "effect/http" ? EFFECT_SERVER_WARM_UP_MILLIS : WARM_UP_MILLIS)
-    runners.push({ job, worker, runRound, rounds: [] as Array<Round> })
   }
+}
+
+/** Runs the jobs alternately in rounds, so that a period of noise affects all of them alike. */
+export const measure = async (jobs: ReadonlyArray<Job>, schedule: Schedule): Promise<ReadonlyArray<Score>> => {
+  const { leadInMillis, roundMillis, rounds, warmUpMillis } = schedule
+  const runners = await Promise.all(
+    jobs.map(async (job) => ({ ...(await startWorker(job)), job, rounds: [] as Array<Round> }))
+  )
+  for (const runner of runners) await runner.runRound(warmUpMillis)
+
   // Rounds with much steal time are unreliable, so extra ones replace them, up to twice the number in all.
+  const roundSeconds = (jobs.length * (leadInMillis + roundMillis)) / 1000
+  const maxSteal = Math.max(TOLERATED_STEAL_TIME, MAX_STEAL_TIME_PER_SECOND * roundSeconds)
   const stealByRound: Array<{ readonly round: number; readonly steal: number }> = []
   for (
     let round = 0;
-    round < rounds * 2 && stealByRound.filter(({ steal }) => steal <= MAX_STEAL_TIME).length < rounds;
+    round < rounds * 2 && stealByRound.filter(({ steal }) => steal <= maxSteal).length < rounds;
     round++
   ) {
     const before = stealTime()
     // The order is reversed every other round, because a job's result depends on which job ran before it.
-    for (const runner of round % 2 === 0 ? runners : runners.toReversed())
-      runner.rounds.push(await runner.runRound(ROUND_MILLIS))
+    for (const runner of round % 2 === 0 ? runners : runners.toReversed()) {
+      if (leadInMillis > 0) await runner.runRound(leadInMillis)
+      runner.rounds.push(await runner.runRound(roundMillis))
+    }
     stealByRound.push({ round, steal: stealTime() - before })
-    process.stderr.write(stealByRound.at(-1)!.steal <= MAX_STEAL_TIME ? "." : "x")
+    process.stderr.write(stealByRound.at(-1)!.steal <= maxSteal ? "." : "x")
   }
   const leastDisturbed = stealByRound.toSorted((a, b) => a.steal - b.steal).slice(0, rounds)
-  for (const { job, worker } of runners) {
-    worker.send(0)
-    const [code] = await once(worker, "exit")
-    if (code !== 0) throw new Error(`${job.client} left wrong values behind`)
-  }
+  await Promise.all(runners.map((runner) => runner.stop()))
   process.stderr.write("\n")
   return runners.map(({ job, rounds: all }) => {
     const kept = leastDisturbed.map(({ round }) => all[round]!)
@@ -122,6 +132,8 @@ export const measure = async (jobs: ReadonlyArray<Job>, rounds = ROUNDS): Promis
   })
 }
 
+export const ratiosByRound = (score: Score, other: Score): ReadonlyArray<number> =>
+  score.rates.map((rate, round) => rate / other.rates[round]!)
+
 /** The median of the ratios round by round. A machine whose speed drifts disturbs it less than a ratio of medians. */
-export const timesAsFast = (score: Score, other: Score): number =>
-  median(score.rates.map((rate, round) => rate / other.rates[round]!))
+export const timesAsFast = (score: Score, other: Score): number => median(ratiosByRound(score, other))

@@ -1,6 +1,6 @@
-import { type Score, timesAsFast } from "./measure.ts"
-import { quantile } from "./meter.ts"
-import { BARE, OURS } from "./workloads.ts"
+import { ratiosByRound, type Score, timesAsFast } from "./measure.ts"
+import { median, quantile } from "./meter.ts"
+import { BARE, BENTOCACHE, OURS } from "./workloads.ts"
 
 /** Formats a number to three significant digits. */
 export const figure = (value: number): string =>
@@ -14,8 +14,10 @@ export const table = (header: ReadonlyArray<string>, rows: ReadonlyArray<Readonl
 }
 
 /** The median, and the range of the middle half of the rounds. */
-export const rate = ({ callsPerSecond, rates }: Score): string =>
-  `${figure(callsPerSecond)} (${figure(quantile(rates, 0.25))} to ${figure(quantile(rates, 0.75))})`
+const withRange = (byRound: ReadonlyArray<number>): string =>
+  `${figure(median(byRound))} (${figure(quantile(byRound, 0.25))} to ${figure(quantile(byRound, 0.75))})`
+
+export const NO_REDIS = `${BENTOCACHE}: not run, as redis-server is not on PATH`
 
 /** For batches, `keysPerCall` adds the time that a key takes. */
 export const scoreTable = (scores: ReadonlyArray<Score>, keysPerCall?: number): string =>
@@ -23,7 +25,7 @@ export const scoreTable = (scores: ReadonlyArray<Score>, keysPerCall?: number): 
     ["Client", "Calls/s", "Share of the first", "CPU µs/call", "p99 ms", ...(keysPerCall ? ["µs/key"] : [])],
     scores.map((score) => [
       score.client,
-      rate(score),
+      withRange(score.rates),
       figure(timesAsFast(score, scores[0]!)),
       figure(score.cpuMicrosPerCall),
       figure(score.p99Millis),
@@ -35,27 +37,33 @@ export const scoreTable = (scores: ReadonlyArray<Score>, keysPerCall?: number): 
 export interface TitledScores {
   readonly title: string
   readonly scores: ReadonlyArray<Score>
+  /** BentoCache was to run, and could not. */
+  readonly lacksRedis?: boolean
+}
+
+/** A row for the fastest peer, and one for BentoCache if that is another. */
+const summaryRows = ({ lacksRedis, scores, title }: TitledScores): ReadonlyArray<ReadonlyArray<string>> => {
+  const ours = scores[0]!
+  const bare = scores.find(({ client }) => client === BARE)
+  const rows = scores
+    .filter(({ client }) => client !== OURS && client !== BARE)
+    .toSorted((a, b) => timesAsFast(ours, a) - timesAsFast(ours, b))
+    .filter(({ client }, rank) => rank === 0 || client === BENTOCACHE)
+    .map((peer) => [
+      `${peer.client}: ${withRange(peer.rates)}`,
+      withRange(ratiosByRound(ours, peer)),
+      `${figure(ours.cpuMicrosPerCall)} / ${figure(peer.cpuMicrosPerCall)}`,
+      `${figure(ours.p99Millis)} / ${figure(peer.p99Millis)}`,
+      bare === undefined ? "" : figure(bare.callsPerSecond)
+    ])
+  if (lacksRedis) rows.push([NO_REDIS, "", "", "", ""])
+  return rows.map((row, index) => (index === 0 ? [title, withRange(ours.rates), ...row] : ["", "", ...row]))
 }
 
 export const summaryTable = (results: ReadonlyArray<TitledScores>): string =>
   table(
     ["Workload", "Calls/s", "Fastest peer", "Times", "CPU µs, ours / peer", "p99 ms, ours / peer", "Bare socket"],
-    results.map(({ scores, title }) => {
-      const ours = scores[0]!
-      const peer = scores
-        .filter(({ client }) => client !== OURS && client !== BARE)
-        .reduce((a, b) => (timesAsFast(ours, b) < timesAsFast(ours, a) ? b : a))
-      const bare = scores.find(({ client }) => client === BARE)
-      return [
-        title,
-        rate(ours),
-        `${peer.client}: ${rate(peer)}`,
-        figure(timesAsFast(ours, peer)),
-        `${figure(ours.cpuMicrosPerCall)} / ${figure(peer.cpuMicrosPerCall)}`,
-        `${figure(ours.p99Millis)} / ${figure(peer.p99Millis)}`,
-        bare === undefined ? "" : figure(bare.callsPerSecond)
-      ]
-    })
+    results.flatMap(summaryRows)
   )
 
 /** One panel of bars for each workload, each scaled to its own fastest client. */

@@ -6,17 +6,19 @@ import { on } from "node:events"
 import * as Fs from "node:fs"
 import { Session } from "node:inspector/promises"
 import { Data } from "./data.ts"
-import { type Driver, Meter } from "./meter.ts"
-import { BARE, type Job, LIMITER, OURS } from "./workloads.ts"
+import { type Driver, Meter, TIMED_EVERY_WITH_COPIES } from "./meter.ts"
+import { BARE, BENTOCACHE, type Job, LIMITER, LRU_OVER, OURS } from "./workloads.ts"
 
 const job: Job = JSON.parse(process.argv[2]!)
-// This client adds the prefix at each call. The peers are spared that work.
-const data = new Data(job, job.client === OURS ? "" : (job.workload.keyPrefix ?? ""))
+// This client and BentoCache add the prefix at each call. The other peers are spared that work.
+const data = new Data(job, job.client === OURS || job.client === BENTOCACHE ? "" : (job.workload.keyPrefix ?? ""))
 
 // Imported on demand, so that no client pays for another's code.
 const connect = async (): Promise<Driver> => {
   if (job.client === BARE) return (await import("./clients/bare.ts")).connect(job, data)
   if (job.client === LIMITER) return (await import("./clients/limiter.ts")).connect(job, data)
+  if (job.client === BENTOCACHE) return (await import("./clients/bentoCache.ts")).connect(job, data)
+  if (job.client.startsWith(LRU_OVER)) return (await import("./clients/lruCache.ts")).connect(job, data)
   if (job.client !== OURS) return (await import("./clients/peers.ts")).connect(job, data)
   const { Effect } = await import("effect")
   return Effect.runPromise((await import("./clients/ours.ts")).connect(job, data))
@@ -51,7 +53,7 @@ process.send!((await server?.serve(driver, data, () => meter.end(0))) ?? 0)
 
 for await (const [millis] of on(process, "message")) {
   if (millis === 0) break
-  meter = new Meter(millis)
+  meter = new Meter(millis, job.workload.localCacheMillis === undefined ? undefined : TIMED_EVERY_WITH_COPIES)
   await (server === undefined ? driver.run(meter) : new Promise((resolve) => setTimeout(resolve, millis)))
   calls += meter.calls
   const round = meter.finish()

@@ -1,10 +1,11 @@
-import { BaseClient, MemcachedRateLimiter, PoolingReadRepair } from "@effect-memcached/core"
+import { BaseClient, MemcachedRateLimiter, PoolingReadRepair, TaggedCache } from "@effect-memcached/core"
 import { NodeMemcached } from "@effect-memcached/node"
-import { Duration, Effect, type Exit, Layer, ManagedRuntime, Option, Schema, Scope, Tracer } from "effect"
+import { Duration, Effect, type Exit, Layer, ManagedRuntime, Option, Scope, Tracer } from "effect"
 import { RateLimiter } from "effect/persistence"
 import * as Assert from "node:assert"
-import { type Data, RATE_LIMIT } from "../data.ts"
+import { type Data, RATE_LIMIT, tagsOf } from "../data.ts"
 import type { Driver, Meter } from "../meter.ts"
+import { Product } from "../schema.ts"
 import { type Job, mixedOperation, type Workload } from "../workloads.ts"
 
 type Call = Effect.Effect<unknown, unknown>
@@ -14,18 +15,6 @@ interface Operation {
   /** Throws if the call's result is wrong. Writes are checked at the end instead. */
   check(index: number, result: unknown): void
 }
-
-const Product = Schema.Struct({
-  id: Schema.Int,
-  sku: Schema.String,
-  name: Schema.String,
-  description: Schema.String,
-  price: Schema.Finite,
-  inStock: Schema.Boolean,
-  updatedAt: Schema.String,
-  tags: Schema.Array(Schema.String),
-  seller: Schema.Struct({ id: Schema.Int, name: Schema.String, country: Schema.String })
-})
 
 let endedSpans = 0
 
@@ -59,7 +48,7 @@ const operations = (
   data: Data,
   onLoad: (key: string, index: number) => void
 ): Record<Workload["operation"], Operation> => {
-  const { batches, counterKey, decoded, keys } = data
+  const { batches, counterKey, decoded, keys, sequence } = data
   const window = Duration.seconds(RATE_LIMIT.windowSeconds)
   const counters = client.withStrings
   const increment = (current: Option.Option<string>): string => String(Number(Option.getOrThrow(current)) + 1)
@@ -88,6 +77,16 @@ const operations = (
     mixed: {
       call: (index) => cacheAside[mixedOperation(index)].call(index),
       check: (index, result) => cacheAside[mixedOperation(index)].check(index, result)
+    },
+    sequence: {
+      call: (position) => {
+        const index = sequence.index(position)
+        const key = keys[index]!
+        return sequence.isWrite(position)
+          ? client.set(key, decoded[index])
+          : client.getOrLoad(key, load(key), { ttl: "5 minutes", name: "products" })
+      },
+      check: (position, result) => data.checkAt(position, result)
     },
     get: {
       call: (index) => client.get(keys[index]!),
@@ -169,11 +168,15 @@ export const connect = Effect.fnUntraced(function* (job: Job, data: Data) {
   const root = yield* open(job)
   const bytes = workload.namespace ? root.namespace("shop") : workload.withTtl ? root.withTtl("1 hour") : root
   const strings = bytes.withStrings
-  const client = { bytes, strings, records: bytes.withSchema(Product) }[kind] as Client
+  const products = bytes.withSchema(Product)
+  const records: unknown = workload.tagged ? TaggedCache.make(products, tagsOf) : products
+  const client = { bytes, strings, records }[kind] as Client
   const clientFor = (index: number): Client =>
     tenants.length === 0 ? client : (root.namespace(tenants[index % tenants.length]!).withSchema(Product) as Client)
 
-  yield* Effect.forEach(keys, (key, index) => clientFor(index).set(key, decoded[index]))
+  yield* Effect.promise(() =>
+    data.forEachKey((index) => Effect.runPromise(clientFor(index).set(keys[index]!, decoded[index])))
+  )
   yield* strings.set(counterKey, "0")
 
   const limiter = yield* RateLimiter.make.pipe(
@@ -181,16 +184,19 @@ export const connect = Effect.fnUntraced(function* (job: Job, data: Data) {
     Effect.provideService(BaseClient.BaseClient, root)
   )
   const loadedKeys: Array<string> = []
-  const operation = operations(client, clientFor, limiter, data, (key, index) => (loadedKeys[index] = key))[
+  // Only the measured calls use copies, so that `verify` sees what the servers hold.
+  const measured: Client =
+    workload.localCacheMillis === undefined ? client : client.withLocalCache(Duration.millis(workload.localCacheMillis))
+  const operation = operations(measured, clientFor, limiter, data, (key, index) => (loadedKeys[index] = key))[
     workload.operation
   ]
   const get = (index: number, key = keys[index]!): Call => Effect.map(clientFor(index).get(key), Option.getOrUndefined)
   const driver: Driver = {
-    run: runner(workload, operation, keys.length),
+    run: runner(workload, operation, data.sequence.length),
     get: (index, done) => void Effect.runFork(Effect.map(get(index), done)),
     call: operation.call,
     verify: async (calls) => {
-      for (const index of keys.keys()) data.check(index, await Effect.runPromise(get(index)))
+      await data.forEachKey(async (index) => data.check(index, await Effect.runPromise(get(index))))
       for (const [index, key] of loadedKeys.entries())
         if (key !== undefined) data.check(index, await Effect.runPromise(get(index, key)))
       if (workload.operation === "cas")

@@ -10,7 +10,7 @@ import { type Job, mixedOperation } from "../workloads.ts"
 type Done<A> = (result: A) => void
 
 /** Another npm client, adapted to callbacks, which cost the least. A failure ends the process. */
-interface Peer {
+export interface Peer {
   get(key: string, done: Done<unknown>): void
   set(key: string, value: string | Buffer, done: Done<unknown>): void
   getMany(keys: Array<string>, done: Done<(key: string) => unknown>): void
@@ -26,7 +26,7 @@ const orThrow =
     done(result)
   }
 
-const peers: Record<string, (job: Job) => Peer> = {
+export const peers: Record<string, (job: Job) => Peer> = {
   // It has neither a multi-get nor CAS.
   memjs: ({ kind, servers }) => {
     const client = memjs.Client.create(servers.join(","), { timeout: 5 })
@@ -123,7 +123,7 @@ export const connect = async (job: Job, data: Data): Promise<Driver> => {
   const get: Peer["get"] =
     job.kind === "records" ? (key, done) => peer.get(key, (json) => done(JSON.parse(json as string))) : peer.get
   const read = (key: string): Promise<unknown> => new Promise((done) => get(key, done))
-  for (const index of keys.keys()) await new Promise((done) => peer.set(keyAt(index), values[index]!, done))
+  await data.forEachKey((index) => new Promise((done) => peer.set(keyAt(index), values[index]!, done)))
   await new Promise((done) => peer.set(counterKey, "0", done))
 
   const call = (index: number, done: () => void): void => {
@@ -161,7 +161,7 @@ export const connect = async (job: Job, data: Data): Promise<Driver> => {
     run: callbackRunner(inFlight, keys.length, call),
     get: (index, done) => get(keys[index]!, done),
     verify: async (calls) => {
-      for (const index of keys.keys()) data.check(index, await read(keyAt(index)))
+      await data.forEachKey(async (index) => data.check(index, await read(keyAt(index))))
       if (job.workload.operation === "cas") Assert.equal(String(await read(counterKey)), String(calls))
     }
   }
