@@ -22,7 +22,7 @@ import {
   tokenOf,
   twemproxy
 } from "../support/fixtures.ts"
-import { lookalike, lookalikes } from "../support/lookalikes.ts"
+import { lookalike, lookalikes, twemcacheWith } from "../support/lookalikes.ts"
 import { hasBuiltInProxy, smallItemArgs, startBuiltInProxy, tempFolder } from "../support/processes.ts"
 
 const open = (server, options = {}) => connect({ servers: server.address, timeout: "10 seconds", ...options })
@@ -147,9 +147,48 @@ describe.each(Object.keys(lookalikes))("a server that plays %s", (name) => {
       yield* all([attempt, holds(client.get("victim"), "alive")])
     }
     assert.notInclude(server.lines, "delete victim")
-    if (name !== "Pelikan") assert.strictEqual(server.accepted(), connections)
+    if (!name.startsWith("Pelikan")) assert.strictEqual(server.accepted(), connections)
   })
 })
+
+describe("a server that runs the data of an oversized write as commands", () => {
+  const MIB = 1024 * 1024
+  const hidden = { on: /^stats settings/, say: "CLIENT_ERROR" }
+  for (const [name, rules, slabSize, options] of [
+    ["and reports its slab size", twemcacheWith(MIB), MIB, {}],
+    ["and reports a small slab size", twemcacheWith(65_536), 65_536, {}],
+    ["and reports nothing", [hidden, ...twemcacheWith(MIB)], MIB, {}],
+    ["and has less room than maxItemSize", [hidden, ...twemcacheWith(MIB)], MIB, { maxItemSize: 2 * MIB }]
+  ] as const) {
+    live(`${name} gets none, and still gets the largest value that fits`, function* () {
+      const server = yield* lookalike(rules)
+      const client = yield* open(server, options)
+      const valueOf = (size) => "delete victim\r\n".padEnd(size, "x")
+      const largest = valueOf(slabSize - 96)
+      yield* client.set("victim", "alive")
+      for (const write of [client.set, client.add, client.append]) {
+        const [, error] = yield* all([
+          client.set("k", largest),
+          failsWith("ValueTooLarge", write("k", valueOf(slabSize - 95))),
+          holds(client.get("victim"), "alive")
+        ])
+        assert.isFalse(error.mayHaveApplied)
+        assert.isTrue(Option.contains(yield* client.get("k"), largest))
+      }
+      assert.notInclude(server.lines, "delete victim")
+    })
+  }
+})
+
+for (const [probe, on] of Object.entries({ stats: /^stats settings/, meta: /^m[gn]\b/, append: /^append / })) {
+  live(`a server that never answers the ${probe} probe is used without it`, function* () {
+    const server = yield* lookalike([{ on, takesData: true }, ...twemcacheWith(1024 * 1024)])
+    const client = yield* open(server)
+    yield* client.set("k", "v")
+    const append = client.append("k", "!")
+    yield* probe === "append" ? failsWith("Unsupported", append) : gives(append, true)
+  })
+}
 
 live("what a server lacks is Unsupported, and is logged once", function* () {
   yield* observed(function* ({ logs }) {

@@ -6,7 +6,7 @@ import { memcached, scripted } from "./fixtures.ts"
 
 export interface Rule {
   /** Tested against the command's first line. */
-  readonly on: RegExp
+  readonly on: Pick<RegExp, "test">
   /** A meta status gets the command's opaque added. */
   readonly say?: string
   readonly hangsUp?: boolean
@@ -17,6 +17,17 @@ export interface Rule {
 const META = /^m[gsdan]\b/
 
 const version = (text: string): Rule => ({ on: /^version/, say: `VERSION ${text}` })
+
+/** Twemcache refuses an item that its slab cannot hold, and then reads the data as commands. */
+export const twemcacheWith = (slabSize: number): Array<Rule> => [
+  version("2.6.2"),
+  { on: /^stats settings/, say: `STAT slab_size ${slabSize}\r\nEND` },
+  {
+    on: { test: (line) => (dataSize(line) ?? 0) + (line.split(" ")[1]?.length ?? 0) > slabSize - 93 },
+    say: "CLIENT_ERROR"
+  },
+  { on: /^(?!(gets?|set|add|replace|append|prepend|cas|incr|decr|delete|stats|flush_all)\b)/, say: "CLIENT_ERROR" }
+]
 
 export const lookalikes = {
   Dragonfly: [
@@ -45,6 +56,11 @@ export const lookalikes = {
     { on: /^(m[gsdan]|touch|gats?|stats)\b/, hangsUp: true },
     { on: /^(append|prepend) /, say: "ERROR" }
   ],
+  "Pelikan's segcache": [
+    { on: /^(m[gsdan]|touch|gats?|stats)\b/, hangsUp: true },
+    { on: /^(append|prepend) /, takesData: true }
+  ],
+  Twemcache: twemcacheWith(1024 * 1024),
   "ElastiCache Serverless": [{ on: /^stats settings/, say: "ERROR" }]
 } satisfies Record<string, ReadonlyArray<Rule>>
 

@@ -8,10 +8,11 @@
  * - `session.ts` is a connection after its handshake, and adapts each request to the server's capabilities.
  * - `deadlines.ts` and `progress.ts` detect timeouts.
  */
+import type { Keyed } from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Answer, Outcome } from "../backend/answers.ts"
 import { type Call, noTiming, type Timing, type Tick } from "../backend/call.ts"
-import { type Fault, unsolicitedReply } from "../protocol/fault.ts"
+import { type Fault, refusal, tooLarge, unsolicitedReply } from "../protocol/fault.ts"
 import { Output } from "../protocol/output.ts"
 import { isIdempotent, isWrite, type Request } from "../protocol/protocol.ts"
 import type { Bytes } from "../support/bytes.ts"
@@ -20,7 +21,7 @@ import { internalCall } from "./internalCall.ts"
 import { Progress } from "./progress.ts"
 import { CallQueue, type QueuedCall } from "./queue.ts"
 import { QueueLimits, type QueueLimitOptions, valueBytesOf } from "./queueLimits.ts"
-import { adaptRequest, type Session } from "./session.ts"
+import { adaptRequest, type Session, sizeProbe, untrustedBytesOf } from "./session.ts"
 
 /** Keeps a burst from blocking the event loop. On a stalled socket, later calls stay unsent and can be cancelled. */
 const MAX_WRITE_BYTES = 256 * 1024
@@ -128,12 +129,14 @@ export class Pipeline {
 
   /** Encodes the unsent calls whose tick has ended. */
   #encodeReady(session: Session): void {
-    while (this.session === session && session.twemcacheSupport !== "probing" && this.#output.size < MAX_WRITE_BYTES) {
+    while (this.session === session && !session.isProbing && this.#output.size < MAX_WRITE_BYTES) {
       const call = this.#calls.firstUnsent
       if (call === undefined || call.tick === this.#tick || this.isRetiring) return
       if (call.request._tag === "Upsert" && session.twemcacheSupport === "unknown")
         return this.#probeTwemcache(session, call.request.key, call.tick)
+      const untrustedBytes = untrustedBytesOf(session, call.request)
       if (call.rootCall.isAbandoned) this.#calls.shiftUnsent()
+      else if (untrustedBytes !== undefined) this.#probeSize(session, call, untrustedBytes)
       else this.#send(session, call)
     }
   }
@@ -228,10 +231,31 @@ export class Pipeline {
    * commands, so nothing more is sent until a `getv` has been answered.
    */
   #probeTwemcache(session: Session, key: string, tick: Tick): void {
-    session.twemcacheSupport = "probing"
-    this.#sendInternal(session, { _tag: "Getv", key }, tick, (outcome) => {
+    this.#probe(session, { _tag: "Getv", key }, tick, (outcome) => {
       if (outcome._tag !== "MemcachedError") session.twemcacheSupport = "supported"
       else session.twemcacheSupport = outcome.reason._tag === "Unsupported" ? "unsupported" : "unknown"
+    })
+  }
+
+  /** Finds out whether the server has room for a write, since one without might parse its value as commands. */
+  #probeSize(session: Session, call: QueuedCall, size: number): void {
+    this.#probe(session, sizeProbe((call.request as Keyed).key, size), call.tick, (outcome) => {
+      if (outcome._tag !== "MemcachedError") return void (session.trustedWriteBytes = size)
+      // The server may be answering the probe's data, so no call can follow on this connection.
+      this.isRetiring = this.session === session
+      if (this.#calls.firstUnsent !== call) return
+      const { _tag: reason, message } = outcome.reason
+      const fault = reason === "ServerError" && this.session !== session ? tooLarge : refusal(reason, message)
+      this.#calls.shiftUnsent().settle(this.#toError(fault, call, false), noTiming)
+    })
+  }
+
+  /** Sends nothing more until the request has been answered. */
+  #probe(session: Session, request: Request, tick: Tick, onAnswer: (answer: Answer) => void): void {
+    session.isProbing = true
+    this.#sendInternal(session, request, tick, (answer) => {
+      session.isProbing = false
+      onAnswer(answer)
       if (this.#tick === undefined) this.#beginTick() // Schedules the write of the calls that waited.
     })
   }

@@ -1,8 +1,9 @@
-import { isConcat } from "../backend/commands.ts"
+import type { Store } from "../../Command.ts"
+import { carriesValue, isConcat } from "../backend/commands.ts"
 import type { Feature, Capabilities } from "../protocol/capabilities.ts"
 import { type Fault, refusal } from "../protocol/fault.ts"
 import type { Input } from "../protocol/input.ts"
-import type { Protocol, Request } from "../protocol/protocol.ts"
+import { expiredWrite, type Protocol, type Request } from "../protocol/protocol.ts"
 import { CAS_DISABLED, maxValueBytes, surelyFits } from "../support/limits.ts"
 import * as Utf8 from "../support/utf8.ts"
 import type { Channel } from "./channel.ts"
@@ -14,7 +15,11 @@ export interface Session {
   readonly input: Input
   readonly capabilities: Capabilities
   /** Whether the server has Twemcache's `getv` and `upsert`. The pipeline probes this before the first upsert. */
-  twemcacheSupport: "supported" | "unsupported" | "unknown" | "probing"
+  twemcacheSupport: "supported" | "unsupported" | "unknown"
+  /** Starts as in the capabilities. The pipeline probes before a larger write, and raises this if the server has room. */
+  trustedWriteBytes: number
+  /** While true, the calls wait for a probe's answer. */
+  isProbing: boolean
 }
 
 const noTwemcache = refusal(
@@ -53,6 +58,22 @@ const featureOf = (request: Request): Feature | undefined => {
       return undefined
   }
 }
+
+/** The bytes of a write's key and value, if the server is not known to take that many. */
+export const untrustedBytesOf = ({ trustedWriteBytes }: Session, request: Request): number | undefined => {
+  if (!carriesValue(request) || surelyFits(trustedWriteBytes, request.value)) return undefined
+  const size = Utf8.byteLength(request.key) + Utf8.byteLength(request.value)
+  return size > trustedWriteBytes ? size : undefined
+}
+
+/**
+ * A write of `size` bytes that changes nothing, and whose data is no command. It has the real write's key, so that a
+ * proxy sends it to the same server.
+ */
+export const sizeProbe = (key: string, size: number): Store => ({
+  ...expiredWrite(key, "x".repeat(size - Utf8.byteLength(key))),
+  mode: "add"
+})
 
 /** Checked before sending, because memcached deletes the old item when it refuses a write for its size. */
 const checkSize = (itemSize: number, key: string, value: Uint8Array | string): Fault | undefined => {

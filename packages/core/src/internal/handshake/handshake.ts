@@ -26,6 +26,9 @@ import { type ConnectOptions, withConnectTimeout } from "./serialConnection.ts"
 const TRIES = 2
 const META_TRIES = 3
 
+/** What Twemcache's headers take from a slab. It is more than memcached's take from an item. */
+const SLAB_OVERHEAD = 96
+
 interface Findings {
   readonly protocol: Capabilities["protocol"]
   readonly info: ServerInfo | HungUp
@@ -57,10 +60,13 @@ const toCapabilities = (
   const evicts = ownSettings?.get("evictions") !== "off"
   const itemSize = Number(ownSettings?.get("item_size_max"))
   const version = info._tag === "ServerInfo" ? info.version : undefined
+  const slabSize =
+    (info._tag === "ServerInfo" ? info.slabSize : undefined) ?? Math.min(DEFAULT_ITEM_SIZE, options.maxItemSize)
   return {
     protocol,
     lacks: Array.from(lacks),
     itemSize: itemSize ? Math.min(itemSize, MAX_ITEM_SIZE) : undefined,
+    trustedWriteBytes: protocol === "text" && settings === undefined ? slabSize - SLAB_OVERHEAD : Infinity,
     // A lease needs a CAS token, which -C disables, and room for a placeholder, which a full server with -M lacks.
     hasLeases: protocol === "meta" && !lacks.has("cas") && evicts,
     needsTextConditionalWrites: isBuiltInProxy || !evicts,
@@ -156,7 +162,9 @@ export const handshake = Effect.fnUntraced(
       protocol: capabilities.protocol === "meta" ? new MetaProtocol(capabilities) : protocol,
       input: new Input(Math.max(capabilities.itemSize ?? DEFAULT_ITEM_SIZE, options.maxItemSize), options.bytes),
       capabilities,
-      twemcacheSupport: capabilities.lacks.includes("getv") ? "unsupported" : "unknown"
+      twemcacheSupport: capabilities.lacks.includes("getv") ? "unsupported" : "unknown",
+      trustedWriteBytes: capabilities.trustedWriteBytes,
+      isProbing: false
     }
   },
   (effect, options) => withConnectTimeout(effect, options)

@@ -4,14 +4,16 @@ import type { CasToken } from "../../CasToken.ts"
 import type { Feature } from "../protocol/capabilities.ts"
 import { errorLine } from "../protocol/errorLine.ts"
 import type { Fault } from "../protocol/fault.ts"
-import type { Request } from "../protocol/protocol.ts"
-import { receiveReply, roundTrip, type SerialConnection, expiredWrite, receive, send } from "./serialConnection.ts"
+import { expiredWrite, type Request } from "../protocol/protocol.ts"
+import { receiveReply, roundTrip, type SerialConnection, receive, send } from "./serialConnection.ts"
 
 export interface ServerInfo {
   readonly _tag: "ServerInfo"
   readonly version: string | undefined
   /** Undefined unless `stats settings` gave memcached's reply. mcrouter, Dragonfly and ElastiCache Serverless don't. */
   readonly settings: ReadonlyMap<string, string> | undefined
+  /** What Twemcache reports in place of an item size limit. */
+  readonly slabSize: number | undefined
 }
 
 export type ProbeResult = { readonly _tag: "Supported" | "Unsupported" }
@@ -32,7 +34,8 @@ export const fetchServerInfo = Effect.fnUntraced(function* (
   return {
     _tag: "ServerInfo",
     version: version._tag === "Text" ? version.text : undefined,
-    settings: stats._tag === "Stats" && stats.entries.has("item_size_max") ? stats.entries : undefined
+    settings: stats._tag === "Stats" && stats.entries.has("item_size_max") ? stats.entries : undefined,
+    slabSize: (stats._tag === "Stats" && Number(stats.entries.get("slab_size"))) || undefined
   }
 })
 

@@ -3,13 +3,12 @@ import * as Effect from "effect/Effect"
 import * as Redacted from "effect/Redacted"
 import type { Scope } from "effect/Scope"
 import type { Socket } from "effect/socket/Socket"
-import type { Store } from "../../Command.ts"
 import * as Channel from "../connection/channel.ts"
 import { BinaryProtocol } from "../protocol/binary.ts"
 import { connectionFault, type Fault, isFault } from "../protocol/fault.ts"
 import { Input } from "../protocol/input.ts"
 import { Output } from "../protocol/output.ts"
-import type { Protocol, Request } from "../protocol/protocol.ts"
+import { expiredWrite, type Protocol, type Request } from "../protocol/protocol.ts"
 import { TextProtocol } from "../protocol/text.ts"
 import type { Bytes } from "../support/bytes.ts"
 import { failAfter } from "../support/time.ts"
@@ -74,18 +73,6 @@ export const receiveReply = (connection: SerialConnection, request: Request) =>
 
 export const roundTrip = (connection: SerialConnection, request: Request) =>
   Effect.andThen(send(connection, request), receiveReply(connection, request))
-
-/** A `set` of an item that has already expired, so that nobody can read it. */
-export const expiredWrite = (key: string, value: string): Store => ({
-  _tag: "Store",
-  key,
-  value,
-  flags: 0,
-  lifetime: { _tag: "For", millis: 0 },
-  mode: "set",
-  token: undefined,
-  returnToken: false
-})
 
 const authenticate = Effect.fnUntraced(function* (
   connection: SerialConnection,

@@ -8,6 +8,11 @@ export interface Capabilities {
   readonly lacks: ReadonlyArray<Feature>
   /** The item size limit (memcached's -I). Undefined behind a proxy, or if the server does not report it. */
   readonly itemSize: number | undefined
+  /**
+   * The bytes of key and value that the server can be trusted to take. Twemcache runs the data of a larger write as
+   * commands. Infinite where the limit is known, or the protocol is one that such servers lack.
+   */
+  readonly trustedWriteBytes: number
   readonly hasLeases: boolean
   /**
    * memcached deletes the old item when it refuses a meta write for size or memory, even a conditional one. So these

@@ -40,6 +40,18 @@ export const isWrite = (request: Request): boolean => request._tag !== "Peek" &&
 
 export const isIdempotent = (request: Request): boolean => request._tag === "Peek" || Command.isIdempotent(request)
 
+/** A `set` of an item that has already expired, so that nobody can read it. */
+export const expiredWrite = (key: string, value: string): Command.Store => ({
+  _tag: "Store",
+  key,
+  value,
+  flags: 0,
+  lifetime: { _tag: "For", millis: 0 },
+  mode: "set",
+  token: undefined,
+  returnToken: false
+})
+
 /** One connection's encoder and parser. Replies must be decoded in the order in which the requests were encoded. */
 export interface Protocol {
   encode(request: Request, output: Output, nowMillis: () => number): void
