@@ -3,7 +3,7 @@
  *
  * An error reply is firm evidence that a command is unsupported. twemproxy and Pelikan close the connection ("hang up")
  * instead, which a network fault does too. So capabilities inferred from a hang-up are provisional, and never replace
- * ones that were confirmed without any.
+ * ones that were confirmed without any. A probe that gets no answer, as from Pelikan's segcache, counts as a hang-up.
  *
  * - This file decides which probes to run and what follows from them. `probes.ts` has the probes themselves.
  * - `prober.ts` reconnects and retries when a probe causes a hang-up.
@@ -101,12 +101,15 @@ const runProbes = Effect.fnUntraced(function* (
   mayStartOver = true
 ): Effect.fn.Return<Findings, Fault, Scope> {
   const isBinary = options.protocol === "binary"
-  const info = yield* prober.run(fetchServerInfo, isBinary ? 1 : TRIES)
-  const hungUpOnInfo = info._tag === "HungUp"
   // A server that once completed the handshake is never downgraded for a hang-up. The connection attempt fails instead.
   const wasConfirmed = previous?.isProvisional === false
+  prober.givesUpOnSilence = !wasConfirmed && !isBinary
+  const info = yield* prober.run(fetchServerInfo, isBinary ? 1 : TRIES)
+  const hungUpOnInfo = info._tag === "HungUp"
   if (hungUpOnInfo && (wasConfirmed || isBinary)) return yield* Effect.fail(explainHangUp(info.fault))
   const settings = settingsOf(info)
+  // memcached answers every probe.
+  if (settings !== undefined) prober.givesUpOnSilence = false
   const lacksNothing = { info, lacks: [], hungUp: false }
   if (isBinary) return { ...lacksNothing, protocol: "binary" }
   // The built-in proxy always supports meta, and a probe would make the handshake depend on one backend.

@@ -1,9 +1,12 @@
+import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
-import type { Fault } from "../protocol/fault.ts"
+import { connectionFault, type Fault } from "../protocol/fault.ts"
+import { failAfter, monotonicMillis } from "../support/time.ts"
 import { roundTrip, connect, type ConnectOptions, type SerialConnection } from "./serialConnection.ts"
 
+/** The server closed the connection on a probe, or never answered it. */
 export interface HungUp {
   readonly _tag: "HungUp"
   readonly fault: Fault
@@ -21,9 +24,36 @@ export const explainHangUp = (fault: Fault): Fault =>
       }
     : fault
 
+/** Two tries of this length fit into the default `timeout`. */
+const MIN_SILENCE_MILLIS = 250
+const SILENCE_IN_ROUND_TRIPS = 4
+
+const noAnswer = connectionFault("ConnectionFailed", "The server answers some commands and ignores others.")
+
+/** Once the server has answered on this connection, a far longer wait for it fails with `noAnswer`. */
+const withSilenceLimit = (
+  connection: SerialConnection,
+  clock: Clock.Clock,
+  isLimited: () => boolean
+): SerialConnection => {
+  const { channel } = connection
+  let slowestMillis: number | undefined
+  const pull = Effect.suspend(() => {
+    const startedAt = monotonicMillis(clock)
+    const limited =
+      slowestMillis === undefined || !isLimited()
+        ? channel.pull
+        : failAfter(channel.pull, Math.max(MIN_SILENCE_MILLIS, slowestMillis * SILENCE_IN_ROUND_TRIPS), () => noAnswer)
+    return Effect.tap(limited, () =>
+      Effect.sync(() => (slowestMillis = Math.max(slowestMillis ?? 0, monotonicMillis(clock) - startedAt)))
+    )
+  })
+  return { ...connection, channel: { ...channel, pull } }
+}
+
 let proberCount = 0
 
-/** Runs probes against a server that may hang up on any of them, and reconnects when it does. */
+/** Runs probes against a server that may hang up on any of them or ignore it, and reconnects when it does. */
 export class Prober {
   /**
    * The key differs for each handshake, so that one stuck backend behind a proxy cannot block them all. The number is
@@ -37,6 +67,8 @@ export class Prober {
    * has just answered something else.
    */
   verifiesConnections = false
+  /** Whether a probe that gets no answer counts as a hang-up. Otherwise it waits as long as the handshake may take. */
+  givesUpOnSilence = false
 
   constructor(options: ConnectOptions) {
     this.#options = options
@@ -46,7 +78,8 @@ export class Prober {
     return Effect.gen({ self: this }, function* () {
       if (this.#current !== undefined) return this.#current.connection
       const scope = yield* Scope.fork(yield* Effect.scope)
-      const connection = yield* Scope.provide(connect(this.#options), scope)
+      const opened = yield* Scope.provide(connect(this.#options), scope)
+      const connection = withSilenceLimit(opened, yield* Clock.Clock, () => this.givesUpOnSilence)
       // This `get` is longer than a binary header, so a SASL server hangs up instead of waiting for more bytes.
       if (this.verifiesConnections) yield* roundTrip(connection, { _tag: "Get", key: this.key })
       this.#current = { connection, scope }
@@ -64,15 +97,17 @@ export class Prober {
     })
   }
 
-  /** Returns `HungUp` if the server hangs up on all `tries` attempts. */
+  /** Returns `HungUp` if the server hangs up on all `tries` attempts. Silence, which may be a delay, gets two. */
   run<A>(
     probe: (connection: SerialConnection) => Effect.Effect<A, Fault>,
-    tries: number
+    tries: number,
+    isRetry = false
   ): Effect.Effect<A | HungUp, Fault, Scope.Scope> {
     return Effect.flatMap(this.connection, (connection) =>
       Effect.catchIf(probe(connection), isHangUp, (fault) => {
         const hungUp: HungUp = { _tag: "HungUp", fault }
-        return Effect.andThen(this.discard, tries > 1 ? this.run(probe, tries - 1) : Effect.succeed(hungUp))
+        const triesAgain = tries > 1 || (fault === noAnswer && !isRetry)
+        return Effect.andThen(this.discard, triesAgain ? this.run(probe, tries - 1, true) : Effect.succeed(hungUp))
       })
     )
   }
