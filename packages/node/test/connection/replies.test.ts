@@ -178,6 +178,25 @@ live("on a full server that does not evict, a refused add or CAS leaves the old 
   yield* holds(client.get("k"), "old")
 })
 
+for (const protocol of ["meta", "text", "binary"]) {
+  live(`on ${protocol}, a write that a full server refuses says so exactly when the old item is gone`, function* () {
+    const client = yield* connect({ servers: (yield* memcached(["-M", "-m", "2"])).address, protocol })
+    const filler = "x".repeat(10_000)
+    const writes = {
+      set: client.set("set", filler),
+      add: client.add("add", filler),
+      replace: client.replace("replace", filler),
+      update: client.update("update", () => filler)
+    }
+    yield* client.setMany(Object.keys(writes).map((key) => [key, "old"]))
+    yield* client.storeMany(range(500).map((n) => ({ key: `fill${n}`, value: filler })))
+    for (const [key, write] of Object.entries(writes)) {
+      const { mayHaveApplied } = yield* failsWith("ServerError", write, /out of memory/)
+      assert.strictEqual(mayHaveApplied, Option.isNone(yield* client.get(key)), key)
+    }
+  })
+}
+
 live("a concat that finds no memory is an error, not a miss", function* () {
   const { address: servers } = yield* memcached(["-M", "-m", "2"])
   for (const protocol of ["auto", "text", "binary"]) {

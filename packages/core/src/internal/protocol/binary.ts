@@ -10,6 +10,7 @@ import {
   refusal,
   tooLarge,
   tooManyConnections,
+  withOldItemLost,
   wrongReply,
   ProtocolViolation
 } from "./fault.ts"
@@ -84,13 +85,15 @@ const opcodeOf = (request: Request): number => {
 }
 
 const toFault = (request: Request, { status }: Packet): Fault => {
+  // A conditional `set` has the same opcode as a plain one, and loses the old item too.
+  const noRoom = (fault: Fault) => (request._tag === "Store" && request.mode === "set" ? withOldItemLost(fault) : fault)
   switch (status) {
     case Status.tooLarge:
-      return tooLarge
+      return noRoom(tooLarge)
     case Status.notNumeric:
       return notNumeric
     case Status.noMemory:
-      return refusal("ServerError", "The server is out of memory.")
+      return noRoom(refusal("ServerError", "The server is out of memory."))
     case Status.unknown:
       return refusal("Unsupported", `The server does not allow ${request._tag}.`)
     case Status.auth:

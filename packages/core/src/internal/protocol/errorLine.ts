@@ -1,5 +1,13 @@
 /** Maps the `ERROR`, `CLIENT_ERROR` and `SERVER_ERROR` lines of the text and meta protocols to faults. */
-import { connectionFault, type Fault, notNumeric, refusal, tooLarge, tooManyConnections } from "./fault.ts"
+import {
+  connectionFault,
+  type Fault,
+  notNumeric,
+  refusal,
+  tooLarge,
+  tooManyConnections,
+  withOldItemLost
+} from "./fault.ts"
 import type { Line } from "./line.ts"
 import type { Request } from "./protocol.ts"
 
@@ -19,12 +27,16 @@ const hasDataBlock = (request: Request): boolean =>
 /** Every server supports these, so a rejection concerns this one call and does not mean `Unsupported`. */
 const isBasic = ({ _tag }: Request): boolean => _tag === "Get" || _tag === "Delete" || _tag === "Count"
 
-const serverError = (text: string): Fault => {
-  if (text.includes("too large")) return tooLarge
+const isPlainSet = (request: Request): boolean =>
+  request._tag === "Store" && request.mode === "set" && request.token === undefined
+
+const serverError = (text: string, losesOldItem: boolean): Fault => {
+  const noRoom = (fault: Fault) => (losesOldItem ? withOldItemLost(fault) : fault)
+  if (text.includes("too large")) return noRoom(tooLarge)
   const fault = refusal("ServerError", `The server answered: ${text}.`)
   // When memcached has no memory for a request or a reply (as opposed to an item), it drops its queued replies.
   const dropsReplies = /reading|writing|response/.test(text)
-  if (text.includes("out of memory")) return dropsReplies ? connectionFault(fault.reason, fault.message) : fault
+  if (text.includes("out of memory")) return dropsReplies ? connectionFault(fault.reason, fault.message) : noRoom(fault)
   // A proxy that lost its backend cannot know whether the command ran there.
   return { ...fault, uncertain: !text.includes("Connection refused") }
 }
@@ -44,9 +56,12 @@ const clientError = (request: Request, text: string): Fault => {
     : refusal("Unsupported", `The server does not allow ${request._tag} (${text}).`)
 }
 
-/** For a line that is not a normal reply to the request. Throws if it is not an error line either. */
-export const errorLine = (request: Request, line: Line): Fault => {
-  if (line.accept("SERVER_ERROR")) return serverError(detail(line))
+/**
+ * For a line that is not a normal reply to the request. Throws if it is not an error line either. `losesOldItem` says
+ * whether memcached deletes the key's item when it has no room for this request.
+ */
+export const errorLine = (request: Request, line: Line, losesOldItem = isPlainSet(request)): Fault => {
+  if (line.accept("SERVER_ERROR")) return serverError(detail(line), losesOldItem)
   if (line.accept("CLIENT_ERROR") || line.accept("ERROR")) return clientError(request, detail(line))
   throw line.unexpected()
 }

@@ -43,6 +43,13 @@ export const tooLarge = refusal(
   "The server refused the value as too large. Raise memcached's -I, or lower `maxItemSize` to match it."
 )
 
+/** memcached deletes the key's old item when it refuses some writes for size or memory, so the key may have changed. */
+export const withOldItemLost = (fault: Fault): Fault => ({
+  ...fault,
+  message: `${fault.message} The key's old item may be gone.`,
+  uncertain: true
+})
+
 export const tooManyConnections: Fault = {
   ...connectionFault(
     "ConnectionFailed",

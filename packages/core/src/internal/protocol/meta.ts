@@ -150,7 +150,7 @@ export class MetaProtocol implements Protocol {
     if (!this.#awaitsValue) {
       const line = input.line()
       if (line === undefined) return undefined
-      if (!header.parse(line, input, this.#expectedOpaque)) return errorLine(request, line)
+      if (!header.parse(line, input, this.#expectedOpaque)) return errorLine(request, line, request._tag === "Store")
     }
     const value = header.status === "VA" ? input.data(header.size!) : undefined
     this.#awaitsValue = header.status === "VA" && value === undefined
