@@ -21,6 +21,7 @@ import { distributionFor, distributions } from "./internal/placement/distributio
 import { nodeBytes } from "./internal/sockets/bytes.ts"
 import { makeDial } from "./internal/sockets/dial.ts"
 import { makeResolve } from "./internal/sockets/resolve.ts"
+import { makeTlsSource } from "./internal/sockets/tls.ts"
 import { invalid } from "./internal/support/invalid.ts"
 
 /**
@@ -79,8 +80,11 @@ export interface Options extends Cluster.Settings, Backend.FilterOptions {
    * `"spymemcached"` needs IP addresses, or each server's `name` as Java prints it.
    */
   readonly distribution?: DistributionName | Cluster.Distribution | undefined
-  /** `true`, or Node's TLS options. Default false. Certificates are verified unless the options turn that off. */
-  readonly tls?: boolean | ConnectionOptions | undefined
+  /**
+   * `true`, or Node's TLS options. Default false. Certificates are verified unless the options turn that off. An Effect
+   * is run for each new connection, so it can read a renewed certificate; if it fails, so does that connection.
+   */
+  readonly tls?: boolean | ConnectionOptions | Effect.Effect<ConnectionOptions, unknown> | undefined
   /** Compresses large values with zlib. Default false, and a compressed item is then read as its raw bytes. */
   readonly compression?: boolean | CompressionOptions | undefined
 }
@@ -135,12 +139,15 @@ export const make = Effect.fnUntraced(function* (
     digest: (text) => hash("sha256", text, "base64url"),
     compression: compression === false ? undefined : yield* makeCompression(compression, options.timeout)
   }
-  const lookup = makeLookup(typeof tls === "object" ? { ...tls } : {})
+  const lookup = makeLookup(typeof tls === "object" && !Effect.isEffect(tls) ? { ...tls } : {})
   const cluster = yield* Cluster.make({
     ...options,
     source: yield* toSource(options, lookup),
     distribution: yield* toDistribution(options),
-    dial: yield* makeDial(tls, makeResolve(lookup, { warnsOfSeveralAddresses: options.discovery === undefined })),
+    dial: makeDial(
+      yield* makeTlsSource(tls),
+      makeResolve({ warnsOfSeveralAddresses: options.discovery === undefined })
+    ),
     isEncrypted: tls !== false,
     bytes: nodeBytes
   })

@@ -6,8 +6,10 @@ import * as Net from "node:net"
 import * as Path from "node:path"
 import * as Tls from "node:tls"
 import { inspect } from "node:util"
+import { fakeDns } from "../support/fakeDns.ts"
 import {
   connect,
+  eventually,
   failsWith,
   holds,
   live,
@@ -65,13 +67,60 @@ withTls("a client certificate is presented, and its lack is named", function* ()
   yield* refuses({ servers: address, tls: { ca: server.cert } }, "ConnectionFailed", /client certificate/)
 })
 
-withTls("the host name is sent as SNI", function* () {
-  const { cert, key } = makeCertificate()
-  const terminator = Tls.createServer({ cert, key })
-  const { port } = yield* scripted((socket) => terminator.emit("connection", socket))
-  yield* Effect.forkChild((yield* connect({ servers: `localhost:${port}`, tls: { ca: cert } })).get("k"))
-  const [socket] = yield* step(() => once(terminator, "secureConnection"))
-  assert.strictEqual(socket.servername, "localhost")
+withTls("the host name is sent as SNI, without a final dot", function* () {
+  fakeDns({ "cache.test": ["127.0.0.1"], "127.0.0.1": ["127.0.0.1"] })
+  const { cert, key } = makeCertificate("DNS:cache.test,DNS:other.test,IP:127.0.0.1")
+  for (const [host, given, expected] of [
+    ["cache.test", {}, "cache.test"],
+    ["cache.test.", {}, "cache.test"],
+    ["cache.test", { servername: undefined }, "cache.test"],
+    ["cache.test", { servername: "other.test." }, "other.test"],
+    ["cache.test", { servername: "" }, false],
+    ["127.0.0.1", {}, false]
+  ] as const) {
+    const terminator = Tls.createServer({ cert, key })
+    const { port } = yield* scripted((socket) => terminator.emit("connection", socket))
+    yield* Effect.forkChild((yield* connect({ servers: `${host}:${port}`, tls: { ca: cert, ...given } })).get("k"))
+    const [socket] = yield* step(() => once(terminator, "secureConnection"))
+    assert.strictEqual(socket.servername, expected)
+  }
+})
+
+withTls("the user's own identity check decides", function* () {
+  const certificate = makeCertificate("DNS:other.test")
+  const { address: servers } = yield* memcached(tlsArgs(certificate))
+  yield* works({ servers, tls: { ca: certificate.cert, checkServerIdentity: () => undefined } })
+  yield* works({ servers, tls: { rejectUnauthorized: false } })
+  const checkServerIdentity = (name) => new Error(`not ${name}`)
+  yield* refuses({ servers, tls: { ca: certificate.cert, checkServerIdentity } }, "ConnectionFailed", /not 127\.0/)
+})
+
+withTls("a `tls` Effect is run for each connection, and its failure is a failed connection", function* () {
+  const [server, expired, renewed] = [makeCertificate(), makeCertificate(), makeCertificate()]
+  const proxy = yield* proxyTo(
+    yield* memcached([...tlsArgs(server), "-o", `ssl_verify_mode=2,ssl_ca_cert=${renewed.certFile}`])
+  )
+  let onDisk: any = Effect.succeed({ ca: server.cert, cert: expired.cert, key: expired.key })
+  let runs = 0
+  const client = yield* connect({ servers: proxy.address, tls: Effect.suspend(() => (runs++, onDisk)) })
+  yield* failsWith("ConnectionFailed", client.get("k"))
+  onDisk = Effect.fail(new Error("cert.pem is missing"))
+  yield* eventually(failsWith("ServerDown", client.get("k")))
+  onDisk = Effect.succeed({ ca: server.cert, cert: renewed.cert, key: renewed.key })
+  yield* eventually(client.set("k", "v"))
+  const before = runs
+  yield* holds(client.get("k"), "v")
+  assert.strictEqual(runs, before)
+
+  const connections = proxy.accepted()
+  for (const [tls, message] of [
+    [Effect.fail(new Error("cert.pem is missing")), /`tls` Effect failed: cert\.pem is missing/],
+    [Effect.die("thrown"), /`tls` Effect failed: thrown/],
+    [Effect.succeed(false), /must give Node's TLS options/],
+    [Effect.succeed({ key: "s3cret" }), /Node cannot use/]
+  ])
+    yield* refuses({ servers: proxy.address, tls }, "ConnectionFailed", message)
+  assert.strictEqual(proxy.accepted(), connections)
 })
 
 live("text authentication", function* () {

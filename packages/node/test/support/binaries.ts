@@ -10,7 +10,8 @@ const PACKAGES = {
   memcached: ["memcached"],
   nutcracker: ["nutcracker"],
   saslpasswd2: ["sasl2-bin", "libsasl2-modules", "libsasl2-modules-db"],
-  openssl: ["openssl"]
+  openssl: ["openssl"],
+  stunnel4: ["stunnel4"]
 }
 
 export type Program = keyof typeof PACKAGES

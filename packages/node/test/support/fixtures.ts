@@ -6,7 +6,7 @@ import { once } from "node:events"
 import * as Net from "node:net"
 import { afterAll } from "vitest"
 import { find } from "./binaries.ts"
-import { startMemcached, startTwemproxy, stopAll } from "./processes.ts"
+import { startMemcached, startStunnel, startTwemproxy, stopAll } from "./processes.ts"
 import { listen, startProxy } from "./proxy.ts"
 
 export * from "../../../core/test/support.ts"
@@ -26,6 +26,7 @@ const owned = (start) => Effect.acquireRelease(Effect.promise(start), (resource:
 
 export const memcached = (args?, options?) => owned(() => startMemcached(args, options))
 export const twemproxy = (backends) => owned(() => startTwemproxy(backends))
+export const stunnel = (backend) => owned(() => startStunnel(backend))
 export const proxyTo = (server) => owned(() => startProxy(server.port))
 export const scripted = (onConnection, host?) => owned(() => listen(onConnection, host))
 export const step = (action) => Effect.promise(action)

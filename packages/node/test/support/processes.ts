@@ -152,6 +152,15 @@ export const startTwemproxy = async (backends: ReadonlyArray<ServerProcess>): Pr
   )
 }
 
+/** Takes plain connections, and adds TLS on the way to the backend. */
+export const startStunnel = async (backend: ServerProcess): Promise<ServerProcess> => {
+  const port = await freePort()
+  const file = Path.join(tempFolder(), "stunnel.conf")
+  const service = `[memcached]\nclient = yes\naccept = 127.0.0.1:${port}\nconnect = ${backend.address}\n`
+  Fs.writeFileSync(file, `foreground = yes\nsyslog = no\npid =\n${service}`)
+  return launch("stunnel4", [file], port)
+}
+
 export interface Certificate {
   readonly certFile: string
   readonly keyFile: string
@@ -168,6 +177,9 @@ export const makeCertificate = (names = "DNS:localhost,IP:127.0.0.1"): Certifica
     ...request.split(" "),
     "-addext",
     `subjectAltName=${names}`,
+    // Deno 2.5 refuses an authority's certificate as a server's.
+    "-addext",
+    "basicConstraints=critical,CA:FALSE",
     "-keyout",
     keyFile,
     "-out",

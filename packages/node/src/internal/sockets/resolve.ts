@@ -2,14 +2,17 @@ import type { Address } from "@effect-memcached/core/Cluster"
 import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import { isIP } from "node:net"
-import type { Lookup } from "../dns/lookup.ts"
+import { type LookupSettings, makeLookup } from "../dns/lookup.ts"
 import { isDiscovered } from "../dns/records.ts"
 
 /** Exactly one address, as Node's sockets take it. An `Address` with port 0 is a unix socket's path. */
 export type Target = { readonly path: string } | { readonly host: string; readonly port: number }
 
 /** Resolves a server to its current addresses, in the order in which to try them. */
-export type Resolve = (address: Address) => Effect.Effect<Arr.NonEmptyReadonlyArray<Target>, Error>
+export type Resolve = (
+  address: Address,
+  settings: LookupSettings
+) => Effect.Effect<Arr.NonEmptyReadonlyArray<Target>, Error>
 
 /** Splits addresses into the IP family that the resolver listed first, and the other family. */
 const byFamily = (ips: Arr.NonEmptyReadonlyArray<string>) =>
@@ -20,10 +23,7 @@ const alternate = (first: ReadonlyArray<string>, second: ReadonlyArray<string>):
   first.flatMap((ip, index) => [ip, ...second.slice(index, index + 1)]).concat(second.slice(first.length))
 
 /** Set `warnsOfSeveralAddresses` only if the user wrote the host names, since the warning advises adding `dns+`. */
-export const makeResolve = (
-  lookup: Lookup,
-  { warnsOfSeveralAddresses }: { readonly warnsOfSeveralAddresses: boolean }
-): Resolve => {
+export const makeResolve = ({ warnsOfSeveralAddresses }: { readonly warnsOfSeveralAddresses: boolean }): Resolve => {
   const warned = new Set<string>()
 
   const warnOfSeveral = ({ host, port }: Address): Effect.Effect<void> => {
@@ -35,12 +35,12 @@ export const makeResolve = (
     )
   }
 
-  return Effect.fnUntraced(function* (address) {
+  return Effect.fnUntraced(function* (address, settings) {
     const { host, port } = address
     if (port === 0) return [{ path: host }]
     if (isIP(host) !== 0) return [{ host, port }]
     // A discovered host name is an SRV target, which is fully qualified. The final dot turns off search domains.
-    const [preferred, others] = byFamily(yield* lookup(isDiscovered(address) ? `${host}.` : host))
+    const [preferred, others] = byFamily(yield* makeLookup(settings)(isDiscovered(address) ? `${host}.` : host))
     if (warnsOfSeveralAddresses && !isDiscovered(address) && (preferred.length > 1 || others.length > 1))
       yield* warnOfSeveral(address)
     return alternate(preferred, others).map((ip): Target => ({ host: ip, port })) as Arr.NonEmptyArray<Target>

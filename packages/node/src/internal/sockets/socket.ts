@@ -8,23 +8,25 @@ const READ_BUFFER_BYTES = 128 * 1024
 
 const NORMAL_CLOSE_CODE = 1000
 
+/** Before version 2.8, Deno throws when a socket is given `onread`. */
+const HAS_ONREAD = !/^(1\.|2\.[0-7]\.)/.test(process.versions["deno"] ?? "")
+
 type Resume<A> = (result: Effect.Effect<A, Socket.SocketError>) => void
 
 export interface Connector {
-  /** Finds the server's addresses, the preferred one first. Each function starts to connect to one. */
-  readonly attempts: Effect.Effect<Arr.NonEmptyReadonlyArray<(onread: Net.OnReadOpts | undefined) => Net.Socket>, Error>
+  /** Each function starts to connect to one of the server's addresses, the preferred one first. */
+  readonly attempts: Arr.NonEmptyReadonlyArray<(onread: Net.OnReadOpts | undefined) => Net.Socket>
   /** Starts TLS on a connected socket. The TCP socket is opened separately, because Node cannot reset a TLS socket. */
   readonly secure: ((socket: Net.Socket) => Net.Socket) | undefined
-  /** Restates one of Node's errors so that it says what to change. */
-  readonly explain: (error: Error) => Error
 }
 
 /**
  * A socket for one connection. Unlike `NodeSocket` it reads through `onread` into one reused buffer, which skips Node's
  * streams and an allocation per read. A chunk is therefore valid only until the next pull. Node offers no `onread`
- * for TLS on top of another socket.
+ * for TLS on top of another socket. `explain` restates one of Node's errors so that it says what to change.
  */
-export const make = ({ attempts, explain, secure }: Connector): Socket.Socket => {
+export const make = (connector: Effect.Effect<Connector, Error>, explain: (error: Error) => Error): Socket.Socket => {
+  let secure: Connector["secure"]
   /** The TCP or unix socket. */
   let transport: Net.Socket | undefined
   /** The socket to read and write: the TLS socket, or `transport` when there is no TLS. */
@@ -74,6 +76,8 @@ export const make = ({ attempts, explain, secure }: Connector): Socket.Socket =>
   }
 
   const onOpened = (): void => {
+    // Again, since Bun 1.2 and Deno 2.5 do not carry it over from the socket that was connecting.
+    connection!.unref()
     const resume = resumeOpen
     resumeOpen = undefined
     resume?.(Effect.void)
@@ -82,15 +86,17 @@ export const make = ({ attempts, explain, secure }: Connector): Socket.Socket =>
   const onConnected = (socket: Net.Socket): void => {
     transport = socket
     try {
-      connection = secure?.(socket).on("data", onChunk) ?? socket
+      connection = secure?.(socket) ?? socket
     } catch (error) {
       return onError(error as Error)
     }
+    if (secure !== undefined || !HAS_ONREAD) connection.on("data", onChunk)
     const onClosed = (): void => fail(new Socket.SocketCloseError({ code: NORMAL_CLOSE_CODE }))
     connection.on("error", onError).on("end", onClosed).on("close", onClosed)
     connection.on("drain", () => resumeWrite?.(Effect.void))
     if (secure === undefined) onOpened()
-    else connection.once("secureConnect", onOpened)
+    // An earlier listener may have refused the certificate.
+    else connection.once("secureConnect", () => connection!.destroyed || onOpened())
   }
 
   const destroy = Effect.sync(() => {
@@ -111,13 +117,15 @@ export const make = ({ attempts, explain, secure }: Connector): Socket.Socket =>
   const close = ({ code }: Socket.CloseEvent): Effect.Effect<void> =>
     code === NORMAL_CLOSE_CODE ? destroy : Effect.andThen(reset, destroy)
 
-  const open = attempts.pipe(
+  const open = connector.pipe(
     Effect.mapError((error) => new Socket.SocketError({ reason: cannotOpen(error) })),
     Effect.flatMap((found) =>
       Effect.callback<void, Socket.SocketError>((resume) => {
         resumeOpen = resume
+        secure = found.secure
+        const reader = secure === undefined && HAS_ONREAD ? onread : undefined
         // The client's timer keeps the process alive while calls wait, so an idle socket need not.
-        const starts = Arr.map(found, (connect) => () => connect(secure === undefined ? onread : undefined).unref())
+        const starts = Arr.map(found.attempts, (connect) => () => connect(reader).unref())
         cancelAttempts = connectFirst(starts, onConnected, onError)
         return destroy
       })
@@ -132,14 +140,15 @@ export const make = ({ attempts, explain, secure }: Connector): Socket.Socket =>
 
   // Node would merge writes that queue behind an unfinished one into a large write, whose end memcached with TLS may
   // leave unread. So a TLS write waits until Node's buffer is empty.
-  const onWritten = secure && ((): void => (connection!.writableLength === 0 ? resumeWrite?.(Effect.void) : undefined))
+  const onWritten = (): void => (connection!.writableLength === 0 ? resumeWrite?.(Effect.void) : undefined)
 
   const writeAll: Socket.Writer["writeAll"] = (chunks) =>
     Effect.callback((resume) => {
       if (failure !== undefined) return resume(Effect.fail(failure))
       const socket = connection!
       if (chunks.length > 1) socket.cork()
-      for (let i = 0; i < chunks.length; i++) socket.write(chunks[i]!, i === chunks.length - 1 ? onWritten : undefined)
+      const afterLast = secure && onWritten
+      for (let i = 0; i < chunks.length; i++) socket.write(chunks[i]!, i === chunks.length - 1 ? afterLast : undefined)
       if (chunks.length > 1) socket.uncork()
       if (secure !== undefined ? socket.writableLength > 0 : socket.writableNeedDrain) resumeWrite = resume
       else resume(Effect.void)
