@@ -9,6 +9,7 @@ import * as Path from "node:path"
 import { pathToFileURL } from "node:url"
 import { provide } from "../packages/node/test/support/binaries.ts"
 import { startMemcached, tempFolder } from "../packages/node/test/support/processes.ts"
+import { installRuntime, offline } from "./runtimes.ts"
 
 const NAMES = ["core", "node", "testkit"]
 const DONE = "the program ran to its end"
@@ -59,16 +60,6 @@ const checkMaps = (name: string): void => {
   }
 }
 
-/** In a folder of their own, so that every route gets them alike and no other install has to wait for them. */
-const installRuntimes = (): string => {
-  const prefix = tempFolder()
-  // Their install scripts put the platform's binary in place.
-  const manifest = { dependencies: { bun: "1.5", deno: "2.9" }, allowScripts: { bun: true, deno: true } }
-  Fs.writeFileSync(Path.join(prefix, "package.json"), JSON.stringify(manifest))
-  run("npm", ["install"], prefix)
-  return Path.join(prefix, "node_modules/.bin")
-}
-
 const others = ["effect@4.2", "@types/node@24"]
 const url = `git+${pathToFileURL(root)}`
 const routes: Record<string, () => void> = {
@@ -104,15 +95,20 @@ install()
 NAMES.forEach(checkMaps)
 run("tsc", ["--strict", "--skipLibCheck", "--module", "nodenext", "--types", "node", "main.ts", "main.cts"])
 
-const bin = installRuntimes()
 const server = await startMemcached()
-// The last two keep Bun and Deno from calling home.
-const env = { ...process.env, MEMCACHED_SERVERS: server.address, DO_NOT_TRACK: "1", DENO_NO_UPDATE_CHECK: "1" }
+const env = { ...process.env, ...offline, MEMCACHED_SERVERS: server.address }
 const runtimes = {
   "Node, by import": ["node", "main.js"],
   "Node, by require": ["node", "main.cjs"],
-  Bun: [Path.join(bin, "bun"), "--no-install", "main.js"],
-  Deno: [Path.join(bin, "deno"), "run", "--cached-only", "--allow-env", `--allow-net=${server.address}`, "main.js"]
+  Bun: [installRuntime("bun@1.5.0"), "--no-install", "main.js"],
+  Deno: [
+    installRuntime("deno@2.9.6"),
+    "run",
+    "--cached-only",
+    "--allow-env",
+    `--allow-net=${server.address}`,
+    "main.js"
+  ]
 } as const
 for (const [name, [command, ...args]] of Object.entries(runtimes)) {
   const output = execFileSync(command, args, { cwd: folder, env, encoding: "utf8", timeout: 60_000 })

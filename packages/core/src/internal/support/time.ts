@@ -18,11 +18,28 @@ export const monotonicMillis = (clock: Clock.Clock): number => Number(clock.mono
 const signalAfter = AbortSignal.timeout.bind(AbortSignal)
 
 /** Returns a function that cancels the timer. */
-const setRealTimer = (task: () => void, millis: number): (() => void) => {
-  const signal = signalAfter(Math.min(Math.ceil(millis), MAX_TIMER_MILLIS))
+type SetTimer = (task: () => void, millis: number) => () => void
+
+const setSignalTimer: SetTimer = (task, millis) => {
+  const signal = signalAfter(millis)
   signal.addEventListener("abort", task)
   return () => signal.removeEventListener("abort", task)
 }
+
+const { Deno: deno } = globalThis as { readonly Deno?: { unrefTimer(id: number): void } }
+const [setTimeoutAtLoad, clearTimeoutAtLoad] = [setTimeout, clearTimeout]
+
+/** On Deno, a signal that has a listener keeps the process alive. */
+const setDenoTimer: SetTimer = (task, millis) => {
+  const timer = setTimeoutAtLoad(task, millis)
+  // Older versions identify a timer by a number.
+  if (typeof timer === "number") deno!.unrefTimer(timer)
+  else (timer as { unref(): void }).unref()
+  return () => clearTimeoutAtLoad(timer)
+}
+
+const setRealTimer: SetTimer = (task, millis) =>
+  (deno === undefined ? setSignalTimer : setDenoTimer)(task, Math.min(Math.ceil(millis), MAX_TIMER_MILLIS))
 
 export const sleepOnRealTimer = (millis: number): Effect.Effect<void> =>
   Effect.callback((resume) => Effect.sync(setRealTimer(() => resume(Effect.void), millis)))
