@@ -104,6 +104,18 @@ live("a busy thread pool times out the calls that need zlib, and holds up no oth
   yield* misses(client.get("k0"))
 })
 
+live("a blocked event loop does not time out a call that waits for the thread pool", function* () {
+  const client = yield* connect({ servers: (yield* memcached()).address, compression: true, timeout: "500 millis" })
+  const scope = yield* Scope.fork(yield* Effect.scope)
+  yield* Scope.provide(busyPool, scope)
+  const call = yield* start(client.set("k", large.slice(0, 10_000)))
+  yield* Effect.sleep(10)
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 700)
+  yield* Effect.sleep(20)
+  yield* Scope.close(scope, Exit.void)
+  yield* Fiber.join(call)
+})
+
 live("zlib work that makes progress is not timed out, however long it takes", function* () {
   const { address: servers } = yield* memcached(["-I", "8m", "-m", "256"])
   const client = yield* connect({ servers, compression: { level: 9 }, maxItemSize: 8_000_000, timeout: "300 millis" })

@@ -6,7 +6,7 @@ import type { Address } from "../../Cluster.ts"
 import type { Channel } from "../connection/channel.ts"
 import { connect, type ConnectOptions, withConnectTimeout } from "../handshake/serialConnection.ts"
 import { connectionFault, type Fault, refusal } from "../protocol/fault.ts"
-import { failAfter } from "../support/time.ts"
+import { failAfter } from "../support/timeout.ts"
 import * as Utf8 from "../support/utf8.ts"
 import type { ServerListUpdate } from "./listUpdates.ts"
 

@@ -6,21 +6,20 @@
  * - `queue.ts` holds the calls, and `queueLimits.ts` bounds them. `internalCall.ts` makes the client's own calls.
  * - `channel.ts` wraps the socket, and `socketLoops.ts` moves bytes between it and the pipeline.
  * - `session.ts` is a connection after its handshake, and adapts each request to the server's capabilities.
- * - `deadlines.ts` and `progress.ts` detect timeouts.
  */
 import type { Keyed } from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Answer, Outcome } from "../backend/answers.ts"
-import { type Call, noTiming, type Timing, type Tick } from "../backend/call.ts"
+import { type Call, noTiming, type Tick, type Timing } from "../backend/call.ts"
 import { type Fault, refusal, tooLarge, unsolicitedReply } from "../protocol/fault.ts"
 import { Output } from "../protocol/output.ts"
 import { isIdempotent, isWrite, type Request } from "../protocol/protocol.ts"
 import type { Bytes } from "../support/bytes.ts"
+import type { Waits } from "../support/timeout.ts"
 import { thrownFault } from "./channel.ts"
 import { internalCall } from "./internalCall.ts"
-import { Progress } from "./progress.ts"
 import { CallQueue, type QueuedCall } from "./queue.ts"
-import { QueueLimits, type QueueLimitOptions, valueBytesOf } from "./queueLimits.ts"
+import { type QueueLimitOptions, QueueLimits, valueBytesOf } from "./queueLimits.ts"
 import { adaptRequest, type Session, sizeProbe, untrustedBytesOf } from "./session.ts"
 
 /** Keeps a burst from blocking the event loop. On a stalled socket, later calls stay unsent and can be cancelled. */
@@ -32,9 +31,11 @@ const MAX_BYTES_WITHOUT_TLS_FLUSH = 12 * 1024
 /** The approximate size of an encoded command without its value. */
 const COMMAND_BYTES = 32
 
+/** A connection that transfers this much within each `timeout` never times out, however long its calls wait. */
+const MIN_PROGRESS_BYTES = 16 * 1024
+
 export interface PipelineOptions extends QueueLimitOptions {
   readonly bytes: Bytes
-  readonly timeoutMillis: number
   readonly nowMillis: () => number
   readonly monotonicMillis: () => number
   /** Schedules `endTick` and a write for the end of the current tick. */
@@ -46,7 +47,7 @@ export interface PipelineOptions extends QueueLimitOptions {
  * Settling a call runs its caller, which may submit more calls, so every method updates its state before it settles
  * one.
  */
-export class Pipeline {
+export class Pipeline implements Waits {
   readonly #options: PipelineOptions
   readonly #calls = new CallQueue()
   readonly #output: Output
@@ -55,7 +56,10 @@ export class Pipeline {
   #progressOnceWritten = 0
   #isTlsFlushDue = false
   readonly queueLimits: QueueLimits
-  readonly progress = new Progress()
+  /** Running totals over all connections. Bytes that the server has received or sent are progress. */
+  readonly progress = { totalBytes: 0, bytesAtLastStep: 0 }
+  /** When the connection last completed `MIN_PROGRESS_BYTES`. */
+  progressAt = -Infinity
   session: Session | undefined
   /** While true nothing more is sent, so that the connection can be replaced without failing a call. */
   isRetiring = false
@@ -68,19 +72,9 @@ export class Pipeline {
     this.queueLimits = new QueueLimits(options, this.#calls)
   }
 
-  /**
-   * One timeout after the oldest call's tick ended or the connection last made progress, whichever is later. Infinite
-   * if there is no call, or its tick has not ended.
-   */
-  get deadline(): number {
-    const oldest = this.#calls.sentAt(0) ?? this.#calls.firstUnsent
-    return Math.max(oldest?.tick.endedAt ?? Infinity, this.progress.at) + this.#options.timeoutMillis
-  }
-
-  /** Compensates for time that the process itself has lost, as to a blocked event loop. */
-  extendDeadline(millis: number): void {
-    const timeoutStart = this.deadline - this.#options.timeoutMillis
-    this.progress.at = Math.min(timeoutStart + millis, this.#options.monotonicMillis())
+  /** When the oldest call's tick ended. */
+  get oldestSince(): number | undefined {
+    return (this.#calls.sentAt(0) ?? this.#calls.firstUnsent)?.tick.endedAt
   }
 
   get hasCallsInFlight(): boolean {
@@ -108,7 +102,7 @@ export class Pipeline {
   takeOutput(session: Session): ReadonlyArray<Uint8Array> {
     const output = this.#output
     if (this.session !== session) return []
-    if (this.#progressOnceWritten > 0) this.progress.record(this.#progressOnceWritten, this.#options.monotonicMillis())
+    if (this.#progressOnceWritten > 0) this.#recordProgress(this.#progressOnceWritten, this.#options.monotonicMillis())
     if (output.size === 0) this.#encodeReady(session)
     if (output.size === 0 && this.#isTlsFlushDue) {
       this.#isTlsFlushDue = false
@@ -148,7 +142,7 @@ export class Pipeline {
     const outcomes: Array<Outcome> = []
     const fault = this.#decode(session, outcomes)
     this.receivedReplies += outcomes.length
-    this.progress.record(chunk.length, now)
+    this.#recordProgress(chunk.length, now)
     // A reply also shows that the server received the command, so those bytes count as progress too.
     let answeredBytes = 0
     let tick: Tick | undefined
@@ -159,7 +153,7 @@ export class Pipeline {
       if (call.tick !== tick) timing = this.#timingSince((tick = call.tick), now)
       call.settle(outcomes[i]!, timing)
     }
-    this.progress.record(answeredBytes, now)
+    this.#recordProgress(answeredBytes, now)
     return fault
   }
 
@@ -203,6 +197,14 @@ export class Pipeline {
     // The fault can only show that the oldest call was not executed. Any later one may have been.
     sent.forEach((call, position) => fail(call, position > 0 || fault.uncertain))
     for (const call of unsent) fail(call, false)
+  }
+
+  #recordProgress(bytes: number, now: number): void {
+    const { progress } = this
+    progress.totalBytes += bytes
+    if (progress.totalBytes - progress.bytesAtLastStep < MIN_PROGRESS_BYTES) return
+    progress.bytesAtLastStep = progress.totalBytes
+    this.progressAt = now
   }
 
   #timingSince({ endedAt }: Tick, now: number): Timing {

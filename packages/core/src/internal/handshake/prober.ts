@@ -3,8 +3,9 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
 import { connectionFault, type Fault } from "../protocol/fault.ts"
-import { failAfter, monotonicMillis } from "../support/time.ts"
-import { roundTrip, connect, type ConnectOptions, type SerialConnection } from "./serialConnection.ts"
+import { monotonicMillis } from "../support/time.ts"
+import { failAfter } from "../support/timeout.ts"
+import { connect, type ConnectOptions, roundTrip, type SerialConnection } from "./serialConnection.ts"
 
 /** The server closed the connection on a probe, or never answered it. */
 export interface HungUp {

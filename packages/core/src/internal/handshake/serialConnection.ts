@@ -11,7 +11,7 @@ import { Output } from "../protocol/output.ts"
 import { expiredWrite, type Protocol, type Request } from "../protocol/protocol.ts"
 import { TextProtocol } from "../protocol/text.ts"
 import type { Bytes } from "../support/bytes.ts"
-import { failAfter } from "../support/time.ts"
+import { failAfter } from "../support/timeout.ts"
 
 export interface ConnectOptions {
   readonly dial: Effect.Effect<Socket>

@@ -2,15 +2,15 @@
 import * as Effect from "effect/Effect"
 import type { Scope } from "effect/Scope"
 import {
-  roundTrip,
   connect,
   type ConnectOptions,
-  type SerialConnection,
+  roundTrip,
   send,
+  type SerialConnection,
   withConnectTimeout
 } from "../handshake/serialConnection.ts"
 import { connectionFault, type Fault, refusal } from "../protocol/fault.ts"
-import { failAfter } from "../support/time.ts"
+import { failAfter } from "../support/timeout.ts"
 import { DUMP_COMMAND, type DumpedItem, DumpParser } from "./dumpParser.ts"
 
 /** In multiples of `timeout`. memcached sends nothing while it crawls an empty part of its hash table. */

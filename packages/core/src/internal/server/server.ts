@@ -14,7 +14,6 @@ import * as MemcachedError from "../../MemcachedError.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import { type Call, noTiming } from "../backend/call.ts"
 import { closed } from "../backend/replies.ts"
-import { watchDeadlines } from "../connection/deadlines.ts"
 import { Pipeline } from "../connection/pipeline.ts"
 import { SocketLoops } from "../connection/socketLoops.ts"
 import { CapabilityCache } from "../handshake/capabilityCache.ts"
@@ -22,10 +21,11 @@ import { handshake } from "../handshake/handshake.ts"
 import type { ConnectOptions } from "../handshake/serialConnection.ts"
 import { connectionFault, type Fault } from "../protocol/fault.ts"
 import type { Request } from "../protocol/protocol.ts"
-import { INITIAL_SLICE_READS, BatchReader, type ReadTarget } from "../sequencing/batchReader.ts"
+import { BatchReader, INITIAL_SLICE_READS, type ReadTarget } from "../sequencing/batchReader.ts"
 import { Sequencer } from "../sequencing/sequencer.ts"
 import { makeBackground, type RunInBackground } from "../support/background.ts"
-import { afterThisTick, monotonicMillis } from "../support/time.ts"
+import { afterThisTick, keepingProcessAlive, monotonicMillis } from "../support/time.ts"
+import { type Checks, untilOverdue } from "../support/timeout.ts"
 import { type ConnectAttempt, ConnectAttempts } from "./connectAttempts.ts"
 import { Health, isNoResponse } from "./health.ts"
 
@@ -39,6 +39,9 @@ export interface ServerOptions extends ConnectOptions {
 
 /** How long new calls reuse a rejected handshake's error. Otherwise each would connect, only to get the same one. */
 const HANDSHAKE_ERROR_MILLIS = 100
+
+/** Short, because the timer keeps the process alive until the first check after the last reply. */
+const MAX_CHECK_MILLIS = 100
 
 export class Server {
   readonly _tag = "Server"
@@ -143,16 +146,25 @@ export class Server {
     if (pipeline.isRetiring && !pipeline.hasCallsInFlight)
       this.#drop(connectionFault("ConnectionFailed", "The connection was replaced."))
     // There is no deadline while no call waits, or before the tick of the oldest one has ended.
-    else if (pipeline.deadline === Infinity) this.#checkIdle()
+    else if ((pipeline.oldestSince ?? Infinity) === Infinity) this.#checkIdle()
     else if (this.#connection === undefined) this.#attempts.ensureFresh()
     else this.#connection.loops.flush()
   }
 
-  /** Starts the deadline timer. Each check also flushes, in case a test's fake timers dropped the scheduled flush. */
+  readonly #checks: Checks = {
+    sleep: (millis) => {
+      const pause = Math.min(millis, MAX_CHECK_MILLIS)
+      return keepingProcessAlive(Effect.as(Effect.sleep(pause), pause), pause)
+    },
+    // Flushes, in case a test's fake timers dropped the scheduled flush.
+    onWake: this.#flush
+  }
+
+  /** Starts the one timer for all calls. */
   #watchTimeout(): void {
     this.#isWatchingTimeout = true
     this.#run(
-      Effect.map(watchDeadlines(this.#pipeline, this.#options.timeoutMillis, this.#flush), (isOverdue) => {
+      Effect.map(untilOverdue(this.#pipeline, this.#options.timeoutMillis, this.#checks), (isOverdue) => {
         if (isOverdue) this.#onTimeout()
         this.#isWatchingTimeout = false
         if (this.#pipeline.size > 0) this.#watchTimeout()

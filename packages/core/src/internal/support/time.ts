@@ -86,19 +86,3 @@ export const keepingProcessAlive = <A, E>(effect: Effect.Effect<A, E>, millis: n
     () => effect,
     ({ clear, timer }) => Effect.sync(() => clear(timer))
   )
-
-const STEPS = 10
-
-/** A timeout that waits in steps, so that a blocked event loop uses up one step and not the whole limit. */
-export const failAfter = <A, E, R, E2>(
-  effect: Effect.Effect<A, E, R>,
-  millis: number,
-  error: () => E2
-): Effect.Effect<A, E | E2, R> =>
-  Effect.raceFirst(
-    effect,
-    Effect.andThen(
-      Effect.replicateEffect(Effect.sleep(millis / STEPS), STEPS, { discard: true }),
-      Effect.failSync(error)
-    )
-  )
