@@ -28,6 +28,9 @@ const MAX_WRITE_BYTES = 256 * 1024
 /** memcached with TLS may leave the end of a larger write unread until more bytes arrive. A `version` flushes it. */
 const MAX_BYTES_WITHOUT_TLS_FLUSH = 12 * 1024
 
+/** The shortest silence after which such a server gets a further `version`, beyond twice its fastest reply. */
+export const TLS_SILENCE_MILLIS = 20
+
 /** The approximate size of an encoded command without its value. */
 const COMMAND_BYTES = 32
 
@@ -55,6 +58,9 @@ export class Pipeline implements Waits {
   /** The bytes that count as progress when the current write completes. */
   #progressOnceWritten = 0
   #isTlsFlushDue = false
+  #silenceFlushedAt = -Infinity
+  #receivedAt = -Infinity
+  #fastestReplyMillis = Infinity
   readonly queueLimits: QueueLimits
   /** Running totals over all connections. Bytes that the server has received or sent are progress. */
   readonly progress = { totalBytes: 0, bytesAtLastStep: 0 }
@@ -106,7 +112,8 @@ export class Pipeline implements Waits {
     if (output.size === 0) this.#encodeReady(session)
     if (output.size === 0 && this.#isTlsFlushDue) {
       this.#isTlsFlushDue = false
-      if (this.hasCallsInFlight) this.#sendInternal(session, { _tag: "Version" }, this.#calls.sentAt(0)!.tick)
+      if (this.hasCallsInFlight)
+        this.#sendInternal(session, { _tag: "Version" }, { endedAt: this.#options.monotonicMillis() })
       this.#progressOnceWritten = 0
       return output.take()
     }
@@ -119,6 +126,22 @@ export class Pipeline implements Waits {
     if (session.capabilities.needsTlsFlush && (size > MAX_BYTES_WITHOUT_TLS_FLUSH || chunks.length > 1))
       this.#isTlsFlushDue = true
     return chunks
+  }
+
+  /**
+   * A proxy that adds TLS may merge the flush into the record that it should follow, so a connection that is silent
+   * with replies due is flushed again, each time the silence has doubled. Returns true if there is now a flush to write.
+   */
+  requestFlushIfSilent(): boolean {
+    const oldest = this.#calls.sentAt(0)
+    if (oldest === undefined || !this.session?.capabilities.needsTlsFlush) return false
+    const now = this.#options.monotonicMillis()
+    const silentSince = Math.max(oldest.tick.endedAt, this.#receivedAt)
+    const usualMillis = this.#fastestReplyMillis === Infinity ? 0 : this.#fastestReplyMillis
+    if (now - silentSince < Math.max(TLS_SILENCE_MILLIS + 2 * usualMillis, 2 * (this.#silenceFlushedAt - silentSince)))
+      return false
+    this.#silenceFlushedAt = now
+    return (this.#isTlsFlushDue = true)
   }
 
   /** Encodes the unsent calls whose tick has ended. */
@@ -138,7 +161,7 @@ export class Pipeline implements Waits {
   /** Settles the calls whose replies are in the chunk. If it returns a fault, the connection must be dropped. */
   receive(session: Session, chunk: Uint8Array): Fault | undefined {
     session.input.feed(chunk)
-    const now = this.#options.monotonicMillis()
+    const now = (this.#receivedAt = this.#options.monotonicMillis())
     const outcomes: Array<Outcome> = []
     const fault = this.#decode(session, outcomes)
     this.receivedReplies += outcomes.length
@@ -154,6 +177,7 @@ export class Pipeline implements Waits {
       call.settle(outcomes[i]!, timing)
     }
     this.#recordProgress(answeredBytes, now)
+    if (tick !== undefined && timing.millis < this.#fastestReplyMillis) this.#fastestReplyMillis = timing.millis
     return fault
   }
 

@@ -14,7 +14,7 @@ import * as MemcachedError from "../../MemcachedError.ts"
 import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import { type Call, noTiming } from "../backend/call.ts"
 import { closed } from "../backend/replies.ts"
-import { Pipeline } from "../connection/pipeline.ts"
+import { Pipeline, TLS_SILENCE_MILLIS } from "../connection/pipeline.ts"
 import { SocketLoops } from "../connection/socketLoops.ts"
 import { CapabilityCache } from "../handshake/capabilityCache.ts"
 import { handshake } from "../handshake/handshake.ts"
@@ -153,11 +153,19 @@ export class Server {
 
   readonly #checks: Checks = {
     sleep: (millis) => {
-      const pause = Math.min(millis, MAX_CHECK_MILLIS)
+      const pause = Math.min(millis, this.#needsTlsFlush ? TLS_SILENCE_MILLIS : MAX_CHECK_MILLIS)
       return keepingProcessAlive(Effect.as(Effect.sleep(pause), pause), pause)
     },
-    // Flushes, in case a test's fake timers dropped the scheduled flush.
-    onWake: this.#flush
+    onWake: () => {
+      // In case a test's fake timers dropped the scheduled flush.
+      this.#flush()
+      // Timers run before I/O, and a reply that has arrived but is still unread is no silence.
+      if (this.#needsTlsFlush) afterThisTick(() => this.#pipeline.requestFlushIfSilent() && this.#advance())
+    }
+  }
+
+  get #needsTlsFlush(): boolean {
+    return this.#pipeline.session?.capabilities.needsTlsFlush === true
   }
 
   /** Starts the one timer for all calls. */
