@@ -120,15 +120,22 @@ export const make = Effect.fnUntraced(function* (
     dial: Effect.suspend(() => dial(address))
   })
 
+  let isClosing = false
   const serverList = new ServerList(
     {
       distribution,
       ejectFailedServers: yield* Arguments.flag("ejectFailedServers", options.ejectFailedServers ?? false),
-      open: (address, onHealthChange) => Server.make({ ...optionsFor(address), onHealthChange })
+      open: (address, onHealthChange) =>
+        Server.make({ ...optionsFor(address), onHealthChange, isClientClosing: () => isClosing })
     },
     yield* Scope.fork(yield* Effect.scope, "parallel")
   )
-  yield* Effect.addFinalizer(() => Effect.sync(() => serverList.markClosed()))
+  yield* Effect.addFinalizer(() =>
+    Effect.sync(() => {
+      isClosing = true
+      serverList.markClosed()
+    })
+  )
 
   if (source._tag === "Fixed") {
     if (source.servers.length === 0) return yield* MemcachedError.make("InvalidArgument", "`servers` names no server.")

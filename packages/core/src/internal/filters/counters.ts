@@ -8,11 +8,12 @@ import { errorFor } from "../backend/allOrNothing.ts"
 import { type Answer, outcomesOf } from "../backend/answers.ts"
 import { type Caller, type Observer, serverOf, type Timing } from "../backend/call.ts"
 import { countError } from "../support/metrics.ts"
+import { addCounters, addHistograms, addSource, sharedIn } from "../support/sharedSeries.ts"
 import { operationOf, serverAttributes } from "./attributes.ts"
-import { Histogram, register } from "./histogram.ts"
+import { Histogram } from "./histogram.ts"
 
 // Clients with the same registry and attributes share their series, and so their counters.
-const countersByRegistry = new WeakMap<Metric.MetricRegistry, Map<string, Counters>>()
+const countersByShared = new WeakMap<object, Counters>()
 
 /** Bounds the series when servers keep changing. Past this many for one operation, new series omit the server. */
 const MAX_SERIES = 1000
@@ -20,12 +21,18 @@ const MAX_SERIES = 1000
 const hasToken = (command: Command.Command): boolean =>
   (command._tag === "Store" || command._tag === "Delete") && command.token !== undefined
 
+interface DurationSeries {
+  readonly server: string | undefined
+  readonly histogram: Histogram
+  readonly remove: () => void
+}
+
 /** Observes the calls of one operation, such as `get`. */
 class Operation implements Observer {
   readonly name: string
   readonly #counters: Counters
   /** By server, followed by the error type if there is one. */
-  readonly #durations = new Map<string, Histogram>()
+  readonly #durations = new Map<string, DurationSeries>()
   /** Consecutive replies with the same `Timing` are counted here, and added to the histograms at once by `flush`. */
   #bufferedTiming: Timing | undefined
   #bufferedHistogram: Histogram | undefined
@@ -57,16 +64,25 @@ class Operation implements Observer {
     this.#bufferedTiming = undefined
   }
 
+  removeSeriesOf(server: string): void {
+    this.flush()
+    for (const [id, series] of this.#durations) {
+      if (series.server !== server) continue
+      series.remove()
+      this.#durations.delete(id)
+    }
+  }
+
   #duration(server: string | undefined, errorType: string | undefined): Histogram {
     const id = errorType === undefined ? (server ?? "") : `${server ?? ""} ${errorType}`
     const known = this.#durations.get(id)
-    if (known !== undefined) return known
+    if (known !== undefined) return known.histogram
     if (server !== undefined && this.#durations.size >= MAX_SERIES) return this.#duration(undefined, errorType)
     const attributes: Record<string, string> = { "db.operation.name": this.name }
     if (errorType !== undefined) attributes["error.type"] = errorType
     if (server !== undefined) for (const [name, value] of serverAttributes(server)) attributes[name] = String(value)
-    const histogram = this.#counters.addDurationSeries(attributes)
-    this.#durations.set(id, histogram)
+    const histogram = new Histogram(MemcachedMetrics.operationDuration)
+    this.#durations.set(id, { server, histogram, remove: this.#counters.addDurationSeries(attributes, histogram) })
     return histogram
   }
 }
@@ -86,11 +102,9 @@ export class Counters {
   #lastOperation: Operation | undefined
 
   static of(context: Context.Context<never>): Counters {
-    const registry = Context.get(context, Metric.MetricRegistry)
-    const attributes = JSON.stringify(Object.entries(Context.get(context, Metric.CurrentMetricAttributes)).toSorted())
-    const known = countersByRegistry.get(registry) ?? new Map<string, Counters>()
-    const counters = known.get(attributes) ?? new Counters(context)
-    countersByRegistry.set(registry, known.set(attributes, counters))
+    const shared = sharedIn(context)
+    const counters = countersByShared.get(shared) ?? new Counters(context)
+    countersByShared.set(shared, counters)
     counters.#register()
     return counters
   }
@@ -100,6 +114,7 @@ export class Counters {
     this.#context = Context.make(Metric.MetricRegistry, Context.get(context, Metric.MetricRegistry)).pipe(
       Context.add(Metric.CurrentMetricAttributes, Context.get(context, Metric.CurrentMetricAttributes))
     )
+    sharedIn(context).onServerRemoved.add((server) => this.#operations.forEach((each) => each.removeSeriesOf(server)))
   }
 
   /** Counts a call, and returns the observer for its answer. */
@@ -127,12 +142,10 @@ export class Counters {
     else if (answer._tag === "Broadcast") outcomesOf(answer).forEach((outcome) => this.count(outcome))
   }
 
-  /** Called with a series' first sample, so that neither it nor `latency` is exported empty. */
-  addDurationSeries(attributes: Record<string, string>): Histogram {
-    const histogram = new Histogram(MemcachedMetrics.operationDuration)
-    this.#registerTimes(Metric.withAttributes(MemcachedMetrics.operationDuration, attributes), histogram)
-    this.#registerTimes(MemcachedMetrics.latency, this.latency)
-    return histogram
+  /** Called with a series' first sample, so that neither it nor `latency` is exported empty. Returns its remover. */
+  addDurationSeries(attributes: Record<string, string>, histogram: Histogram): () => void {
+    this.#registerTimes(MemcachedMetrics.latency, {}, this.latency)
+    return this.#registerTimes(MemcachedMetrics.operationDuration, attributes, histogram)
   }
 
   #countFor(command: Command.Command, answer: Answer): void {
@@ -147,16 +160,26 @@ export class Counters {
     return operation
   }
 
-  #registerTimes(metric: Metric.Metric<number, Metric.HistogramState>, histogram: Histogram): void {
-    register(metric, this.#context, () => {
+  #registerTimes(
+    metric: Metric.Histogram<number>,
+    attributes: Record<string, string>,
+    histogram: Histogram
+  ): () => void {
+    const read = (): Metric.HistogramState => {
       for (const operation of this.#operations.values()) operation.flush()
       return histogram.state
-    })
+    }
+    return addSource(this.#context, { metric, attributes, owner: this, read, combine: addHistograms })
   }
 
   #register(): void {
     const counter = (metric: Metric.Counter<number>, get: () => number): void =>
-      register(metric, this.#context, () => ({ count: get(), incremental: true }))
+      void addSource(this.#context, {
+        metric,
+        owner: this,
+        read: () => ({ count: get(), incremental: true }),
+        combine: addCounters
+      })
     counter(MemcachedMetrics.calls, () => this.#calls)
     counter(MemcachedMetrics.hits, () => this.#hits)
     counter(MemcachedMetrics.misses, () => this.#misses)

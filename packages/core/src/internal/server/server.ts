@@ -24,6 +24,7 @@ import type { Request } from "../protocol/protocol.ts"
 import { BatchReader, INITIAL_SLICE_READS, type ReadTarget } from "../sequencing/batchReader.ts"
 import { Sequencer } from "../sequencing/sequencer.ts"
 import { makeBackground, type RunInBackground } from "../support/background.ts"
+import { sharedIn } from "../support/sharedSeries.ts"
 import { afterThisTick, keepingProcessAlive, monotonicMillis } from "../support/time.ts"
 import { type Checks, untilOverdue } from "../support/timeout.ts"
 import { type ConnectAttempt, ConnectAttempts } from "./connectAttempts.ts"
@@ -35,6 +36,7 @@ export interface ServerOptions extends ConnectOptions {
   readonly maxPendingBytes: number
   readonly failureThreshold: number
   readonly onHealthChange: () => void
+  readonly isClientClosing: () => boolean
 }
 
 /** How long new calls reuse a rejected handshake's error. Otherwise each would connect, only to get the same one. */
@@ -64,11 +66,19 @@ export class Server {
 
   /** Closing the scope refuses new calls, and waits until the pending ones are answered or time out. */
   static readonly make = Effect.fnUntraced(function* (options: ServerOptions): Effect.fn.Return<Server, never, Scope> {
-    const server = new Server(options, yield* Effect.context(), yield* makeBackground)
-    const { gauge } = server.#health
-    yield* Metric.update(gauge, 1)
-    // A gauge that is not removed would report the server's last state for ever.
-    yield* Effect.addFinalizer(() => Effect.andThen(server.#drain(), Metric.remove(gauge)))
+    const context = yield* Effect.context()
+    const server = new Server(options, context, yield* makeBackground)
+    // A gauge that is not removed would report the server's last state for ever. The counts of a client that closes
+    // stay, since an exporter may have yet to read them.
+    const removeSeries = (wasRemovedFromList: boolean): void => {
+      if (!server.#health.removeGauge() || !wasRemovedFromList) return
+      Metric.removeUnsafe(Metric.withAttributes(MemcachedMetrics.reconnects, { server: options.name }), context)
+      for (const listener of sharedIn(context).onServerRemoved) listener(options.name)
+    }
+    yield* Effect.addFinalizer(() => {
+      const wasRemovedFromList = !options.isClientClosing()
+      return Effect.map(server.#drain(), () => removeSeries(wasRemovedFromList))
+    })
     return server
   })
 
