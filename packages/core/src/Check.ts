@@ -7,6 +7,7 @@ import * as Option from "effect/Option"
 import * as Result from "effect/Result"
 import { toTest, TypeId } from "./internal/conditions/checks.ts"
 import { invalid } from "./internal/support/arguments.ts"
+import { isBytes } from "./internal/support/bytes.ts"
 import * as Utf8 from "./internal/support/utf8.ts"
 import * as MemcachedError from "./MemcachedError.ts"
 
@@ -42,7 +43,7 @@ const onBytes = <A>(operand: Parsed<A>, test: (value: Uint8Array, operand: A) =>
   make(operand, (value, parsed) => Result.succeed(value !== undefined && test(value, parsed)))
 
 const toBytes = (operand: Uint8Array | string): Parsed<Uint8Array> =>
-  operand instanceof Uint8Array || (typeof operand === "string" && operand.isWellFormed())
+  isBytes(operand) || (typeof operand === "string" && operand.isWellFormed())
     ? Result.succeed(new Uint8Array(Utf8.toBytes(operand)))
     : Result.fail(invalid("operand", "bytes or well-formed text", operand))
 

@@ -2,6 +2,7 @@ import { identity } from "effect/Function"
 import * as Schema from "effect/Schema"
 import { type Json, jsonOf } from "./internal/formats/json.ts"
 import { decodesText } from "./internal/formats/textDecoders.ts"
+import { isBytes } from "./internal/support/bytes.ts"
 import type { Item } from "./internal/support/shapes.ts"
 import * as Utf8 from "./internal/support/utf8.ts"
 
@@ -23,7 +24,7 @@ export interface Codec<A> {
 /** Stores bytes unchanged. This is the codec of a client that has not been adapted. */
 export const bytes: Codec<Uint8Array> = {
   encode: (value) => {
-    if (value instanceof Uint8Array) return value
+    if (isBytes(value)) return value
     throw new TypeError("expected a Uint8Array; use withStrings or withSchema for other values")
   },
   decode: (stored) => stored,

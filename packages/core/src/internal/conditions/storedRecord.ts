@@ -1,6 +1,7 @@
 /** A record together with its stored bytes, so that an array edit can preserve JSON that the schema does not know. */
 import * as Change from "../../Change.ts"
 import type { Codec } from "../../Codec.ts"
+import { isBytes } from "../support/bytes.ts"
 import * as Utf8 from "../support/utf8.ts"
 import { deferEncoding, ENCODE_OVER, type EncodingWrite } from "../updates/values.ts"
 import { type ArrayEdit, arraysMatch, cannotSplice, splice } from "./spliceJson.ts"
@@ -17,8 +18,7 @@ export interface StoredRecord<A> {
 
 type Encoded = ReturnType<Codec<unknown>["encode"]>
 
-const isPayload = (encoded: Encoded): encoded is Uint8Array | string =>
-  typeof encoded === "string" || encoded instanceof Uint8Array
+const isPayload = (encoded: Encoded): encoded is Uint8Array | string => typeof encoded === "string" || isBytes(encoded)
 
 /** The payload as text, if it is a JSON object or array. */
 const jsonIn = (encoded: Encoded): string | undefined => {

@@ -10,7 +10,7 @@ import type { Codec } from "../../Codec.ts"
 import type { Lifetime, Payload } from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import { checkFlags } from "../support/arguments.ts"
-import { copyOf } from "../support/bytes.ts"
+import { copyOf, isBytes } from "../support/bytes.ts"
 import { forever, toLifetime } from "../support/callArguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import type { Item, WriteOptions } from "../support/shapes.ts"
@@ -38,7 +38,7 @@ const codecError = (action: "encoded" | "decoded", cause: unknown): MemcachedErr
 
 const toPayload = (payload: unknown): Payload => {
   // Copied, because the caller may reuse its buffer while the write is still queued.
-  if (payload instanceof Uint8Array) return copyOf(payload)
+  if (isBytes(payload)) return copyOf(payload)
   if (typeof payload !== "string") throw new TypeError("the codec gave neither bytes nor text")
   if (!payload.isWellFormed()) throw new TypeError("the text has a lone surrogate, which UTF-8 cannot hold")
   return payload
@@ -57,7 +57,7 @@ export const encodeValue = <A>(
   let payload: Payload
   try {
     const encoded = codec.encode(value)
-    if (typeof encoded === "string" || encoded instanceof Uint8Array) payload = toPayload(encoded)
+    if (typeof encoded === "string" || isBytes(encoded)) payload = toPayload(encoded)
     else {
       payload = toPayload(encoded?.value)
       if (options?.flags !== undefined)

@@ -17,6 +17,11 @@ export interface Bytes {
   viewOf(bytes: Uint8Array): TextView
 }
 
+/** Also true for bytes from another realm. Under jsdom, a `Buffer` is not `instanceof Uint8Array`. */
+export const isBytes = (value: unknown): value is Uint8Array =>
+  value instanceof Uint8Array ||
+  (ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === "Uint8Array")
+
 const lenient = new TextDecoder("utf-8", { ignoreBOM: true })
 const encoder = new TextEncoder()
 

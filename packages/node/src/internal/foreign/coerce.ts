@@ -7,6 +7,7 @@ import { memoize } from "effect/Function"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import type { AST, Declaration, Objects } from "effect/SchemaAST"
+import { isUint8Array } from "node:util/types"
 import { FLOAT, INTEGER, numberOrBigInt, toBytes, toLatin1, toText } from "./scalars.ts"
 
 /** The types that a schema allows at one place in a value, with no union among them. */
@@ -83,10 +84,14 @@ const coerceRecord = (record: object, expected: Expected): unknown => {
   return Object.fromEntries(Object.entries(record).map(([key, field]) => [key, coerce(field, fieldAt(records, key))]))
 }
 
+/** `Schema.Uint8Array` tests with `instanceof`, which under jsdom refuses what zlib and `TextEncoder` give. */
+const inThisRealm = ({ buffer, byteOffset, length }: Uint8Array): Uint8Array =>
+  new Uint8Array(buffer, byteOffset, length)
+
 export const coerce = (value: unknown, expected: Expected): unknown => {
   if (expected.length === 0) return value
-  if (typeof value === "string") return needs(expected, "bytes", "string") ? toBytes(value) : value
-  if (value instanceof Uint8Array) return needs(expected, "string", "bytes") ? toText(value) : value
+  if (typeof value === "string") return needs(expected, "bytes", "string") ? inThisRealm(toBytes(value)) : value
+  if (isUint8Array(value)) return needs(expected, "string", "bytes") ? toText(value) : inThisRealm(value)
   if (typeof value === "number")
     return Number.isSafeInteger(value) && needs(expected, "bigint", "number") ? BigInt(value) : value
   if (typeof value !== "object" || value === null) return value

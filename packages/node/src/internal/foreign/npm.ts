@@ -1,4 +1,5 @@
 /** The transcoder for npm's `memcached`, which puts a backslash before each CR and LF in every value. */
+import { isUint8Array } from "node:util/types"
 import type { Transcoder } from "./codec.ts"
 import { untypedNumber } from "./coerce.ts"
 import { toPlain } from "./plain.ts"
@@ -40,7 +41,7 @@ export const transcoder: Transcoder = {
   },
   write: (value) => {
     if (typeof value === "string") return { value: escapeLines(value), flags: TEXT }
-    if (value instanceof Uint8Array) return { value: escapeLines(toLatin1(value)), flags: BUFFER }
+    if (isUint8Array(value)) return { value: escapeLines(toLatin1(value)), flags: BUFFER }
     if (typeof value === "number" || typeof value === "bigint") return { value: String(toNumber(value)), flags: NUMBER }
     // JSON has no line break to escape.
     return { value: JSON.stringify(toPlain(value, toNumber)), flags: JSON_TEXT }

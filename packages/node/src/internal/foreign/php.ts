@@ -2,6 +2,7 @@
  * The transcoder for PHP's `Memcached`. Its flags hold the type in the low four bits, the compression in the next
  * twelve, and user flags above those.
  */
+import { isUint8Array } from "node:util/types"
 import type { Transcoder } from "./codec.ts"
 import { untypedNumber } from "./coerce.ts"
 import { decompressFastLz, decompressZlib, tooLarge } from "./decompress.ts"
@@ -118,7 +119,7 @@ export const transcoder = ({ maxInflatedSize, serializer }: Settings): Transcode
     }
   },
   write: (value) => {
-    if (typeof value === "string" || value instanceof Uint8Array) return { value, flags: STRING }
+    if (typeof value === "string" || isUint8Array(value)) return { value, flags: STRING }
     if (typeof value === "boolean") return { value: value ? "1" : "", flags: BOOLEAN }
     if (isInteger(value)) return { value: String(checkInteger(value)), flags: LONG }
     if (typeof value === "number") return { value: String(value), flags: DOUBLE }

@@ -1,4 +1,5 @@
 /** The transcoders for pylibmc and pymemcache. */
+import { isUint8Array } from "node:util/types"
 import type { Transcoder } from "./codec.ts"
 import { needs, untypedNumber } from "./coerce.ts"
 import { decompressZlib } from "./decompress.ts"
@@ -41,7 +42,7 @@ const reader =
 
 const write = (client: string, integerFlags: number, value: unknown): ReturnType<Transcoder["write"]> => {
   if (typeof value === "string") return { value, flags: TEXT }
-  if (value instanceof Uint8Array) return { value, flags: BYTES }
+  if (isUint8Array(value)) return { value, flags: BYTES }
   if (isInteger(value)) return { value: String(value), flags: integerFlags }
   throw new Error(
     `${client} would store such a value as a pickle, which is never written. Use Schema.fromJsonString, and json.loads in Python`
