@@ -4,8 +4,9 @@
  */
 import { isUint8Array } from "node:util/types"
 import type { Transcoder } from "./codec.ts"
-import { untypedNumber } from "./coerce.ts"
+import { type Expected, hasMap, untypedNumber } from "./coerce.ts"
 import { decompressFastLz, decompressZlib, tooLarge } from "./decompress.ts"
+import { parseJsonInOrder } from "./keyOrder.ts"
 import type { Settings } from "./options.ts"
 import { serialize, unserialize } from "./phpSerialize.ts"
 import { type Plain, toPlain } from "./plain.ts"
@@ -69,7 +70,10 @@ const checkNestedNumber = (value: number | bigint): number | bigint => {
 }
 
 // PHP's JSON has 64-bit integers. To keep them exact takes `JSON.rawJSON` and a reviver's `source`, which Node 20 lacks.
-const { rawJSON } = JSON as { readonly rawJSON?: (text: string) => Plain }
+const { isRawJSON, rawJSON } = JSON as {
+  readonly isRawJSON?: (value: unknown) => boolean
+  readonly rawJSON?: (text: string) => Plain
+}
 
 const needsNewerNode = (): Error => new Error("a number beyond 2^53 in JSON needs Node 22 or later")
 
@@ -80,7 +84,18 @@ const reviveBigInt = (_key: string, value: unknown, context?: { readonly source?
 }
 
 // A reviver is slow, and an integer of fewer than 16 digits is exact without one.
-const parseJson = (text: string): unknown => JSON.parse(text, /\d{16}/.test(text) ? reviveBigInt : undefined)
+const parseJson = (text: string, expected: Expected): unknown =>
+  hasMap(expected)
+    ? parseJsonInOrder(text, reviveBigInt)
+    : JSON.parse(text, /\d{16}/.test(text) ? reviveBigInt : undefined)
+
+/** Writes a map as an object in the map's order. */
+const toJson = (value: Plain): string => {
+  if (typeof value !== "object" || value === null || isRawJSON?.(value)) return JSON.stringify(value)
+  if (Array.isArray(value)) return `[${value.map(toJson).join(",")}]`
+  const entries = value instanceof Map ? Array.from(value) : Object.entries(value)
+  return `{${entries.map(([key, field]) => `${JSON.stringify(String(key))}:${toJson(field)}`).join(",")}}`
+}
 
 const toJsonNumber = (value: number | bigint): Plain => {
   checkNestedNumber(value)
@@ -109,7 +124,7 @@ export const transcoder = ({ maxInflatedSize, serializer }: Settings): Transcode
       case SERIALIZED:
         return unserialize(bytes, maxInflatedSize)
       case JSON_TEXT:
-        return parseJson(toText(bytes))
+        return parseJson(toText(bytes), expected)
       case IGBINARY:
         throw unreadable("igbinary")
       case MSGPACK:
@@ -124,7 +139,7 @@ export const transcoder = ({ maxInflatedSize, serializer }: Settings): Transcode
     if (isInteger(value)) return { value: String(checkInteger(value)), flags: LONG }
     if (typeof value === "number") return { value: String(value), flags: DOUBLE }
     return serializer === "json"
-      ? { value: JSON.stringify(toPlain(value, toJsonNumber)), flags: JSON_TEXT }
-      : { value: serialize(toPlain(value, checkNestedNumber)), flags: SERIALIZED }
+      ? { value: toJson(toPlain(value, toJsonNumber, true)), flags: JSON_TEXT }
+      : { value: serialize(toPlain(value, checkNestedNumber, true)), flags: SERIALIZED }
   }
 })

@@ -1,5 +1,6 @@
 /** The format of PHP's `serialize`. Reading gives plain data: class names are dropped, and no code is run. */
 import { Buffer } from "node:buffer"
+import { recordOf } from "./keyOrder.ts"
 import type { Plain } from "./plain.ts"
 import { fromLatin1, numberOrBigInt, textOrBytes, toLatin1, toText } from "./scalars.ts"
 
@@ -22,8 +23,14 @@ const NON_ASCII = /[\x80-\xff]/
 
 const damaged = (): Error => new Error("its serialized PHP data is damaged")
 
+/** From this length on, V8's substring refers to its source, and would keep the whole item in memory. */
+const MIN_SHARED_LENGTH = 13
+
+const ownCopy = (latin1: string): string =>
+  latin1.length < MIN_SHARED_LENGTH ? latin1 : Buffer.from(latin1, "latin1").toString("latin1")
+
 const decodeString = (latin1: string): string | Uint8Array =>
-  NON_ASCII.test(latin1) ? textOrBytes(fromLatin1(latin1)) : latin1
+  NON_ASCII.test(latin1) ? textOrBytes(fromLatin1(latin1)) : ownCopy(latin1)
 
 type Entry = readonly [key: string | number | bigint, value: unknown]
 
@@ -32,7 +39,7 @@ const toRecord = (entries: ReadonlyArray<Entry>): object => {
   const keysByName = new Map<string, string>()
   const toName = (key: string): string => {
     const unprefixed = key.replace(VISIBILITY_PREFIX, "")
-    const name = NON_ASCII.test(unprefixed) ? toText(fromLatin1(unprefixed)) : unprefixed
+    const name = NON_ASCII.test(unprefixed) ? toText(fromLatin1(unprefixed)) : ownCopy(unprefixed)
     if ((keysByName.get(name) ?? key) !== key) {
       throw new Error(
         `it holds an object with two properties named ${JSON.stringify(name)}, such as a parent's private one and its child's. In PHP, rename one`
@@ -41,8 +48,7 @@ const toRecord = (entries: ReadonlyArray<Entry>): object => {
     keysByName.set(name, key)
     return name
   }
-  // Unlike an assignment, this does not take the key `__proto__` for the prototype.
-  return Object.fromEntries(entries.map(([key, value]) => [toName(String(key)), value]))
+  return recordOf(entries.map(([key, value]) => [toName(String(key)), value]))
 }
 
 const isList = (entries: ReadonlyArray<Entry>): boolean => entries.every(([key], index) => key === index)
@@ -188,6 +194,6 @@ export const serialize = (value: Plain): string => {
   if (typeof value === "string") return `s:${Buffer.byteLength(value)}:"${value}";`
   if (typeof value === "bigint" || Number.isSafeInteger(value)) return `i:${value};`
   if (typeof value === "number") return `d:${String(value).toUpperCase()};`
-  const entries = Array.isArray(value) ? [...value.entries()] : Object.entries(value)
+  const entries = Array.isArray(value) || value instanceof Map ? [...value.entries()] : Object.entries(value)
   return `a:${entries.length}:{${entries.map(([key, field]) => serialize(key) + serialize(field)).join("")}}`
 }
