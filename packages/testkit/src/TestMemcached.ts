@@ -5,15 +5,14 @@ import type * as Command from "@effect-memcached/core/Command"
 import type * as MemcachedError from "@effect-memcached/core/MemcachedError"
 import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
-import * as Digest from "effect/crypto/Digest"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as Hex from "effect/encoding/Hex"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import type { Scope } from "effect/Scope"
 import { checkArgument, toMillis } from "./internal/arguments.ts"
 import { FaultInjector } from "./internal/faults.ts"
+import { KeyNames } from "./internal/keyNames.ts"
 import { toFailureRule, toInterceptionRule } from "./internal/rules.ts"
 import { isPlaceholder, Store } from "./internal/store.ts"
 
@@ -24,7 +23,10 @@ export type Received = Exclude<Command.Keyed | Command.Broadcast, { readonly _ta
 export interface Selection {
   /** A command's tag, such as `"Get"` or `"Store"`, or a predicate. */
   readonly command?: Received["_tag"] | ((command: Received) => boolean) | undefined
-  /** The stored key, or a pattern for it. Keys in a namespace have a random prefix, so match their end: `/:7$/`. */
+  /**
+   * The key as the application gave it or as it is stored, or a pattern for either. Keys in a namespace have a random
+   * prefix, so match their end: `/:7$/`.
+   */
   readonly key?: string | RegExp | undefined
   /** How many commands to affect. Default: unlimited for `fail`, 1 for `before`. */
   readonly times?: number | undefined
@@ -96,11 +98,22 @@ export interface Options extends Backend.FilterOptions {
 
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true })
 
-// Hashed keys never leave the process, so MD5 is enough. It is Effect's only synchronous hash.
-const platform: Backend.Platform = {
-  digest: (text) => Hex.encode(Digest.md5.implementation!(new TextEncoder().encode(text))),
-  // A key names the same item for every caller, so callers may share loads and updates.
-  keysAreFinal: true
+const KNOWN_OPTIONS: Record<keyof Options, true> = {
+  keyPrefix: true,
+  hashKeys: true,
+  maxItemSize: true,
+  telemetry: true,
+  timeout: true
+}
+
+/** A test may pass on the options that it has for `NodeMemcached`, so these are not refused. */
+const warnOfUnknown = (options: Options): Effect.Effect<void> => {
+  const unknown = Object.entries(options).filter(
+    ([name, value]) => value !== undefined && !Object.hasOwn(KNOWN_OPTIONS, name)
+  )
+  if (unknown.length === 0) return Effect.void
+  const names = unknown.map(([name]) => `\`${name}\``).join(", ")
+  return Effect.logWarning(`TestMemcached ignores ${names}. Its options are ${Object.keys(KNOWN_OPTIONS).join(", ")}.`)
 }
 
 /** Makes a separate store, for tests that need several. Items expire by the `Clock`. Bad options are a defect. */
@@ -111,11 +124,19 @@ export const make: (options?: Options) => Effect.Effect<Controls, never, Scope> 
     const store = new Store(maxItemSize, () => clock.currentTimeMillisUnsafe())
     const timeoutMillis = toMillis(timeout)
     checkArgument(timeoutMillis > 0, '`timeout` must be a positive duration such as "2 seconds".')
-    const faults = new FaultInjector(store, timeoutMillis)
+    yield* warnOfUnknown(options ?? {})
+    const keyNames = new KeyNames(options?.keyPrefix ?? "")
+    // A key names the same item for every caller, so callers may share loads and updates.
+    const platform: Backend.Platform = { digest: keyNames.digest, keysAreFinal: true }
+    const faults = new FaultInjector(store, keyNames, timeoutMillis)
     yield* Effect.addFinalizer(() => Effect.sync(() => (faults.isClosed = true)))
     const backend = yield* Backend.withFilters(faults, options ?? {}, platform)
     const direct = yield* BaseClient.make(
-      yield* Backend.withFilters(new FaultInjector(store, Infinity), { maxItemSize, telemetry: false }, platform)
+      yield* Backend.withFilters(
+        new FaultInjector(store, keyNames, Infinity),
+        { maxItemSize, telemetry: false },
+        platform
+      )
     )
 
     const peek = (key: string): Option.Option<StoredItem> => {

@@ -3,7 +3,7 @@ import { TestMemcached } from "@effect-memcached/testkit"
 import { assert, it } from "@effect/vitest"
 import { Effect, Fiber, Option } from "effect"
 import { TestClock } from "effect/testing"
-import { bytes, failsWith, gives, holds, misses, start, test } from "../../core/test/support.ts"
+import { bytes, failsWith, gives, holds, misses, observed, start, test } from "../../core/test/support.ts"
 
 it.effect("the layer's client and controls share one store, under the prefix", () =>
   Effect.gen(function* () {
@@ -141,4 +141,36 @@ it.effect("a rule's key may be a pattern, which reaches into a namespace", () =>
     for (const _ of [1, 2]) assert.strictEqual((yield* Effect.flip(shop.get("7"))).reason._tag, "Timeout")
     assert.deepStrictEqual(yield* shop.get("17"), Option.some("seeded"))
   })
+)
+
+it.effect("an option that does nothing here is warned of", () =>
+  observed(function* ({ logs }) {
+    yield* TestMemcached.make({ keyPrefix: "a:", hashKeys: true, timeout: 5, compression: undefined })
+    assert.isEmpty(logs)
+    yield* TestMemcached.make({ compression: true, keyprefix: "a:" })
+    assert.match(logs.join(), /ignores.*`compression`, `keyprefix`/)
+  })
+)
+
+test(
+  "a rule matches the application's key, before its prefix and its hash",
+  function* (client, store) {
+    for (const [key, selected] of [
+      ["two words", "two words"],
+      ["two words", "app:two words"],
+      ["two words", /^two/],
+      ["two words", /^app:#hash:/],
+      ["plain", "plain"],
+      ["plain", "app:plain"]
+    ]) {
+      yield* store.fail({ key: selected, reason: "Timeout" })
+      yield* failsWith("Timeout", client.get(key))
+      yield* misses(client.get("other"))
+      yield* store.heal
+    }
+    const users = client.namespace("users")
+    yield* store.fail({ key: /:two words$/, reason: "Timeout" })
+    yield* failsWith("Timeout", users.get("two words"))
+  },
+  { keyPrefix: "app:", hashKeys: true }
 )

@@ -9,6 +9,7 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import type { Failure, Received } from "../TestMemcached.ts"
+import type { KeyNames } from "./keyNames.ts"
 import { LatencyQueue } from "./latency.ts"
 import { type Rule, takeAction } from "./rules.ts"
 import { type Outcome, SERVER, type Store } from "./store.ts"
@@ -33,6 +34,7 @@ const injected = (
 
 export class FaultInjector {
   readonly #store: Store
+  readonly #keyNames: KeyNames
   readonly #timeoutMillis: number
   readonly #latencyQueue = new LatencyQueue()
   received: Array<Received> = []
@@ -42,7 +44,8 @@ export class FaultInjector {
   isDown = false
   isClosed = false
 
-  constructor(store: Store, timeoutMillis: number) {
+  constructor(store: Store, keyNames: KeyNames, timeoutMillis: number) {
+    this.#keyNames = keyNames
     this.#timeoutMillis = timeoutMillis
     this.#store = store
   }
@@ -73,7 +76,9 @@ export class FaultInjector {
       const refusal = this.#refusal(isClosed)
       if (refusal !== undefined) return Effect.succeed(refusal)
       if (command._tag === "Health") return Effect.succeed(this.#store.apply(command))
-      const interception = fiber.getRef(IsIntercepting) ? undefined : takeAction(this.interceptions, command)
+      const interception = fiber.getRef(IsIntercepting)
+        ? undefined
+        : takeAction(this.interceptions, command, this.#keyNames)
       const before =
         interception === undefined ? Effect.void : Effect.provideService(interception, IsIntercepting, true)
       return Effect.map(before, () => this.#failScanWhenDown(this.#applyOrFail(command)))
@@ -98,7 +103,7 @@ export class FaultInjector {
 
   #applyOrFail(command: Received): Outcome {
     this.received.push(command)
-    const failure = takeAction(this.failures, command)
+    const failure = takeAction(this.failures, command, this.#keyNames)
     if (failure === undefined) return this.#store.apply(command)
     const hasApplied = failure.when === "after"
     if (hasApplied) this.#store.apply(command)

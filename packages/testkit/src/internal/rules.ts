@@ -5,6 +5,7 @@ import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
 import type { Failure, Received, Selection } from "../TestMemcached.ts"
 import { checkArgument } from "./arguments.ts"
+import type { KeyNames } from "./keyNames.ts"
 
 export interface Rule<A> {
   readonly selection: Selection
@@ -72,14 +73,14 @@ export const toInterceptionRule = <E>(
 const matches = (wanted: string | RegExp, key: string): boolean =>
   typeof wanted === "string" ? key === wanted : key.search(wanted) >= 0
 
-const selects = ({ command: tagOrPredicate, key }: Selection, command: Received): boolean =>
-  (key === undefined || ("key" in command && matches(key, command.key))) &&
+const selects = ({ command: tagOrPredicate, key }: Selection, command: Received, keyNames: KeyNames): boolean =>
+  (key === undefined || ("key" in command && keyNames.of(command.key).some((name) => matches(key, name)))) &&
   (tagOrPredicate === undefined ||
     (typeof tagOrPredicate === "function" ? tagOrPredicate(command) : tagOrPredicate === command._tag))
 
 /** Returns the action of the first rule that selects the command, and counts it against that rule's `times`. */
-export const takeAction = <A>(rules: ReadonlyArray<Rule<A>>, command: Received): A | undefined => {
-  const rule = rules.find(({ remaining, selection }) => remaining > 0 && selects(selection, command))
+export const takeAction = <A>(rules: ReadonlyArray<Rule<A>>, command: Received, keyNames: KeyNames): A | undefined => {
+  const rule = rules.find(({ remaining, selection }) => remaining > 0 && selects(selection, command, keyNames))
   if (rule !== undefined) rule.remaining--
   return rule?.action
 }
