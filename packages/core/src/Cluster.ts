@@ -11,7 +11,7 @@ import type { Socket } from "effect/socket/Socket"
 import * as Stream from "effect/Stream"
 import type * as Backend from "./Backend.ts"
 import { toService } from "./internal/backend/adapters.ts"
-import { poll } from "./internal/cluster/discovery.ts"
+import { byIpAddress, poll } from "./internal/cluster/discovery.ts"
 import { dispatch } from "./internal/cluster/dispatch.ts"
 import { followUpdates } from "./internal/cluster/listUpdates.ts"
 import { ServerList, nameOf } from "./internal/cluster/serverList.ts"
@@ -40,7 +40,13 @@ export type Distribution = (servers: ReadonlyArray<Address>) => (key: string) =>
 export type Source =
   | { readonly _tag: "Fixed"; readonly servers: ReadonlyArray<Address> }
   | { readonly _tag: "Stream"; readonly lists: Stream.Stream<ReadonlyArray<Address>, unknown> }
-  | { readonly _tag: "Discovery"; readonly endpoint: Address; readonly interval?: Duration.Input | undefined }
+  | {
+      readonly _tag: "Discovery"
+      readonly endpoint: Address
+      readonly interval?: Duration.Input | undefined
+      /** With `"address"`, the distribution gets each node's IP address as its `host`. Default `"name"`. */
+      readonly placeBy?: "name" | "address" | undefined
+    }
 
 /** How to talk to the servers, on any platform. */
 export interface Settings {
@@ -102,7 +108,12 @@ const checkAuth = ({ auth, protocol }: Settings): Effect.Effect<Settings["auth"]
 export const make = Effect.fnUntraced(function* (
   options: Options
 ): Effect.fn.Return<Backend.Service, MemcachedError.MemcachedError, Scope.Scope> {
-  const { dial, distribution, source } = options
+  const { dial, source } = options
+  const placeBy = yield* Arguments.oneOf(
+    "discovery.placeBy",
+    (source._tag === "Discovery" ? source.placeBy : undefined) ?? "name",
+    ["name", "address"]
+  )
   const settings = {
     protocol: yield* Arguments.oneOf("protocol", options.protocol ?? "auto", ["auto", "meta", "text", "binary"]),
     timeoutMillis: yield* Arguments.positiveMillis("timeout", options.timeout ?? Duration.seconds(1)),
@@ -123,7 +134,7 @@ export const make = Effect.fnUntraced(function* (
   let isClosing = false
   const serverList = new ServerList(
     {
-      distribution,
+      distribution: placeBy === "address" ? byIpAddress(options.distribution) : options.distribution,
       ejectFailedServers: yield* Arguments.flag("ejectFailedServers", options.ejectFailedServers ?? false),
       open: (address, onHealthChange) =>
         Server.make({ ...optionsFor(address), onHealthChange, isClientClosing: () => isClosing })

@@ -169,6 +169,32 @@ live("discovery follows the endpoint, and keeps the last good list", function* (
   assert.deepStrictEqual(requests, new Set(["config get cluster\r\n"]))
 })
 
+live("discovery places keys by name, or with `placeBy` as a list of the nodes' addresses does", function* () {
+  const nodes = range(3).map((n) => ({ name: `node-${n}.cache.test`, ip: n === 2 ? "" : `127.0.0.${n + 2}` }))
+  const list = nodes.map(({ ip, name }) => `${name}|${ip}|11211`).join(" ")
+  const { address: endpoint } = yield* scripted((socket) =>
+    socket.on("data", () => socket.write(`CONFIG cluster 0 1\r\n1\n${list}\n\r\nEND\r\n`))
+  )
+  const placement = Effect.fnUntraced(function* (options, hosts) {
+    const client = yield* connect({ timeout: "10 seconds", ...options })
+    const servers: Array<any> = yield* all(range(200).map((n) => client.serverFor(`key:${n}`)))
+    return servers.map((server) => hosts.indexOf(server.split(":")[0]))
+  })
+  const [names, addresses] = [nodes.map(({ name }) => name), nodes.map(({ ip, name }) => ip || name)]
+  for (const distribution of ["finagle", "pymemcache", "spymemcached"]) {
+    for (const [placeBy, servers] of [
+      [undefined, names],
+      ["name", names],
+      ["address", addresses]
+    ])
+      yield* gives(
+        placement({ discovery: { endpoint, placeBy }, distribution }, names),
+        yield* placement({ servers, distribution }, servers)
+      )
+  }
+  yield* failsWith("InvalidArgument", connect({ discovery: { endpoint, placeBy: "ip" } }), /discovery\.placeBy/)
+})
+
 const replicate = (servers, options = {}) =>
   Effect.flatMap(
     Effect.forEach(servers, ({ address }: any) => NodeMemcached.make({ servers: address, ...options })),

@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Schedule from "effect/Schedule"
 import * as Stream from "effect/Stream"
-import type { Address } from "../../Cluster.ts"
+import type { Address, Distribution } from "../../Cluster.ts"
 import type { Channel } from "../connection/channel.ts"
 import { connect, type ConnectOptions, withConnectTimeout } from "../handshake/serialConnection.ts"
 import { connectionFault, type Fault, refusal } from "../protocol/fault.ts"
@@ -19,11 +19,22 @@ const ERROR = /^(?:CLIENT_|SERVER_)?ERROR[ -~]*(?=\r?\n)/
 
 const malformed = connectionFault("ProtocolError", "The answer to `config get cluster` is malformed.")
 
+interface Node extends Address {
+  /** Empty if the endpoint gave none. */
+  readonly ip: string
+}
+
+/** Places keys as if the nodes had been listed by their IP addresses. */
+export const byIpAddress =
+  (distribution: Distribution): Distribution =>
+  (nodes) =>
+    distribution(nodes.map((node) => ({ ...node, host: (node as Node).ip || node.host })))
+
 /** A node is `hostname|ip|port`, and either of the first two may be empty. */
-const toAddress = (node: string): Address | undefined => {
-  const [, name, ip, port] = /^([\w.:-]*)\|([\w.:-]*)\|(\d{1,5})$/.exec(node) ?? []
+const toAddress = (node: string): Node | undefined => {
+  const [, name, ip = "", port] = /^([\w.:-]*)\|([\w.:-]*)\|(\d{1,5})$/.exec(node) ?? []
   const host = name || ip
-  return host && Number(port) >= 1 && Number(port) <= 65535 ? { host, port: Number(port), weight: 1 } : undefined
+  return host && Number(port) >= 1 && Number(port) <= 65535 ? { host, port: Number(port), weight: 1, ip } : undefined
 }
 
 interface Configuration {
