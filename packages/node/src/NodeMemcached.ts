@@ -23,6 +23,7 @@ import { makeDial } from "./internal/sockets/dial.ts"
 import { makeResolve } from "./internal/sockets/resolve.ts"
 import { makeTlsSource } from "./internal/sockets/tls.ts"
 import { invalid } from "./internal/support/invalid.ts"
+import { checkForMistakes } from "./internal/support/mistakes.ts"
 
 /**
  * A server as an object. `port` defaults to 11211 and `weight` to 1. `name` replaces the host and port when keys are
@@ -74,7 +75,17 @@ export interface Options extends Cluster.Settings, Backend.FilterOptions {
   /** Default `"127.0.0.1:11211"`. With DNS or a `Stream`, building the layer waits up to `timeout` for the first list. */
   readonly servers?: Servers | Stream.Stream<Servers, unknown> | undefined
   /** Polls an ElastiCache or Memorystore endpoint for the servers, by default once a minute. Leave `servers` out. */
-  readonly discovery?: { readonly endpoint: string; readonly interval?: Duration.Input | undefined } | undefined
+  readonly discovery?:
+    | {
+        readonly endpoint: string
+        readonly interval?: Duration.Input | undefined
+        /**
+         * Whether keys are placed by each node's host name, the default, or by its IP address, as pymemcache and spymemcached
+         * do. Changing it moves keys. Connections go to the name either way.
+         */
+        readonly placeBy?: "name" | "address" | undefined
+      }
+    | undefined
   /**
    * How keys are assigned to servers. Default `"finagle"`. A function receives keys with their `keyPrefix`.
    * `"spymemcached"` needs IP addresses, or each server's `name` as Java prints it.
@@ -134,6 +145,7 @@ export const make = Effect.fnUntraced(function* (
     return yield* invalid(
       `There is no option \`${unknown}\`. The options are ${Object.keys(KNOWN_OPTIONS).join(", ")}.`
     )
+  yield* checkForMistakes(options)
   const { compression = false, tls = false } = options
   const platform: Backend.Platform = {
     digest: (text) => hash("sha256", text, "base64url"),
@@ -170,7 +182,7 @@ export const layer = (options?: Options): Layer.Layer<BaseClient.BaseClient | Ba
 /**
  * Reads the options from `MEMCACHED_SERVERS`, `MEMCACHED_TIMEOUT` and the other standard variables. An empty variable
  * counts as unset. Without `MEMCACHED_SERVERS`, the servers and their credentials come from `MEMCACHED_URL`,
- * `MEMCACHED_HOST`, `MEMCACHIER_SERVERS` or another common name.
+ * `MEMCACHED_HOST`, `MEMCACHIER_SERVERS` or another common name. A `MEMCACHED_` variable that has no effect is warned of.
  */
 export const config: Config.Config<Options> = fromEnvironment
 

@@ -13,16 +13,31 @@ import * as Stream from "effect/Stream"
 import type { Options, Servers } from "../../NodeMemcached.ts"
 import * as ServerList from "../servers/list.ts"
 import { invalid } from "../support/invalid.ts"
+import { tlsIsOff } from "../support/mistakes.ts"
 import { expand } from "./expand.ts"
 import type { Lookup } from "./lookup.ts"
 
 const DEFAULT_SERVER = "127.0.0.1:11211"
 
-const parse = (list: Servers) => Effect.fromResult(ServerList.parse(list))
+const CONFIGURATION_ENDPOINT = /\.cfg\..+\.cache\.amazonaws\.com(\.cn)?\.?$/i
 
-// The cluster ignores an empty list, so an invalid list becomes an empty one and the stream goes on.
-const parseOrEmpty = (list: Servers) =>
-  Effect.catch(parse(list), (error) => Effect.as(Effect.logWarning(error.message), []))
+/** Parses the lists of one client, which gets each warning once. */
+const makeParse = ({ tls }: Options) => {
+  const warned = new Set<string>()
+  return Effect.fnUntraced(function* (list: Servers) {
+    const entries = yield* Effect.fromResult(ServerList.parse(list))
+    for (const { asksForTls, host } of entries) {
+      if (asksForTls && !tls) return yield* tlsIsOff(`The server "${host}"`)
+      if (!CONFIGURATION_ENDPOINT.test(host) || warned.has(host)) continue
+      warned.add(host)
+      yield* Effect.logWarning(
+        `The memcached server ${host} is a configuration endpoint, which leads each process to another node. ` +
+          "Give it as `discovery.endpoint` (MEMCACHED_DISCOVERY_ENDPOINT), so that they share their keys."
+      )
+    }
+    return entries
+  })
+}
 
 export const toSource = Effect.fnUntraced(function* (
   options: Options,
@@ -32,9 +47,13 @@ export const toSource = Effect.fnUntraced(function* (
   if (discovery !== undefined) {
     if (servers !== undefined) return yield* invalid("Give `servers` or `discovery`, not both.")
     const endpoint = yield* Effect.fromResult(ServerList.parseOne(discovery?.endpoint))
-    return { _tag: "Discovery", endpoint, interval: discovery.interval }
+    return { _tag: "Discovery", endpoint, interval: discovery.interval, placeBy: discovery.placeBy }
   }
+  const parse = makeParse(options)
   if (Stream.isStream(servers)) {
+    // The cluster ignores an empty list, so an invalid list becomes an empty one and the stream goes on.
+    const parseOrEmpty = (list: Servers) =>
+      Effect.catch(parse(list), (error) => Effect.as(Effect.logWarning(error.message), []))
     const lists = Stream.mapEffect(servers as Stream.Stream<Servers, unknown>, parseOrEmpty)
     return { _tag: "Stream", lists: expand(lists, lookup) }
   }

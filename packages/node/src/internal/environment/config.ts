@@ -3,13 +3,14 @@
  * message quotes a value, because it could be a misplaced password.
  *
  * `destination.ts` reads the servers, `credentials.ts` their username and password, and `variables.ts` parses one
- * variable of each type.
+ * variable of each type. `otherVariables.ts` finds the requests for TLS, and the variables that have no effect.
  */
 import * as Config from "effect/Config"
 import * as Record from "effect/Record"
-import type { DistributionName, Options } from "../../NodeMemcached.ts"
+import type { Options } from "../../NodeMemcached.ts"
 import { distributions } from "../placement/distributions.ts"
 import { destination } from "./destination.ts"
+import { tlsAndWarnings } from "./otherVariables.ts"
 import { boolean, choice, size, text, timeout } from "./variables.ts"
 
 /** Like `Config.unwrap`, but also accepts plain values, on which `Config.unwrap` overflows the stack. */
@@ -19,21 +20,27 @@ export const unwrap = (wrapped: unknown): Config.Config<unknown> => {
   return isPlain ? Config.all(Record.map(wrapped as Record<string, unknown>, unwrap)) : Config.succeed(wrapped)
 }
 
-export const fromEnvironment: Config.Config<Options> = Config.map(
-  Config.all({
-    destination,
-    tls: boolean("MEMCACHED_TLS"),
-    timeout: timeout("MEMCACHED_TIMEOUT"),
-    protocol: choice("MEMCACHED_PROTOCOL", ["auto", "meta", "text", "binary"]),
-    distribution: choice("MEMCACHED_DISTRIBUTION", Object.keys(distributions) as Array<DistributionName>),
-    keyPrefix: text("MEMCACHED_KEY_PREFIX"),
-    hashKeys: boolean("MEMCACHED_HASH_KEYS"),
-    compression: boolean("MEMCACHED_COMPRESSION"),
-    maxItemSize: size("MEMCACHED_MAX_ITEM_SIZE")
-  }),
-  ({ destination: { needsSasl, ...where }, protocol, ...settings }) => ({
-    ...where,
-    ...settings,
-    protocol: protocol ?? (needsSasl ? "binary" : undefined)
-  })
+const setting = <A>(name: string, read: (name: string) => Config.Config<A>) => ({ name, config: read(name) })
+
+const SETTINGS = {
+  timeout: setting("MEMCACHED_TIMEOUT", timeout),
+  protocol: setting("MEMCACHED_PROTOCOL", (name) => choice(name, ["auto", "meta", "text", "binary"])),
+  distribution: setting("MEMCACHED_DISTRIBUTION", (name) => choice(name, Object.keys(distributions))),
+  keyPrefix: setting("MEMCACHED_KEY_PREFIX", text),
+  hashKeys: setting("MEMCACHED_HASH_KEYS", boolean),
+  compression: setting("MEMCACHED_COMPRESSION", boolean),
+  maxItemSize: setting("MEMCACHED_MAX_ITEM_SIZE", size)
+} satisfies Partial<Record<keyof Options, unknown>>
+
+const settings = Config.all(Record.map(SETTINGS, ({ config }) => config)) as Config.Config<Options>
+
+export const fromEnvironment: Config.Config<Options> = Config.flatMap(
+  Config.all([destination, settings]),
+  ([{ needsSasl, prefix, variables, ...where }, { protocol, ...others }]) =>
+    Config.map(tlsAndWarnings(prefix, [...variables, ...Object.values(SETTINGS).map(({ name }) => name)]), (tls) => ({
+      ...where,
+      ...others,
+      tls,
+      protocol: protocol ?? (needsSasl ? "binary" : undefined)
+    }))
 )

@@ -7,6 +7,10 @@ import { port, refuse, text } from "./variables.ts"
 /** The servers and their credentials. They are read together, so that a password is sent only to its own servers. */
 export interface Destination extends Pick<Options, "servers" | "discovery" | "auth"> {
   readonly needsSasl: boolean
+  /** The prefix of the variable that gave the servers. */
+  readonly prefix: string
+  /** The variables that all this was read from. */
+  readonly variables: ReadonlyArray<string>
 }
 
 /** An environment variable that can hold the server list. Its name is `<prefix>_<suffix>`. */
@@ -33,6 +37,8 @@ const FALLBACKS: ReadonlyArray<ServersVariable> = [
 
 const nameOf = ({ prefix, suffix }: ServersVariable): string => `${prefix}_${suffix}`
 
+const loginOf = (prefix: string): ReadonlyArray<string> => [`${prefix}_USERNAME`, `${prefix}_PASSWORD`]
+
 const HOST_WITHOUT_PORT = /^([^:"'[\]]+|\[[^\]"']+\])$/
 
 const withPort = (hosts: string, defaultPort: string | undefined): string => {
@@ -56,14 +62,30 @@ const read = (variable: ServersVariable, value: string): Config.Config<Destinati
       auth: list.auth === undefined ? fromVariables(prefix) : Config.succeed(list.auth),
       defaultPort: takesPort ? port(`${prefix}_PORT`) : Config.succeed(undefined)
     }),
-    ({ auth, defaultPort }) => ({ servers: withPort(list.servers, defaultPort), auth, needsSasl: needsSasl && !!auth })
+    ({ auth, defaultPort }) => ({
+      servers: withPort(list.servers, defaultPort),
+      auth,
+      needsSasl: needsSasl && !!auth,
+      prefix,
+      variables: [
+        nameOf(variable),
+        ...(takesPort ? [`${prefix}_PORT`] : []),
+        ...(list.auth === undefined ? loginOf(prefix) : [])
+      ]
+    })
   )
 }
 
 /** Uses the first variable that is set. Later ones are not read, so an invalid value in them causes no error. */
 const firstOf = ([variable, ...rest]: ReadonlyArray<ServersVariable>): Config.Config<Destination> =>
   variable === undefined
-    ? Config.map(fromVariables(STANDARD.prefix), (auth) => ({ servers: undefined, auth, needsSasl: false }))
+    ? Config.map(fromVariables(STANDARD.prefix), (auth) => ({
+        servers: undefined,
+        auth,
+        needsSasl: false,
+        prefix: STANDARD.prefix,
+        variables: [nameOf(STANDARD), ...loginOf(STANDARD.prefix)]
+      }))
     : Config.flatMap(text(nameOf(variable)), (value) => (value === undefined ? firstOf(rest) : read(variable, value)))
 
 /** `MEMCACHED_SERVERS` is read even with a discovery endpoint, so that setting both is reported as a conflict. */
@@ -72,6 +94,7 @@ export const destination: Config.Config<Destination> = Config.flatMap(
   (endpoint) =>
     Config.map(firstOf(endpoint === undefined ? [STANDARD, ...FALLBACKS] : [STANDARD]), (found) => ({
       ...found,
+      variables: [...found.variables, "MEMCACHED_DISCOVERY_ENDPOINT"],
       discovery: endpoint === undefined ? undefined : { endpoint }
     }))
 )

@@ -21,10 +21,10 @@ const parsed = <A>(
     return raw === undefined || value !== undefined ? Config.succeed(value) : refuse(`${name} must be ${expected}.`)
   })
 
-export const boolean = (name: string): Config.Config<boolean | undefined> =>
-  parsed(name, "true or false", (raw) =>
-    /^(true|yes|on|1)$/.test(raw) ? true : /^(false|no|off|0)$/.test(raw) ? false : undefined
-  )
+export const toBoolean = (lowerCase: string): boolean | undefined =>
+  /^(true|yes|on|1)$/.test(lowerCase) ? true : /^(false|no|off|0)$/.test(lowerCase) ? false : undefined
+
+export const boolean = (name: string): Config.Config<boolean | undefined> => parsed(name, "true or false", toBoolean)
 
 export const choice = <const A extends string>(name: string, allowed: ReadonlyArray<A>): Config.Config<A | undefined> =>
   parsed(name, `one of ${allowed.join(", ")}`, (raw) => allowed.find((each) => each === raw))
@@ -55,9 +55,11 @@ export const timeout = (name: string): Config.Config<Duration.Duration | undefin
       : refuse(`${name} must be more than zero. The timeout cannot be turned off, but it can be long, such as "60s".`)
   )
 
-/** Kubernetes sets `NAME_PORT=tcp://address:port` for every service. Such a value counts as unset. */
+/** Kubernetes sets `NAME_PORT=tcp://address:port` for every service. */
+export const isServiceLink = (value: string): boolean => /^(tcp|udp|sctp):\/\//i.test(value)
+
 export const port = (name: string): Config.Config<string | undefined> =>
   Config.flatMap(text(name), (raw) => {
-    if (raw === undefined || /^(tcp|udp|sctp):\/\//i.test(raw)) return Config.succeed(undefined)
+    if (raw === undefined || isServiceLink(raw)) return Config.succeed(undefined)
     return /^\d{1,5}$/.test(raw) ? Config.succeed(raw) : refuse(`${name} must be a number from 1 to 65535.`)
   })

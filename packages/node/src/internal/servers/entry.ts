@@ -10,6 +10,7 @@ export const HOST_NAME = /^[\p{L}\p{N}_][\p{L}\p{N}_.-]*$/u
 /** One entry of a server list: a server or, if `records` is set, a name whose DNS records list servers. */
 export interface Entry extends Address {
   readonly records?: "dns" | "dnssrv"
+  readonly asksForTls?: true
 }
 
 export type Parsed<A> = Result.Result<A, MemcachedError>

@@ -8,6 +8,7 @@ import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
 import type { Server, Servers } from "../../NodeMemcached.ts"
 import { invalid } from "../support/invalid.ts"
+import { asksForTls } from "../support/mistakes.ts"
 import { unquote } from "../support/unquote.ts"
 import { parseArray } from "./array.ts"
 import { type Entry, fromParts, fromText, label, type Parsed, refuse, withWeight } from "./entry.ts"
@@ -64,7 +65,7 @@ const fromObject = (server: Server): Parsed<Entry> => {
   return Result.flatMap(weight === undefined ? address : withWeight(shown, address, weight), (entry) =>
     entry.records !== undefined && name !== undefined
       ? refuse(shown, "stands for several servers, which cannot share one `name`")
-      : Result.succeed({ ...entry, name })
+      : Result.succeed({ ...entry, name, ...(asksForTls(server) && { asksForTls: true as const }) })
   )
 }
 
