@@ -6,9 +6,8 @@
  */
 import type { Codec } from "@effect-memcached/core/Codec"
 import type * as Schema from "effect/Schema"
-import { toCodec } from "./internal/foreign/codec.ts"
+import { checkOptions, toCodec } from "./internal/foreign/codec.ts"
 import * as Npm from "./internal/foreign/npm.ts"
-import { checkOptions } from "./internal/foreign/options.ts"
 import * as Php from "./internal/foreign/php.ts"
 import * as Python from "./internal/foreign/python.ts"
 

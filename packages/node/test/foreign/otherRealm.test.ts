@@ -18,9 +18,14 @@ test("bytes from another realm are stored and compared as bytes", function* (cli
     yield* failsWith("CodecError", client.withBytes.set("k", other))
 })
 
-it.each(["php", "pylibmc", "pymemcache", "npmMemcached"])("%s takes and gives bytes across realms", (name) => {
-  const [any, typed] = [ForeignCodec[name](Schema.Unknown), ForeignCodec[name](Schema.Uint8Array)]
-  assert.strictEqual(any.encode(foreign()).flags, typed.encode(bytes("hi")).flags)
-  if (name !== "npmMemcached")
-    assert.deepStrictEqual(typed.decode(runInNewContext("new Uint8Array([255])"), 0), Uint8Array.of(255))
-})
+const { npmMemcached, php, pylibmc, pymemcache } = ForeignCodec
+
+it.each(Object.entries({ php, pylibmc, pymemcache, npmMemcached }))(
+  "%s takes and gives bytes across realms",
+  (name, codecOf) => {
+    const [any, typed] = [codecOf(Schema.Unknown), codecOf(Schema.Uint8Array)]
+    assert.strictEqual(any.encode(foreign()).flags, typed.encode(bytes("hi")).flags)
+    if (name !== "npmMemcached")
+      assert.deepStrictEqual(typed.decode(runInNewContext("new Uint8Array([255])"), 0), Uint8Array.of(255))
+  }
+)

@@ -1,18 +1,50 @@
 import type { Address } from "@effect-memcached/core/Cluster"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
+import * as Equal from "effect/Equal"
 import * as Exit from "effect/Exit"
 import type { Fiber } from "effect/Fiber"
 import * as FiberSet from "effect/FiberSet"
 import * as Queue from "effect/Queue"
+import * as Result from "effect/Result"
 import * as Stream from "effect/Stream"
 import { type Entry, label } from "../servers/entry.ts"
-import type { Lookup } from "./lookup.ts"
-import { poll } from "./poll.ts"
+import { type Lookup, MAX_LOOKUP_MILLIS } from "./lookup.ts"
+import { query } from "./records.ts"
 
 type List = ReadonlyArray<Entry>
 type OnServers = (servers: ReadonlyArray<Address>) => void
 type StartPoll = (entry: Entry, onChange: OnServers) => Fiber<unknown>
+
+const INTERVAL = "10 seconds"
+
+/** Used until the first answer, because no call can succeed without servers. */
+const STARTUP_INTERVAL = "1 second"
+
+/** Queries one entry until interrupted, and reports each change. A failure is logged once and changes nothing. */
+const poll = Effect.fnUntraced(function* (
+  entry: Entry,
+  lookup: Lookup,
+  onChange: (servers: ReadonlyArray<Address>) => void
+): Effect.fn.Return<never> {
+  const ask = query(entry, lookup).pipe(
+    Effect.timeoutOrElse({ duration: MAX_LOOKUP_MILLIS, orElse: () => Effect.fail(new Error("no answer came")) }),
+    Effect.result
+  )
+  let servers: ReadonlyArray<Address> | undefined
+  let lastProblem: string | undefined
+  while (true) {
+    const answer = yield* ask
+    const problem = Result.isFailure(answer) ? answer.failure.message : undefined
+    if (problem !== undefined && problem !== lastProblem) {
+      const outcome = servers === undefined ? "has no servers yet" : "keeps the last servers"
+      yield* Effect.logWarning(`memcached ${outcome} for ${label(entry)}: ${problem}.`)
+    }
+    lastProblem = problem
+    if (Result.isSuccess(answer) && !Equal.equals(answer.success, servers)) onChange((servers = answer.success))
+    yield* Effect.sleep(servers === undefined ? STARTUP_INTERVAL : INTERVAL)
+  }
+})
 
 /** Polls the DNS entries of a server list, and publishes the list with each one replaced by its servers. */
 class Expansion {

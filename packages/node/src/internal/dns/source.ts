@@ -3,8 +3,8 @@
  * and `dnssrv+` entries. A failed or empty DNS answer keeps the last servers, and the order of the records never
  * affects which server has a key.
  *
- * `expand.ts` replaces those entries by their servers, `poll.ts` repeats the query for one entry, `records.ts` makes
- * one query, and `lookup.ts` calls the system's resolver.
+ * `expand.ts` polls those entries and replaces them by their servers, `records.ts` makes one query, and `lookup.ts`
+ * calls the system's resolver.
  */
 import type { Source } from "@effect-memcached/core/Cluster"
 import type { MemcachedError } from "@effect-memcached/core/MemcachedError"

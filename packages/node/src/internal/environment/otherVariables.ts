@@ -5,7 +5,7 @@
 import * as Config from "effect/Config"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { unquote } from "../support/unquote.ts"
+import { unquote } from "../servers/list.ts"
 import { isServiceLink, refuse, text, toBoolean } from "./variables.ts"
 
 type Variable = readonly [name: string, value: string]

@@ -2,7 +2,7 @@ import * as Config from "effect/Config"
 import { SourceError } from "effect/ConfigProvider"
 import * as Duration from "effect/Duration"
 import * as Option from "effect/Option"
-import { unquote } from "../support/unquote.ts"
+import { unquote } from "../servers/list.ts"
 
 /** No message may quote a variable's value, as it could be a password in the wrong place. */
 export const refuse = (message: string): Config.Config<never> => Config.fail(new SourceError({ message }))

@@ -3,11 +3,10 @@
  * twelve, and user flags above those.
  */
 import { isUint8Array } from "node:util/types"
-import type { Transcoder } from "./codec.ts"
+import type { Settings, Transcoder } from "./codec.ts"
 import { type Expected, hasMap, untypedNumber } from "./coerce.ts"
 import { decompressFastLz, decompressZlib, tooLarge } from "./decompress.ts"
 import { parseJsonInOrder } from "./keyOrder.ts"
-import type { Settings } from "./options.ts"
 import { serialize, unserialize } from "./phpSerialize.ts"
 import { type Plain, toPlain } from "./plain.ts"
 import { INTEGER, isInteger, textOrBytes, toFloat, toInteger, toLatin1, toText } from "./scalars.ts"

@@ -1,9 +1,8 @@
 /** The transcoders for pylibmc and pymemcache. */
 import { isUint8Array } from "node:util/types"
-import type { Transcoder } from "./codec.ts"
+import type { Settings, Transcoder } from "./codec.ts"
 import { needs, untypedNumber } from "./coerce.ts"
 import { decompressZlib } from "./decompress.ts"
-import type { Settings } from "./options.ts"
 import { isInteger, toInteger, toText } from "./scalars.ts"
 
 const BYTES = 0

@@ -9,9 +9,11 @@ import * as Result from "effect/Result"
 import type { Server, Servers } from "../../NodeMemcached.ts"
 import { invalid } from "../support/invalid.ts"
 import { asksForTls } from "../support/mistakes.ts"
-import { unquote } from "../support/unquote.ts"
 import { parseArray } from "./array.ts"
 import { type Entry, fromParts, fromText, label, type Parsed, refuse, withWeight } from "./entry.ts"
+
+/** Removes the spaces and quotes that env files leave around a value. */
+export const unquote = (text: string): string => text.trim().replace(/^(["'])([^"']*)\1$/, "$2")
 
 /** An entry such as `/run/a@b.sock`, or a whole list that is one path. */
 const SOCKET_PATHS = /(^|,)\s*(unix:)?\/[^,]*\.sock(et)?(:0(:\d+)?)?\s*(?=,|$)|^\s*\/[^,]*$/g
