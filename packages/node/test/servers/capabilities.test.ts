@@ -158,6 +158,7 @@ describe("a server that runs the data of an oversized write as commands", () => 
     ["and reports its slab size", twemcacheWith(MIB), MIB, {}],
     ["and reports a small slab size", twemcacheWith(65_536), 65_536, {}],
     ["and reports nothing", [hidden, ...twemcacheWith(MIB)], MIB, {}],
+    ["and has no cas", [{ on: /^cas /, say: "CLIENT_ERROR" }, ...twemcacheWith(MIB)], MIB, {}],
     ["and has less room than maxItemSize", [hidden, ...twemcacheWith(MIB)], MIB, { maxItemSize: 2 * MIB }]
   ] as const) {
     live(`${name} gets none, and still gets the largest value that fits`, function* () {

@@ -265,7 +265,7 @@ export class Pipeline implements Waits {
 
   /** Finds out whether the server has room for a write, since one without might parse its value as commands. */
   #probeSize(session: Session, call: QueuedCall, size: number): void {
-    this.#probe(session, sizeProbe((call.request as Keyed).key, size), call.tick, (outcome) => {
+    this.#probe(session, sizeProbe(session, (call.request as Keyed).key, size), call.tick, (outcome) => {
       if (outcome._tag !== "MemcachedError") return void (session.trustedWriteBytes = size)
       // The server may be answering the probe's data, so no call can follow on this connection.
       this.isRetiring = this.session === session

@@ -1,3 +1,4 @@
+import type { CasToken } from "../../CasToken.ts"
 import type { Store } from "../../Command.ts"
 import { carriesValue, isConcat } from "../backend/commands.ts"
 import type { Feature, Capabilities } from "../protocol/capabilities.ts"
@@ -66,13 +67,16 @@ export const untrustedBytesOf = ({ trustedWriteBytes }: Session, request: Reques
   return size > trustedWriteBytes ? size : undefined
 }
 
+/** No counter of writes gets this far. */
+const UNUSED_TOKEN = String(2n ** 63n - 1n) as CasToken
+
 /**
  * A write of `size` bytes that changes nothing, and whose data is no command. It has the real write's key, so that a
  * proxy sends it to the same server.
  */
-export const sizeProbe = (key: string, size: number): Store => ({
+export const sizeProbe = ({ capabilities }: Session, key: string, size: number): Store => ({
   ...expiredWrite(key, "x".repeat(size - Utf8.byteLength(key))),
-  mode: "add"
+  ...(capabilities.lacks.includes("cas") ? { mode: "add" } : { token: UNUSED_TOKEN })
 })
 
 /** Checked before sending, because memcached deletes the old item when it refuses a write for its size. */
