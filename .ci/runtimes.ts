@@ -9,7 +9,8 @@ export const offline = { DO_NOT_TRACK: "1", DENO_NO_UPDATE_CHECK: "1" }
 export const installRuntime = (release: string): string => {
   const [name = "", version] = release.split("@")
   const folder = Path.join(import.meta.dirname, "../.cache/runtimes", release)
-  const program = Path.join(folder, "node_modules/.bin", name)
+  // Deno's entry in `.bin` is a script, whose child would outlive it when a check that hangs is ended.
+  const program = Path.join(folder, "node_modules", name === "deno" ? "deno" : ".bin", name)
   if (Fs.existsSync(program)) return program
   Fs.mkdirSync(folder, { recursive: true })
   // The install script puts the platform's binary in place.
