@@ -2,6 +2,7 @@ import { Backend, BaseClient, Twemcache } from "@effect-memcached/core"
 import { NodeMemcached } from "@effect-memcached/node"
 import { Context, Effect, Fiber, Layer, Logger } from "effect"
 import { dice, range } from "../../../core/test/dice.ts"
+import { type Fault, type FaultTarget, holdFault, startRun } from "../support/faults.ts"
 import { type ServerProcess, startMemcached } from "../support/processes.ts"
 import { startProxy } from "../support/proxy.ts"
 import { callOnce, canBatch, Key, type Mix, mixes, type Process } from "./calls.ts"
@@ -18,27 +19,26 @@ const PHASE_MILLIS = 300
 const MAX_ENTRIES = 60
 const MAX_IN_DOUBT = 5
 
+const FAULT_LIMITS = { holdMillis: 2 * TIMEOUT_MILLIS, delayMillis: 2 * TIMEOUT_MILLIS, pieceBytes: 20 }
 // There is no restart among them: it loses every item, and hands out old tokens again.
-const FAULTS = [
+const FAULTS: ReadonlyArray<Fault> = [
   "cut",
   "cut inside a reply",
   "lag",
   "lag",
-  "stall",
+  "delay",
   "split",
   "partition",
   "partition",
   "swallow requests",
   "swallow replies"
-] as const
-
-type Proxy = Awaited<ReturnType<typeof startProxy>>
+]
 
 export interface Options {
   /** It decides the calls and the faults. Their timing is the machine's, so no two runs are quite the same. */
   readonly seed: number
   readonly millis: number
-  /** A busy machine gets little done in `millis`. The run then goes on until so many calls are answered, or 40 s more. */
+  /** On a busy machine the run goes on past `millis`, until so many calls are answered. */
   readonly leastAnswered?: number
   /** Leaves out the clients on text and binary, whose loads have no leases. */
   readonly isMetaOnly?: boolean
@@ -47,23 +47,9 @@ export interface Options {
   readonly filter?: (backend: Backend.Service) => Backend.Service
 }
 
-const breakOnce = Effect.fnUntraced(function* (proxy: Proxy, { below, pick }: ReturnType<typeof dice>) {
-  yield* Effect.sleep(below(300))
-  const fault: (typeof FAULTS)[number] = pick(FAULTS)
-  if (fault === "cut") proxy.cut()
-  if (fault === "lag") proxy.faults.delayMillis = 1 + below(20)
-  if (fault === "stall") proxy.faults.delayMillis = below(2 * TIMEOUT_MILLIS)
-  if (fault === "split") proxy.faults.pieceBytes = 1 + below(20)
-  if (fault === "cut inside a reply")
-    proxy.faults.reply = (chunk, cut) => (cut(), chunk.subarray(0, below(chunk.length)))
-  if (fault === "swallow requests") proxy.faults.request = () => undefined
-  if (fault === "swallow replies") proxy.faults.reply = () => undefined
-  const reconnect = fault === "partition" ? proxy.partition() : undefined
-  yield* Effect.sleep(below(2 * TIMEOUT_MILLIS))
-  if (reconnect !== undefined) yield* Effect.promise(() => reconnect(below(TIMEOUT_MILLIS)))
-  // TCP never delivers what comes after a gap, so a connection that has lost bytes must not go on.
-  if (proxy.faults.request ?? proxy.faults.reply) proxy.cut()
-  proxy.heal()
+const breakOnce = Effect.fnUntraced(function* (target: FaultTarget, chance: ReturnType<typeof dice>) {
+  yield* Effect.sleep(chance.below(300))
+  yield* holdFault(chance.pick(FAULTS), target, chance, FAULT_LIMITS)
 })
 
 const owned = <A extends { stop(): Promise<void> }>(start: () => Promise<A>) =>
@@ -142,12 +128,12 @@ export const checkHistories = (options: Options) => {
     judge(key)
   })
 
-  const caller = Effect.fnUntraced(function* (process: Process, id: number, endsAt: number) {
+  const caller = Effect.fnUntraced(function* (process: Process, id: number, run: ReturnType<typeof startRun>) {
     const chance = dice(seed * 1000 + id)
-    while (performance.now() < endsAt + (isSampleTooSmall() ? 40_000 : 0) && report.violation === undefined) {
+    while (run.isRunning() && report.violation === undefined) {
       // Busy phases find races between commands. In quiet ones few calls overlap, so fewer orders can explain a stale
       // answer.
-      const isQuietPhase = Math.floor((endsAt - performance.now()) / PHASE_MILLIS) % 3 !== 0
+      const isQuietPhase = Math.floor((run.endsAt - performance.now()) / PHASE_MILLIS) % 3 !== 0
       if (isQuietPhase) yield* Effect.sleep(chance.below(15))
       const key = keys[isQuietPhase ? 0 : chance.below(keys.length)]!
       const others = keys.filter((other) => other !== key && canBatch(key, other))
@@ -167,10 +153,10 @@ export const checkHistories = (options: Options) => {
     const protocols = PROTOCOLS.filter((protocol) => protocol === "meta" || options.isMetaOnly !== true)
     const started = yield* Effect.forEach(protocols, (_, index) => startProcess(server, index, options))
     for (const [index, { proxy }] of started.entries())
-      yield* Effect.forkScoped(Effect.forever(breakOnce(proxy, dice(seed * 100 + index))))
-    const endsAt = performance.now() + millis
+      yield* Effect.forkScoped(Effect.forever(breakOnce({ proxy }, dice(seed * 100 + index))))
+    const run = startRun(millis, isSampleTooSmall)
     const callers = range(started.length * CALLERS_EACH).map((id) =>
-      caller(started[id % started.length]!.process, id, endsAt)
+      caller(started[id % started.length]!.process, id, run)
     )
     yield* Effect.all(callers, { concurrency: "unbounded" })
     yield* Fiber.joinAll(lastReads)

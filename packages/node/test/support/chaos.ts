@@ -6,6 +6,7 @@ import * as Assert from "node:assert"
 import { setTimeout as sleep } from "node:timers/promises"
 import { dice, range } from "../../../core/test/dice.ts"
 import { burst } from "./burst.ts"
+import { type Fault, holdFault, startRun } from "./faults.ts"
 import { makeCertificate, startMemcached, tlsArgs } from "./processes.ts"
 import { startProxy } from "./proxy.ts"
 
@@ -13,7 +14,8 @@ const TIMEOUT_MILLIS = 250
 /** A large value that is getting through may take several timeouts. */
 const SLACK_MILLIS = { plain: 1000, tls: 3000 }
 const CALLERS = 24
-const FAULTS = [
+const FAULT_LIMITS = { holdMillis: 500, delayMillis: 400, pieceBytes: 200 }
+const FAULTS: ReadonlyArray<Fault> = [
   "cut",
   "cut inside a reply",
   "delay",
@@ -24,7 +26,7 @@ const FAULTS = [
   "partition",
   "freeze",
   "kill"
-] as const
+]
 const EXPECTED_FAILURES = ["ConnectionFailed", "Timeout", "ServerDown"]
 
 const handles = (): number => process.getActiveResourcesInfo().filter((kind) => /TCPSocket|Timeout/.test(kind)).length
@@ -34,7 +36,7 @@ const valueFor = (key: string, sequence: number, size: number): string => `${key
 interface ChaosOptions {
   /** Over TLS, values are of any size up to 100 kB. */
   readonly link?: "plain" | "tls"
-  /** A busy machine gets little done in the time given. The run then goes on until so many hits, or 30 s more. */
+  /** On a busy machine the run goes on past its time, until it has so many hits. */
   readonly leastHits?: number
   readonly onTick?: () => void
 }
@@ -58,8 +60,7 @@ export const chaos = async (
     slowestMillis: 0
   }
   const addOne = (counts: Map<string, number>, name: string): void => void counts.set(name, (counts.get(name) ?? 0) + 1)
-  const endsAt = performance.now() + millis
-  const isRunning = (): boolean => performance.now() < endsAt + (report.hits < leastHits ? 30_000 : 0)
+  const { isRunning } = startRun(millis, () => report.hits < leastHits)
   const keys = range(200).map((n) => `key:${n}`)
   const written = new Map<string, number>()
   const lastFaults = new Map<string, ReadonlyArray<string>>()
@@ -73,34 +74,17 @@ export const chaos = async (
     report.hits++
   }
 
-  const breakThings = async (index: number): Promise<void> => {
-    const [server, proxy, { below, pick }] = [servers[index]!, proxies[index]!, dice(seed * 100 + index)]
+  const breakThings = Effect.fnUntraced(function* (index: number) {
+    const [server, proxy, chance] = [servers[index]!, proxies[index]!, dice(seed * 100 + index)]
     while (isRunning()) {
-      await sleep(below(300))
-      const fault: (typeof FAULTS)[number] = pick(FAULTS)
+      yield* Effect.sleep(chance.below(300))
+      const fault: Fault = chance.pick(FAULTS)
       addOne(report.faults, fault)
       lastFaults.set(proxy.address, [...(lastFaults.get(proxy.address) ?? []), fault].slice(-3))
-      if (fault === "cut") proxy.cut()
-      if (fault === "delay") proxy.faults.delayMillis = below(400)
-      if (fault === "split") proxy.faults.pieceBytes = 1 + below(200)
-      if (fault === "throttle") proxy.faults.bytesPerSecond = 1000 + below(1_000_000)
-      if (fault === "freeze") server.freeze()
-      if (fault === "kill") await server.stop()
-      if (fault === "cut inside a reply")
-        proxy.faults.reply = (chunk, cut) => (cut(), chunk.subarray(0, below(chunk.length)))
-      if (fault === "swallow requests") proxy.faults.request = () => undefined
-      if (fault === "swallow replies") proxy.faults.reply = () => undefined
-      const reconnect = fault === "partition" ? proxy.partition() : undefined
-      await sleep(below(500))
-      await reconnect?.(below(100))
-      // TCP never delivers what comes after a gap, so a connection that has lost bytes must not go on.
-      if (proxy.faults.request ?? proxy.faults.reply) proxy.cut()
-      proxy.heal()
-      server.thaw()
-      if (fault === "kill") await server.start()
+      yield* holdFault(fault, { proxy, server }, chance, FAULT_LIMITS)
       onTick?.()
     }
-  }
+  })
 
   const caller = Effect.fnUntraced(function* (client: BaseClient.Client<string>, id: number) {
     const { below, pick } = dice(seed * 1000 + id)
@@ -162,9 +146,7 @@ export const chaos = async (
       Effect.flatMap(NodeMemcached.make({ ...options, protocol }), BaseClient.make)
     )
     const traffic = range(CALLERS).map((id) => caller(clients[id % clients.length]!.withStrings, id))
-    yield* Effect.all([...traffic, ...range(3).map((index) => Effect.promise(() => breakThings(index)))], {
-      concurrency: "unbounded"
-    })
+    yield* Effect.all([...traffic, ...range(3).map((index) => breakThings(index))], { concurrency: "unbounded" })
     for (const client of clients)
       yield* Effect.retry(client.getMany(keys), { schedule: Schedule.spaced(50), times: 100 })
     // Timeouts are allowed above, which would hide a stall of the client's own making.
