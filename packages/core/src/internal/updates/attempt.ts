@@ -1,7 +1,9 @@
 /** The read and the write of one attempt at an update, and the backoff between attempts. */
 import * as Clock from "effect/Clock"
 import type { Context } from "effect/Context"
+import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
 import * as Schedule from "effect/Schedule"
 import type { CasToken } from "../../CasToken.ts"
 import type * as Command from "../../Command.ts"
@@ -86,20 +88,41 @@ export const defaultRetry: Retry = Schedule.min([Schedule.exponential("1 millis"
   Schedule.upTo({ times: 60 })
 )
 
-/** Returns the effect to run after each CAS conflict of one call. It sleeps, or fails when the schedule has ended. */
-export const backoffOf = (retry: Retry): Effect.Effect<void, MemcachedError> => {
+/** Runs after a CAS conflict, given when the lost attempt began. It pauses, or fails when the retries have run out. */
+export type Backoff = (attemptedAt: number) => Effect.Effect<void, MemcachedError>
+
+const contended = (attempts: number, hasQueued: boolean): MemcachedError =>
+  makeError(
+    "Contended",
+    `Other writers came first in each of ${attempts} attempts${hasQueued ? ", and this client's earlier updates of the key took the rest of the time" : ""}. Spread the writes over more keys, or lengthen \`retry\`.`
+  )
+
+/**
+ * The backoff of one call. Time that it spent waiting for its turn counts as pauses: the schedule is run ahead by that
+ * much, and so ends sooner. The call still takes the pauses from the first one on, since a long queue in which every
+ * conflict cost a long pause would only grow.
+ */
+export const backoffOf = (retry: Retry, calledAt: number): Backoff => {
   let attempts = 0
-  let pause: ((input: unknown) => Effect.Effect<unknown, unknown>) | undefined
-  return Effect.gen(function* () {
+  let readyAt = calledAt
+  let nextPause: Effect.Success<ReturnType<typeof Schedule.toStep<unknown, unknown, never, never>>> | undefined
+  const pauses: Array<Duration.Duration> = []
+  return Effect.fnUntraced(function* (attemptedAt) {
     attempts++
-    pause ??= yield* Schedule.toStepWithSleep(retry)
-    if (yield* Effect.isSuccess(pause(undefined))) return
-    return yield* failCounted(
-      makeError(
-        "Contended",
-        `Other writers came first in each of ${attempts} attempts. Spread the writes over more keys, or lengthen \`retry\`.`
-      )
-    )
+    nextPause ??= yield* Schedule.toStep(retry)
+    const now = yield* Clock.currentTimeMillis
+    let scheduleTime = now - Math.max(0, attemptedAt - readyAt)
+    do {
+      const next = yield* Effect.option(nextPause(scheduleTime, undefined))
+      if (Option.isNone(next)) return yield* failCounted(contended(attempts, pauses.length > 0))
+      const [, pause] = next.value
+      pauses.push(pause)
+      // Retries without pauses use up no time. Any other pause takes at least the millisecond that a timer does.
+      if (Duration.isZero(pause)) break
+      scheduleTime += Math.max(1, Duration.toMillis(pause))
+    } while (scheduleTime < now)
+    yield* Effect.sleep(pauses.shift()!)
+    readyAt = yield* Clock.currentTimeMillis
   })
 }
 
@@ -108,9 +131,10 @@ export const compareAndSet = Effect.fnUntraced(function* <B, E, R>(
   path: Path,
   key: string,
   { retry, setsExpiry }: UpdateSettings,
+  calledAt: number,
   step: (current: Current | undefined) => Effect.Effect<Decision<B>, E, R>
 ): Effect.fn.Return<B, E | MemcachedError, R> {
-  const backoff = backoffOf(retry)
+  const backoff = backoffOf(retry, calledAt)
   while (true) {
     const askedAt = yield* Clock.currentTimeMillis
     const read = toReadState(yield* attempt(path, readOf(key, !setsExpiry)), askedAt, yield* Effect.context<never>())
@@ -120,6 +144,6 @@ export const compareAndSet = Effect.fnUntraced(function* <B, E, R>(
     const write = writeOf(key, read, next)
     if (write._tag === "MemcachedError") return yield* failCounted(write)
     if (isWritten(yield* send(path, write))) return result
-    yield* backoff
+    yield* backoff(askedAt)
   }
 })

@@ -6,8 +6,6 @@
  * shrinks quickly after a conflict and grows slowly after a success.
  */
 import type { Cause } from "effect/Cause"
-import * as Clock from "effect/Clock"
-import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Keyed } from "../../Command.ts"
@@ -45,9 +43,13 @@ export interface WriteQueue {
   maxUpdates: number
   /** The `sequence` of the newest update. */
   readonly lastSequence: number
-  combinable(): ReadonlyArray<WaitingUpdate>
-  advance(): void
-  onEnded(): void
+  readonly hasSeveral: boolean
+  /** The updates up to this `sequence` that are ahead of the next exclusive one, oldest first. */
+  combinable(lastSequence: number): Generator<WaitingUpdate, undefined>
+  answer(update: WaitingUpdate, result: UpdateExit): void
+  /** The update has lost an attempt that began at this time. */
+  pause(update: WaitingUpdate, attemptedAt: number): void
+  onWriteEnded(): void
 }
 
 /** An update whose result is valid only if the write succeeds. */
@@ -60,8 +62,8 @@ interface Dependent {
 export class CombinedWrite {
   readonly #queue: WriteQueue
   /** The update that started this write. The commands use its context, and so its span. */
-  readonly #first: WaitingUpdate
-  readonly #clock: Clock.Clock
+  readonly #starter: WaitingUpdate
+  readonly #askedAt: number
   /**
    * The newest update when the read was sent. Later callers may know of a change that the read missed, so only a
    * successful write can answer them.
@@ -72,34 +74,37 @@ export class CombinedWrite {
   #isFinished = false
   #read!: ReadState
   #now = 0
-  #updates: ReadonlyArray<WaitingUpdate> = []
+  #updates!: Iterator<WaitingUpdate, undefined>
+  /** A lone update saves reading the clock. */
+  #hasTimeLimit = false
   #stepped = 0
   #stepsEndAt = Infinity
   /** What the steps so far have decided to write. */
   #next: Next = "keep"
   readonly #dependents: Array<Dependent> = []
 
-  constructor(queue: WriteQueue, first: WaitingUpdate) {
+  constructor(queue: WriteQueue, starter: WaitingUpdate) {
     this.#queue = queue
-    this.#first = first
-    this.#clock = Context.get(first.context, Clock.Clock)
+    this.#starter = starter
+    this.#askedAt = starter.clock.currentTimeMillisUnsafe()
     this.#lastBeforeRead = queue.lastSequence
   }
 
-  start(): void {
+  start(oldest: WaitingUpdate): void {
     const queue = this.#queue
-    const askedAt = this.#clock.currentTimeMillisUnsafe()
+    const askedAt = this.#askedAt
     const fail = (result: UpdateExit): void => {
-      for (const update of queue.combinable()) if (update.sequence <= this.#lastBeforeRead) update.answer(result)
+      for (const update of queue.combinable(this.#lastBeforeRead)) queue.answer(update, result)
       this.#end()
     }
-    this.#readsExactExpiry = queue.combinable().some(({ settings }) => !settings.setsExpiry)
+    this.#readsExactExpiry = !oldest.settings.setsExpiry
     this.#submit(readOf(queue.key, this.#readsExactExpiry), fail, (answer) => {
-      const read = toReadState(answer, askedAt, this.#first.context)
+      const read = toReadState(answer, askedAt, this.#starter.context)
       if ("_tag" in read) return fail(Exit.fail(read))
       this.#read = read
-      this.#now = this.#clock.currentTimeMillisUnsafe()
-      this.#updates = queue.combinable()
+      this.#now = this.#starter.clock.currentTimeMillisUnsafe()
+      this.#updates = queue.combinable(queue.lastSequence)
+      this.#hasTimeLimit = queue.hasSeveral
       // Steps that are no longer than a round trip add little to the risk of a conflict.
       queue.maxStepsMillis = Math.min(
         Math.max(queue.maxStepsMillis, this.#now - askedAt, MIN_STEPS_MILLIS),
@@ -130,14 +135,14 @@ export class CombinedWrite {
   }
 
   #nextUpdate(): WaitingUpdate | undefined {
-    const update = this.#updates[this.#stepped]
+    const update = this.#updates.next().value
     if (update === undefined || this.#isFinished || this.#stepped >= this.#queue.maxUpdates) return undefined
-    // An update that arrived after the read may need the exact expiry, which the read did not ask for. It must wait.
+    // The read asked for the exact expiry only if the oldest update needs it. Another that does waits for the next read.
     const needsExactExpiry =
       !update.settings.setsExpiry && this.#next === "keep" && this.#read.current?.lifetime?._tag === "Until"
     if (needsExactExpiry && !this.#readsExactExpiry) return undefined
-    if (this.#updates.length > 1) {
-      const now = monotonicMillis(this.#clock)
+    if (this.#hasTimeLimit) {
+      const now = monotonicMillis(this.#starter.clock)
       // The limit starts again after a first step whose decode the others share, since every write needs one decode.
       const startsTimeLimit = this.#stepped === 0 || (this.#stepped === 1 && this.#next instanceof DecodedItem)
       if (startsTimeLimit) this.#stepsEndAt = now + this.#queue.maxStepsMillis
@@ -159,7 +164,7 @@ export class CombinedWrite {
     // A "keep" writes only when the read found a lease's placeholder, which is then deleted.
     if (writes) this.#next = change === "keep" ? "remove" : change
     const result = Exit.isSuccess(stepped) ? Exit.succeed(stepped.value.result) : stepped
-    if (this.#next === "keep" && update.sequence <= this.#lastBeforeRead) update.answer(result)
+    if (this.#next === "keep" && update.sequence <= this.#lastBeforeRead) this.#queue.answer(update, result)
     else this.#dependents.push({ update, result, writes })
   }
 
@@ -174,11 +179,11 @@ export class CombinedWrite {
       if (isWritten(answer)) {
         queue.maxStepsMillis *= 1.25
         queue.maxUpdates *= 2
-        for (const { result, update } of this.#dependents) update.answer(result)
+        for (const { result, update } of this.#dependents) queue.answer(update, result)
       } else {
         queue.maxStepsMillis /= 4
         for (const { update } of this.#dependents)
-          if (update.sequence <= this.#lastBeforeRead) update.backOff(() => queue.advance())
+          if (update.sequence <= this.#lastBeforeRead) queue.pause(update, this.#askedAt)
       }
       this.#end()
     })
@@ -191,24 +196,24 @@ export class CombinedWrite {
       return this.#end()
     }
     // The telemetry filter counts the errors of commands that were sent.
-    if (isUnsent) countError(error, this.#first.context)
+    if (isUnsent) countError(error, this.#starter.context)
     this.#failWriters(Exit.fail(error))
   }
 
   #failWriters(result: UpdateExit): void {
-    for (const { update, writes } of this.#dependents) if (writes) update.answer(result)
+    for (const { update, writes } of this.#dependents) if (writes) this.#queue.answer(update, result)
     this.#end()
   }
 
   #submit(command: Keyed, onCrash: (result: UpdateExit) => void, onAnswer: (answer: Answer) => void): void {
     const crash = (cause: Cause<unknown>): void => onCrash(Exit.failCause(cause) as UpdateExit)
-    this.#call = new DetachedCall(this.#first, onAnswer, crash, this.#first.settings.acceptsText)
+    this.#call = new DetachedCall(this.#starter, onAnswer, crash, this.#starter.settings.acceptsText)
     this.#queue.path.submit(command, this.#call)
   }
 
   #end(): void {
     if (this.#isFinished) return
     this.#isFinished = true
-    this.#queue.onEnded()
+    this.#queue.onWriteEnded()
   }
 }

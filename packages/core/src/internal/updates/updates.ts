@@ -8,14 +8,14 @@
  * - No caller is answered from a read sent before its call, unless a successful CAS proves that the read was current.
  * - Each step runs in its caller's fiber, with its own retries. A step that fails changes nothing.
  *
- * `updateQueue.ts` orders one key's updates, `waitingUpdate.ts` is one of them, and `combinedWrite.ts` runs several.
- * `attempt.ts` has the commands and the retries, and `values.ts` the encoding. The users are `methods.ts` (`update` and
- * `modify`), `changeAtomically.ts` (other folders) and `versioning.ts` (upserts).
+ * `updateQueue.ts` has the states of a key's updates, and says who waits for whom. `combinedWrite.ts` runs several
+ * updates, and `waitingUpdate.ts` is the caller of one. `attempt.ts` has the commands and the retries, and `values.ts`
+ * the encoding. The users are `methods.ts` (`update` and `modify`), `changeAtomically.ts` (other folders) and
+ * `versioning.ts` (upserts).
  */
 import * as Clock from "effect/Clock"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import { idOf, type Keyspace } from "../backend/keyspace.ts"
 import { PendingMap } from "../support/pendingMap.ts"
@@ -54,9 +54,9 @@ export class Updates {
         queue = this.#queueOf(keyspace, key)
         queue.add(update)
       })
-      return Effect.onExitPrimitive(answer as Effect.Effect<B, MemcachedError>, (exit) => {
-        queue?.remove(update, Exit.hasInterrupts(exit))
-        update.leave()
+      return Effect.onExitPrimitive(answer as Effect.Effect<B, MemcachedError>, () => {
+        queue?.onCallEnded(update)
+        update.endStep(undefined)
         return void endWork?.()
       })
     })
@@ -70,18 +70,22 @@ export class Updates {
     step: (current: Current | undefined) => Effect.Effect<Decision<B>, E, R>
   ): Effect.Effect<B, E | MemcachedError, R> {
     const queued = Effect.acquireUseRelease(
-      Effect.withFiber(({ context }) => {
-        const [granted, finished] = [Deferred.makeUnsafe<void>(), Deferred.makeUnsafe<void>()]
-        const update: ExclusiveUpdate = { _tag: "Exclusive", context, granted, finished }
+      Effect.withFiber((fiber) => {
+        const calledAt = fiber.getRef(Clock.Clock).currentTimeMillisUnsafe()
+        const granted = Deferred.makeUnsafe<void>()
+        const update: ExclusiveUpdate = {
+          _tag: "Exclusive",
+          context: fiber.context,
+          granted,
+          state: { _tag: "Outside" }
+        }
         const queue = this.#queueOf(keyspace, key)
         queue.add(update)
-        return Effect.succeed({ queue, update })
+        return Effect.succeed({ calledAt, queue, update })
       }),
-      ({ update }) => Effect.andThen(Deferred.await(update.granted), compareAndSet(keyspace.path, key, settings, step)),
-      ({ queue, update }) => {
-        queue.remove(update, false)
-        return Deferred.done(update.finished, Exit.void)
-      }
+      ({ calledAt, update }) =>
+        Effect.andThen(Deferred.await(update.granted), compareAndSet(keyspace.path, key, settings, calledAt, step)),
+      ({ queue, update }) => Effect.sync(() => queue.onCallEnded(update))
     )
     return keyspace.pendingWork.track(queued)
   }
@@ -90,8 +94,7 @@ export class Updates {
     const id = idOf(keyspace, key)
     const known = this.#queues.get(id)
     if (known !== undefined) return known
-    const forget = (): unknown => this.#queues.get(id) === queue && this.#queues.delete(id)
-    const queue = new UpdateQueue(keyspace.path, key, forget)
+    const queue = new UpdateQueue(keyspace.path, key, () => this.#queues.delete(id))
     this.#queues.set(id, queue)
     return queue
   }
