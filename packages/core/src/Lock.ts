@@ -82,6 +82,7 @@ export const withLock = <V, A, E, R>(
       const waiter = new Waiter(recordOf(client, "store")?.keyspace, key, clock)
       const exit = yield* Effect.exit(restore(Effect.andThen(acquire(claim, waiter), hold(claim))))
       const endedInTime = claim.millisLeft > 0
+      waiter.beforeRelease()
       const release = Effect.result(claim.mayHold ? claim.release() : Effect.succeed(false))
       const released = yield* Effect.ensuring(
         release,

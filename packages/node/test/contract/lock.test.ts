@@ -13,6 +13,7 @@ import {
   live,
   memcached,
   misses,
+  otherProcess,
   perTenant,
   range,
   settle,
@@ -264,6 +265,39 @@ describe("a lock", () => {
     const other = yield* start(Lock.withLock(store.direct, "job", Effect.succeed("mine"), { maxWait: "1 second" }))
     for (const _ of range(100)) yield* Effect.andThen(settle, TestClock.adjust(10))
     yield* gives(Fiber.join(other), "mine")
+  })
+
+  for (const maxWait of ["200 millis", "0 seconds"] as const) {
+    test(`goes to another process too, while a flood of callers gives up after ${maxWait}`, function* (client, store) {
+      yield* store.setLatency("1 millis")
+      const counts = { served: 0, refused: 0 }
+      const call = Effect.match(Lock.withLock(client, "job", Effect.sleep(46), { maxWait }), {
+        onSuccess: () => counts.served++,
+        onFailure: () => counts.refused++
+      })
+      const flood = (millis) => Effect.replicateEffect(Effect.andThen(start(call), TestClock.adjust(1)), millis)
+      yield* flood(220)
+      const other = yield* start(Lock.withLock(yield* otherProcess(store), "job", Effect.succeed("mine")))
+      yield* flood(600)
+      const exit = other.pollUnsafe()
+      yield* Effect.andThen(store.heal, TestClock.adjust("1 second"))
+      assert.deepStrictEqual(exit, Exit.succeed("mine"))
+      assert.isAbove(counts.refused, 20 * counts.served)
+    })
+  }
+
+  test("is not refused while it is left free for others, nor left free for a lone caller", function* (client) {
+    for (const _ of range(5)) {
+      const { finish } = yield* holding(client)
+      yield* failsWith("Contended", Lock.withLock(client, "job", Effect.void, once))
+      yield* Effect.andThen(TestClock.adjust("200 millis"), finish)
+    }
+    const next = yield* start(Lock.withLock(client, "job", Effect.succeed("mine"), once))
+    yield* TestClock.adjust("109 millis")
+    assert.isUndefined(next.pollUnsafe())
+    yield* TestClock.adjust("1 millis")
+    yield* gives(Fiber.join(next), "mine")
+    for (const _ of range(10)) yield* Lock.withLock(client, "job", TestClock.adjust("200 millis"))
   })
 
   test("has no common queue for tenants behind a user's filter", function* (_, store) {
