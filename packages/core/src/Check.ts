@@ -5,7 +5,7 @@ import * as Bytes from "effect/Bytes"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Result from "effect/Result"
-import { toTest, TypeId } from "./internal/conditions/checks.ts"
+import { combine, toTest, TypeId } from "./internal/conditions/checks.ts"
 import { invalid } from "./internal/support/arguments.ts"
 import { isBytes } from "./internal/support/bytes.ts"
 import * as Utf8 from "./internal/support/utf8.ts"
@@ -113,25 +113,14 @@ export const int64 = (comparison: Comparison, operand: bigint | number | string)
   })
 }
 
-/** Runs the checks in order, and stops at the first that fails with an error or returns `decisive`. */
-const shortCircuit = (decisive: boolean, checks: ReadonlyArray<Check>): Check =>
-  make(Result.all(checks.map(toTest)), (value, tests) => {
-    for (const test of tests) {
-      const verdict = test(value)
-      if (Result.isFailure(verdict) || verdict.success === decisive) return verdict
-    }
-    return Result.succeed(!decisive)
-  })
-
 /** All of them hold. Stops at the first that does not. */
-export const and = (...checks: ReadonlyArray<Check>): Check => shortCircuit(false, checks)
+export const and = (...checks: ReadonlyArray<Check>): Check => combine("and", checks)
 
 /** At least one of them holds. Stops at the first that does. */
-export const or = (...checks: ReadonlyArray<Check>): Check => shortCircuit(true, checks)
+export const or = (...checks: ReadonlyArray<Check>): Check => combine("or", checks)
 
 /** Negates a check, so a negated comparison holds for a missing value. An error stays an error. */
-export const not = (check: Check): Check =>
-  make(toTest(check), (value, test) => Result.map(test(value), (holds) => !holds))
+export const not = (check: Check): Check => combine("not", [check])
 
 /** Tests a value, for instance inside `modify` on a view of bytes or strings. */
 export const test = (

@@ -1,7 +1,7 @@
 import { Check } from "@effect-memcached/core"
 import { it } from "@effect/vitest"
 import { Effect, Option } from "effect"
-import { failsWith, gives } from "./support.ts"
+import { failsWith, gives, range } from "./support.ts"
 
 const run = (check, value) => Check.test(check, Option.fromUndefinedOr(value))
 
@@ -62,5 +62,20 @@ it.effect("what is not an int64 is an error, not false", () =>
     }
     for (const check of [Check.bytes("!=", "a"), Check.contains(5), "exist"])
       yield* failsWith("InvalidArgument", run(check, "a"))
+  })
+)
+
+it.effect("checks may be nested to any depth", () =>
+  Effect.gen(function* () {
+    const anyOf = range(10_000).reduce((check, n) => Check.or(check, Check.bytes("=", `v${n}`)), Check.notExist)
+    const negated = range(10_001).reduce((check) => Check.and(Check.not(check)), anyOf)
+    for (const [value, isListed] of [
+      ["v0", true],
+      ["v9999", true],
+      ["other", false]
+    ]) {
+      yield* gives(run(anyOf, value), isListed)
+      yield* gives(run(negated, value), !isListed)
+    }
   })
 )
