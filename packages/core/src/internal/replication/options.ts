@@ -15,6 +15,11 @@ import { toLifetime } from "../support/callArguments.ts"
 export interface PoolSettings {
   readonly paths: ReadonlyArray<Path>
   readonly readRepairProbability: number
+  /**
+   * Whether a read must reflect every replica that it compares, as callers expect when all reads repair. It then gives
+   * no early answer that a late replica could overturn, and sends no backups.
+   */
+  readonly readsAreConsistent: boolean
   /** How many replicas a repairing read asks. */
   readonly repairReadWidth: number
   readonly backupAfterMillis: number
@@ -60,6 +65,7 @@ export const toSettings = Effect.fnUntraced(function* (
   return {
     paths: replicas.map((replica) => toPath(replica)),
     readRepairProbability: probability,
+    readsAreConsistent: probability === 1,
     backupAfterMillis,
     repairReadWidth: Math.min(repairCount + 1, replicas.length),
     repairLifetime,

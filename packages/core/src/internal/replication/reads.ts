@@ -24,12 +24,12 @@ export interface Comparison {
   compare(parts: ReadonlyArray<FailoverRead>, key: string, position: number): boolean
 }
 
-export interface ReadPool {
+export interface ReadPool extends Pick<
+  PoolSettings,
+  "readRepairProbability" | "readsAreConsistent" | "repairReadWidth"
+> {
   readonly replicas: ReadonlyArray<Replica>
   readonly backups: PoolBackups
-  readonly readRepairProbability: number
-  /** How many replicas a repairing read asks. */
-  readonly repairReadWidth: number
   readonly comparison: Comparison
 }
 
@@ -55,7 +55,7 @@ const rankOf = ({ _tag }: Outcome): number => (_tag === "Hit" ? 2 : _tag === "Mi
  * For replicas without versions. The caller is answered as soon as every key has a hit, and the hit is copied to the
  * replicas that miss. Different values are only counted, since nothing tells which one is newer.
  */
-export const copyingHits = ({ readRepairProbability }: PoolSettings, repairs: Repairs): Comparison => ({
+export const copyingHits = ({ readsAreConsistent }: PoolSettings, repairs: Repairs): Comparison => ({
   choose: (parts) => {
     const complete = parts.find(({ isDone }) => isDone)
     if (complete === undefined) return undefined
@@ -67,8 +67,8 @@ export const copyingHits = ({ readRepairProbability }: PoolSettings, repairs: Re
     const isFinal =
       best.every(({ _tag }) => _tag === "Hit") ||
       parts.every(({ isDone }) => isDone) ||
-      // An early miss is allowed unless every read repairs. A miss then promises that no replica asked has the key.
-      (readRepairProbability < 1 && mayAnswerEarly(parts, 1))
+      // The miss of a consistent read promises that no replica asked has the key.
+      (!readsAreConsistent && mayAnswerEarly(parts, 1))
     return isFinal ? best.map((each) => (each._tag === "Hit" ? withOwnBytes(each) : each)) : undefined
   },
 
@@ -86,7 +86,7 @@ export const copyingHits = ({ readRepairProbability }: PoolSettings, repairs: Re
 
 /** The parts of a repairing read. Once started, they answer the caller as soon as they can, and go on to compare. */
 const partsOfRepairingRead = (
-  { comparison, readRepairProbability, repairReadWidth }: ReadPool,
+  { comparison, readsAreConsistent, repairReadWidth }: ReadPool,
   backups: Backups,
   order: ReadonlyArray<Replica>,
   reads: ReadonlyArray<Read>,
@@ -119,9 +119,9 @@ const partsOfRepairingRead = (
   const parts = chosen.map((first) => {
     const failoverOrder = [first, ...spare, ...chosen.filter((other) => other !== first)]
     const part = new FailoverRead(backups, failoverOrder, reads, rootCall, onProgress)
-    // Backups go only to spare replicas, since other parts read the chosen ones. None is sent if every read repairs:
-    // callers then rely on `repairReadWidth` different replicas, and two backups could reach the same one.
-    part.backupLimit = readRepairProbability === 1 ? 1 : 1 + spare.length
+    // Backups go only to spare replicas, since other parts read the chosen ones. A consistent read sends none:
+    // it relies on `repairReadWidth` different replicas, and two backups could reach the same one.
+    part.backupLimit = readsAreConsistent ? 1 : 1 + spare.length
     return part
   })
   caller.onAbandon({ abandon: endWaiting })

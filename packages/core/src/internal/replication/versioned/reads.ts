@@ -20,17 +20,16 @@ const differs = (outcome: Outcome, best: Reply.Versioned): boolean =>
  * is late. `requestRepair` is called for each key for which a replica lacks the highest version.
  */
 export const copyingHighest = (
-  { paths, readRepairProbability, setAcks }: PoolSettings,
+  { paths, readsAreConsistent, setAcks }: PoolSettings,
   requestRepair: (key: string) => void
 ): Comparison => {
-  // If every read repairs, callers rely on getting the highest version. This many answers overlap any write's acks.
-  const quorum = readRepairProbability === 1 ? paths.length - setAcks + 1 : 1
+  // A consistent read must give the highest version. This many answers overlap any write's acks.
+  const quorum = readsAreConsistent ? paths.length - setAcks + 1 : 1
   return {
     choose: (parts) => {
       const done = parts.filter(({ isDone }) => isDone)
       // A replica that misses may have restarted, so its answer proves nothing about the others.
-      const needsAll =
-        readRepairProbability === 1 && done.some(({ outcomes }) => outcomes.some(({ _tag }) => _tag === "Miss"))
+      const needsAll = readsAreConsistent && done.some(({ outcomes }) => outcomes.some(({ _tag }) => _tag === "Miss"))
       if (done.length < parts.length && (needsAll || !mayAnswerEarly(parts, quorum))) return undefined
       return done[0]!.outcomes.map((_, position) => {
         const best = highestAt(done, position)
