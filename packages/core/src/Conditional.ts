@@ -9,7 +9,6 @@ import type { Client, UpdateOptions } from "./BaseClient.ts"
 import type { BatchResult } from "./BatchResult.ts"
 import { arrayField } from "./internal/conditions/arrays.ts"
 import { recordMethods } from "./internal/conditions/records.ts"
-import { scanMatching } from "./internal/conditions/scan.ts"
 import type { Keys } from "./internal/support/shapes.ts"
 import type { MemcachedError } from "./MemcachedError.ts"
 
@@ -164,6 +163,5 @@ export interface ConditionalClient<A> {
  */
 export const make = <A>(client: Client<A>): ConditionalClient<A> => ({
   ...recordMethods(client),
-  scan: scanMatching(client),
   array: ((field?: keyof A) => arrayField(client, field)) as ConditionalClient<A>["array"]
 })

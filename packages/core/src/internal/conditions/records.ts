@@ -3,15 +3,16 @@
  * is a read, a check in the client, and a write with that token. Arguments are checked before any I/O, and a step that
  * fails writes nothing.
  *
- * - Whole records: this file, and `scan.ts` for all keys.
+ * - Whole records: this file.
  * - An array in a record: `arrays.ts`, with `selectors.ts`. `storedRecord.ts` and `spliceJson.ts` preserve stored JSON
  *   that the schema does not know.
- * - Rows: `rows.ts` and `matchingFields.ts` have the methods, `fields.ts` the storage, and `checks.ts` runs a `Check`.
+ * - Rows: `rows.ts` has the methods, `fields.ts` the storage, and `checks.ts` runs a `Check`.
  * - Shared by all: `options.ts` and `outcomes.ts`.
  */
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type { Predicate } from "effect/Predicate"
+import * as Stream from "effect/Stream"
 import type { Client, UpdateOptions } from "../../BaseClient.ts"
 import type { BatchResult } from "../../BatchResult.ts"
 import * as Change from "../../Change.ts"
@@ -22,9 +23,12 @@ import { checkFunction, toKeyList } from "../support/callArguments.ts"
 import type { Keys } from "../support/shapes.ts"
 import { changeAtomically, type Modification } from "../updates/changeAtomically.ts"
 import { checkOptions, WRITE_OPTIONS } from "./options.ts"
-import { matchRecord, matched, notMatched, type Op, toEffect, ifValid } from "./outcomes.ts"
+import { matchRecord, matched, notMatched, type Op, toEffect, toVerdict, ifValid } from "./outcomes.ts"
 
 const BATCH_CONCURRENCY = 256
+
+/** Also bounds the memory that a scan's records take, as each may be a megabyte. */
+const KEYS_PER_READ = 100
 
 const REPLACE_OPTIONS = [...WRITE_OPTIONS, "orInsert"]
 
@@ -80,7 +84,29 @@ const forEachKey = Effect.fnUntraced(function* <A>(
   return { results, failures }
 })
 
-export const recordMethods = <A>(client: Client<A>): Omit<ConditionalClient<A>, "array" | "scan"> => {
+/** Lists the keys, reads their records in groups, and keeps those that match. */
+const scanMatching =
+  <A>(client: Client<A>): ConditionalClient<A>["scan"] =>
+  (when, options) => {
+    const problem = checkFunction("when", when) ?? checkOptions(options, ["prefix"])
+    if (problem !== undefined) return Stream.fail(problem)
+    const select = (records: ReadonlyMap<string, A>): Op<ReadonlyArray<readonly [string, A]>> => {
+      const matches: Array<readonly [string, A]> = []
+      for (const entry of records) {
+        const verdict = toVerdict("when", when(entry[1]))
+        if (typeof verdict !== "boolean") return Effect.fail(verdict)
+        if (verdict) matches.push(entry)
+      }
+      return Effect.succeed(matches)
+    }
+    return client.scan(options).pipe(
+      Stream.grouped(KEYS_PER_READ),
+      Stream.mapEffect((keys) => Effect.flatMap(client.getMany(keys), select)),
+      Stream.flattenIterable
+    )
+  }
+
+export const recordMethods = <A>(client: Client<A>): Omit<ConditionalClient<A>, "array"> => {
   const replace: ConditionalClient<A>["replace"] = (key, when, value, options) =>
     changeIf(client, key, when, () => write(value), options, options?.orInsert === true ? write(value) : undefined)
   const update: ConditionalClient<A>["update"] = (key, when, f, options) =>
@@ -90,6 +116,7 @@ export const recordMethods = <A>(client: Client<A>): Omit<ConditionalClient<A>, 
 
   return {
     get: (key, when) => getIf(client, key, when),
+    scan: scanMatching(client),
     replace: (key, when, value, options) =>
       ifValid(checkReplaceOptions(options), () => replace(key, when, value, options)),
     update: (key, when, f, options) =>

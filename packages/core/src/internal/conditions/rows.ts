@@ -1,4 +1,4 @@
-/** The methods of `Row` that take field names. */
+/** The methods of `Row`, which select fields by name or by a predicate. */
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
@@ -6,14 +6,16 @@ import * as Result from "effect/Result"
 import type { Client } from "../../BaseClient.ts"
 import type { Change } from "../../Change.ts"
 import type { Codec } from "../../Codec.ts"
+import type { Outcome } from "../../Conditional.ts"
 import { isMemcachedError, make as makeError, type MemcachedError } from "../../MemcachedError.ts"
 import type { CheckAndMutate, CheckAndSetResult, RowClient } from "../../Row.ts"
 import { decode, toItem } from "../formats/values.ts"
 import { invalid } from "../support/arguments.ts"
+import { checkExpiry, checkFunction } from "../support/callArguments.ts"
 import { toTest } from "./checks.ts"
-import { checkName, editFields, type Mutation, readFields, toPut } from "./fields.ts"
+import { checkName, editFields, type Fields, type Mutation, readFields, toPut } from "./fields.ts"
 import { checkOptions, WRITE_OPTIONS } from "./options.ts"
-import { type Op, ifValid } from "./outcomes.ts"
+import { ifValid, matched, notFound, notMatched, type Op, toEffect, toVerdict } from "./outcomes.ts"
 
 type Methods = "get" | "getAll" | "set" | "setMany" | "delete" | "checkAndSet" | "checkAndMutate"
 
@@ -106,6 +108,63 @@ export const rowMethods = <A>(client: Client<Uint8Array>, codec: Codec<A>): Pick
       ifValid(
         checkOptions(request, CHECK_AND_MUTATE_OPTIONS) ?? checkName(request?.checkField) ?? checkNoExpiry(request),
         () => mutateIf(key, request, toMutations("changes", request.changes, fromChange))
+      )
+  }
+}
+
+export const matchingFieldMethods = <A>(
+  client: Client<Uint8Array>,
+  codec: Codec<A>
+): Pick<RowClient<A>, "getWhere" | "updateWhere" | "deleteWhere"> => {
+  type Where = (value: A, field: string) => boolean
+
+  const select = (fields: Fields, where: Where): Outcome<Map<string, A>> | MemcachedError => {
+    if (fields.size === 0) return notFound
+    const values = new Map<string, A>()
+    for (const [name, field] of fields) {
+      // A copy, since the fields that stay are written back from these bytes.
+      const item = toItem(codec, { ...field, value: field.value.slice() })
+      if ("_tag" in item) return item
+      const verdict = toVerdict("where", where(item.value, name))
+      if (typeof verdict !== "boolean") return verdict
+      if (verdict) values.set(name, item.value)
+    }
+    return values.size === 0 ? notMatched : matched(values)
+  }
+
+  return {
+    getWhere: (key, where) =>
+      ifValid(checkFunction("where", where), () =>
+        Effect.flatMap(readFields(client, key), (fields) => toEffect(select(fields, where)))
+      ),
+    updateWhere: (key, where, f, options) =>
+      ifValid(
+        checkFunction("where", where) ??
+          checkFunction("f", f) ??
+          checkOptions(options, WRITE_OPTIONS) ??
+          checkExpiry(options),
+        () =>
+          editFields<Outcome<Map<string, A>>>(client, key, options, (fields) => {
+            const outcome = select(fields, where)
+            if (outcome._tag === "MemcachedError") return outcome
+            if (outcome._tag !== "Matched") return [outcome, []]
+            const updated = new Map(Array.from(outcome.value, ([name, value]) => [name, f(value, name)]))
+            const puts: Array<Mutation> = []
+            for (const [name, value] of updated) {
+              const put = toPut(codec, name, value, options, fields.get(name))
+              if ("_tag" in put) return put
+              puts.push(put)
+            }
+            return [matched(updated), puts]
+          })
+      ),
+    deleteWhere: (key, where, options) =>
+      ifValid(checkFunction("where", where) ?? checkOptions(options, ["retry"]), () =>
+        editFields(client, key, options, (fields) => {
+          const outcome = select(fields, where)
+          if (outcome._tag === "MemcachedError") return outcome
+          return [outcome, outcome._tag === "Matched" ? Array.from(outcome.value.keys(), (name) => ({ name })) : []]
+        })
       )
   }
 }
