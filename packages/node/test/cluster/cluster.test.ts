@@ -2,6 +2,7 @@ import { MemcachedMetrics, PoolingReadRepair } from "@effect-memcached/core"
 import { NodeMemcached } from "@effect-memcached/node"
 import { assert } from "@effect/vitest"
 import { Effect, Fiber, Option, Queue, Stream } from "effect"
+import { TestClock } from "effect/testing"
 import {
   all,
   behindProxy,
@@ -14,13 +15,14 @@ import {
   memcached,
   misses,
   observed,
+  onTestClock,
   proxyTo,
   range,
   raw,
   scripted,
   start,
   step,
-  timed
+  whileTimePasses
 } from "../support/fixtures.ts"
 
 const keys = range(90).map((n) => `key:${n}`)
@@ -58,7 +60,7 @@ live("a server that is down fails its own keys, and holds up no other", function
   yield* misses(client.get(healthy[0]))
 })
 
-live("a down server keeps its keys, is logged once, and is back within 2.5 seconds", function* () {
+onTestClock("a down server keeps its keys, is logged once, and is back within 2.5 seconds", function* () {
   yield* observed(function* ({ count, logs }) {
     const servers = yield* three
     const client = yield* connect({ servers: addresses(servers) })
@@ -66,16 +68,18 @@ live("a down server keeps its keys, is logged once, and is back within 2.5 secon
     const server = servers[0].address
     yield* client.get(key)
     yield* step(servers[0].stop)
-    yield* Effect.sleep(30)
+    yield* TestClock.withLive(Effect.sleep(30))
     for (const reason of ["ConnectionFailed", "ConnectionFailed", "ConnectionFailed", "ServerDown"])
       yield* failsWith(reason, client.get(key))
     yield* gives(client.serverFor(key), server)
     assert.deepStrictEqual([...(yield* client.health).values()], ["Down", "Up", "Up"])
     yield* gives(count(MemcachedMetrics.serverUp, { server }), 0)
 
-    yield* Effect.sleep("2 seconds")
+    yield* whileTimePasses(Effect.sleep("2 seconds"))
     yield* step(servers[0].start)
-    assert.isBelow(yield* timed(eventually(client.get(key))), 2500)
+    yield* whileTimePasses(Effect.sleep(2400))
+    // The clock now stands still, so no further probe can start.
+    yield* TestClock.withLive(eventually(client.get(key)))
     assert.deepStrictEqual(
       logs.map((line) => /is (down|up)/.exec(line)[1]),
       ["down", "up"]

@@ -6,19 +6,7 @@ import { Effect, Exit, Fiber, Option, Scope } from "effect"
 import { execFileSync } from "node:child_process"
 import * as Fs from "node:fs"
 import * as Path from "node:path"
-import {
-  all,
-  connect,
-  dice,
-  failsWith,
-  holds,
-  live,
-  memcached,
-  misses,
-  range,
-  start,
-  timed
-} from "../support/fixtures.ts"
+import { all, connect, dice, failsWith, holds, live, memcached, misses, range, start } from "../support/fixtures.ts"
 import { tempFolder } from "../support/processes.ts"
 
 const large = "compress me ".repeat(500_000)
@@ -95,7 +83,13 @@ live("a busy thread pool times out the calls that need zlib, and holds up no oth
       const stuck = yield* start(all(calls.map((call) => failsWith("Timeout", call, /thread pool/))))
       yield* holds(client.get("small"), "v")
       assert.isUndefined(stuck.pollUnsafe())
-      assert.isBelow(yield* timed(Effect.timeout(all([Fiber.join(stuck), misses(client.get("k0"))]), 5000)), 1500)
+      // The client counts its timeout in ten real timers. A busy machine delays these as much as those.
+      const ended = yield* start(all([Fiber.join(stuck), misses(client.get("k0"))]))
+      for (let timers = 0; ended.pollUnsafe() === undefined; timers++) {
+        assert.isBelow(timers, 20)
+        yield* Effect.sleep("50 millis")
+      }
+      yield* Fiber.join(ended)
       for (const error of yield* Fiber.join(stuck))
         assert.deepInclude(error, { mayHaveApplied: false, isRetryable: true })
     })

@@ -18,13 +18,15 @@ import {
   memcached,
   misses,
   needing,
+  onTestClock,
   proxyTo,
   range,
   start,
   statOf,
   step,
-  timed,
-  twemproxy
+  testMillisOf,
+  twemproxy,
+  whileTimePasses
 } from "../support/fixtures.ts"
 import { tempFolder } from "../support/processes.ts"
 
@@ -112,16 +114,15 @@ const outages = {
   "is cut off by a firewall": ({ proxy }) => [() => (proxy.faults.request = () => undefined), proxy.heal]
 }
 for (const [name, outage] of Object.entries(outages)) {
-  live(`when the server ${name}, every call ends in time and service resumes`, function* () {
+  onTestClock(`when the server ${name}, every call ends in time and service resumes`, function* () {
     const setup = yield* behindProxy({ timeout: "200 millis" })
     const [begin, end] = outage(setup)
     yield* step(async () => begin())
-    const calls = yield* Effect.forEach(range(80), () =>
-      Effect.delay(start(timed(Effect.flip(setup.client.get("a")))), 10)
-    )
-    assert.isBelow(Math.max(...(yield* Fiber.joinAll(calls))), 200 + 1000)
+    const call = testMillisOf(Effect.flip(setup.client.get("a")))
+    const calls = Effect.forEach(range(80), (n) => Effect.delay(call, 10 * n), { concurrency: "unbounded" })
+    assert.isAtMost(Math.max(...(yield* whileTimePasses(calls))), 200 + 50)
     yield* step(async () => end())
-    yield* eventually(setup.client.set("k", "v"))
+    yield* whileTimePasses(eventually(setup.client.set("k", "v")))
   })
 }
 

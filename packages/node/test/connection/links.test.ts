@@ -1,6 +1,7 @@
 /** Links that are slow to carry bytes, or slow to connect. */
 import { assert } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
+import { TestClock } from "effect/testing"
 import Dns from "node:dns"
 import { afterEach, vi } from "vitest"
 import {
@@ -14,10 +15,12 @@ import {
   live,
   memcached,
   misses,
+  onTestClock,
   proxyTo,
   range,
   start,
-  timed
+  testMillisOf,
+  whileTimePasses
 } from "../support/fixtures.ts"
 import { configEndpoint } from "../support/lookalikes.ts"
 
@@ -61,20 +64,25 @@ live("slow large gets are served, and do not count against the server", function
   yield* gives(client.health, new Map([[proxy.address, "Up"]]))
 })
 
-live("a server that falls silent in the middle of a value fails within a timeout of its last bytes", function* () {
-  const { client, direct, proxy } = yield* slowLink(Infinity, { timeout: "300 millis" })
-  yield* direct.set("k", "x".repeat(900_000))
-  let passed = 0
-  proxy.faults.reply = (chunk) => ((passed += chunk.length) < 500_000 ? chunk : undefined)
-  assert.isBelow(yield* timed(failsWith("Timeout", client.get("k"))), 300 + 1500)
-})
+onTestClock(
+  "a server that falls silent in the middle of a value fails within a timeout of its last bytes",
+  function* () {
+    const { client, direct, proxy } = yield* slowLink(Infinity, { timeout: "300 millis" })
+    yield* direct.set("k", "x".repeat(900_000))
+    let passed = 0
+    proxy.faults.reply = (chunk) => ((passed += chunk.length) < 500_000 ? chunk : undefined)
+    const millis = yield* start(testMillisOf(failsWith("Timeout", client.get("k"))))
+    yield* TestClock.withLive(eventually(Effect.sync(() => assert.isAtLeast(passed, 500_000))))
+    assert.closeTo(yield* whileTimePasses(Fiber.join(millis)), 350, 50)
+  }
+)
 
-live("writes that a frozen server's buffers keep taking do not put off the timeout", function* () {
+onTestClock("writes that a frozen server's buffers keep taking do not put off the timeout", function* () {
   const { client, server } = yield* slowLink(Infinity, { timeout: "300 millis" })
   server.freeze()
-  const first = yield* start(timed(failsWith("Timeout", client.get("a"))))
+  const first = yield* start(testMillisOf(failsWith("Timeout", client.get("a"))))
   yield* start(Effect.forEach(range(100), () => Effect.delay(start(client.set("k", value.repeat(3))), 50)))
-  assert.isBelow(yield* Fiber.join(first), 300 + 1500)
+  assert.closeTo(yield* whileTimePasses(Fiber.join(first)), 350, 50)
 })
 
 /** Every name resolves to loopback. */

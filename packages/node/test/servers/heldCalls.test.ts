@@ -13,10 +13,12 @@ import {
   live,
   memcached,
   misses,
+  onTestClock,
   range,
   raw,
   start,
-  timed
+  testMillisOf,
+  whileTimePasses
 } from "../support/fixtures.ts"
 import { lookalike, lookalikes } from "../support/lookalikes.ts"
 import { smallItemArgs } from "../support/processes.ts"
@@ -97,11 +99,11 @@ live("a flush keeps its place among held calls", function* () {
   yield* gives(client.getMany(["a", "b"]), new Map([["b", "late"]]))
 })
 
-live("held calls count in the limits, and fail unapplied within one timeout", function* () {
+onTestClock("held calls count in the limits, and fail unapplied within one timeout", function* () {
   const { client, server } = yield* behindProxy({ maxPendingCalls: 10, maxPendingBytes: 1000, timeout: "300 millis" })
   const burst = (count) => range(count).map((index) => (index % 2 ? client.set("a", "v") : client.append("a", "!")))
   server.freeze()
-  const millis = yield* timed(
+  const millis = testMillisOf(
     all([
       ...burst(9).map((call) =>
         Effect.map(failsWith("Timeout", call), (error) => assert.isFalse(error.mayHaveApplied))
@@ -111,7 +113,7 @@ live("held calls count in the limits, and fail unapplied within one timeout", fu
       failsWith("Overloaded", client.get("b"))
     ])
   )
-  assert.isBelow(millis, 900)
+  assert.closeTo(yield* whileTimePasses(millis), 350, 50)
   server.thaw()
   yield* holds(client.get("a"), "value of a")
   yield* all(burst(10))
@@ -121,7 +123,9 @@ live("a long per-key queue on a slow link costs about one timeout more", functio
   const { client, proxy } = yield* behindProxy({ timeout: "500 millis" })
   proxy.faults.delayMillis = 50
   const pair = (index) => [client.append("a", "!"), holds(client.get("a"), `value of a${"!".repeat(index + 1)}`)]
-  assert.isBelow(yield* timed(all(range(100).flatMap(pair))), 3000)
+  yield* all(range(100).flatMap(pair))
+  // Ten round trips fit into the timeout, and fewer on a busy machine. Guarding every concat would take 200.
+  assert.isBelow(proxy.requests.length, 30)
 })
 
 live("an interrupted concat is not made, and holds up nothing", function* () {

@@ -1,9 +1,11 @@
 import { BaseClient } from "@effect-memcached/core"
 import { NodeMemcached } from "@effect-memcached/node"
 import { it } from "@effect/vitest"
-import { Duration, Effect } from "effect"
+import { Duration, Effect, Fiber } from "effect"
+import { TestClock } from "effect/testing"
 import { once } from "node:events"
 import * as Net from "node:net"
+import { setTimeout as sleep } from "node:timers/promises"
 import { afterAll } from "vitest"
 import { find } from "./binaries.ts"
 import { startMemcached, startStunnel, startTwemproxy, stopAll } from "./processes.ts"
@@ -21,6 +23,9 @@ export const needing =
   (name, body) =>
     it.live.skipIf(!has(...programs))(name, () => Effect.gen(body))
 export const live = needing("memcached")
+
+/** A test of a real server on the test clock, so that a busy machine cannot change how long anything takes. */
+export const onTestClock = (name, body) => it.effect.skipIf(!has("memcached"))(name, () => Effect.gen(body))
 
 const owned = (start) => Effect.acquireRelease(Effect.promise(start), (resource: any) => Effect.promise(resource.stop))
 
@@ -64,4 +69,17 @@ export const raw = (server, commands) =>
 export const statOf = (client, name) =>
   Effect.map(client.stats(), ({ results }: any) => [...results.values()][0].get(name))
 
-export const timed = (effect) => Effect.map(Effect.timed(effect), ([duration]) => Duration.toMillis(duration))
+/** Moves the test clock on until the effect ends, and lets the sockets work between its steps. */
+export const whileTimePasses = Effect.fnUntraced(function* (effect) {
+  const fiber = yield* Effect.forkChild(effect, { startImmediately: true })
+  while (fiber.pollUnsafe() === undefined)
+    yield* Effect.andThen(
+      step(() => sleep(1)),
+      TestClock.adjust(10)
+    )
+  return yield* Fiber.join(fiber)
+})
+
+/** How long an effect takes on the test clock, which something else has to move. */
+export const testMillisOf = (effect) =>
+  TestClock.testClockWith(() => Effect.map(Effect.timed(effect), ([duration]) => Duration.toMillis(duration)))
