@@ -74,6 +74,11 @@ export interface CompressionOptions {
 export interface Options extends Cluster.Settings, Backend.FilterOptions {
   /** Default `"127.0.0.1:11211"`. With DNS or a `Stream`, building the layer waits up to `timeout` for the first list. */
   readonly servers?: Servers | Stream.Stream<Servers, unknown> | undefined
+  /**
+   * A second server list, which gets `invalidate`, `invalidateAll` and `invalidateTags` too, and nothing else, not even
+   * `delete`. It is for changing the list, or for a second region, and shares all other options. Default: none.
+   */
+  readonly alsoInvalidate?: Servers | undefined
   /** Polls an ElastiCache or Memorystore endpoint for the servers, by default once a minute. Leave `servers` out. */
   readonly discovery?:
     | {
@@ -102,6 +107,7 @@ export interface Options extends Cluster.Settings, Backend.FilterOptions {
 
 const KNOWN_OPTIONS: Record<keyof Options, true> = {
   servers: true,
+  alsoInvalidate: true,
   discovery: true,
   distribution: true,
   protocol: true,
@@ -129,23 +135,7 @@ const toDistribution = ({
     : Effect.fail(invalid(`\`distribution\` must be a function or one of ${Object.keys(distributions).join(", ")}.`))
 }
 
-/**
- * Makes a backend for `BaseClient.make` or `PoolingReadRepair.make`, which closes with its scope. It connects on first
- * use, so it succeeds even if no server can be reached.
- */
-export const make = Effect.fnUntraced(function* (
-  options: Options = {}
-): Effect.fn.Return<Backend.Service, MemcachedError, Scope> {
-  if (!Predicate.isObject(options as unknown))
-    return yield* invalid('The options must be an object, such as { servers: "host:port" }.')
-  // A misspelt `tls` or `keyPrefix` would otherwise go unnoticed.
-  const [unknown] =
-    Object.entries(options).find(([name, value]) => value !== undefined && !Object.hasOwn(KNOWN_OPTIONS, name)) ?? []
-  if (unknown !== undefined)
-    return yield* invalid(
-      `There is no option \`${unknown}\`. The options are ${Object.keys(KNOWN_OPTIONS).join(", ")}.`
-    )
-  yield* checkForMistakes(options)
+const makeForOneList = Effect.fnUntraced(function* (options: Options) {
   const { compression = false, tls = false } = options
   const platform: Backend.Platform = {
     digest: (text) => hash("sha256", text, "base64url"),
@@ -164,6 +154,30 @@ export const make = Effect.fnUntraced(function* (
     bytes: nodeBytes
   })
   return yield* Backend.withFilters(cluster, options, platform)
+})
+
+/**
+ * Makes a backend for `BaseClient.make` or `PoolingReadRepair.make`, which closes with its scope. It connects on first
+ * use, so it succeeds even if no server can be reached.
+ */
+export const make = Effect.fnUntraced(function* (
+  options: Options = {}
+): Effect.fn.Return<Backend.Service, MemcachedError, Scope> {
+  if (!Predicate.isObject(options as unknown))
+    return yield* invalid('The options must be an object, such as { servers: "host:port" }.')
+  // A misspelt `tls` or `keyPrefix` would otherwise go unnoticed.
+  const [unknown] =
+    Object.entries(options).find(([name, value]) => value !== undefined && !Object.hasOwn(KNOWN_OPTIONS, name)) ?? []
+  if (unknown !== undefined)
+    return yield* invalid(
+      `There is no option \`${unknown}\`. The options are ${Object.keys(KNOWN_OPTIONS).join(", ")}.`
+    )
+  yield* checkForMistakes(options)
+  const backend = yield* makeForOneList(options)
+  if (Predicate.isNullish(options.alsoInvalidate)) return backend
+  const second = makeForOneList({ ...options, servers: options.alsoInvalidate, discovery: undefined })
+  const naming = ({ reason }: MemcachedError) => invalid(`In \`alsoInvalidate\`: ${reason.message}`)
+  return Backend.alsoInvalidate(backend, yield* Effect.mapError(second, naming))
 })
 
 /**

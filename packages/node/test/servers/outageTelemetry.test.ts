@@ -52,12 +52,16 @@ const succeeding = {
   version: ["version", (client) => client.version]
 }
 
+/** Their commands fail, and they succeed all the same. Each has tests of its own. */
+const INVALIDATING = ["invalidate", "invalidateAll", "invalidateTags"]
+
 const SENDING_NOTHING = [
   "adapt",
   "health",
   "namespace",
   "serverFor",
   "withBytes",
+  "withLocalCache",
   "withSchema",
   "withStrings",
   "withTtl"
@@ -83,7 +87,7 @@ live("against a dead server, each method's span and duration say what its caller
       const layer = Layer.provideMerge(Twemcache.layer, NodeMemcached.layer({ servers: server.address }))
       const context = yield* Layer.build(Layer.fresh(layer))
       const versioned = Context.get(context, Twemcache.Twemcache).withStrings
-      assert.sameMembers(Object.keys(versioned), [...table.map(([name]) => name), ...SENDING_NOTHING])
+      assert.sameMembers(Object.keys(versioned), [...table.map(([name]) => name), ...INVALIDATING, ...SENDING_NOTHING])
       const plain = Context.get(context, BaseClient.BaseClient).withStrings
 
       const { exit, spans } = yield* traced(call(method in plain ? plain : versioned))

@@ -189,9 +189,11 @@ export class Store {
     if (!isPlaceholder(entry) || expiresAt <= this.#now()) this.#entries.set(key, { ...entry, expiresAt })
   }
 
-  #markStale({ key, lifetime, token }: Command.MarkStale, entry: Entry | undefined): Reply {
+  #markStale(command: Command.MarkStale, entry: Entry | undefined): Reply {
+    const { key, lifetime, token } = command
     if (entry === undefined) return notFound
-    if (token !== entry.token) return exists
+    // The client adds `ignoresToken` for a key that keeps changing.
+    if (token !== entry.token && !("ignoresToken" in command)) return exists
     const expiresAt = lifetime === undefined ? entry.expiresAt : expiryOf(lifetime, this.#now())
     this.#put(key, { ...entry, expiresAt }, true)
     return done

@@ -11,6 +11,8 @@ import type { Keyed } from "../../Command.ts"
 import * as MemcachedError from "../../MemcachedError.ts"
 import type { Answer, Outcome } from "../backend/answers.ts"
 import { type Call, noTiming, type Tick, type Timing } from "../backend/call.ts"
+import { carriesValue } from "../backend/commands.ts"
+import { isOwedFor } from "../backend/owedWrites.ts"
 import { type Fault, refusal, tooLarge, unsolicitedReply } from "../protocol/fault.ts"
 import { Output } from "../protocol/output.ts"
 import { isIdempotent, isWrite, type Request } from "../protocol/protocol.ts"
@@ -37,8 +39,11 @@ const COMMAND_BYTES = 32
 /** A connection that transfers this much within each `timeout` never times out, however long its calls wait. */
 const MIN_PROGRESS_BYTES = 16 * 1024
 
+const owedTooLong = refusal("Timeout", "Another replica has the write, which is over `timeout` old and no longer sent.")
+
 export interface PipelineOptions extends QueueLimitOptions {
   readonly bytes: Bytes
+  readonly timeoutMillis: number
   readonly nowMillis: () => number
   readonly monotonicMillis: () => number
   /** Schedules `endTick` and a write for the end of the current tick. */
@@ -95,6 +100,7 @@ export class Pipeline implements Waits {
   enqueue(request: Request, call: Call): void {
     call.request = request
     call.tick = this.#tick ?? this.#beginTick()
+    call.rootCall.tick ??= call.tick
     call.valueBytes = valueBytesOf(request)
     this.#calls.push(call as QueuedCall)
   }
@@ -241,7 +247,8 @@ export class Pipeline implements Waits {
   }
 
   #send(session: Session, call: QueuedCall): void {
-    const request = adaptRequest(session, call.request)
+    const isTooLate = carriesValue(call.request) && isOwedFor(call, this.#options.timeoutMillis)
+    const request = isTooLate ? owedTooLong : adaptRequest(session, call.request)
     if (request._tag === "Fault") {
       this.#calls.shiftUnsent()
       return call.settle(this.#toError(request, call, false), noTiming)

@@ -1,13 +1,5 @@
 import * as Context from "effect/Context"
-import { constVoid } from "effect/Function"
 import * as Metric from "effect/Metric"
-
-/** Registers a metric whose state the registry reads from `get` on demand. */
-export const register = <State>(
-  metric: Metric.Metric<number, State>,
-  context: Context.Context<never>,
-  get: () => State
-): void => void Metric.registerUnsafe(metric, context, { get, update: constVoid, modify: constVoid })
 
 /** A histogram of durations that can add many equal samples in one step. */
 export class Histogram {

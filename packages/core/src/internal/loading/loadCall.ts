@@ -60,10 +60,12 @@ const MAX_FRUITLESS_LOADS = 2
 /** How many nested loaders may ask for a key that they are themselves loading. */
 const MAX_RECURSIONS = 8
 /**
- * The most leases that a call holds at once. A full server may have only one page for such small items, on which more
- * would evict each other. A larger batch is loaded in several rounds.
+ * Bounds the leases that a call holds at once, to some 4,500 with short keys. A full server may have only one page of
+ * 1 MiB for such small items, on which more would evict each other. A larger batch is loaded in several rounds.
  */
-const LEASES_PER_ROUND = 2000
+const LEASE_BYTES_PER_ROUND = 640 * 1024
+/** What a lease takes on the server beside its key, with room for prefixes. */
+const LEASE_OVERHEAD_BYTES = 128
 
 /**
  * - "to read" becomes "found" on a hit in `#useRead`, or "waiting" when `#act` starts or joins a load. It stays as it is
@@ -211,8 +213,10 @@ export class LoadCall implements LoadWaiter {
 
   #nextRound(): ReadonlyArray<WantedKey> {
     const start = this.#nextRoundAt
-    for (let leases = 0; this.#nextRoundAt < this.keys.length && leases < LEASES_PER_ROUND; this.#nextRoundAt++)
-      if (!this.keys[this.#nextRoundAt]!.isUncached) leases++
+    for (let bytes = 0; this.#nextRoundAt < this.keys.length && bytes < LEASE_BYTES_PER_ROUND; this.#nextRoundAt++) {
+      const { isUncached, key } = this.keys[this.#nextRoundAt]!
+      if (!isUncached) bytes += key.length + LEASE_OVERHEAD_BYTES
+    }
     return this.keys.slice(start, this.#nextRoundAt)
   }
 

@@ -8,6 +8,7 @@ import type * as Command from "../../Command.ts"
 import type * as Reply from "../../Reply.ts"
 import type { Found } from "../backend/answers.ts"
 import { isConcat } from "../backend/commands.ts"
+import type { StoredOverStale, UnconditionalMark } from "../backend/staleMarks.ts"
 import type { Capabilities } from "./capabilities.ts"
 import { errorLine } from "./errorLine.ts"
 import { exptime } from "./exptime.ts"
@@ -82,7 +83,8 @@ const encodeLine = (request: OneLineRequest, output: Output, now: () => number, 
       if (request.lifetime !== undefined) output.text(" T").decimal(exptime(request.lifetime, now))
       // memcached 1.6.10 to 1.6.12 would refuse the token, and text has no such command. So where the server may be one
       // of those, this marks whatever item the key holds.
-      return quirks.needsTextConditionalDeletes ? output : output.text(" C").text(request.token)
+      if (quirks.needsTextConditionalDeletes || (request as UnconditionalMark).ignoresToken === true) return output
+      return output.text(" C").text(request.token)
     case "Count":
       output.literal(COUNT).text(request.key)
       output.literal(request.direction === "incr" ? INCR_FLAGS : DECR_FLAGS)
@@ -100,7 +102,7 @@ export class MetaProtocol implements Protocol {
   #expectedOpaque = 0
   #awaitsValue = false
   /** The result of a write's peek, kept until the write's own reply has been read. */
-  #peeked: { readonly placeholder: CasToken | undefined } | undefined
+  #peeked: { readonly placeholder: CasToken | undefined; readonly isStale: boolean } | undefined
   readonly #quirks: Quirks
 
   constructor(quirks: Quirks = { needsTextConditionalWrites: false, needsTextConditionalDeletes: false }) {
@@ -169,13 +171,15 @@ export class MetaProtocol implements Protocol {
       // The write that follows the peek was sent too, and may have been executed.
       if (fault?.inSync === false) return { ...fault, uncertain: true }
       if (fault === undefined && header.status !== "HD" && header.status !== "EN") throw line.unexpected()
-      this.#peeked = { placeholder: fault === undefined && header.isPlaceholder ? header.token : undefined }
+      const placeholder = fault === undefined && header.isPlaceholder ? header.token : undefined
+      this.#peeked = { placeholder, isStale: fault === undefined && header.stale }
     }
-    const { placeholder } = this.#peeked
+    const { isStale, placeholder } = this.#peeked
     const outcome = this.#isMeta(request)
       ? this.#decodeGeneral(request, input)
       : this.#textProtocol.decode(request, input)
     if (outcome !== undefined) this.#peeked = undefined
+    if (isStale && outcome?._tag === "Stored") return { ...outcome, wasStale: true } as StoredOverStale
     if (placeholder === undefined) return outcome
     if (outcome?._tag === "Exists") return { ...outcome, placeholder }
     return outcome?._tag === "Stored" && request.mode !== "add" ? { ...outcome, ontoPlaceholder: true } : outcome

@@ -7,6 +7,7 @@ import type { Answer, Outcome } from "../backend/answers.ts"
 import { type Call, DetachedCall, noTiming, type RootCall } from "../backend/call.ts"
 import type { PlainWrite } from "../backend/commands.ts"
 import { gather } from "../backend/gather.ts"
+import { ReplicatedWrite } from "../backend/owedWrites.ts"
 import { outcomePerCommand, singleOrBatch } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
 import { routingOf } from "../backend/routing.ts"
@@ -106,25 +107,40 @@ const begin = (pool: WritePool, command: PlainWrite, call: Call): Write => {
   return new Write(pool.replicas, command, needed, ++pool.sequence, call)
 }
 
-/** The call to one replica. It is detached, since slower replicas must still get the write after the caller returns. */
-export const detachedCall = (rootCall: RootCall, onAnswer: (answer: Answer) => void): Call =>
-  new DetachedCall(rootCall, onAnswer, (cause) => {
-    rootCall.crash(cause)
-    onAnswer(makeError("ServerError", "A replica's backend died.", { mayHaveApplied: true }))
-  })
+/**
+ * Returns a function that makes one write's call to a replica. The call is detached, since slower replicas must still
+ * get the write after the caller returns.
+ */
+export const replicaCalls = (rootCall: RootCall): ((onAnswer: (answer: Answer) => void) => Call) => {
+  const write = new ReplicatedWrite(rootCall)
+  return (onAnswer) =>
+    new DetachedCall(
+      write,
+      (answer) => {
+        write.isOwed ||= answer._tag !== "MemcachedError" || answer.mayHaveApplied
+        onAnswer(answer)
+      },
+      (cause) => {
+        rootCall.crash(cause)
+        onAnswer(makeError("ServerError", "A replica's backend died.", { mayHaveApplied: true }))
+      }
+    )
+}
 
 /** Sends a set or delete to every replica. It ends when enough have acknowledged it, or else when all have answered. */
 export const write = (pool: WritePool, command: PlainWrite, call: Call): void => {
   const progress = begin(pool, command, call)
+  const callFor = replicaCalls(call.rootCall)
   for (const replica of pool.replicas) {
     const onAnswer = (answer: Answer): void => progress.record(replica, answer as Outcome)
-    replica.path.submit(command, detachedCall(call.rootCall, onAnswer))
+    replica.path.submit(command, callFor(onAnswer))
   }
 }
 
 /** As `write` for each command, but each replica gets them as one batch. */
 export const writeAll = (pool: WritePool, commands: ReadonlyArray<PlainWrite>, call: Call): void => {
   const writes: Array<Write> = []
+  const callFor = replicaCalls(call.rootCall)
   gather(
     call.rootCall,
     commands,
@@ -134,6 +150,6 @@ export const writeAll = (pool: WritePool, commands: ReadonlyArray<PlainWrite>, c
   for (const replica of pool.replicas) {
     const onAnswer = (answer: Answer): void =>
       outcomePerCommand(answer, writes.length).forEach((outcome, index) => writes[index]!.record(replica, outcome))
-    replica.path.submit(singleOrBatch(commands), detachedCall(call.rootCall, onAnswer))
+    replica.path.submit(singleOrBatch(commands), callFor(onAnswer))
   }
 }

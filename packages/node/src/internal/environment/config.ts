@@ -23,6 +23,7 @@ export const unwrap = (wrapped: unknown): Config.Config<unknown> => {
 const setting = <A>(name: string, read: (name: string) => Config.Config<A>) => ({ name, config: read(name) })
 
 const SETTINGS = {
+  alsoInvalidate: setting("MEMCACHED_ALSO_INVALIDATE", text),
   timeout: setting("MEMCACHED_TIMEOUT", timeout),
   protocol: setting("MEMCACHED_PROTOCOL", (name) => choice(name, ["auto", "meta", "text", "binary"])),
   distribution: setting("MEMCACHED_DISTRIBUTION", (name) => choice(name, Object.keys(distributions))),

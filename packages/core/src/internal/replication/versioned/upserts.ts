@@ -3,7 +3,7 @@ import type { MemcachedError } from "../../../MemcachedError.ts"
 import type { Answer } from "../../backend/answers.ts"
 import { type Call, noTiming } from "../../backend/call.ts"
 import * as Replies from "../../backend/replies.ts"
-import { tooFewAcks, detachedCall, type WritePool } from "../writes.ts"
+import { replicaCalls, tooFewAcks, type WritePool } from "../writes.ts"
 import type { VersionedReplica } from "./replica.ts"
 
 export interface UpsertPool extends WritePool {
@@ -49,8 +49,9 @@ export const upsert = (pool: UpsertPool, command: Command.Upsert, call: Call): v
     else call.settle(isRefused ? Replies.exists : Replies.stored, noTiming)
   }
 
+  const callFor = replicaCalls(call.rootCall)
   for (const replica of replicas) {
     const onAnswer = (answer: Answer): void => record(replica, answer)
-    replica.upsert(command, sequence, detachedCall(call.rootCall, onAnswer))
+    replica.upsert(command, sequence, callFor(onAnswer))
   }
 }
