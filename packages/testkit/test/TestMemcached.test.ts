@@ -3,7 +3,7 @@ import { TestMemcached } from "@effect-memcached/testkit"
 import { assert, it } from "@effect/vitest"
 import { Effect, Fiber, Option } from "effect"
 import { TestClock } from "effect/testing"
-import { bytes, failsWith, gives, holds, misses, observed, start, test } from "../../core/test/support.ts"
+import { bytes, failsWith, gives, holds, misses, observed, start, test } from "../../core/test/support/fixtures.ts"
 
 it.effect("the layer's client and controls share one store, under the prefix", () =>
   Effect.gen(function* () {

@@ -1,5 +1,5 @@
 import { Effect, Stream } from "effect"
-import { failsWith, gives, test } from "../../core/test/support.ts"
+import { failsWith, gives, test } from "../../core/test/support/fixtures.ts"
 
 test("a store that goes down fails the scan that is under way", function* (client, store) {
   yield* client.set("a", "1")

@@ -16,7 +16,7 @@ import { assert, it } from "@effect/vitest"
 import { Duration, Effect, Exit, Layer, Option, Schema, Stream } from "effect"
 import { Persistable, Persistence, RateLimiter } from "effect/persistence"
 import { readFileSync } from "node:fs"
-import { asLayers, serviceOf } from "../../../core/test/replicas.ts"
+import { asLayers, serviceOf } from "../../../core/test/support/replicas.ts"
 import { eventually, gives, holds, live, memcached, misses } from "../support/fixtures.ts"
 
 const [[, , ...columnNames], , ...table] = readFileSync(new URL("../../../../docs/layers.md", import.meta.url), "utf8")

@@ -1,6 +1,6 @@
 import { assert, it } from "@effect/vitest"
 import { hash } from "node:crypto"
-import { dice, range } from "../../../core/test/dice.ts"
+import { dice, range } from "../../../core/test/support/dice.ts"
 import { md5 } from "../../src/internal/placement/md5.ts"
 
 it("hashes keys of every length as OpenSSL does", () => {

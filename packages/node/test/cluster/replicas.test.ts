@@ -2,7 +2,7 @@ import { BaseClient, PoolingReadRepair } from "@effect-memcached/core"
 import { NodeMemcached } from "@effect-memcached/node"
 import { assert } from "@effect/vitest"
 import { Effect, Exit, Scope } from "effect"
-import { asLayers, heldBy, serviceOf, twemcacheOn, versionedOn } from "../../../core/test/replicas.ts"
+import { asLayers, heldBy, serviceOf, twemcacheOn, versionedOn } from "../../../core/test/support/replicas.ts"
 import { dice, eventually, gives, holds, live, memcached, proxyTo, range, raw } from "../support/fixtures.ts"
 
 const backendsOn = (servers, options = {}) =>

@@ -1,6 +1,6 @@
 import { ForeignCodec } from "@effect-memcached/node"
 import { Schema } from "effect"
-import { range } from "../../../core/test/dice.ts"
+import { range } from "../../../core/test/support/dice.ts"
 
 const { php, pylibmc, pymemcache } = ForeignCodec
 const binary = Uint8Array.of(0, 255, 128, 13, 10)

@@ -1,7 +1,7 @@
 import { ForeignCodec } from "@effect-memcached/node"
 import { assert, it } from "@effect/vitest"
 import { Schema } from "effect"
-import { dice, range } from "../../../core/test/dice.ts"
+import { dice, range } from "../../../core/test/support/dice.ts"
 
 const { npmMemcached, php } = ForeignCodec
 const FASTLZ = 80

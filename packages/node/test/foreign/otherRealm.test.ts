@@ -4,7 +4,7 @@ import { ForeignCodec } from "@effect-memcached/node"
 import { assert, it } from "@effect/vitest"
 import { Option, Schema } from "effect"
 import { runInNewContext } from "node:vm"
-import { bytes, failsWith, gives, holds, test } from "../../../core/test/support.ts"
+import { bytes, failsWith, gives, holds, test } from "../../../core/test/support/fixtures.ts"
 
 const foreign = (type = "Uint8Array") => runInNewContext(`new ${type}([104, 105])`)
 

@@ -3,7 +3,7 @@ import { assert, it } from "@effect/vitest"
 import { Schema } from "effect"
 import { setFlagsFromString } from "node:v8"
 import { runInNewContext } from "node:vm"
-import { bytes, range } from "../../../core/test/support.ts"
+import { bytes, range } from "../../../core/test/support/fixtures.ts"
 
 const [SERIALIZED, JSON_TEXT] = [4, 6]
 const byNumber = Schema.ReadonlyMap(Schema.Int, Schema.String)

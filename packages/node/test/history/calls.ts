@@ -1,7 +1,7 @@
 /** Makes random calls on a key, and records them. */
 import { type BaseClient, type CasToken, Change, MemcachedError, type Twemcache } from "@effect-memcached/core"
 import { Cause, Effect, Exit, Option } from "effect"
-import type { dice } from "../../../core/test/dice.ts"
+import type { dice } from "../../../core/test/support/dice.ts"
 import { type Actor, type Answer, type Call, type Entry, type Found, updated } from "./history.ts"
 
 type Op = Exclude<Call["op"], "begin load" | "store load" | "gets">

@@ -1,7 +1,7 @@
 import { Backend, BaseClient, Twemcache } from "@effect-memcached/core"
 import { NodeMemcached } from "@effect-memcached/node"
 import { Context, Effect, Fiber, Layer, Logger } from "effect"
-import { dice, range } from "../../../core/test/dice.ts"
+import { dice, range } from "../../../core/test/support/dice.ts"
 import { type Fault, type FaultTarget, holdFault, startRun } from "../support/faults.ts"
 import { type ServerProcess, startMemcached } from "../support/processes.ts"
 import { startProxy } from "../support/proxy.ts"

@@ -1,7 +1,7 @@
 import type { BaseClient } from "@effect-memcached/core"
 import { Effect, Option } from "effect"
 import * as Assert from "node:assert"
-import { dice, range } from "../../../core/test/dice.ts"
+import { dice, range } from "../../../core/test/support/dice.ts"
 
 /** Up to 60 writes and reads at once, with values from 0 to 100 kB. Each read must give what was last written. */
 export const burst = (client: BaseClient.Client<string>, seed: number) => {

@@ -1,6 +1,6 @@
 /** What the seeded tests on real servers share: named faults, and the rule for how long a run lasts. */
 import { Effect } from "effect"
-import type { dice } from "../../../core/test/dice.ts"
+import type { dice } from "../../../core/test/support/dice.ts"
 import type { ServerProcess } from "./processes.ts"
 import type { startProxy } from "./proxy.ts"
 

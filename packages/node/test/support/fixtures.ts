@@ -11,7 +11,7 @@ import { find } from "./binaries.ts"
 import { startMemcached, startStunnel, startTwemproxy, stopAll } from "./processes.ts"
 import { listen, startProxy } from "./proxy.ts"
 
-export * from "../../../core/test/support.ts"
+export * from "../../../core/test/support/fixtures.ts"
 
 afterAll(stopAll)
 

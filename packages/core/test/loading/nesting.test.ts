@@ -1,0 +1,47 @@
+import { assert } from "@effect/vitest"
+import { Deferred, Effect, Exit, Fiber, Schema } from "effect"
+import { TestClock } from "effect/testing"
+import { all, failsWith, gives, holds, observed, settle, slow, start, test } from "../support/fixtures.ts"
+
+test("loaders may nest thousands deep, and be interrupted there", (client, store) =>
+  observed(function* () {
+    yield* store.setDown(true)
+    const nested = (depth, innermost) =>
+      client.getOrLoad(`k${depth}`, depth === 0 ? innermost : Effect.suspend(() => nested(depth - 1, innermost)))
+    yield* gives(nested(4000, Effect.succeed("v")), "v")
+
+    const reached = yield* Deferred.make()
+    const caller = yield* start(nested(4000, Effect.andThen(Deferred.succeed(reached, 0), Effect.never)))
+    yield* Effect.andThen(Deferred.await(reached), Fiber.interrupt(caller))
+    assert.isTrue(Exit.hasInterrupts(caller.pollUnsafe()) && !Exit.hasDies(caller.pollUnsafe()))
+  }))
+
+// With 2^70 ways from the first load to the last, a search that forgets where it has been never ends.
+test("loaders that share their parts in many ways all end", function* (client) {
+  const numbers = client.withSchema(Schema.Number)
+  const fibonacci = (n) =>
+    numbers.getOrLoad(
+      `k${n}`,
+      n < 2
+        ? slow(n)
+        : Effect.suspend(() => Effect.map(all([fibonacci(n - 1), fibonacci(n - 2)]), ([a, b]: any) => a + b))
+    )
+  const caller = yield* start(fibonacci(70))
+  yield* Effect.andThen(settle, TestClock.adjust("100 millis"))
+  yield* gives(Fiber.join(caller), 190392490709135)
+})
+
+test("a loader that asks for its own key is answered at once", function* (client) {
+  const outer = Effect.map(client.getOrLoad("k", Effect.succeed("inner")), (inner) => `outer of ${inner}`)
+  yield* gives(client.getOrLoad("k", outer), "outer of inner")
+  yield* holds(client.get("k"), "outer of inner")
+  const endless = Effect.suspend(() => client.getOrLoad("endless", endless))
+  yield* failsWith("InvalidArgument", endless, /keeps asking/)
+})
+
+test("loaders that ask for each other's keys both end", function* (client) {
+  const crossed = (key, other) => client.getOrLoad(key, Effect.delay(client.getOrLoad(other, Effect.succeed("v")), 10))
+  const callers = yield* start(all([crossed("a", "b"), crossed("b", "a")]))
+  yield* TestClock.adjust("10 millis")
+  yield* gives(Fiber.join(callers), ["v", "v"])
+})
