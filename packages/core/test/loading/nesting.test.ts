@@ -1,7 +1,20 @@
 import { assert } from "@effect/vitest"
 import { Deferred, Effect, Exit, Fiber, Schema } from "effect"
 import { TestClock } from "effect/testing"
-import { all, failsWith, gives, holds, observed, settle, slow, start, test } from "../support/fixtures.ts"
+import {
+  all,
+  failsWith,
+  gives,
+  holds,
+  misses,
+  observed,
+  range,
+  settle,
+  slow,
+  start,
+  test
+} from "../support/fixtures.ts"
+import { identities, pass, stale } from "../support/loads.ts"
 
 test("loaders may nest thousands deep, and be interrupted there", (client, store) =>
   observed(function* () {
@@ -45,3 +58,35 @@ test("loaders that ask for each other's keys both end", function* (client) {
   yield* TestClock.adjust("10 millis")
   yield* gives(Fiber.join(callers), ["v", "v"])
 })
+
+test("inside a loader a stale item is a miss", function* (client) {
+  const user = client.getOrLoad("user", slow("new"))
+  const page = client.getOrLoad(
+    "page",
+    Effect.map(user, (name) => `page of ${name}`)
+  )
+  yield* Effect.all([stale(client, "user"), stale(client, "page"), gives(page, "old"), pass(100)])
+  yield* Effect.all([holds(client.get("page"), "page of new"), holds(client.get("user"), "new"), stale(client, "user")])
+
+  const reads = Effect.all([
+    misses(client.get("user")),
+    gives(client.getMany(["user"]), new Map()),
+    gives(client.getOrLoadMany(["user"], identities), new Map([["user", "user"]]))
+  ])
+  yield* client.getOrLoad("other", Effect.as(reads, "v"))
+})
+
+for (const [order, arrange] of [
+  ["first to last", (list) => list],
+  ["last to first", (list) => list.toReversed()]
+] as const) {
+  test(`a failure reaches every caller in a chain of thousands of shared loads, asked for ${order}`, function* (client) {
+    const total = (n) =>
+      client.getOrLoad(
+        `k${n}`,
+        Effect.andThen(Effect.sleep(10), () => (n === 0 ? Effect.delay(Effect.fail("first"), 10) : total(n - 1)))
+      )
+    const callers = yield* start(all(arrange(range(3000)).map((n) => gives(Effect.flip(total(n)), "first"))))
+    yield* Effect.andThen(pass(20), Fiber.join(callers))
+  })
+}

@@ -1,6 +1,9 @@
-import { BaseClient, MemcachedError } from "@effect-memcached/core"
-import { assert } from "@effect/vitest"
-import { Deferred, Duration, Effect, Exit, Fiber, Scope } from "effect"
+import { BaseClient, MemcachedError, PoolingReadRepair } from "@effect-memcached/core"
+import { TestMemcached } from "@effect-memcached/testkit"
+import { SqliteClient } from "@effect/sql-sqlite-node"
+import { assert, it } from "@effect/vitest"
+import { Deferred, Duration, Effect, Exit, Fiber, Option, Scope } from "effect"
+import { SqlClient } from "effect/sql"
 import { TestClock } from "effect/testing"
 import {
   all,
@@ -19,6 +22,7 @@ import {
   test
 } from "../support/fixtures.ts"
 import { pass, stale } from "../support/loads.ts"
+import { asLayers, sent, serviceOf } from "../support/replicas.ts"
 
 test("a refresh that fails is tried again by later callers, ever more slowly, until the database is back", (client) =>
   observed(function* ({ logs }) {
@@ -233,3 +237,82 @@ test("refreshes once in the background while callers get the current value", fun
   yield* TestClock.adjust("30 seconds")
   yield* holds(client.get("k"), "v1")
 })
+
+test("a refresh has a scope of its own", function* (client) {
+  let isOpen = false
+  const connection = Effect.acquireRelease(
+    Effect.sync(() => (isOpen = true)),
+    () => Effect.sync(() => (isOpen = false))
+  )
+  const load = Effect.andThen(
+    Effect.delay(connection, 10),
+    Effect.sync(() => (isOpen ? "new" : "closed"))
+  )
+  yield* Effect.all([
+    stale(client, "k"),
+    Effect.scoped(client.getOrLoad("k", load)),
+    pass(10),
+    holds(client.get("k"), "new")
+  ])
+  assert.isFalse(isOpen)
+})
+
+test("a refresh runs outside its request's SQL transaction", (client) =>
+  Effect.provide(
+    Effect.gen(function* () {
+      const sql = yield* SqlClient.SqlClient
+      const query = Effect.map(sql`select 'new' as name`, ([row]) => row.name)
+      const load = Effect.flatMap(Effect.serviceOption(sql.transactionService), (transaction) =>
+        Option.isSome(transaction) ? Effect.succeed("in a transaction") : Effect.delay(query, 10)
+      )
+      yield* Effect.all([stale(client, "k"), sql.withTransaction(client.getOrLoad("k", load)), pass(10)])
+      yield* holds(client.get("k"), "new")
+    }),
+    SqliteClient.layer({ filename: ":memory:" })
+  ))
+
+it.live("a refresh outlives a freeze of the process that is longer than its lease", () =>
+  Effect.gen(function* () {
+    const client = yield* otherProcess(yield* TestMemcached.make())
+    const answer = yield* Deferred.make()
+    yield* Effect.andThen(stale(client, "k"), client.getOrLoad("k", Deferred.await(answer), { leaseTtl: "500 millis" }))
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 600)
+    yield* Effect.all([Effect.sleep(5), Deferred.succeed(answer, "new"), settle, holds(client.get("k"), "new")])
+  })
+)
+
+for (const expiry of [{ ttl: "10 seconds" }, { ttlOf: () => "10 seconds" }]) {
+  test(`a short ${Object.keys(expiry)} below refreshWithin is refreshed at half its life, with a warning`, (client) =>
+    observed(function* ({ logs }) {
+      let loads = 0
+      const read = client.getOrLoad(
+        "k",
+        Effect.sync(() => String(++loads)),
+        { ...expiry, refreshWithin: "1 minute" }
+      )
+      for (const _ of range(80)) yield* Effect.andThen(read, pass(100))
+      assert.deepStrictEqual([loads, logs.length], [2, 2])
+      assert.match(logs[0], /no longer than `refreshWithin`/)
+    }))
+}
+
+test("refreshWithin on replicas is warned of", (_, store) =>
+  observed(function* ({ logs }) {
+    const layer = PoolingReadRepair.layerBaseClient({ replicas: asLayers([store.backend]), readRepairProbability: 0 })
+    const client = (yield* serviceOf(layer, BaseClient.BaseClient)).withStrings
+    for (const _ of range(5)) yield* client.getOrLoad("k", Effect.succeed("v"), { refreshWithin: "1 minute" })
+    assert.lengthOf(logs, 1)
+    assert.match(logs[0], /does not work on replicas/)
+  }))
+
+test("a refresh whose read fails is logged and backs off, whatever the error", (client, store) =>
+  observed(function* ({ logs }) {
+    yield* Effect.all([
+      stale(client, "k"),
+      store.fail({ command: "Gets", reason: "ProtocolError" }),
+      store.clearCommands
+    ])
+    for (const _ of range(5)) yield* Effect.andThen(gives(client.getOrLoad("k", Effect.succeed("new")), "old"), settle)
+    assert.deepStrictEqual([yield* sent(store, "Gets"), logs.length], [1, 1])
+    assert.match(logs[0], /could not refresh/)
+  }))

@@ -9,6 +9,7 @@ import {
   counting,
   gives,
   holds,
+  observed,
   otherProcess,
   perTenant,
   range,
@@ -131,3 +132,23 @@ test("with the cache down, callers with a schema written inline share one load",
     range(50).map(() => [1])
   )
 })
+
+test("a miss gives what a hit would, unless the value cannot be encoded", (client) =>
+  observed(function* () {
+    const users = client.withSchema(Schema.Struct({ name: Schema.String }))
+    const row = { name: "guest", passwordHash: "secret" }
+    yield* gives(users.getOrLoad("k", Effect.succeed(row)), { name: "guest" })
+    yield* gives(
+      users.getOrLoadMany(["batch"], () => Effect.succeed(new Map([["batch", row]]))),
+      new Map([["batch", { name: "guest" }]])
+    )
+    yield* gives(users.getOrLoad("bad", Effect.succeed({ name: 7 })), { name: 7 })
+  }))
+
+test("a batch loader that returns only other keys is warned of", (client) =>
+  observed(function* ({ logs }) {
+    yield* client.getOrLoadMany(["user:1"], () => identities([]))
+    for (const _ of range(5)) yield* client.getOrLoadMany(["user:1"], () => identities(["1"]))
+    assert.lengthOf(logs, 1)
+    assert.match(logs[0], /none of the keys/)
+  }))

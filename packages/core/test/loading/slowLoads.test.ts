@@ -59,3 +59,11 @@ test("loads that outlast their lease cost a waiter two leases at most", function
   for (const _ of range(35)) yield* Effect.andThen(TestClock.adjust("100 millis"), settle)
   assert.isDefined(callers.pollUnsafe())
 })
+
+test("a load that outlasts its lease is started again once for all, and the first result answers everybody", function* (client) {
+  let runs = 0
+  const load = Effect.suspend(() => slow(`run ${++runs}`, 3500))
+  const callers = yield* start(all(range(200).map(() => client.getOrLoad("k", load, { leaseTtl: "1 second" }))))
+  yield* passInSteps(100, 35)
+  assert.deepStrictEqual([runs, new Set(yield* ended(callers))], [3, new Set(["run 1"])])
+})

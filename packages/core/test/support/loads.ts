@@ -11,7 +11,7 @@ export const passInSteps = (millis, times) =>
 export const identities = (keys) => Effect.succeed(new Map(keys.map((key) => [key, key])))
 
 /** Gives the result of a fiber that must have ended without the clock. */
-export const ended = (fiber) => fiber.pollUnsafe() ?? Effect.die("The call has not ended.")
+export const ended = (fiber) => Effect.suspend(() => fiber.pollUnsafe() ?? Effect.die("The call has not ended."))
 
 export const clientOn = (execute) =>
   Backend.withFilters({ execute }, { telemetry: false }, { digest: String, keysAreFinal: true }).pipe(

@@ -1,4 +1,5 @@
-/** `pnpm soak [minutes] [seed] [tls]`: the chaos test and then the history check, each for that long, with a report. */
+/** `pnpm soak [minutes] [seed] [tls]`: the chaos test, the history check and the freshness test, each for that long, with a report. */
+import { checkFreshness } from "../freshness/run.ts"
 import { checkHistories } from "../history/run.ts"
 import { provide } from "./binaries.ts"
 import { chaos } from "./chaos.ts"
@@ -25,3 +26,17 @@ console.log({ seed, ...report, heapGrowthMB: (Number(heaps.at(-1)) - Number(heap
 const { violation, ...histories } = await checkHistories({ seed, millis: minutes * 60_000 })
 console.log(histories)
 if (violation !== undefined) throw new Error(violation)
+
+const VARIANTS = [
+  { protocol: "meta" },
+  { protocol: "meta", ejects: true },
+  { protocol: "text" },
+  { protocol: "binary" }
+] as const
+const endsAt = performance.now() + minutes * 60_000
+for (let run = 0; performance.now() < endsAt; run++) {
+  const options = { ...VARIANTS[run % VARIANTS.length]!, seed: seed + run, rounds: 10, deliveryMillis: 2500 }
+  const { violation: oldValue, ...freshness } = await checkFreshness(options)
+  console.log(JSON.stringify({ ...options, ...freshness }))
+  if (oldValue !== undefined) throw new Error(oldValue)
+}
