@@ -177,3 +177,17 @@ describe("the stack does not grow", () => {
     yield* holds(client.get(`k${DEPTH - 1}`), "xx")
   })
 })
+
+test("a call ends even behind a slow one that never gives up", function* (client, store) {
+  yield* Effect.andThen(loseRounds(store, Infinity), store.setLatency("5 millis"))
+  yield* start(yield* takingTurns["slow updates"](client, store, { retry: Schedule.spaced("1 second") }))
+  yield* pass(20, 5)
+  let nanos = 0n
+  const clock = Object.assign(Object.create(yield* Clock.Clock), {
+    monotonicTimeNanosUnsafe: () => (nanos += 12_000_000n)
+  })
+  const call = Effect.provideService(client.update("k", addOne, { retry: halfSecond.count }), Clock.Clock, clock)
+  const second = yield* start(failsWith("Contended", call))
+  yield* pass(900, 5)
+  assert.isDefined(second.pollUnsafe())
+})

@@ -64,7 +64,10 @@ export const toReadState = (
 export const changesNothing = ({ current, token }: ReadState, next: Next): boolean =>
   token === undefined ? next === "keep" || next === "remove" : next === "keep" && current !== undefined
 
-/** Removing a missing key is an `add` of this item. That stores nothing, and fails if the key is no longer missing. */
+/**
+ * When combined steps create an item and then remove it, their write is an `add` of this one.
+ * That stores nothing, and fails if the key is no longer missing.
+ */
 const expiredItem: EncodedValue = { value: "", flags: 0, lifetime: { _tag: "For", millis: 0 } }
 
 export const writeOf = (
@@ -82,7 +85,7 @@ export const isWritten = ({ _tag }: Answer): boolean => _tag === "Stored" || _ta
 
 export type Retry = Schedule.Schedule<unknown>
 
-/** 60 retries, 1 ms apart at first and 100 ms at most: about five seconds. */
+/** 60 retries, 1 ms apart at first and about 100 ms later on: about five seconds. */
 export const defaultRetry: Retry = Schedule.min([Schedule.exponential("1 millis"), Schedule.spaced("100 millis")]).pipe(
   Schedule.jittered,
   Schedule.upTo({ times: 60 })

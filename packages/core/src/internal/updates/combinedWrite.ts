@@ -21,15 +21,15 @@ import {
   type Current,
   isWritten,
   type Next,
-  type ReadState,
   readOf,
+  type ReadState,
   toReadState,
   writeOf
 } from "./attempt.ts"
 import { DecodedItem } from "./values.ts"
-import type { UpdateExit, StepExit, WaitingUpdate } from "./waitingUpdate.ts"
+import type { StepExit, UpdateExit, WaitingUpdate } from "./waitingUpdate.ts"
 
-/** The range of the time limit for one write's steps. The maximum also bounds how long they block the event loop. */
+/** The range of the time limit for one write's steps. It is checked between steps, so it cannot cut one short. */
 const MIN_STEPS_MILLIS = 0.25
 export const MAX_STEPS_MILLIS = 10
 
@@ -182,8 +182,11 @@ export class CombinedWrite {
         for (const { result, update } of this.#dependents) queue.answer(update, result)
       } else {
         queue.maxStepsMillis /= 4
+        // An update that arrived after the read has not had an attempt of its own, so it goes again at once.
         for (const { update } of this.#dependents)
           if (update.sequence <= this.#lastBeforeRead) queue.pause(update, this.#askedAt)
+        // The time limit may have kept the starter's step from running. It would start write after write without end.
+        if (!this.#dependents.some(({ update }) => update === this.#starter)) queue.pause(this.#starter, this.#askedAt)
       }
       this.#end()
     })
@@ -200,6 +203,7 @@ export class CombinedWrite {
     this.#failWriters(Exit.fail(error))
   }
 
+  /** The updates that changed nothing stay in the queue, and run again in the next write. */
   #failWriters(result: UpdateExit): void {
     for (const { update, writes } of this.#dependents) if (writes) this.#queue.answer(update, result)
     this.#end()

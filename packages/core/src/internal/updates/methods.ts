@@ -78,6 +78,7 @@ export const updateMethods = <A>(
     const problem = checkArguments(key, f, options)
     if (problem !== undefined) return failCounted(problem)
     let stepError: MemcachedError | undefined
+    // These steps are the client's own, and none drops the call's TTL by giving a `Change.write` other options.
     const settings = settingsOf(options, setsExpiry || (options?.ttl ?? options?.expiresAt) !== undefined)
     const combined = updates.combine(keyspace, key, settings, (current, now) => {
       const value = valueOf(codec, decoder, current)

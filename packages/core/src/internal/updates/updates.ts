@@ -1,5 +1,5 @@
 /**
- * Read-modify-write by CAS. A client queues its own updates of each key, so that only other processes can make a CAS
+ * Read-modify-write by CAS. A client queues its own updates of each key, so that they do not make each other's CAS
  * fail. An update's **step** is the function that computes the new item. Queued updates with synchronous steps are
  * combined into one read and one write. The rules:
  *

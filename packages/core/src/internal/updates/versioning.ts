@@ -105,6 +105,7 @@ export const withVersions = Effect.fnUntraced(function* (next: Path): Effect.fn.
       return stored._tag === "MemcachedError" ? Effect.succeed(stored) : ask(next, stored, Effect.succeed)
     })
 
+  /** The client sends upserts and concats singly, never in a batch. */
   const runBatch = Effect.fnUntraced(function* (commands: ReadonlyArray<Command.Keyed>) {
     const reads = commands.filter(isCas).map(({ key }) => ({ _tag: "Gets", key }) as const)
     const casReads = (reads.length > 0 ? yield* sendBatch(next, reads) : []).values()
