@@ -19,7 +19,7 @@ const memoryTier = (millis: number) => {
   }
   return {
     // It keeps JSON. With `serialize: false`, it throws on reading a copy that came from Redis.
-    options: { maxItems: 100_000, maxSize: 32 * 1024 * 1024 },
+    options: { maxItems: 100_000, maxSize: 64 * 1024 * 1024 },
     factory: (options: ConstructorParameters<typeof MemoryDriver>[0]) => new ShortLivedMemory(options)
   }
 }

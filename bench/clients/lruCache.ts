@@ -6,8 +6,8 @@ import { type Peer, peers } from "./peers.ts"
 
 /** The local cache that an application would write for itself. It checks no schema, and its callers share each value. */
 const makeCache = (peer: Peer, ttl: number) => {
-  // Knowing `max`, lru-cache keeps its lists in typed arrays. `maxSize` is reached first.
-  const copies = new LRUCache<string, {}>({ ttl, max: 100_000, maxSize: 32 * 1024 * 1024 })
+  // Knowing `max`, lru-cache keeps its lists in typed arrays.
+  const copies = new LRUCache<string, {}>({ ttl, max: 100_000, maxSize: 64 * 1024 * 1024 })
 
   const set = async (key: string, value: {}): Promise<void> => {
     const json = JSON.stringify(value)

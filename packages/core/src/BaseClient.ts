@@ -254,7 +254,7 @@ export interface Client<A> extends SimpleClient<A> {
    * `maxAge` old, and only this client's own writes remove it sooner. Those methods' values are frozen.
    *
    * All views of a client share one store. Its size is the smallest `maxBytes` that any of them was given, default
-   * 32 MiB. Behind a `Backend` of your own, no copies are kept.
+   * 64 MiB. Behind a `Backend` of your own, no copies are kept.
    */
   withLocalCache(maxAge: Expiry["ttl"], options?: { readonly maxBytes?: number | undefined }): Client<A>
   /**

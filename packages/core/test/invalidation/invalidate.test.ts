@@ -2,6 +2,7 @@ import { Backend, BaseClient, MemcachedMetrics, PoolingReadRepair, TaggedCache }
 import { TestMemcached } from "@effect-memcached/testkit"
 import { assert } from "@effect/vitest"
 import { Deferred, Duration, Effect, Exit, Fiber, Option, Scope } from "effect"
+import { TestClock } from "effect/testing"
 import {
   all,
   asTenant,
@@ -283,4 +284,39 @@ test("an update whose stale mark cannot be restored leaves no fresh value", func
     )
     yield* Effect.all([store.heal, pass(DELIVERY_MILLIS), misses(store.peek("k"))])
   }
+})
+
+test("a late staleFor leaves the client's own later set alone", function* (client, store) {
+  yield* Effect.all([
+    client.set("k", "old"),
+    store.setDown(true),
+    client.invalidate("k", { staleFor: "10 seconds" }),
+    store.heal
+  ])
+  yield* store.before({ command: "MarkStale" }, client.set("k", "new"))
+  yield* Effect.all([pass(DELIVERY_MILLIS), pass(60_000), holds(client.get("k"), "new")])
+})
+
+test("closing waits for an invalidation that becomes pending meanwhile", function* (_, store) {
+  const scope = yield* Scope.make()
+  const client = yield* Scope.provide(otherProcess(store), scope)
+  yield* Effect.all([
+    store.seed("k", "old"),
+    store.setLatency("10 millis"),
+    store.fail({ reason: "Timeout", times: 1 })
+  ])
+  yield* Fiber.interrupt(yield* start(client.invalidate("k")))
+  const closed = yield* start(Scope.close(scope, Exit.void))
+  yield* Effect.all([TestClock.adjust(100), Fiber.join(closed), misses(store.peek("k"))])
+})
+
+test("behind a user's filter, a key that many requests invalidate costs one attempt at a time", function* (_, store) {
+  const client = (yield* BaseClient.make(perTenant(store.backend))).withStrings
+  const tenants = range(200).map(String)
+  yield* Effect.forEach(tenants, (tenant) => store.seed(`${tenant}:k`, "old"))
+  yield* store.fail({ reason: "ServerDown" })
+  yield* Effect.forEach(tenants, (tenant) => asTenant(tenant, client.invalidate("k")))
+  yield* Effect.all([store.clearCommands, passInSteps(500, 4), failsWith("ServerDown", client.gets("k"))])
+  assert.isBelow(yield* sent(store, "Delete"), 20)
+  yield* Effect.all([store.heal, pass(DELIVERY_MILLIS), gives(store.contents, new Map())])
 })

@@ -1,4 +1,4 @@
-import { BaseClient, PoolingReadRepair } from "@effect-memcached/core"
+import { BaseClient, Conditional, PoolingReadRepair, Row } from "@effect-memcached/core"
 import { TestMemcached } from "@effect-memcached/testkit"
 import { assert } from "@effect/vitest"
 import { Deferred, Effect, Fiber, Option, Schema } from "effect"
@@ -231,4 +231,52 @@ test("a bad argument fails every call", function* (client) {
         .getOrLoad("k", Effect.succeed("v"))
     )
   yield* failsWith("InvalidKey", localOf(client).get(7))
+})
+
+test("an acknowledged set becomes the copy, and a failed or interrupted one removes it", function* (client, store) {
+  const local = localOf(client)
+  yield* Effect.all([
+    client.set("k", "1"),
+    warm(local),
+    client.set("k", "2"),
+    withoutServer(store, holds(local.get("k"), "2"))
+  ])
+  yield* store.fail({ command: "Store", reason: "Timeout", when: "after", times: 1 })
+  yield* Effect.all([Effect.flip(client.set("k", "3")), holds(local.get("k"), "3"), store.setLatency("10 millis")])
+  yield* Fiber.interrupt(yield* start(client.set("k", "4")))
+  yield* Effect.all([
+    store.heal,
+    holds(local.get("k"), "4"),
+    client.set("k", "5", { ttl: "0 seconds" }),
+    misses(local.get("k"))
+  ])
+})
+
+test("a set that is answered after a later write does not become the copy", function* (_, store) {
+  const gate = yield* Deferred.make()
+  const client = yield* clientOn((command) =>
+    Effect.tap(store.backend.execute(command), () => (command.value === "first" ? Deferred.await(gate) : Effect.void))
+  )
+  yield* Effect.andThen(client.set("k", "0"), warm(localOf(client)))
+  const first = yield* start(client.set("k", "first"))
+  yield* Effect.all([
+    client.set("k", "second"),
+    Deferred.succeed(gate, 0),
+    Fiber.join(first),
+    holds(localOf(client).get("k"), "second")
+  ])
+})
+
+test("conditions and rows are read from the server", function* (client, store) {
+  const local = localOf(client)
+  yield* Effect.all([store.seed("k", "old"), warm(local), store.seed("k", "new")])
+  assert.strictEqual((yield* Conditional.make(local).get("k", () => true)).value, "new")
+  const [row, direct] = [Row.make(local).withStrings, Row.make(store.direct).withStrings]
+  yield* Effect.all([
+    row.set("row", "f", "old"),
+    row.get("row", "f"),
+    row.get("row", "f"),
+    direct.set("row", "f", "new")
+  ])
+  yield* holds(row.get("row", "f"), "new")
 })

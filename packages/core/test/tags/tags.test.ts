@@ -1,6 +1,6 @@
 import { BaseClient, PoolingReadRepair, TaggedCache } from "@effect-memcached/core"
 import { assert } from "@effect/vitest"
-import { Effect, Fiber, Option, Schema } from "effect"
+import { Deferred, Effect, Fiber, Option, Schema } from "effect"
 import { TestClock } from "effect/testing"
 import {
   all,
@@ -166,4 +166,18 @@ test("on replicas tags are Unsupported, before any load", function* (_, store) {
     cache.getOrLoad("k", Effect.die("no load"))
   ])
     yield* failsWith("Unsupported", call)
+})
+
+test("a client's own generation counts as seen only once it has been written", function* (client, store) {
+  const [cache, gate] = [TaggedCache.make(client, () => "t"), yield* Deferred.make()]
+  yield* store.before({ key: "tag1/t", command: "Store" }, Deferred.await(gate))
+  const late = yield* start(client.invalidateTags("t"))
+  const finish = yield* pausedLoad(cache, "k")
+  yield* Effect.all([
+    store.direct.invalidateTags("t"),
+    Deferred.succeed(gate, 0),
+    Fiber.join(late),
+    finish,
+    misses(cache.get("k"))
+  ])
 })

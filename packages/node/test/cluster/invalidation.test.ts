@@ -25,6 +25,7 @@ import {
   observed,
   proxyTo,
   range,
+  scripted,
   start,
   statOf,
   step,
@@ -229,3 +230,38 @@ class Price extends Persistable.Class<{ payload: { id: string } }>()("Price", {
   primaryKey: ({ id }) => id,
   success: Schema.Finite
 }) {}
+
+live("with ejection, retries leave the stand-ins alone, and a flushed namespace stays flushed", function* () {
+  const { addresses, disconnect, reconnect } = yield* cluster(2)
+  const options = {
+    servers: addresses,
+    ejectFailedServers: true,
+    failureThreshold: 1,
+    distribution: () => (key) => Number(key.endsWith(":k"))
+  }
+  const [client, other] = yield* Effect.replicateEffect(connect(options), 2)
+  const [own, others] = [client.namespace("n"), other.namespace("n")]
+  yield* Effect.all([own.invalidateAll, own.set("k", "flushed"), own.flushAll, disconnect(0)])
+  yield* Effect.forEach([client, other], (each) => untilHealth(each, addresses[0], "Down"))
+  yield* Effect.all([misses(others.get("k")), own.invalidate("edited"), others.set("k", "cached")])
+  // This fails only after another attempt at the delivery.
+  yield* Effect.all([failsWith("ServerDown", own.gets("edited")), holds(others.get("k"), "cached"), reconnect(0)])
+})
+
+live("with ejection, a server that only refuses holds up no delivery to the others", function* () {
+  const [healthy, refusing] = [
+    yield* memcached(),
+    yield* scripted((socket) => socket.on("data", () => socket.write("CLIENT_ERROR unauthenticated\r\n")))
+  ]
+  const client = yield* connect({
+    servers: [healthy.address, refusing.address],
+    ejectFailedServers: true,
+    distribution: () => () => 0
+  })
+  yield* Effect.all([client.namespace("n").set("k", "old"), client.namespace("n").invalidate("k")])
+  yield* misses((yield* connect({ servers: healthy.address })).namespace("n").get("k"))
+  yield* Effect.andThen(
+    client.namespace("n").update("k", () => "new"),
+    holds(client.namespace("n").get("k"), "new")
+  )
+})

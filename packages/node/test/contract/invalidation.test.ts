@@ -1,6 +1,6 @@
 import { BaseClient, TaggedCache } from "@effect-memcached/core"
 import { assert } from "@effect/vitest"
-import { Effect, Fiber, Option, Schema } from "effect"
+import { Effect, Option, Schema } from "effect"
 import {
   all,
   asTenant,
@@ -11,8 +11,7 @@ import {
   misses,
   pausedLoad,
   perTenant,
-  range,
-  start
+  range
 } from "../support/fixtures.ts"
 import { onEveryTarget } from "../support/targets.ts"
 
@@ -73,11 +72,13 @@ onEveryTarget((test, can) => {
     }
   })
 
-  test("a key that another process keeps incrementing can be marked", function* (client, { backend, open }) {
-    const other = yield* open
-    yield* Effect.andThen(client.set("k", "1000000000"), other.get("k"))
-    const busy = yield* start(all(range(8).map(() => Effect.replicateEffect(other.incr("k"), 300, { discard: true }))))
-    yield* Effect.all([gives(client.markStale("k"), true), Fiber.join(busy), gives(isStale(yield* backend, "k"), true)])
-    yield* holds(client.get("k"), "1000002400")
+  test("a key that another process keeps incrementing can be marked", function* (client, { backend }) {
+    const { execute } = yield* backend
+    const losing = yield* BaseClient.make({ execute: (command) => Effect.andThen(client.incr("k"), execute(command)) })
+    yield* Effect.all([
+      client.set("k", "1000"),
+      gives(losing.markStale("k"), true),
+      gives(isStale({ execute }, "k"), true)
+    ])
   })
 })

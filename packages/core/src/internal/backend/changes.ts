@@ -6,8 +6,8 @@ import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
 import type * as Command from "../../Command.ts"
 import { type Answer, commandsOf } from "./answers.ts"
-import { Call, type Timing } from "./call.ts"
-import { hasExpired } from "./commands.ts"
+import { Call, type RootCall, type Timing } from "./call.ts"
+import { hasExpired, isPlainWrite } from "./commands.ts"
 import type { Path } from "./path.ts"
 
 /**
@@ -15,15 +15,34 @@ import type { Path } from "./path.ts"
  * much later, so that a CAS token is no protection against it.
  */
 export interface ChangeListener {
-  onKeyChange(name: string, key: string, isInvalidation: boolean): void
+  /** `set` is given if the change is a single, unconditional set, and is the same object both times. */
+  onKeyChange(name: string, key: string, isInvalidation: boolean, set?: ObservedSet): void
   /** All keys of the keyspace, and of the namespaces within it. */
   onFlush(name: string, isInvalidation: boolean): void
+}
+
+/** A set, for a listener that wants the new value. */
+export interface ObservedSet {
+  readonly command: Command.Store
+  readonly rootCall: RootCall
+  /** Undefined when it is announced the first time. */
+  readonly answer: Answer | undefined
+  /** For the listener to record when the set was sent. */
+  start: Start | undefined
+}
+
+/** When a read, a write or a load began: by `nextMoment`, and in milliseconds since 1970. */
+export interface Start {
+  readonly moment: number
+  readonly millis: number
 }
 
 let lastMoment = 0
 
 /** A number that is larger at each call. It tells which of two events in this process came first, as no clock can. */
 export const nextMoment = (): number => ++lastMoment
+
+export const startAt = (millis: number): Start => ({ moment: nextMoment(), millis })
 
 /** A `Gets` on a path for writes begins an update, which counts as a write even if it finds no item to change. */
 const WRITES = new Set<Command.Keyed["_tag"]>(["Store", "Delete", "Upsert", "Count", "MarkStale", "Gets"])
@@ -36,19 +55,23 @@ const isWrite = (command: Command.Keyed, { rootCall }: Call): boolean =>
 
 /** Announces a write again when its answer comes, before the writer hears of it. */
 class WriteCall extends Call {
+  declare readonly command: Command.Command
+  declare answer: Answer | undefined
+  declare start: Start | undefined
   declare private readonly call: Call
-  declare private readonly command: Command.Command
-  declare private readonly announce: (command: Command.Command, call: Call) => void
+  declare private readonly announce: (write: WriteCall) => void
 
   constructor(call: Call, command: Command.Command, announce: WriteCall["announce"]) {
     super(call.rootCall)
-    this.call = call
     this.command = command
+    this.answer = this.start = undefined
+    this.call = call
     this.announce = announce
   }
 
   protected receive(answer: Answer, timing: Timing): void {
-    this.announce(this.command, this)
+    this.answer = answer
+    this.announce(this)
     this.call.settle(answer, timing)
   }
 }
@@ -60,8 +83,8 @@ export class Changes {
     this.#listeners = listeners
   }
 
-  announceKey(name: string, key: string, isInvalidation = false): void {
-    for (const listener of this.#listeners) listener.onKeyChange(name, key, isInvalidation)
+  announceKey(name: string, key: string, isInvalidation = false, set?: ObservedSet): void {
+    for (const listener of this.#listeners) listener.onKeyChange(name, key, isInvalidation, set)
   }
 
   announceFlush(name: string, isInvalidation = false): void {
@@ -70,16 +93,22 @@ export class Changes {
 
   /** The path for the writes of the keyspace `name`. */
   observe(name: string, next: Path): Path {
-    const announce = (command: Command.Command, call: Call): void => {
-      if (command._tag === "FlushAll") return this.announceFlush(name)
-      for (const each of commandsOf(command))
-        if (isWrite(each, call) && typeof each.key === "string") this.announceKey(name, each.key)
+    const announce = (write: WriteCall): void => {
+      const { command } = write
+      if (command._tag === "FlushAll") this.announceFlush(name)
+      else if (command._tag === "Store" && isPlainWrite(command) && typeof command.key === "string")
+        this.announceKey(name, command.key, false, write as ObservedSet)
+      else {
+        for (const each of commandsOf(command))
+          if (isWrite(each, write) && typeof each.key === "string") this.announceKey(name, each.key)
+      }
     }
     return {
       isOpaque: next.isOpaque,
       submit: (command, call) => {
-        announce(command, call)
-        next.submit(command, new WriteCall(call, command, announce))
+        const write = new WriteCall(call, command, announce)
+        announce(write)
+        next.submit(command, write)
       }
     }
   }

@@ -4,6 +4,7 @@
  * commands are for. It travels in the context, so that it also passes through a user's `Backend`.
  */
 import * as Context from "effect/Context"
+import type { MemcachedError } from "../../MemcachedError.ts"
 import type { Call } from "./call.ts"
 import type { Path } from "./path.ts"
 
@@ -14,8 +15,12 @@ export interface Routing {
   readonly secondList: Path | undefined
   /** Called by a path that has a second list, which is how the client learns of it. */
   readonly onSecondList: (list: Path) => void
-  /** Set if a command was sent while a server was ejected, so that it may have missed its key's own server. */
-  mayHaveUsedStandIn: boolean
+  /** The stand-ins have had this invalidation, so they are left alone until the key's own server takes it. */
+  readonly sparesStandIns: boolean
+  /** Set if a server that may have stood in for another did not answer. */
+  standInError: MemcachedError | undefined
+  /** Set if a command of an overwrite went to a stand-in. */
+  hasUsedStandIn: boolean
 }
 
 export const CurrentRouting: Context.Reference<Routing | undefined> = Context.Reference<Routing | undefined>(

@@ -52,10 +52,16 @@ const markUnconditionally = Effect.fnUntraced(function* (path: Path, command: Co
 })
 
 /** Returns false on a miss. It reads first, since a lease's placeholder must not be marked. */
-const mark = Effect.fnUntraced(function* (path: Path, key: string, chooseLifetime: ChooseLifetime) {
+const mark = Effect.fnUntraced(function* (
+  path: Path,
+  key: string,
+  chooseLifetime: ChooseLifetime,
+  isStillWanted: () => boolean = () => true
+) {
   let refusedToken: CasToken | undefined
   for (let attempts = 0; attempts < MAX_ATTEMPTS; attempts++) {
     const found = yield* send(path, { _tag: "Gets", key })
+    if (!isStillWanted()) return false
     if (found._tag === "Miss") {
       // A load that holds the lease may have read the old data.
       if ((yield* Placeholders.endLease(path, key, found)) === "changed") continue
@@ -78,7 +84,7 @@ const mark = Effect.fnUntraced(function* (path: Path, key: string, chooseLifetim
     refusedToken = token
   }
   // The old value must not pass for a fresh one.
-  return (yield* send(path, deleteOf(key)))._tag === "Done"
+  return isStillWanted() && (yield* send(path, deleteOf(key)))._tag === "Done"
 })
 
 /** Never extends an item that is already stale, or one that is marked repeatedly would never expire. */
@@ -94,9 +100,19 @@ export const markStale = (
       : undefined
   )
 
-/** Never extends any item. */
-export const markStaleForAtMost = (path: Path, key: string, millis: number): Effect.Effect<boolean, MemcachedError> =>
-  mark(path, key, ({ ttl = Infinity }) => (Math.ceil(millis / 1000) < ttl ? { _tag: "For", millis } : undefined))
+/** Never extends any item. It gives up once `isStillWanted` is false, as the item may then be a newer one. */
+export const markStaleForAtMost = (
+  path: Path,
+  key: string,
+  millis: number,
+  isStillWanted: () => boolean
+): Effect.Effect<boolean, MemcachedError> =>
+  mark(
+    path,
+    key,
+    ({ ttl = Infinity }) => (Math.ceil(millis / 1000) < ttl ? { _tag: "For", millis } : undefined),
+    isStillWanted
+  )
 
 /** The stale items read recently, by token and key. An entry is needed only from a read until its write. */
 export const makeStaleItems = (): BoundedMap<string, true> => new BoundedMap(20_000)

@@ -1,6 +1,6 @@
 /** What modules such as `Conditional` and `Lock` need to know of a view, beyond its public methods. */
-import type * as Effect from "effect/Effect"
-import type * as Option from "effect/Option"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
 import type { Client, UpdateOptions } from "../../BaseClient.ts"
 import type { Change } from "../../Change.ts"
 import type { Codec } from "../../Codec.ts"
@@ -40,3 +40,12 @@ export const recordOf = <A>(
   const record = (view as { readonly [RECORD]?: ViewRecord<A> } | undefined)?.[RECORD]
   return record !== undefined && bypassed.every((name) => view[name] === record.methods[name]) ? record : undefined
 }
+
+/** A view's `get` without its local cache. */
+export const getFromServer = <A>(view: Client<A>, key: string): Effect.Effect<Option.Option<A>, MemcachedError> =>
+  recordOf(view, "get")?.keyspace.maxCopyAgeMillis
+    ? Effect.map(
+        view.getWithFlag(key),
+        Option.map(({ value }) => value)
+      )
+    : view.get(key)

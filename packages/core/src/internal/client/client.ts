@@ -70,7 +70,7 @@ const makeState = Effect.fnUntraced(function* (bare: Path) {
   const invalidations: Invalidations = new Invalidations({
     path: bare,
     generations,
-    newTagGeneration: tags.newGeneration,
+    onTagWritten: (generation, now) => tags.noteSeen(generation, now),
     changes,
     pendingWork,
     run,

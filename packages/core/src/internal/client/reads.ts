@@ -10,6 +10,7 @@ import type { MemcachedError } from "../../MemcachedError.ts"
 import type * as Reply from "../../Reply.ts"
 import { allOrNothing } from "../backend/allOrNothing.ts"
 import type { AnswerTo, Found } from "../backend/answers.ts"
+import { type Start, startAt } from "../backend/changes.ts"
 import type { Keyspace } from "../backend/keyspace.ts"
 import { ask, type Path } from "../backend/path.ts"
 import { noCas } from "../backend/replies.ts"
@@ -18,8 +19,7 @@ import { OutdatedItem } from "../backend/unusable.ts"
 import { type Decoder, decoderOf } from "../formats/values.ts"
 import { isInLoader } from "../loading/load.ts"
 import type { LoadingView } from "../loading/request.ts"
-import { clockMillis, readStartAt } from "../localCache/copies.ts"
-import type { ReadStart } from "../localCache/localCache.ts"
+import { clockMillis } from "../localCache/copies.ts"
 import { toKeyList, toNewLifetime } from "../support/callArguments.ts"
 import { failCounted, recordError } from "../support/metrics.ts"
 import type { PendingWork } from "../support/pendingWork.ts"
@@ -124,7 +124,7 @@ export const valueReads = <A>({
     const values = reader<A, Command.Get | Command.Gets, A>(path, typed, toCommand, toValue, pendingWork)
     return { get: values.one, getMany: values.many }
   }
-  const withReply = ({ value }: Item<A>, reply: Found) => ({ value, reply })
+  const withReply = (item: Item<A>, reply: Found) => ({ item, reply })
   const servers = reader<A, Command.Get | Command.Gets, ReturnType<typeof withReply>>(
     path,
     typed,
@@ -134,9 +134,9 @@ export const valueReads = <A>({
   )
   const find = (key: string, fiber: Fiber.Fiber<unknown, unknown>, now: number) =>
     isInLoader(fiber) ? undefined : (copies.find(key, now) as Item<A> | undefined)
-  const keep = (key: string, { reply, value }: ReturnType<typeof withReply>, start: ReadStart): A => {
-    copies.keepRead(key, reply, start)
-    return value
+  const keep = (key: string, { item, reply }: ReturnType<typeof withReply>, start: Start): A => {
+    copies.keepRead(key, reply, item, start)
+    return item.value
   }
   return {
     get: (key) =>
@@ -144,7 +144,7 @@ export const valueReads = <A>({
         const now = clockMillis(fiber)
         const copy = find(key, fiber, now)
         if (copy !== undefined) return Effect.succeedSome(copy.value)
-        const start = readStartAt(now)
+        const start = startAt(now)
         return Effect.map(
           servers.one(key),
           Option.map((found) => keep(key, found, start))
@@ -154,7 +154,7 @@ export const valueReads = <A>({
       const list = toKeyList(keys)
       if ("_tag" in list) return failCounted(list)
       return Effect.withFiber((fiber) => {
-        const start = readStartAt(clockMillis(fiber))
+        const start = startAt(clockMillis(fiber))
         const local = new Map(list.map((key) => [key, find(key, fiber, start.millis)]))
         return Effect.map(servers.many(list.filter((key) => local.get(key) === undefined)), (found) => {
           const values = new Map<string, A>()

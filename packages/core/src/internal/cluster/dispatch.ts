@@ -7,13 +7,14 @@
  */
 import type { Stream } from "effect/Stream"
 import type * as Command from "../../Command.ts"
-import type { MemcachedError } from "../../MemcachedError.ts"
-import { type Call, noTiming } from "../backend/call.ts"
+import { isUnreachable, type MemcachedError } from "../../MemcachedError.ts"
+import type { Answer } from "../backend/answers.ts"
+import { type Call, ChildCall, noTiming, type Timing } from "../backend/call.ts"
 import { deleteOf } from "../backend/commands.ts"
 import { gather } from "../backend/gather.ts"
 import type { Path } from "../backend/path.ts"
 import * as Replies from "../backend/replies.ts"
-import { routingOf } from "../backend/routing.ts"
+import { type Routing, routingOf } from "../backend/routing.ts"
 import { MAX_UNSLICED_READS } from "../backend/slices.ts"
 import type { BatchReader } from "../sequencing/batchReader.ts"
 import type { Server } from "../server/server.ts"
@@ -28,27 +29,41 @@ export const dispatch = (serverList: ServerList, scan: Scan): Path => {
   /**
    * Any server may have stood in for an ejected one, and would serve its old item at the next ejection. So a command of
    * an invalidation goes to its key's own server, even while that is ejected, and all others that are up drop the key.
-   * A new generation is written to all of them instead, since a tag's tells when it was invalidated.
+   * A tag's new generation is written to them instead, since it tells when the tag was invalidated.
    */
-  const submitToAll = (command: Exclude<Command.Keyed, Command.Locate | Command.Scan>, call: Call): void => {
+  const submitToAll = (
+    command: Exclude<Command.Keyed, Command.Locate | Command.Scan>,
+    routing: Routing,
+    call: Call
+  ): void => {
     const own = serverList.ownRoute(command.key)
     if (own._tag === "MemcachedError") return call.settle(own, noTiming)
-    const others = serverList.servers.filter((server) => server !== own && server.unavailableError === undefined)
-    const forOthers = command._tag === "Store" ? command : deleteOf(command.key)
-    gather(
-      call.rootCall,
-      [own, ...others],
-      (server, part) => server.submit(server === own ? command : forOthers, part),
-      (outcomes, timing) => call.settle(outcomes.find(({ _tag }) => _tag === "MemcachedError") ?? outcomes[0]!, timing)
-    )
+    const forOthers = routing.purpose === "invalidate tags" ? command : deleteOf(command.key)
+    const onOwnAnswer = (answer: Answer, timing: Timing): void => {
+      // Otherwise every retry during an outage would remove what the stand-ins have cached meanwhile.
+      if (answer._tag === "MemcachedError" && routing.sparesStandIns) return call.settle(answer, timing)
+      const others = serverList.servers.filter((server) => server !== own && server.unavailableError === undefined)
+      gather(
+        call.rootCall,
+        others,
+        (server, part) => server.submit(forOthers, part),
+        (outcomes) => {
+          // A server that answers with an error is never ejected, so waiting for it could last for ever.
+          for (const each of outcomes)
+            if (each._tag === "MemcachedError" && isUnreachable(each)) routing.standInError = each
+          call.settle(answer, timing)
+        }
+      )
+    }
+    own.submit(command, new ChildCall(call.rootCall, onOwnAnswer))
   }
 
   const submitOne = (command: Command.Keyed, call: Call, readers?: Map<Server, BatchReader>): void => {
     if (command._tag === "Scan") return call.settle({ _tag: "Scanned", endings: scan(command.key) }, noTiming)
     const routing = serverList.ejectsServers ? routingOf(call) : undefined
     if (routing !== undefined && command._tag !== "Locate") {
-      if (routing.purpose !== "overwrite") return submitToAll(command, call)
-      routing.mayHaveUsedStandIn ||= serverList.route !== serverList.ownRoute
+      if (routing.purpose !== "overwrite") return submitToAll(command, routing, call)
+      routing.hasUsedStandIn ||= serverList.route(command.key) !== serverList.ownRoute(command.key)
     }
     const server = serverList.route(command.key)
     if (server._tag === "MemcachedError") call.settle(server, noTiming)

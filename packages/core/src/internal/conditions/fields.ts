@@ -9,6 +9,7 @@ import type { Codec } from "../../Codec.ts"
 import type { Lifetime } from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type { FieldOptions } from "../../Row.ts"
+import { getFromServer } from "../backend/viewRecord.ts"
 import * as Format from "../formats/row.ts"
 import { type EncodedValue, encodeValue } from "../formats/values.ts"
 import { invalid } from "../support/arguments.ts"
@@ -122,7 +123,7 @@ export const toPut = <A>(
 }
 
 export const readFields = (client: Client<Uint8Array>, key: string): Op<Fields> =>
-  Effect.flatMap(client.adapt(rowCodec).get(key), (stored) =>
+  Effect.flatMap(getFromServer(client.adapt(rowCodec), key), (stored) =>
     Effect.flatMap(Clock.currentTimeMillis, (now) => Effect.map(toEffect(liveRow(stored, now)), ({ fields }) => fields))
   )
 

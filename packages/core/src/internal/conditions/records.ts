@@ -18,12 +18,13 @@ import type { BatchResult } from "../../BatchResult.ts"
 import * as Change from "../../Change.ts"
 import type { ConditionalClient, Outcome, ReplaceOptions } from "../../Conditional.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
+import { getFromServer } from "../backend/viewRecord.ts"
 import { invalid } from "../support/arguments.ts"
 import { checkFunction, toKeyList } from "../support/callArguments.ts"
 import type { Keys } from "../support/shapes.ts"
 import { changeAtomically, type Modification } from "../updates/changeAtomically.ts"
 import { checkOptions, WRITE_OPTIONS } from "./options.ts"
-import { matchRecord, matched, notMatched, type Op, toEffect, toVerdict, ifValid } from "./outcomes.ts"
+import { ifValid, matched, matchRecord, notMatched, type Op, toEffect, toVerdict } from "./outcomes.ts"
 
 const BATCH_CONCURRENCY = 256
 
@@ -57,7 +58,7 @@ export const changeIf = <A, B>(
 
 export const getIf = <A>(client: Client<A>, key: string, when: Predicate<A>): Op<Outcome<A>> =>
   ifValid(checkFunction("when", when), () =>
-    Effect.flatMap(client.get(key), (current) => toEffect(matchRecord(current, when)))
+    Effect.flatMap(getFromServer(client, key), (current) => toEffect(matchRecord(current, when)))
   )
 
 const checkReplaceOptions = (options: ReplaceOptions | undefined): MemcachedError | undefined =>

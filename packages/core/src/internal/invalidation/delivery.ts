@@ -11,6 +11,7 @@ import { errorAsValue } from "../backend/replies.ts"
 import { attemptEach, attemptInSlices } from "../backend/slices.ts"
 import { markStaleForAtMost } from "../backend/staleMarks.ts"
 import * as Keys from "../formats/namespaceKeys.ts"
+import * as Tagged from "../formats/tags.ts"
 import { type Generations, storeGeneration } from "../namespaces/generations.ts"
 
 /** It holds names and not stored keys, since a namespace's generation may be unreadable now, or change. */
@@ -31,7 +32,8 @@ export interface Destination {
   /** Takes keys that already have their namespace's prefix. */
   readonly path: Path
   readonly generations: Generations
-  readonly newTagGeneration: (nowMillis: number) => string
+  /** Told of each generation of a tag that a server has taken. */
+  readonly onTagWritten: (generation: string, nowMillis: number) => void
 }
 
 const MARKS_AT_ONCE = 500
@@ -63,10 +65,10 @@ const checkKeys = (path: Path, list: ReadonlyArray<Invalidation>, otherwise: Del
  * become false is not sent, and has no entry.
  */
 export const deliver = Effect.fnUntraced(function* <I extends Invalidation>(
-  { generations, newTagGeneration, path }: Destination,
+  { generations, onTagWritten, path }: Destination,
   list: ReadonlyArray<I>,
   isStillWanted: (invalidation: I) => boolean
-): Effect.fn.Return<ReadonlyMap<I, DeliveryResult>> {
+): Effect.fn.Return<Map<I, DeliveryResult>> {
   const found = yield* errorAsValue(generations.findStem(list[0]!.name))
   if (found._tag !== "Some") {
     const checked = yield* checkKeys(path, list, found._tag === "None" ? undefined : found)
@@ -78,23 +80,33 @@ export const deliver = Effect.fnUntraced(function* <I extends Invalidation>(
   const markOrLeave = (each: I): Effect.Effect<unknown> => {
     const millis = each.staleUntil - clock.currentTimeMillisUnsafe()
     if (millis <= 0 || !isStillWanted(each)) return Effect.void
-    return Effect.match(markStaleForAtMost(path, storedKeyOf(each, found.value), millis), {
-      onSuccess: () => results.set(each, undefined),
-      // Any other error means that the item cannot be marked, so it is left for the deletes below.
-      onFailure: (error) => isUnreachable(error) && results.set(each, error)
-    })
+    return Effect.match(
+      markStaleForAtMost(path, storedKeyOf(each, found.value), millis, () => isStillWanted(each)),
+      {
+        onSuccess: () => isStillWanted(each) && results.set(each, undefined),
+        // Any other error means that the item cannot be marked, so it is left for the deletes below.
+        onFailure: (error) => isUnreachable(error) && results.set(each, error)
+      }
+    )
   }
   const toMark = list.filter(({ staleUntil }) => staleUntil > 0)
   if (toMark.length > 0) yield* Effect.forEach(toMark, markOrLeave, { concurrency: MARKS_AT_ONCE, discard: true })
 
   const rest = list.filter((each) => !results.has(each))
+  const tagGenerations = new Map<I, string>()
   const toCommand = (each: I): Command.Delete | Command.Store | undefined => {
     if (!isStillWanted(each)) return undefined
     const key = storedKeyOf(each, found.value)
     if (each.kind === "key") return deleteOf(key)
-    const generation = each.kind === "tag" ? newTagGeneration(clock.currentTimeMillisUnsafe()) : Keys.newGeneration()
-    return storeGeneration("set", key, generation)
+    // A time of 0 would say that a reader created it.
+    if (each.kind === "tag")
+      tagGenerations.set(each, Tagged.newGeneration(Math.max(1, clock.currentTimeMillisUnsafe())))
+    return storeGeneration("set", key, tagGenerations.get(each) ?? Keys.newGeneration())
   }
-  yield* attemptEach(path, rest, toCommand, (each, outcome) => results.set(each, toResult(outcome)))
+  yield* attemptEach(path, rest, toCommand, (each, outcome) => {
+    results.set(each, toResult(outcome))
+    const generation = tagGenerations.get(each)
+    if (generation !== undefined && outcome._tag === "Stored") onTagWritten(generation, clock.currentTimeMillisUnsafe())
+  })
   return results
 })

@@ -37,7 +37,7 @@ const runGuarded = Effect.fnUntraced(function* (
   yield* pending.awaitAttempts(
     commands.flatMap((each) => (isPlainRead(each) ? [] : pendingFor(each).filter((other) => !settles(each, other))))
   )
-  const routing = routingFor("overwrite", undefined)
+  const routing = routingFor("overwrite", undefined, false)
   let left: ReadonlyArray<ReadonlyArray<PendingInvalidation>> = []
   const forOverwritten = (f: (invalidation: PendingInvalidation, index: number) => void): void =>
     left.forEach((list, index) => list.forEach((each) => settles(commands[index]!, each) && f(each, index)))
@@ -58,7 +58,7 @@ const runGuarded = Effect.fnUntraced(function* (
     forOverwritten((each, index) => {
       each.overwrites--
       const isAcknowledged = exit._tag === "Success" && exit.value[index]!._tag !== "MemcachedError"
-      pending.endAttempt(each, isAcknowledged && !routing.mayHaveUsedStandIn)
+      pending.endAttempt(each, isAcknowledged && !routing.hasUsedStandIn && !each.hasMissedStandIn)
     })
     return undefined
   })
@@ -71,7 +71,7 @@ const runGuarded = Effect.fnUntraced(function* (
 /** Wraps a path whose keys are those of the keyspace `name`. */
 export const guardingPending = (invalidations: Invalidations, name: string, next: Path): Path => {
   const { pending } = invalidations
-  const isGuarded = (command: Command.Keyed): boolean => pending.of(name, command.key).length > 0
+  const isGuarded = (command: Command.Keyed): boolean => pending.has(name, command.key)
   return {
     isOpaque: next.isOpaque,
     submit: (command, call) => {

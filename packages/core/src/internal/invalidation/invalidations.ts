@@ -21,7 +21,7 @@ import { recordError } from "../support/metrics.ts"
 import { OutageLog } from "../support/outageLog.ts"
 import type { PendingWork } from "../support/pendingWork.ts"
 import { deliver, type Destination, type Invalidation } from "./delivery.ts"
-import { type Deliver, isRefusal, MAX_PENDING, PendingInvalidations } from "./pending.ts"
+import { type Deliver, isRefusal, MAX_PENDING, type PendingInvalidation, PendingInvalidations } from "./pending.ts"
 
 interface ServerList {
   readonly deliver: Deliver
@@ -51,7 +51,8 @@ export class Invalidations {
   readonly #log = new OutageLog("An invalidation could not be delivered yet. It is remembered, and will be sent again.")
   /** On all lists together. */
   #size = 0
-  /** Closing waits while any invalidation is pending. */
+  /** The pending invalidations and the calls in their first attempt. Closing waits until there are none. */
+  #unfinished = 0
   #endWork: () => void = constVoid
   #isClosed = false
 
@@ -77,21 +78,30 @@ export class Invalidations {
       if (refusal !== undefined) return yield* refusal
     })
     // The database has changed even if the caller is interrupted, so the invalidation goes on.
-    return Effect.withFiber(({ context }) =>
-      Fiber.join(Effect.runForkWith(context)(this.#options.pendingWork.track(firstAttempts)))
-    )
+    return Effect.withFiber(({ context }) => {
+      this.#countUnfinished(1)
+      const fiber = Effect.runForkWith(context)(firstAttempts)
+      fiber.addObserver(() => this.#countUnfinished(-1))
+      return Fiber.join(fiber)
+    })
   }
 
   /** Makes an invalidation pending on the client's own list without an attempt, after a command has already failed. */
   remember(invalidation: Invalidation, context: Context.Context<never>, error: MemcachedError): void {
-    this.#add(this.pending, invalidation, context, error)
+    this.pending.add(invalidation, this.#contextToKeep(context), { error, hasMissedStandIn: true })
   }
 
-  readonly routingFor = (purpose: Routing["purpose"], secondList: Path | undefined): Routing => ({
+  readonly routingFor = (
+    purpose: Routing["purpose"],
+    secondList: Path | undefined,
+    sparesStandIns: boolean
+  ): Routing => ({
     purpose,
     secondList,
     onSecondList: this.#onSecondList,
-    mayHaveUsedStandIn: false
+    sparesStandIns,
+    standInError: undefined,
+    hasUsedStandIn: false
   })
 
   /** For the start of closing, so that it need not wait for the next attempt in the background. */
@@ -125,16 +135,17 @@ export class Invalidations {
   ): Effect.Effect<MemcachedError | undefined> {
     return Effect.gen({ self: this }, function* () {
       const context = yield* Effect.context<never>()
-      const exit = yield* Effect.exit(deliver(list, () => true))
+      const exit = yield* Effect.exit(deliver(list, () => true, false))
       const died = exit._tag === "Success" ? undefined : makeError("ServerError", "The backend died.")
+      const hasMissedStandIn = exit._tag === "Failure" || exit.value.hasMissedStandIn
       let refusal: MemcachedError | undefined
       let remembered: MemcachedError | undefined
       for (const each of list) {
-        const error = exit._tag === "Success" ? exit.value.get(each) : died
+        const error = exit._tag === "Success" ? exit.value.results.get(each) : died
         if (error === undefined) continue
         if (isRefusal(each, error)) refusal ??= error
         else if (this.#isClosed || error.reason._tag === "Closed") refusal ??= Replies.closed()
-        else if (this.#add(pending, each, context, error)) remembered = error
+        else if (pending.add(each, this.#contextToKeep(context), { error, hasMissedStandIn })) remembered = error
         else refusal ??= overloaded()
       }
       if (refusal?.reason._tag === "Overloaded") yield* recordError(refusal)
@@ -143,13 +154,8 @@ export class Invalidations {
     })
   }
 
-  #add(
-    pending: PendingInvalidations,
-    invalidation: Invalidation,
-    context: Context.Context<never>,
-    error: MemcachedError
-  ): boolean {
-    return pending.add(invalidation, this.#options.path.isOpaque ? context : undefined, error)
+  #contextToKeep(context: Context.Context<never>): PendingInvalidation["context"] {
+    return this.#options.path.isOpaque ? context : undefined
   }
 
   #announce(list: ReadonlyArray<Invalidation>, isStart: boolean): void {
@@ -164,13 +170,22 @@ export class Invalidations {
     if (this.#lists.has(secondList)) return
     const { pending } = this.#addList(secondList)
     // A user's `Backend` may have failed earlier attempts before they reached the path that has this list.
-    for (const each of this.pending.all) pending.add(each, each.context, each.error)
+    for (const each of this.pending.all) pending.add(each, each.context, { error: each.error, hasMissedStandIn: true })
   }
 
   #addList(secondList: Path | undefined): ServerList {
-    const deliverHere: Deliver = (list, isStillWanted) => {
-      const routing = this.routingFor(list[0]!.kind === "tag" ? "invalidate tags" : "invalidate", secondList)
-      return Effect.provideService(deliver(this.#options, list, isStillWanted), CurrentRouting, routing)
+    const deliverHere: Deliver = (list, isStillWanted, sparesStandIns) => {
+      const routing = this.routingFor(
+        list[0]!.kind === "tag" ? "invalidate tags" : "invalidate",
+        secondList,
+        sparesStandIns
+      )
+      const delivery = Effect.provideService(deliver(this.#options, list, isStillWanted), CurrentRouting, routing)
+      return Effect.map(delivery, (results) => {
+        const { standInError } = routing
+        if (standInError !== undefined) for (const [each, error] of results) results.set(each, error ?? standInError)
+        return { results, hasMissedStandIn: standInError !== undefined }
+      })
     }
     const pending = new PendingInvalidations(deliverHere, this.#options.run, (change) => this.#resize(change))
     const serverList = { deliver: deliverHere, pending }
@@ -180,10 +195,15 @@ export class Invalidations {
 
   #resize(change: number): void {
     if (this.#isClosed) return
-    const wasEmpty = this.#size === 0
     this.#size += change
     MemcachedMetrics.pendingInvalidations.modifyUnsafe(change, this.#options.context)
-    if (wasEmpty && this.#size > 0) this.#endWork = this.#options.pendingWork.begin()
-    else if (!wasEmpty && this.#size === 0) this.#endWork()
+    this.#countUnfinished(change)
+  }
+
+  #countUnfinished(change: number): void {
+    if (change === 0) return
+    if (this.#unfinished === 0) this.#endWork = this.#options.pendingWork.begin()
+    this.#unfinished += change
+    if (this.#unfinished === 0) this.#endWork()
   }
 }

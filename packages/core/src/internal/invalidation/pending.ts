@@ -10,12 +10,18 @@ import type { DeliveryResult, Invalidation } from "./delivery.ts"
 
 /** How many invalidations may be pending for one server list. */
 export const MAX_PENDING = 100_000
+const GROUPS_AT_ONCE = 1000
 
-export interface PendingInvalidation extends Invalidation {
-  /** Behind a user's `Backend`, the caller's context, on which the meaning of the key may depend. */
-  readonly context: Context.Context<never> | undefined
+interface Failure {
   /** Why the last attempt failed. */
   error: MemcachedError
+  /** With `ejectFailedServers`: it may not have reached every server that stands in for another. */
+  hasMissedStandIn: boolean
+}
+
+export interface PendingInvalidation extends Invalidation, Failure {
+  /** Behind a user's `Backend`, the caller's context, on which the meaning of the key may depend. */
+  readonly context: Context.Context<never> | undefined
   /** The deliveries in progress, and the client's own sets and deletes of the key, either of which would settle it. */
   deliveries: number
   overwrites: number
@@ -26,8 +32,9 @@ export interface PendingInvalidation extends Invalidation {
 /** Attempts a delivery of invalidations that are all in one keyspace. */
 export type Deliver = <I extends Invalidation>(
   list: ReadonlyArray<I>,
-  isStillWanted: (invalidation: I) => boolean
-) => Effect.Effect<ReadonlyMap<I, DeliveryResult>>
+  isStillWanted: (invalidation: I) => boolean,
+  sparesStandIns: boolean
+) => Effect.Effect<{ readonly results: ReadonlyMap<I, DeliveryResult>; readonly hasMissedStandIn: boolean }>
 
 /** No later attempt can succeed, and no item can have been stored under such a key or tag either. */
 export const isRefusal = ({ kind }: Invalidation, { reason }: MemcachedError): boolean =>
@@ -51,7 +58,7 @@ export class PendingInvalidations {
     this.#onSizeChange = onSizeChange
     this.#missed = new MissedKeys(
       run,
-      (ids) => this.#attempt(ids.flatMap((id) => this.#withId(id)).filter(({ deliveries }) => deliveries === 0)),
+      (ids) => this.#attemptIds(ids),
       (sameId) => sameId.values().next().value!.error.server
     )
   }
@@ -66,8 +73,15 @@ export class PendingInvalidations {
     return name === "" ? own : own.concat(enclosingNames(name).flatMap((id) => this.#withId(id)))
   }
 
+  has(name: string, key: string): boolean {
+    const { marks } = this.#missed
+    return (
+      (typeof key === "string" && marks.has(idOf({ name }, key))) || enclosingNames(name).some((id) => marks.has(id))
+    )
+  }
+
   /** Remembers an invalidation whose delivery has failed. Returns false if there is no room. */
-  add(invalidation: Invalidation, context: PendingInvalidation["context"], error: MemcachedError): boolean {
+  add(invalidation: Invalidation, context: PendingInvalidation["context"], failure: Failure): boolean {
     const { key, kind, name } = invalidation
     const id = idOfInvalidation(invalidation)
     const sameId: SameId = this.#missed.marks.get(id) ?? new Map()
@@ -79,7 +93,7 @@ export class PendingInvalidations {
     const staleUntil = Math.min(invalidation.staleUntil, earlier?.staleUntil ?? Infinity)
     // A new object, so that an attempt which began before this invalidation settles only the earlier one.
     const attempts = { deliveries: 0, overwrites: 0, attemptEnded: undefined }
-    this.#missed.marks.set(id, sameId.set(context, { kind, name, key, staleUntil, context, error, ...attempts }))
+    this.#missed.marks.set(id, sameId.set(context, { kind, name, key, staleUntil, context, ...failure, ...attempts }))
     this.#missed.startCatchUp(id)
     return true
   }
@@ -96,7 +110,7 @@ export class PendingInvalidations {
       const ends = distinct.map((each) => (each.attemptEnded ??= Deferred.makeUnsafe()))
       const idle = distinct.filter(({ deliveries, overwrites }) => deliveries + overwrites === 0)
       // Not interrupted with this caller, since others may come to wait for the same attempt.
-      if (idle.length > 0) Effect.runForkWith(fiber.context)(this.#attempt(idle))
+      if (idle.length > 0) Effect.runForkWith(fiber.context)(this.#attemptIds([...new Set(idle.map(idOfInvalidation))]))
       return Effect.forEach(ends, Deferred.await, { discard: true })
     })
   }
@@ -115,6 +129,28 @@ export class PendingInvalidations {
     if (attemptEnded !== undefined) Deferred.doneUnsafe(attemptEnded, Effect.void)
   }
 
+  /** One key may have been invalidated in very many contexts, so the others are tried only once the first succeeds. */
+  #attemptIds(ids: ReadonlyArray<string>): Effect.Effect<void> {
+    const { marks } = this.#missed
+    const isIdle = ({ deliveries }: PendingInvalidation): boolean => deliveries === 0
+    const firsts = ids.flatMap((id) => marks.get(id)?.values().next().value ?? [])
+    return Effect.flatMap(this.#attempt(firsts.filter(isIdle)), () => {
+      const others: Array<PendingInvalidation> = []
+      for (const first of firsts) {
+        const sameId = marks.get(idOfInvalidation(first))
+        if (sameId === undefined) continue
+        if (!this.#isPending(first)) for (const each of sameId.values()) others.push(each)
+        else if (sameId.size > 1) {
+          // It goes last, in case only its own context is the trouble.
+          sameId.delete(first.context)
+          for (const each of sameId.values()) if (isIdle(each)) this.endAttempt(each, false)
+          sameId.set(first.context, first)
+        }
+      }
+      return this.#attempt(others.filter(isIdle))
+    })
+  }
+
   #attempt(list: ReadonlyArray<PendingInvalidation>): Effect.Effect<void> {
     const groups = new Map<PendingInvalidation["context"], Map<string, Array<PendingInvalidation>>>()
     for (const each of list) {
@@ -124,7 +160,7 @@ export class PendingInvalidations {
     }
     const sameKeyspace = [...groups.values()].flatMap((byName) => [...byName.values()])
     return Effect.forEach(sameKeyspace, (group) => this.#attemptGroup(group), {
-      concurrency: "unbounded",
+      concurrency: GROUPS_AT_ONCE,
       discard: true
     })
   }
@@ -132,7 +168,8 @@ export class PendingInvalidations {
   #attemptGroup(group: ReadonlyArray<PendingInvalidation>): Effect.Effect<void> {
     const { context } = group[0]!
     // A delete that is sent behind the client's own set would remove the fresh value.
-    const delivery = this.#deliver(group, (each) => each.overwrites === 0 && this.#isPending(each))
+    const isStillWanted = (each: PendingInvalidation): boolean => each.overwrites === 0 && this.#isPending(each)
+    const delivery = this.#deliver(group, isStillWanted, !group.some((each) => each.hasMissedStandIn))
     const counted = Effect.suspend(() => {
       for (const each of group) each.deliveries++
       return context === undefined ? delivery : Effect.setContext(delivery, context)
@@ -140,9 +177,10 @@ export class PendingInvalidations {
     const ended = Effect.onExitPrimitive(counted, (exit) => {
       for (const each of group) {
         each.deliveries--
-        if (exit._tag === "Success" && exit.value.has(each)) {
-          const error = exit.value.get(each)
+        if (exit._tag === "Success" && exit.value.results.has(each)) {
+          const error = exit.value.results.get(each)
           each.error = error ?? each.error
+          each.hasMissedStandIn = exit.value.hasMissedStandIn
           this.endAttempt(each, error === undefined || isRefusal(each, error))
         } else if (each.overwrites === 0) this.endAttempt(each, false)
       }

@@ -50,8 +50,11 @@ export class LeaseWaits {
     this.#root = root
   }
 
-  /** The time outlasts the lease's waiters. Otherwise callers with a short timeout would never reach `maxWait`. */
-  firstSeenAt(miss: KeyMiss, now: number): number {
+  /**
+   * Returns when this client first saw the lease. That is remembered after its waiters have left, or callers with a short
+   * timeout would never reach `maxWait`.
+   */
+  noteSeen(miss: KeyMiss, now: number): number {
     return this.#waitFor(miss, now).firstSeenAt
   }
 

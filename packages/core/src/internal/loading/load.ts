@@ -7,9 +7,8 @@ import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import type { CasToken } from "../../CasToken.ts"
 import { type Caller, isTraced } from "../backend/call.ts"
-import type { ChangeListener } from "../backend/changes.ts"
+import { type ChangeListener, startAt } from "../backend/changes.ts"
 import { idOf, type Keyspace } from "../backend/keyspace.ts"
-import { readStartAt } from "../localCache/copies.ts"
 import { PendingMap } from "../support/pendingMap.ts"
 import { runStackSafe } from "../support/stack.ts"
 import { monotonicMillis } from "../support/time.ts"
@@ -25,8 +24,8 @@ export interface KeyMiss {
   readonly id: string
   /** With the namespace's prefix. Undefined if the cache has failed, and nothing is to be stored. */
   readonly storedKey: string | undefined
-  /** What the read found. An item is unusable if it is undecodable or outdated, or is a lease without a token. */
-  readonly found: "own lease" | "other lease" | "unusable item" | "nothing"
+  /** What the read found. An item is to be replaced if it is unusable, is due for a refresh, or is a lease without a token. */
+  readonly found: "own lease" | "other lease" | "item to replace" | "nothing"
   /** The token of what was found, if the server returned one. */
   readonly token: CasToken | undefined
   /** Behind a user's `Backend`, what tells this item from other callers' items under the same key, if anything does. */
@@ -34,7 +33,7 @@ export interface KeyMiss {
   /** Set once the caller has begun to load it. */
   load: Load | undefined
   /** The value must be neither stored nor shared further: this client has changed the key, or the load was stopped. */
-  isOutdated: boolean
+  isDiscarded: boolean
   /** Set once the loader has returned a value. */
   loaded: Loaded | undefined
 }
@@ -48,7 +47,7 @@ export const newMiss = (
   item?: string
 ): KeyMiss => {
   const id = idOf(keyspace, key)
-  return { key, id, storedKey, found, token, item, load: undefined, isOutdated: false, loaded: undefined }
+  return { key, id, storedKey, found, token, item, load: undefined, isDiscarded: false, loaded: undefined }
 }
 
 /** Somebody who waits for a load. */
@@ -95,6 +94,7 @@ export class Load {
   readonly #clock: Clock.Clock
   readonly #startedAt: number
   readonly #waiters = new Set<LoadWaiter>()
+  #starter: LoadWaiter | undefined
   #state = LOADING
   #fiber: Fiber.Fiber<void, unknown> | undefined
   #loaderMillis: number | undefined
@@ -117,6 +117,7 @@ export class Load {
 
   /** `release` is called once, with the leases that were not filled. */
   start(caller: Caller, release: Release): void {
+    this.#starter = this.#waiters.values().next().value
     const { client } = this.#request.view
     for (const miss of this.misses) client.loads.add(miss, this)
     runStackSafe(() => {
@@ -150,13 +151,13 @@ export class Load {
 
   /** Stops the loader if that was the last waiter. It then returns an effect that waits for the loader's finalizers. */
   removeWaiter(waiter: LoadWaiter): Effect.Effect<void> | undefined {
-    this.#waiters.delete(waiter)
+    if (this.#waiters.delete(waiter) && waiter === this.#starter) this.mayShareFailure = false
     if (this.#waiters.size > 0 || this.#state._tag !== "loading") return undefined
     const stopped = Deferred.makeUnsafe<void>()
     this.#state = { _tag: "stopping", stopped }
     for (const miss of this.misses) {
-      // Once it is unregistered no write can outdate it, and its loader may still finish before the interrupt.
-      miss.isOutdated = true
+      // Once it is unregistered no write can discard it, and its loader may still finish before the interrupt.
+      miss.isDiscarded = true
       this.#request.view.client.loads.remove(miss)
     }
     runStackSafe(() => this.#fiber?.interruptUnsafe())
@@ -169,7 +170,7 @@ export class Load {
 
   #loadAndStore(caller: Caller): Effect.Effect<void, unknown> {
     const { load, metrics, view } = this.#request
-    const start = readStartAt(this.#clock.currentTimeMillisUnsafe())
+    const start = startAt(this.#clock.currentTimeMillisUnsafe())
     const loader = load(this.misses.map(({ key }) => key))
     const traced =
       isTraced(caller) && view.client.root.isUntraced !== true
@@ -234,16 +235,16 @@ export class Loads implements ChangeListener {
   }
 
   onKeyChange(name: string, key: string, isInvalidation: boolean): void {
-    if (this.#misses.size > 0) this.#outdate(idOf({ name }, key), isInvalidation)
+    if (this.#misses.size > 0) this.#discard(idOf({ name }, key), isInvalidation)
   }
 
   onFlush(name: string, isInvalidation: boolean): void {
-    for (const id of this.#misses.keys()) if (id.startsWith(name)) this.#outdate(id, isInvalidation)
+    for (const id of this.#misses.keys()) if (id.startsWith(name)) this.#discard(id, isInvalidation)
   }
 
   /** An ordinary write needs this only where there is no token, by which the server would refuse the load's value. */
-  #outdate(id: string, isInvalidation: boolean): void {
+  #discard(id: string, isInvalidation: boolean): void {
     for (const miss of this.#misses.get(id) ?? [])
-      if (isInvalidation || miss.token === undefined) miss.isOutdated = true
+      if (isInvalidation || miss.token === undefined) miss.isDiscarded = true
   }
 }

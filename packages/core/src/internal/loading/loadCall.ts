@@ -2,21 +2,22 @@
  * Cache-aside. A hit is one plain read. A miss asks for a lease, which is an empty item with a CAS token. The caller
  * that gets the lease runs its loader, and the value is stored with that token, so any write or delete in between wins.
  *
- * A caller whose key has missed waits for one of three things:
+ * A caller whose key has missed waits for these, and a batch until the last of its keys' waits has ended:
  *
  * | It waits for            | At most                                       | Then                                    |
  * | ----------------------- | --------------------------------------------- | --------------------------------------- |
+ * | A pending invalidation  | One attempt at its delivery                   | It loads uncached if that failed        |
  * | Its own load            | For ever: a loader has no timeout             | It has the value or the loader's error  |
  * | Another caller's load   | `leaseTtl` from that load's start, doubled    | It reads again, and one of the callers  |
  * |                         | for each load that it has found overdue       | starts a new load. Either may answer it |
  * | Another process's lease | `maxWait` from when this client first saw it, | It reads again, and loads if that still |
  * |                         | and only for one lease                        | misses                                  |
  *
- * The rules:
+ * An interrupted caller that was the last to wait for a load also waits for that loader's finalizers. The rules:
  *
  * 1. A load belongs to the client. It continues while any caller waits for it, and stops when none does.
  * 2. A caller joins a load only if it has itself read that load's token, which proves that the key has not changed.
- *    Without tokens, a load can be joined until this client writes the key.
+ *    Without tokens, a load can be joined until this client writes the key, if it is known to be of the same item.
  * 3. A caller starts its own load before it waits for any other, so overlapping batches cannot deadlock.
  * 4. Each caller decodes its own copy of the value, and applies its own `onCacheError`.
  * 5. Behind a user's `Backend` a value may be for one caller only, so one that has joined a load reads again after it.
@@ -35,14 +36,12 @@ import type * as Command from "../../Command.ts"
 import { make as makeError, type MemcachedError } from "../../MemcachedError.ts"
 import { missedItemOf } from "../backend/adapters.ts"
 import { type Found, isUnsupported } from "../backend/answers.ts"
-import { nextMoment } from "../backend/changes.ts"
+import { nextMoment, type Start, startAt } from "../backend/changes.ts"
 import { deleteOf } from "../backend/commands.ts"
 import * as Placeholders from "../backend/placeholders.ts"
 import { attemptInSlices } from "../backend/slices.ts"
 import { isAboutItem, OutdatedItem, UnusableItem } from "../backend/unusable.ts"
 import { ownCopy } from "../formats/values.ts"
-import { readStartAt } from "../localCache/copies.ts"
-import type { ReadStart } from "../localCache/localCache.ts"
 import { failCounted } from "../support/metrics.ts"
 import { monotonicMillis } from "../support/time.ts"
 import { Leases } from "./leases.ts"
@@ -124,6 +123,8 @@ export class LoadCall implements LoadWaiter {
   /** The keys that are being worked on, and the index in `keys` of the first that comes after them. */
   #round: ReadonlyArray<WantedKey> = []
   #nextRoundAt = 0
+  /** For local copies. It is from before the check for pending invalidations, so that a later one leaves no copy. */
+  #passStart: Start | undefined
   /** One effect for each cache error not yet reported. It logs the error, or fails the call with it. */
   #errors: Array<Stage> | undefined
   #leases: Leases | undefined
@@ -166,7 +167,6 @@ export class LoadCall implements LoadWaiter {
       Effect.suspend(() => this.#pass()),
       (exit) => {
         const isInterrupted = Exit.hasInterrupts(exit)
-        if (isInterrupted && this.#ownLoad !== undefined) this.#ownLoad.mayShareFailure = false
         for (const { lookup = "miss" } of this.keys) this.#request.metrics.count[lookup](1)
         this.#leases?.close()
         let stops: Array<Effect.Effect<void>> | undefined
@@ -196,7 +196,8 @@ export class LoadCall implements LoadWaiter {
       if (this.#nextRoundAt === this.keys.length) return Effect.void
       this.#round = this.#nextRound()
     }
-    const { client, keyspace } = this.#request.view
+    const { client, copies, keyspace } = this.#request.view
+    this.#passStart = copies && startAt(this.#clock.currentTimeMillisUnsafe())
     this.#leases ??= new Leases(this.#request, this.#fiber, this.#request.view.rootReads)
     if (client.pending.size === 0) return this.#findPrefix()
     // The lease request would find the old item, so the key's pending invalidation must be delivered first.
@@ -234,7 +235,7 @@ export class LoadCall implements LoadWaiter {
 
   /** Reads the round's keys again, and asks for the lease of each that has no item. */
   #read(prefix: string): Stage {
-    const { client, codec, copies } = this.#request.view
+    const { client, codec } = this.#request.view
     const storedKeys: Array<string> = []
     const deletes: Array<Command.Delete> = []
     for (const wanted of this.#round) {
@@ -243,7 +244,6 @@ export class LoadCall implements LoadWaiter {
       if (wanted.outdatedToken !== undefined) deletes.push(deleteOf(prefix + wanted.key, wanted.outdatedToken))
       wanted.outdatedToken = undefined
     }
-    const start = copies && readStartAt(this.#clock.currentTimeMillisUnsafe())
     const ask = this.#leases!.ask(storedKeys, codec?.allowsLeases !== false)
     return Effect.flatMap(
       deletes.length === 0 ? ask : Effect.andThen(attemptInSlices(client.root, deletes), ask),
@@ -254,7 +254,7 @@ export class LoadCall implements LoadWaiter {
         for (const wanted of this.#round) {
           const miss = wanted.isUncached
             ? this.#missOf(wanted, undefined, "nothing")
-            : this.#useRead(wanted, storedKeys[next]!, reads[next++]!, start, due)
+            : this.#useRead(wanted, storedKeys[next]!, reads[next++]!, due)
           if (miss !== undefined) misses.push([wanted, miss])
         }
         if (due.length > 0) client.refreshes.start(this.#request, this.#fiber, due)
@@ -264,25 +264,19 @@ export class LoadCall implements LoadWaiter {
   }
 
   /** For a hit it saves the value in `wanted`, adds the key to `due` if it needs a refresh, and returns undefined. */
-  #useRead(
-    wanted: WantedKey,
-    storedKey: string,
-    read: ReadResult,
-    start: ReadStart | undefined,
-    due: Array<DueKey>
-  ): KeyMiss | undefined {
+  #useRead(wanted: WantedKey, storedKey: string, read: ReadResult, due: Array<DueKey>): KeyMiss | undefined {
     const { copies, decoder, keyspace } = this.#request.view
     if (read._tag === "Miss") {
       wanted.lookup ??= "miss"
       const token = Placeholders.leaseToken(read)
       if (token !== undefined) return this.#missOf(wanted, storedKey, read.leased ? "own lease" : "other lease", token)
       const item = keyspace.path.isOpaque ? missedItemOf(read) : undefined
-      return this.#missOf(wanted, storedKey, read.leased ? "unusable item" : "nothing", undefined, item)
+      return this.#missOf(wanted, storedKey, read.leased ? "item to replace" : "nothing", undefined, item)
     }
     const token = read._tag === "Hit" || read instanceof UnusableItem ? read.token : undefined
     if (read instanceof OutdatedItem || (read._tag === "Hit" && read.isStale === true && this.parent !== undefined)) {
       wanted.lookup ??= "miss"
-      return this.#missOf(wanted, storedKey, "unusable item", token)
+      return this.#missOf(wanted, storedKey, "item to replace", token)
     }
     const item = read._tag === "Hit" ? decoder.decode(read) : read
     if (!("_tag" in item)) {
@@ -290,7 +284,7 @@ export class LoadCall implements LoadWaiter {
       wanted.lookup ??= hit.isStale === true ? "stale" : "hit"
       wanted.state = { _tag: "found", value: item.value }
       if (isDue(this.#request, this.#fiber, hit, item.value)) due.push({ key: wanted.key, token })
-      if (start !== undefined) copies!.keepRead(wanted.key, hit, start)
+      copies?.keepRead(wanted.key, hit, item, this.#passStart!)
       return undefined
     }
     if (!isAboutItem(item)) {
@@ -299,15 +293,15 @@ export class LoadCall implements LoadWaiter {
     }
     wanted.lookup = "error"
     this.#noteError(item, true)
-    return this.#missOf(wanted, storedKey, "unusable item", token)
+    return this.#missOf(wanted, storedKey, "item to replace", token)
   }
 
   #decide(wanted: WantedKey, miss: KeyMiss, blockedLoads: () => ReadonlySet<Load> | undefined): Action {
     if (miss.found === "own lease") return { _tag: "load", miss, isRecursive: false }
     const { settings, view } = this.#request
     const { isOpaque } = view.keyspace.path
-    const hasJoined = wanted.overdueLoads + wanted.fruitlessLoads > 0
-    if (!hasJoined) wanted.firstToken ??= miss.token
+    const hasJoinedInVain = wanted.overdueLoads + wanted.fruitlessLoads > 0
+    if (!hasJoinedInVain) wanted.firstToken ??= miss.token
     const isUnidentified = isOpaque && miss.token === undefined && miss.item === undefined
     const loading = view.client.loads.find(miss)
 
@@ -323,17 +317,21 @@ export class LoadCall implements LoadWaiter {
     const overdueAt = ({ load }: KeyMiss): number => load!.overdueAt(settings, 2 ** wanted.overdueLoads)
     const isJoined = ({ load }: KeyMiss): boolean =>
       this.#awaited.get(load!)?.some(([each]) => each === wanted) === true
-    const theirs = loading.find((each) => !each.isOutdated && now < overdueAt(each) && !(hasJoined && isJoined(each)))
+    const theirs = loading.find(
+      (each) => !each.isDiscarded && now < overdueAt(each) && !(hasJoinedInVain && isJoined(each))
+    )
     if (theirs !== undefined) {
+      // Behind a user's `Backend` a join is only a wait, followed by a read. So a caller that has already waited, for a
+      // load that ended or for an earlier lease, loads at once. It joins again only after a load that was overdue.
       const mayJoin = isOpaque
-        ? !isUnidentified && wanted.fruitlessLoads === 0 && (hasJoined || wanted.firstToken === miss.token)
+        ? !isUnidentified && wanted.fruitlessLoads === 0 && (hasJoinedInVain || wanted.firstToken === miss.token)
         : wanted.fruitlessLoads < MAX_FRUITLESS_LOADS
       return mayJoin ? { _tag: "join", theirs, until: overdueAt(theirs) } : { _tag: "load", miss, isRecursive: false }
     }
 
-    if (miss.found === "other lease" && !hasJoined && wanted.firstToken === miss.token) {
+    if (miss.found === "other lease" && !hasJoinedInVain && wanted.firstToken === miss.token) {
       this.#firstWaitAt ??= now
-      const until = Math.min(view.client.leaseWaits.firstSeenAt(miss, now), this.#firstWaitAt) + settings.maxWaitMillis
+      const until = Math.min(view.client.leaseWaits.noteSeen(miss, now), this.#firstWaitAt) + settings.maxWaitMillis
       if (now < until) return { _tag: "await lease", miss, until }
     }
     return { _tag: "load", miss, isRecursive: false }

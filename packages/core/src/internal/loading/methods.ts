@@ -7,10 +7,10 @@ import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import { allOrNothing } from "../backend/allOrNothing.ts"
 import type { Found } from "../backend/answers.ts"
+import { type Start, startAt } from "../backend/changes.ts"
 import { ask } from "../backend/path.ts"
 import { inSlices } from "../backend/slices.ts"
-import { clockMillis, readStartAt } from "../localCache/copies.ts"
-import type { ReadStart } from "../localCache/localCache.ts"
+import { clockMillis } from "../localCache/copies.ts"
 import { invalid } from "../support/arguments.ts"
 import { checkFunction, toKeyList } from "../support/callArguments.ts"
 import { failCounted } from "../support/metrics.ts"
@@ -65,12 +65,12 @@ export const loadMethods = <A>(view: LoadingView): Pick<Client<A>, "getOrLoad" |
     refreshSeconds > 0 || needsToken ? { _tag: "Gets", key } : { _tag: "Get", key }
 
   /** Decodes a hit, counts it and keeps a copy. Undefined if the key must be loaded. */
-  const useHit = (key: string, read: ReadResult, metrics: CacheMetrics, start: ReadStart | undefined) => {
+  const useHit = (key: string, read: ReadResult, metrics: CacheMetrics, start: Start | undefined) => {
     const item = read._tag === "Hit" ? decoder.decode(read) : undefined
     if (item === undefined || "_tag" in item) return undefined
     if ((read as Found).isStale === true) metrics.count.stale(1)
     else metrics.count.hit(1)
-    if (start !== undefined) copies!.keepRead(key, read as Found, start)
+    if (start !== undefined) copies!.keepRead(key, read as Found, item, start)
     return item
   }
 
@@ -83,7 +83,7 @@ export const loadMethods = <A>(view: LoadingView): Pick<Client<A>, "getOrLoad" |
     load: Effect.Effect<unknown, unknown>,
     options: LoadOptions | undefined,
     settings: LoadSettings,
-    start: ReadStart | undefined
+    start: Start | undefined
   ): Effect.Effect<unknown, unknown> => {
     const onRead = (read: ReadResult): Effect.Effect<unknown, unknown> => {
       const metrics = client.metrics.of(options?.name)
@@ -111,7 +111,7 @@ export const loadMethods = <A>(view: LoadingView): Pick<Client<A>, "getOrLoad" |
     const { metrics, settings } = request
     const call = new LoadCall(request, fiber)
     const due: Array<DueKey> = []
-    const start = copies === undefined || isInLoader(fiber) ? undefined : readStartAt(clockMillis(fiber))
+    const start = copies === undefined || isInLoader(fiber) ? undefined : startAt(clockMillis(fiber))
     // Every key gets an entry at once, so that the result keeps the order of `keys`.
     const values = new Map<string, unknown>()
     const toRead: Array<string> = []
@@ -166,9 +166,9 @@ export const loadMethods = <A>(view: LoadingView): Pick<Client<A>, "getOrLoad" |
         if (isInLoader(fiber)) return readOne(key, loader, given, settings, undefined)
         const now = clockMillis(fiber)
         const copy = copies.find(key, now)
-        if (copy === undefined) return readOne(key, loader, given, settings, readStartAt(now))
+        if (copy === undefined) return readOne(key, loader, given, settings, startAt(now))
         client.metrics.of(options?.name).count.local(1)
-        return Effect.succeed(copy.value)
+        return (copy.succeeded ??= Effect.succeed(copy.value))
       }) as Effect.Effect<A, E>
     },
 

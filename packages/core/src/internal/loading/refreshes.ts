@@ -102,7 +102,7 @@ const findDue = Effect.fnUntraced(function* ({ settings, view }: LoadRequest, ba
     // The next caller replaces an unusable item. Replicas have no tokens, and so no refreshes.
     if (read._tag === "MemcachedError" && !isAboutItem(read) && !isUnsupported(read)) return yield* read
     if (read._tag === "Hit" && read.token !== undefined && mayBeDue(settings, read))
-      due.push([refresh, newMiss(view.keyspace, refresh.key, reads[index]!.key, "unusable item", read.token)])
+      due.push([refresh, newMiss(view.keyspace, refresh.key, reads[index]!.key, "item to replace", read.token)])
     else refresh.outcome = "done"
   }
   return due
@@ -153,8 +153,7 @@ const refreshOnce = Effect.fnUntraced(function* (request: LoadRequest, leases: L
     const { loaded } = miss
     error ??= loaded?.error
     if (loaded === undefined || (loaded.error !== undefined && isValueRejected(loaded.error))) unreplaceable.push(miss)
-    if (loaded?.error === undefined)
-      refresh.outcome = loaded === undefined || loaded.fate === "stored" ? "done" : "conflict"
+    if (loaded?.error === undefined) refresh.outcome = loaded?.fate === "overtaken" ? "conflict" : "done"
   }
   // The loader has left these out, or their new values cannot be stored. The old ones must not stay for good.
   yield* attemptEach(
@@ -164,9 +163,9 @@ const refreshOnce = Effect.fnUntraced(function* (request: LoadRequest, leases: L
     ({ key }) => client.localCache.onKeyChange(keyspace.name, key)
   )
   if (error !== undefined) return yield* error
-  // A process which read the old item and asks late must not refresh it again. But an outdated value was never sent,
-  // so that item still has the token that its lease is named after, and needs another refresh.
-  if (granted.every(([, { loaded }]) => loaded?.fate !== "outdated")) leases.keepUntilExpiry()
+  // A process which read the old item and asks late must not refresh it again. But a withheld value was never sent,
+  // so that item still has the token that its lease is named after, and the next read refreshes it.
+  if (granted.every(([, { loaded }]) => loaded?.fate !== "withheld")) leases.keepUntilExpiry()
 })
 
 /** A client's refreshes, at most one for each key. Closing the scope stops those that are left. */

@@ -8,13 +8,14 @@ import * as MemcachedMetrics from "../../MemcachedMetrics.ts"
 import type * as Reply from "../../Reply.ts"
 import type { Found } from "../backend/answers.ts"
 import type { Caller } from "../backend/call.ts"
+import type { Start } from "../backend/changes.ts"
 import type { Keyspace } from "../backend/keyspace.ts"
 import type { Path } from "../backend/path.ts"
 import * as Tagged from "../formats/tags.ts"
 import { type Decoder, type EncodedValue, encodeValue } from "../formats/values.ts"
 import type { PendingInvalidations } from "../invalidation/pending.ts"
 import type { Copies } from "../localCache/copies.ts"
-import type { LocalCache, ReadStart } from "../localCache/localCache.ts"
+import type { LocalCache } from "../localCache/localCache.ts"
 import { checkFlags, invalid } from "../support/arguments.ts"
 import { checkExpiry, checkFunction, toFiniteMillis } from "../support/callArguments.ts"
 import type { OutageLog } from "../support/outageLog.ts"
@@ -52,7 +53,7 @@ export interface Tagging {
    */
   readonly generationsFor: (
     tagKeys: ReadonlyArray<ReadonlyArray<string>>,
-    loadStart: ReadStart
+    loadStart: Start
   ) => Effect.Effect<ReadonlyArray<Tagged.TagGenerations | MemcachedError | undefined>>
 }
 

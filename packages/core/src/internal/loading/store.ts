@@ -3,13 +3,12 @@ import * as Effect from "effect/Effect"
 import type * as Command from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import { isUnsupported, type Outcome } from "../backend/answers.ts"
-import { nextMoment } from "../backend/changes.ts"
+import { nextMoment, type Start } from "../backend/changes.ts"
 import { storeOver } from "../backend/commands.ts"
 import type { Path } from "../backend/path.ts"
 import { attemptEach, attemptInSlices } from "../backend/slices.ts"
 import * as Tagged from "../formats/tags.ts"
 import type { EncodedValue } from "../formats/values.ts"
-import type { ReadStart } from "../localCache/localCache.ts"
 import type { KeyMiss } from "./load.ts"
 import {
   encode,
@@ -28,10 +27,10 @@ export interface Loaded {
   readonly encoded: EncodedValue | undefined
   /**
    * - "overtaken": the server refused it, because the key had changed or gone.
-   * - "outdated": it was not sent, because this client changed the key, or one of its tags may have been invalidated.
+   * - "withheld": it was not sent, because its miss is `isDiscarded`, or one of its tags may have been invalidated.
    * - "not stored": there was an `error`, or the cache had failed before.
    */
-  fate: "stored" | "overtaken" | "outdated" | "not stored"
+  fate: "stored" | "overtaken" | "withheld" | "not stored"
   error: MemcachedError | undefined
   /** The keys of its tags. Undefined unless the view is tagged. */
   tagKeys: ReadonlyArray<string> | undefined
@@ -44,7 +43,7 @@ interface Write {
   readonly command: Command.Store
 }
 
-const toLoaded = (request: LoadRequest, key: string, value: unknown, start: ReadStart): Loaded => {
+const toLoaded = (request: LoadRequest, key: string, value: unknown, start: Start): Loaded => {
   const { tagging } = request.view
   const tagKeys = tagging?.tagKeysOf(value, key)
   const encoded = tagKeys !== undefined && "_tag" in tagKeys ? tagKeys : encode(request, value)
@@ -59,15 +58,11 @@ const asSet = (command: Command.Store): Command.Store => ({ ...command, mode: "s
 const writeOf = (miss: KeyMiss, encoded: EncodedValue): Write => {
   const command = storeOver(miss.storedKey!, miss.token, encoded)
   // Without a token that is an `add`, which could not replace an unusable item.
-  return { miss, command: miss.found === "unusable item" ? asSet(command) : command }
+  return { miss, command: miss.found === "item to replace" ? asSet(command) : command }
 }
 
 /** The writes of the values whose tags have not been invalidated since the load began. */
-const taggedWrites = (
-  tagging: Tagging,
-  misses: ReadonlyArray<KeyMiss>,
-  start: ReadStart
-): Effect.Effect<Array<Write>> => {
+const taggedWrites = (tagging: Tagging, misses: ReadonlyArray<KeyMiss>, start: Start): Effect.Effect<Array<Write>> => {
   const checkedAt = nextMoment()
   const checks = tagging.generationsFor(
     misses.map(({ loaded }) => loaded!.tagKeys!),
@@ -76,7 +71,7 @@ const taggedWrites = (
   return Effect.map(checks, (results) =>
     misses.flatMap((miss, index) => {
       const [loaded, generations] = [miss.loaded!, results[index]]
-      if (generations === undefined) loaded.fate = "outdated"
+      if (generations === undefined) loaded.fate = "withheld"
       else if ("_tag" in generations) loaded.error = generations
       else {
         loaded.validUntil = checkedAt
@@ -88,9 +83,9 @@ const taggedWrites = (
 }
 
 /** Checked when each slice is sent, as the key may be changed between two slices. */
-const commandUnlessOutdated = ({ command, miss }: Write): Command.Store | undefined => {
-  if (!miss.isOutdated) return command
-  miss.loaded!.fate = "outdated"
+const commandUnlessDiscarded = ({ command, miss }: Write): Command.Store | undefined => {
+  if (!miss.isDiscarded) return command
+  miss.loaded!.fate = "withheld"
   return undefined
 }
 
@@ -102,7 +97,7 @@ const sendWrites = (path: Path, writes: ReadonlyArray<Write>): Effect.Effect<voi
     else if (outcome._tag === "MemcachedError") loaded.error = outcome
     else loaded.fate = outcome._tag === "Stored" ? "stored" : "overtaken"
   }
-  return Effect.flatMap(attemptEach(path, writes, commandUnlessOutdated, record), () =>
+  return Effect.flatMap(attemptEach(path, writes, commandUnlessDiscarded, record), () =>
     refusedAdds.length === 0 ? Effect.void : setIfMissing(path, refusedAdds)
   )
 }
@@ -125,12 +120,12 @@ const setIfMissing = Effect.fnUntraced(function* (path: Path, writes: ReadonlyAr
 const updateCopies = (
   { client, copies, keyspace }: LoadingView,
   misses: ReadonlyArray<KeyMiss>,
-  start: ReadStart
+  start: Start
 ): void => {
-  for (const { isOutdated, key, loaded } of misses) {
-    if (loaded?.encoded === undefined || loaded.fate === "outdated" || loaded.fate === "overtaken") continue
+  for (const { isDiscarded, key, loaded } of misses) {
+    if (loaded?.encoded === undefined || loaded.fate === "withheld" || loaded.fate === "overtaken") continue
     const isRefused = loaded.error !== undefined && isCallersMistake(loaded.error)
-    if (copies === undefined || isOutdated || isRefused) client.localCache.onKeyChange(keyspace.name, key)
+    if (copies === undefined || isDiscarded || isRefused) client.localCache.onKeyChange(keyspace.name, key)
     else copies.keepLoaded(key, { ...loaded.encoded, tagKeys: loaded.tagKeys }, start, loaded.fate === "stored")
   }
 }
@@ -140,7 +135,7 @@ export const storeLoaded = (
   request: LoadRequest,
   misses: ReadonlyArray<KeyMiss>,
   result: unknown,
-  start: ReadStart
+  start: Start
 ): Effect.Effect<void> => {
   const { view } = request
   const { root } = view.client

@@ -4,15 +4,14 @@ import * as Predicate from "effect/Predicate"
 import type { Codec } from "../../Codec.ts"
 import type { Payload } from "../../Command.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import { nextMoment } from "../backend/changes.ts"
-import { millisLeft } from "../backend/commands.ts"
+import type { Start } from "../backend/changes.ts"
 import { enclosingNames, type Keyspace } from "../backend/keyspace.ts"
 import { type Decoder, decoderOf, type EncodedValue, ownCopy } from "../formats/values.ts"
 import { invalid, noSuchOption } from "../support/arguments.ts"
 import { toFiniteMillis } from "../support/callArguments.ts"
 import type { Item } from "../support/shapes.ts"
-import { freeze } from "./freeze.ts"
-import { groupOf, type LocalCache, type ReadStart } from "./localCache.ts"
+import { bytesPerCharacter, freeze } from "./freeze.ts"
+import { type Copy, type Decoded, groupOf, type LocalCache, newCopy } from "./localCache.ts"
 
 /** An item as it was read or loaded. It has `tagKeys` if and only if the view is a tagged one. */
 export interface ReadItem extends Item<Payload> {
@@ -29,7 +28,6 @@ export class Copies<A> {
   readonly #maxAgeMillis: number
   readonly #groups: ReadonlyArray<number>
   readonly #codec: Codec<A>
-  readonly #decode: Decoder<A>["decode"]
   readonly #isTagged: boolean
 
   constructor(cache: LocalCache, { maxCopyAgeMillis, name }: Keyspace, codec: Codec<A>, isTagged: boolean) {
@@ -39,89 +37,71 @@ export class Copies<A> {
     this.#maxAgeMillis = maxCopyAgeMillis
     this.#groups = ["", ...enclosingNames(name)].map(groupOf)
     this.#codec = codec
-    this.#decode = decode
     this.#isTagged = isTagged
     this.decoder = {
       acceptsText,
       decode: (stored) => {
         // The codec may keep or change the bytes that it is given, and they may still become a copy.
         const item = decode(ownCopy(stored))
-        if (!("_tag" in item)) freeze(item.value)
-        return item
+        if ("_tag" in item) return item
+        const bytes = freeze(item.value, typeof stored.value === "string" ? bytesPerCharacter(stored.value) : 2)
+        const decoded: Decoded<A> = { value: item.value, flags: item.flags, codec, bytes, succeeded: undefined }
+        return decoded
       }
     }
   }
 
   /** The key's value, if it has a copy that is young enough for this view. */
-  find(key: string, nowMillis: number): Item<A> | undefined {
+  find(key: string, nowMillis: number): Decoded<A> | undefined {
     const copy = typeof key === "string" ? this.#cache.find(this.#name, key) : undefined
     if (copy === undefined || copy.isTagged !== this.#isTagged) return undefined
-    const age = nowMillis - copy.readAtMillis
+    const age = nowMillis - copy.millis
     // A negative age means that the clock was set back, so the true age is unknown.
     if (age >= this.#maxAgeMillis || age < 0 || nowMillis >= copy.expiresAtMillis) return undefined
-    if (copy.codec === this.#codec) return copy.decoded as Item<A>
-    const item = this.#decode(ownCopy(copy))
+    if (copy.decoded?.codec === this.#codec) return copy.decoded as Decoded<A>
+    const item = this.decoder.decode(copy)
     // The read from the server then reports the error.
     if ("_tag" in item) return undefined
-    const decodedBytes = freeze(item.value)
-    // A value that cannot be frozen is decoded again for each caller.
-    if (decodedBytes < Infinity) this.#cache.set(key, { ...copy, codec: this.#codec, decoded: item, decodedBytes })
-    return item
+    const decoded = shareable(item)
+    if (decoded !== undefined) this.#cache.set(key, { ...copy, decoded })
+    return item as Decoded<A>
   }
 
-  /** Keeps what a read found. A stale item is not kept, as its readers must start its refresh. */
-  keepRead(key: string, item: ReadItem, start: ReadStart): void {
-    if (item.isStale === true || !this.#cache.noteRead(this.#name, key)) return
-    const groups = this.#groupsOf(item)
-    if (this.#cache.isUnchanged(this.#name, key, groups, start.moment))
-      this.#keep(key, item, groups, start.millis, Infinity)
+  /**
+   * Keeps what a read found, with what `decoder` made of it. A stale item is not kept, as its readers must start its
+   * refresh.
+   */
+  keepRead(key: string, read: ReadItem, item: Item<A>, start: Start): void {
+    if (read.isStale === true || !this.#cache.noteRead(this.#name, key)) return
+    const place = this.#placeOf(read)
+    if (this.#cache.isUnchanged(this.#name, key, place.groups, start.moment))
+      this.#cache.set(key, newCopy(place, read, start, shareable(item)))
   }
 
   /**
    * Replaces the key's copy with a loaded value. One that the servers could not take is admitted at once, since every
    * further read would reach the database.
    */
-  keepLoaded(key: string, item: ReadItem & EncodedValue, start: ReadStart, isStored: boolean): void {
-    const groups = this.#groupsOf(item)
+  keepLoaded(key: string, loaded: ReadItem & EncodedValue, start: Start, isStored: boolean): void {
+    const place = this.#placeOf(loaded)
     const isAdmitted = this.#cache.noteRead(this.#name, key) || !isStored
-    const isCurrent = this.#cache.isUnchanged(this.#name, key, groups, start.moment)
+    const isCurrent = this.#cache.isUnchanged(this.#name, key, place.groups, start.moment)
     this.#cache.onKeyChange(this.#name, key)
-    if (isAdmitted && isCurrent)
-      this.#keep(key, item, groups, start.millis, start.millis + millisLeft(item.lifetime, start.millis))
+    if (isAdmitted && isCurrent) this.#cache.set(key, newCopy(place, loaded, start, undefined))
   }
 
-  #groupsOf({ tagKeys }: ReadItem): ReadonlyArray<number> {
-    return tagKeys === undefined ? this.#groups : this.#groups.concat(tagKeys.map(groupOf))
-  }
-
-  #keep(
-    key: string,
-    { flags, value }: ReadItem,
-    groups: ReadonlyArray<number>,
-    readAtMillis: number,
-    expiresAtMillis: number
-  ): void {
-    this.#cache.set(key, {
-      // Bytes may be part of a larger buffer, which the copy would keep in memory.
-      value: typeof value === "string" ? value : new Uint8Array(value),
-      flags,
-      name: this.#name,
-      readAtMillis,
-      expiresAtMillis,
-      isTagged: this.#isTagged,
-      groups,
-      checkedAt: nextMoment(),
-      codec: undefined,
-      decoded: undefined,
-      decodedBytes: 0
-    })
+  #placeOf({ tagKeys }: ReadItem): Pick<Copy, "groups" | "isTagged" | "name"> {
+    const groups = tagKeys === undefined ? this.#groups : this.#groups.concat(tagKeys.map(groupOf))
+    return { groups, isTagged: this.#isTagged, name: this.#name }
   }
 }
 
+/** For an item from a `Copies` decoder. A value that cannot be frozen is decoded again for each caller. */
+const shareable = (item: Item<unknown>): Decoded<unknown> | undefined =>
+  (item as Decoded<unknown>).bytes < Infinity ? (item as Decoded<unknown>) : undefined
+
 export const clockMillis = (fiber: Fiber.Fiber<unknown, unknown>): number =>
   fiber.getRef(Clock.Clock).currentTimeMillisUnsafe()
-
-export const readStartAt = (millis: number): ReadStart => ({ moment: nextMoment(), millis })
 
 interface LocalCacheSettings {
   readonly maxAgeMillis: number

@@ -2,18 +2,27 @@
  * One client's copies of items, in this process. The rules:
  *
  * - A copy's age counts from when its read was sent, or its loader was started.
- * - A write by this client removes the key's copy, and a read that was under way meanwhile leaves none.
+ * - A write by this client outdates the key's copy, and a read that was under way meanwhile leaves none.
+ * - A set does so only when it is answered, and then replaces the copy. Otherwise a hot key that is often set would
+ *   hardly ever have one.
  * - A key is admitted at its second read, since keeping every key costs more than it saves.
  *
  * This file has the store. `copies.ts` is one view's use of it, and `freeze.ts` lets callers share a decoded value.
  */
+import * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
+import type * as Effect from "effect/Effect"
 import { LRUCache } from "lru-cache"
+import type { Codec } from "../../Codec.ts"
+import type * as Command from "../../Command.ts"
 import type { Payload } from "../../Command.ts"
-import { type ChangeListener, nextMoment } from "../backend/changes.ts"
+import { type ChangeListener, nextMoment, type ObservedSet, type Start, startAt } from "../backend/changes.ts"
+import { millisLeft } from "../backend/commands.ts"
 import * as Tagged from "../formats/tags.ts"
 import type { Item } from "../support/shapes.ts"
+import { bytesPerCharacter } from "./freeze.ts"
 
-const DEFAULT_MAX_BYTES = 32 * 1024 * 1024
+const DEFAULT_MAX_BYTES = 64 * 1024 * 1024
 /** What a copy takes beside its key and value: its object, and its entry in the store. */
 const COPY_OVERHEAD_BYTES = 320
 const BYTES_PER_TAG = 8
@@ -24,27 +33,30 @@ const BYTES_PER_TAG = 8
  */
 const SLOTS = 2 ** 15
 
-/** When a read was sent. */
-export interface ReadStart {
-  readonly moment: number
-  readonly millis: number
+/** A value that callers can share, because it is frozen. */
+export interface Decoded<A> extends Item<A> {
+  readonly codec: Codec<A>
+  /** An estimate of the value's size. Infinite if it cannot be frozen, and so must not be shared. */
+  readonly bytes: number
+  /** The value as an effect, made at its first hit. Later hits then allocate nothing for it. */
+  succeeded: Effect.Effect<A> | undefined
 }
 
 export interface Copy extends Item<Payload> {
   /** The name of its keyspace. */
   readonly name: string
-  readonly readAtMillis: number
-  /** When the item itself expires, if that is known. */
-  readonly expiresAtMillis: number
+  /** The start of the read, set or load that it comes from. Once it is outdated, the moment of that. */
+  moment: number
+  readonly millis: number
+  /** When the item itself expires, if that is known. `-Infinity` once the copy is outdated. */
+  expiresAtMillis: number
   readonly isTagged: boolean
   /** The slots of the namespaces around it and of its tags. A change of any of those outdates it. */
   readonly groups: ReadonlyArray<number>
-  /** It has been found current as of this moment. */
+  /** Its groups have been found unchanged as of this moment. */
   checkedAt: number
-  /** The frozen value, and the codec that decoded it. It is decoded when the copy is first used. */
-  readonly codec: object | undefined
-  readonly decoded: Item<unknown> | undefined
-  readonly decodedBytes: number
+  /** What the last codec to use the copy made of it. */
+  readonly decoded: Decoded<unknown> | undefined
 }
 
 /** FNV-1a. */
@@ -62,13 +74,31 @@ export const groupOf = (nameOrTagKey: string): number => slotOf(hashOf(nameOrTag
 /** Spares the client's own keys a new string. One of them could look like another's id, so a copy also has its name. */
 const copyIdOf = (name: string, key: string): string => (name === "" ? key : name + key)
 
-/** Text counts as two bytes for each character, which is the most that it can take. */
-const sizeOf = ({ decodedBytes, groups, isTagged, value }: Copy, id: string): number =>
+const sizeOf = ({ decoded, groups, isTagged, value }: Copy, id: string): number =>
   COPY_OVERHEAD_BYTES +
   2 * id.length +
-  (typeof value === "string" ? 2 * value.length : value.length) +
-  decodedBytes +
+  (typeof value === "string" ? bytesPerCharacter(value) : 1) * value.length +
+  (decoded?.bytes ?? 0) +
   (isTagged ? BYTES_PER_TAG * groups.length : 0)
+
+export const newCopy = (
+  { groups, isTagged, name }: Pick<Copy, "groups" | "isTagged" | "name">,
+  { flags, lifetime, value }: Item<Payload> & { readonly lifetime?: Command.Lifetime },
+  { millis, moment }: Start,
+  decoded: Decoded<unknown> | undefined
+): Copy => ({
+  // Bytes may be part of a larger buffer, which the copy would keep in memory.
+  value: typeof value === "string" ? value : new Uint8Array(value),
+  flags,
+  name,
+  moment,
+  millis,
+  expiresAtMillis: lifetime === undefined ? Infinity : millis + millisLeft(lifetime, millis),
+  isTagged,
+  groups,
+  checkedAt: moment,
+  decoded
+})
 
 class Tables {
   /** The moment of the latest change of the keys in each slot, and of the groups in each. */
@@ -101,7 +131,7 @@ export class LocalCache implements ChangeListener {
     this.#isClosed = true
   }
 
-  /** The key's copy, unless this client has changed it. The caller checks its age. */
+  /** The key's copy, unless this client has changed one of its groups. The caller checks its age and expiry. */
   find(name: string, key: string): Copy | undefined {
     const copy = this.#copies?.get(copyIdOf(name, key))
     if (copy === undefined || copy.name !== name) return undefined
@@ -131,11 +161,28 @@ export class LocalCache implements ChangeListener {
     this.#copies?.set(copyIdOf(copy.name, key), copy)
   }
 
-  onKeyChange(name: string, key: string): void {
+  onKeyChange(name: string, key: string, _isInvalidation?: boolean, set?: ObservedSet): void {
     if (this.#tables === undefined) return
-    this.#tables.keyChanges[slotOf(hashOf(key, hashOf(name)))] = nextMoment()
-    this.#copies!.delete(copyIdOf(name, key))
+    if (set !== undefined && set.answer === undefined) return this.#onSetSent(name, set)
+    const moment = nextMoment()
+    this.#tables.keyChanges[slotOf(hashOf(key, hashOf(name)))] = moment
     if (name === "" && Tagged.isTagKey(key)) this.#onGroupChange(key)
+    const copy = this.#copies!.peek(copyIdOf(name, key))
+    if (copy === undefined) return
+    // A copy that is newer than the set's start may come from a later write.
+    const start = set?.answer?._tag === "Stored" && !copy.isTagged && copy.name === name ? set.start : undefined
+    if (start !== undefined && copy.moment < start.moment)
+      return this.set(key, newCopy(copy, set!.command, start, undefined))
+    // It stays in the store. A `Map` gets slow if one key is deleted and added again and again.
+    copy.moment = moment
+    copy.expiresAtMillis = -Infinity
+  }
+
+  #onSetSent(name: string, set: ObservedSet): void {
+    const { command, rootCall } = set
+    set.start = startAt(Context.get(rootCall.context, Clock.Clock).currentTimeMillisUnsafe())
+    // An interrupted set may be applied and never answered.
+    rootCall.onAbandon({ abandon: () => this.onKeyChange(name, command.key) })
   }
 
   onFlush(name: string): void {

@@ -8,12 +8,12 @@ import * as Predicate from "effect/Predicate"
 import { make as makeError, type MemcachedError } from "../../MemcachedError.ts"
 import { type Answer, type Found, outcomesOf } from "../backend/answers.ts"
 import { type Caller, ChildCall, RootCall, type Timing } from "../backend/call.ts"
+import type { Start } from "../backend/changes.ts"
 import type { Path } from "../backend/path.ts"
 import { asUnsent, errorAsValue } from "../backend/replies.ts"
 import { OutdatedItem, unusable } from "../backend/unusable.ts"
 import * as Tagged from "../formats/tags.ts"
 import type { ReadItem } from "../localCache/copies.ts"
-import type { ReadStart } from "../localCache/localCache.ts"
 import { createGeneration } from "../namespaces/generations.ts"
 import { invalid } from "../support/arguments.ts"
 import * as Utf8 from "../support/utf8.ts"
@@ -97,7 +97,7 @@ const findGenerations = Effect.fnUntraced(function* ({ path, tags }: TagAccess, 
 export const generationsFor = (
   access: TagAccess,
   tagKeys: ReadonlyArray<ReadonlyArray<string>>,
-  loadStart?: ReadStart
+  loadStart?: Start
 ): Effect.Effect<ReadonlyArray<Tagged.TagGenerations | MemcachedError | undefined>> =>
   Effect.map(findGenerations(access, tagKeys.flat()), (reads) =>
     tagKeys.map((keys) => {

@@ -12,12 +12,11 @@ import * as Arr from "effect/Array"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import type { Answer } from "../backend/answers.ts"
 import type { RootCall } from "../backend/call.ts"
-import { type ChangeListener, nextMoment } from "../backend/changes.ts"
+import { type ChangeListener, nextMoment, type Start } from "../backend/changes.ts"
 import { gather } from "../backend/gather.ts"
 import { outcomePerCommand, type Path, singleOrBatch } from "../backend/path.ts"
 import { MAX_UNSLICED_READS } from "../backend/slices.ts"
 import * as Tagged from "../formats/tags.ts"
-import type { ReadStart } from "../localCache/localCache.ts"
 import { generationIn } from "../namespaces/generations.ts"
 import { BoundedMap } from "../support/boundedMap.ts"
 
@@ -41,14 +40,7 @@ export class Tags implements ChangeListener {
 
   onFlush(): void {}
 
-  /** The generation for an invalidation. Its time is at least 1, since 0 says that a reader created it. */
-  readonly newGeneration = (nowMillis: number): string => {
-    const generation = Tagged.newGeneration(Math.max(1, nowMillis))
-    this.noteSeen(generation, nowMillis)
-    return generation
-  }
-
-  /** Records a generation that this client has read or written. */
+  /** Records a generation that this client has read, or whose write has been acknowledged. */
   noteSeen(generation: string, nowMillis: number): void {
     // An older one is safe by its time alone.
     const isRecent = (Tagged.timeOf(generation) || -Infinity) >= nowMillis - CLOCK_SKEW_MILLIS
@@ -56,7 +48,7 @@ export class Tags implements ChangeListener {
   }
 
   /** Whether a value whose load began at `loadStart` may be stored under this generation of a tag. */
-  isOlderThan(loadStart: ReadStart, key: string, generation: string): boolean {
+  isOlderThan(loadStart: Start, key: string, generation: string): boolean {
     if ((this.#invalidated.get(key) ?? 0) > loadStart.moment) return false
     const time = Tagged.timeOf(generation)!
     if (time === 0 || time < loadStart.millis - CLOCK_SKEW_MILLIS) return true
