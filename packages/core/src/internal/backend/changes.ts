@@ -78,9 +78,12 @@ class WriteCall extends Call {
 
 export class Changes {
   readonly #listeners: ReadonlyArray<ChangeListener>
+  readonly #holdsAnything: () => boolean
 
-  constructor(listeners: ReadonlyArray<ChangeListener>) {
+  /** While `holdsAnything` is false no listener has anything that a write could outdate, so writes skip the telling. */
+  constructor(listeners: ReadonlyArray<ChangeListener>, holdsAnything: () => boolean) {
     this.#listeners = listeners
+    this.#holdsAnything = holdsAnything
   }
 
   announceKey(name: string, key: string, isInvalidation = false, set?: ObservedSet): void {
@@ -94,6 +97,7 @@ export class Changes {
   /** The path for the writes of the keyspace `name`. */
   observe(name: string, next: Path): Path {
     const announce = (write: WriteCall): void => {
+      if (!this.#holdsAnything()) return
       const { command } = write
       if (command._tag === "FlushAll") this.announceFlush(name)
       else if (command._tag === "Store" && isPlainWrite(command) && typeof command.key === "string")

@@ -13,6 +13,9 @@ const CurrentWrite = Context.Reference<ReplicatedWrite | undefined>("@effect-mem
   defaultValue: () => undefined
 })
 
+/** Spares the writes of a process without replicas a look-up in their context. */
+let hasReplicatedWrites = false
+
 /** The caller for a write's calls to each replica. */
 export class ReplicatedWrite implements Caller {
   readonly context: Caller["context"]
@@ -23,6 +26,7 @@ export class ReplicatedWrite implements Caller {
   isOwed = false
 
   constructor({ cache, context }: Caller) {
+    hasReplicatedWrites = true
     this.context = Context.add(context, CurrentWrite, this)
     this.cache = cache
     this.#clock = Context.get(context, Clock.Clock)
@@ -35,6 +39,6 @@ export class ReplicatedWrite implements Caller {
 }
 
 export const isOwedFor = ({ rootCall }: Call, millis: number): boolean => {
-  const write = Context.get(rootCall.context, CurrentWrite)
+  const write = hasReplicatedWrites ? Context.get(rootCall.context, CurrentWrite) : undefined
   return write !== undefined && write.isOwed && write.ageMillis > millis
 }

@@ -66,7 +66,7 @@ const makeState = Effect.fnUntraced(function* (bare: Path) {
   yield* Effect.addFinalizer(() => Effect.sync(() => run(invalidations.attemptAll())))
 
   const [loads, tags, generations] = [new Loads(), new Tags(), new Generations(bare)]
-  const changes = new Changes([loads, localCache, tags])
+  const changes = new Changes([loads, localCache, tags], () => !loads.isEmpty || localCache.isOpen)
   const invalidations: Invalidations = new Invalidations({
     path: bare,
     generations,

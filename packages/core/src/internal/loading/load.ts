@@ -212,6 +212,10 @@ export class Load {
 export class Loads implements ChangeListener {
   readonly #misses = new PendingMap<string, Array<KeyMiss>>()
 
+  get isEmpty(): boolean {
+    return this.#misses.size === 0
+  }
+
   add(miss: KeyMiss, load: Load): void {
     miss.load = load
     const all = this.#misses.get(miss.id)
@@ -235,7 +239,7 @@ export class Loads implements ChangeListener {
   }
 
   onKeyChange(name: string, key: string, isInvalidation: boolean): void {
-    if (this.#misses.size > 0) this.#discard(idOf({ name }, key), isInvalidation)
+    if (!this.isEmpty) this.#discard(idOf({ name }, key), isInvalidation)
   }
 
   onFlush(name: string, isInvalidation: boolean): void {

@@ -116,6 +116,10 @@ export class LocalCache implements ChangeListener {
   #lastGroupChange = 0
   #isClosed = false
 
+  get isOpen(): boolean {
+    return this.#tables !== undefined
+  }
+
   /** Called for each view with a local cache, with its `maxBytes` if it was given one. */
   open(maxBytes: number | undefined): void {
     if (this.#isClosed) return
