@@ -1,14 +1,11 @@
-import { BaseClient, CasResult, CasToken } from "@effect-memcached/core"
-import { Context, Effect, Layer, Option, Schema } from "effect"
+import { BaseClient, CasResult, CasToken, TaggedCache } from "@effect-memcached/core"
+import { Effect, Layer, Option, Schema } from "effect"
 import { HttpRouter, HttpServerRequest, HttpServerResponse } from "effect/http"
+import { PrometheusMetrics } from "effect/observability"
+import { Catalog, Product } from "./catalog.ts"
 
-export const Product = Schema.Struct({ id: Schema.String, price: Schema.Finite })
+const Edit = Schema.Struct({ category: Schema.String, price: Schema.Finite })
 export const Cart = Schema.Struct({ items: Schema.Array(Schema.String) })
-
-/** The slow source of truth. */
-export class Catalog extends Context.Service<Catalog, { find(id: string): Effect.Effect<typeof Product.Type> }>()(
-  "example/Catalog"
-) {}
 
 const id = Effect.map(HttpRouter.params, (params) => encodeURIComponent(params.id ?? ""))
 const status = (code: number): HttpServerResponse.HttpServerResponse => HttpServerResponse.empty({ status: code })
@@ -18,15 +15,40 @@ export const Routes = Layer.unwrap(
   Effect.gen(function* () {
     const client = yield* BaseClient.BaseClient
     const catalog = yield* Catalog
-    const products = client.withSchema(Product)
+    // Another process's edit shows here within a second, and this process's own at once.
+    const products = client.withSchema(Schema.NullOr(Product)).withLocalCache("1 second")
+    const lists = TaggedCache.make(client.withSchema(Schema.Array(Product)), (listed, key) => [
+      key,
+      ...listed.map((product) => `product:${product.id}`)
+    ])
     const carts = client.withSchema(Cart)
 
     // Cache-aside. It still answers when the cache is down.
     const getProduct = Effect.gen(function* () {
       const key = yield* id
+      const product = yield* products.getOrLoad(`product:${key}`, catalog.find(key), {
+        name: "products",
+        ttl: "5 minutes"
+      })
+      return product === null ? status(404) : yield* HttpServerResponse.json(product)
+    })
+
+    const getCategory = Effect.gen(function* () {
+      const key = yield* id
       return yield* HttpServerResponse.json(
-        yield* products.getOrLoad(`product:${key}`, catalog.find(key), { ttl: "5 minutes" })
+        yield* lists.getOrLoad(`category:${key}`, catalog.list(key), { name: "lists", ttl: "5 minutes" })
       )
+    })
+
+    // The tags reach the list that the product leaves, and the one that it joins. An outage only delays them.
+    const putProduct = Effect.gen(function* () {
+      const key = yield* id
+      const edit = yield* HttpServerRequest.schemaBodyJson(Edit)
+      const category = encodeURIComponent(edit.category)
+      yield* catalog.save({ id: key, category, price: edit.price })
+      yield* client.invalidate(`product:${key}`)
+      yield* client.invalidateTags([`product:${key}`, `category:${category}`])
+      return status(204)
     })
 
     const getCart = Effect.gen(function* () {
@@ -50,10 +72,13 @@ export const Routes = Layer.unwrap(
       })
     })
 
-    return HttpRouter.addAll([
+    const routes = HttpRouter.addAll([
       HttpRouter.route("GET", "/products/:id", getProduct),
+      HttpRouter.route("PUT", "/products/:id", putProduct),
+      HttpRouter.route("GET", "/categories/:id", getCategory),
       HttpRouter.route("GET", "/carts/:id", getCart),
       HttpRouter.route("PUT", "/carts/:id", putCart)
     ])
+    return Layer.merge(routes, PrometheusMetrics.layerHttp())
   })
 )

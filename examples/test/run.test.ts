@@ -36,7 +36,11 @@ for (const isReal of [false, true]) {
       const service = spawn(process.execPath, command("http/main.ts"), { env: { ...env, PORT: String(port) } })
       onTestFinished(() => void service.kill())
       for (let output = ""; !output.includes("Listening");) output += await once(service.stdout, "data")
-      assert.deepStrictEqual(await (await fetch(`http://127.0.0.1:${port}/products/7`)).json(), { id: "7", price: 5 })
+      assert.deepStrictEqual(await (await fetch(`http://127.0.0.1:${port}/products/7`)).json(), {
+        id: "7",
+        category: "tea",
+        price: 5
+      })
     })
   })
 }
