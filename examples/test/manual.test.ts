@@ -1,13 +1,18 @@
 /** Runs the code of the manual's pages, and checks what the pages claim for it. */
 import { BaseClient, MemcachedRateLimiter } from "@effect-memcached/core"
 import { NodeMemcached } from "@effect-memcached/node"
+import { SqliteClient } from "@effect/sql-sqlite-node"
 import { assert, describe } from "@effect/vitest"
-import { Cache, ConfigProvider, Context, Effect, Fiber, Layer, Option } from "effect"
+import { ConfigProvider, Context, Duration, Effect, Fiber, Layer, Option } from "effect"
 import { HttpRouter } from "effect/http"
 import { RateLimiter } from "effect/persistence"
+import { Reactivity } from "effect/reactivity"
+import { SqlClient, Statement } from "effect/sql"
 import { TestClock } from "effect/testing"
 import { spawn } from "node:child_process"
 import { once } from "node:events"
+import { mkdtempSync, rmSync } from "node:fs"
+import { tmpdir } from "node:os"
 import * as Path from "node:path"
 import { extractCode } from "../../.ci/docs.ts"
 import {
@@ -56,12 +61,101 @@ claim("sessions.ts", "a read extends a session, and a bad cookie is no session",
   for (const id of ["1", "a b", "x".repeat(300)]) yield* misses(findSession(id))
 })
 
-claim("batches.ts", "only the missing users are selected", function* ({ findUsers }) {
+claim("sessions.ts", "a logout during an outage holds", function* ({ findSession, logOut }, store) {
+  yield* store.seed("session:1", '{"userId":"u"}')
+  yield* store.setDown(true)
+  yield* failsWith("ServerDown", findSession("1"))
+  yield* logOut("1")
+  yield* store.setDown(false)
+  yield* misses(findSession("1"))
+})
+
+/** A SQLite database with one product. With `connections: 2`, transactions have their own, as in a pool. */
+const database = Effect.fnUntraced(function* (connections: 1 | 2) {
+  const directory = mkdtempSync(Path.join(tmpdir(), "manual-"))
+  yield* Effect.addFinalizer(() => Effect.sync(() => rmSync(directory, { recursive: true })))
+  const open = SqliteClient.make({ filename: Path.join(directory, "shop.db") })
+  const first = yield* open
+  yield* first`CREATE TABLE products AS SELECT 1 AS id, 5 AS price`
+  if (connections === 1) return first
+  return yield* SqlClient.make({
+    driver: "sqlite",
+    acquirer: first.reserve,
+    transactionAcquirer: (yield* open).reserve,
+    compiler: Statement.makeCompilerSqlite(),
+    spanAttributes: []
+  })
+}, Effect.provide(Reactivity.layer))
+
+claim("sqlPrices.ts", "a rollback leaves the cache alone, and a commit invalidates", function* ({ makePrices }, store) {
+  const sql = yield* database(1)
+  const { change, find } = yield* Effect.provideService(makePrices, SqlClient.SqlClient, sql)
+  const edit = Effect.andThen(change(1, 6), gives(find(1), 6))
+  yield* Effect.flip(sql.withTransaction(Effect.andThen(edit, Effect.fail("rolled back"))))
+  assert.isEmpty(yield* store.commands)
+  yield* gives(find(1), 5)
+  yield* sql.withTransaction(Effect.andThen(edit, holds(store.direct.withStrings.get("price:1"), "5")))
+  yield* gives(find(1), 6)
+})
+
+claim("sqlPrices.ts", "a load inside a transaction caches only what is committed", function* ({ makePrices }) {
+  const sql = yield* database(2)
+  const { change, find, findCommitted } = yield* Effect.provideService(makePrices, SqlClient.SqlClient, sql)
+  const edit = Effect.andThen(change(1, 6), gives(findCommitted(1), 5))
+  yield* gives(Effect.flip(sql.withTransaction(Effect.andThen(edit, Effect.fail("rolled back")))), "rolled back")
+  yield* gives(find(1), 5)
+})
+
+claim("resolver.ts", "concurrent lookups select the missing users at once", function* ({ makeFindUser }) {
   const asked: Array<unknown> = []
-  const select = (ids) => Effect.sync(() => (asked.push(ids), ids.map((id) => ({ id, name: id }))))
-  yield* findUsers(["b"], select)
-  assert.deepStrictEqual([...(yield* findUsers(["a", "b", "c"], select)).keys()], ["a", "b", "c"])
-  assert.deepStrictEqual(asked, [["b"], ["a", "c"]])
+  const known = (ids) => ids.filter((id) => id !== "nobody").map((id) => ({ id, name: id }))
+  const findUser = yield* makeFindUser((ids) => Effect.sync(() => (asked.push(ids), known(ids))))
+  yield* findUser("b")
+  const found = yield* all(["a", "b", "nobody", "a"].map(findUser))
+  assert.deepStrictEqual(
+    found.map((user) => user?.id),
+    ["a", "b", undefined, "a"]
+  )
+  assert.deepStrictEqual(asked, [["b"], ["a", "nobody"]])
+  yield* failsWith("InvalidKey", findUser("a b"))
+})
+
+claim("jitter.ts", "TTLs differ, and none is longer", function* ({ findPage }, store) {
+  for (const page of range(100)) yield* findPage(String(page), Effect.succeed("text"))
+  const seconds = [...(yield* store.contents).values()].map(({ ttl }) => Duration.toSeconds(ttl))
+  assert.isAbove(new Set(seconds).size, 10)
+  assert.isTrue(seconds.every((ttl) => ttl >= 480 && ttl <= 600))
+})
+
+claim("keyvStore.ts", "Keyv stores, expires, deletes and clears", function* ({ makeKeyv }, store) {
+  const keyv = yield* makeKeyv("keyv")
+  const values = step(() => Promise.all(["a", "b", "c"].map((key) => keyv.get(key))))
+  yield* step(() => Promise.all([keyv.set("a", { n: 1 }, 60_000), keyv.set("b", 2), keyv.set("c", 3)]))
+  yield* gives(values, [{ n: 1 }, 2, 3])
+  yield* TestClock.adjust("1 minute")
+  yield* step(() => keyv.delete("b"))
+  yield* gives(values, [undefined, undefined, 3])
+  yield* store.seed("other", "kept")
+  yield* step(() => keyv.clear())
+  yield* gives(values, [undefined, undefined, undefined])
+  yield* holds(store.direct.withStrings.get("other"), "kept")
+})
+
+claim("lists.ts", "a change reaches the lists that a product leaves and joins", function* (lists) {
+  const product = { id: "7", price: 5 }
+  const list = (category, products) => lists.listCategory(category, Effect.succeed(products))
+  yield* all([list("tea", [product]), list("coffee", []), list("cups", [])])
+  yield* lists.productChanged("7", "coffee")
+  yield* gives(all([list("tea", []), list("coffee", [product]), list("cups", [product])]), [[], [product], []])
+})
+
+claim("hot.ts", "another process's change shows within a second", function* ({ findSettings }, store) {
+  const find = (theme) => findSettings(Effect.succeed({ theme }))
+  yield* Effect.replicateEffect(find("light"), 2)
+  yield* store.direct.invalidate("settings")
+  yield* gives(find("dark"), { theme: "light" })
+  yield* TestClock.adjust("1 second")
+  yield* gives(find("dark"), { theme: "dark" })
 })
 
 claim("negative.ts", "not found is kept for ten seconds, and a user for longer", function* ({ findUser }) {
@@ -134,20 +228,6 @@ claim("largeValues.ts", "a large value comes back whole, or not at all", functio
   assert.isTrue(bytes.equals(Option.getOrThrow<any>(yield* getLarge("k"))))
   yield* store.evict([...(yield* store.contents).keys()].find((key) => key !== "k"))
   yield* misses(getLarge("k"))
-})
-
-claim("inProcess.ts", "a failure is not kept, and a page is for two seconds", function* ({ makePages }, _, client) {
-  let renders = 0
-  const pages = yield* makePages(() =>
-    Effect.suspend(() => (renders++ === 0 ? Effect.fail("no") : Effect.succeed(`v${renders}`)))
-  )
-  const page = Cache.get(pages, "/")
-  yield* gives(Effect.flip(page), "no")
-  yield* gives(page, "v2")
-  yield* client.delete("page:/")
-  yield* gives(page, "v2")
-  yield* TestClock.adjust("3 seconds")
-  yield* gives(page, "v3")
 })
 
 claim(
@@ -223,7 +303,7 @@ live("server.ts: the service caches, invalidates, takes any id, and reports a de
   const service = spawn(process.execPath, ["--conditions=effect-memcached-source", Path.join(folder, "server.ts")], {
     env
   })
-  yield* Effect.addFinalizer(() => Effect.sync(() => service.kill()))
+  yield* Effect.addFinalizer(() => Effect.sync(() => service.kill("SIGKILL")))
   for (let output = ""; !output.includes("Listening");) output += yield* step(() => once(service.stdout, "data"))
   const send = (path, init?) => step(() => fetch(`http://127.0.0.1:${port}${path}`, init))
   const price = Effect.flatMap(send("/products/a%20b"), (response: any) =>
@@ -236,5 +316,8 @@ live("server.ts: the service caches, invalidates, takes any id, and reports a de
   assert.strictEqual((yield* send("/health/cache")).status, 200)
   yield* step(server.stop)
   assert.strictEqual((yield* send("/health/cache")).status, 503)
-  yield* gives(price, 6)
+  assert.strictEqual((yield* send("/products/a%20b", { method: "PUT", body: '{"price":7}' })).status, 204)
+  yield* gives(price, 7)
+  const metrics = yield* Effect.flatMap(send("/metrics"), (response: any) => step(() => response.text()))
+  assert.match(metrics, /^memcached_pending_invalidations 1$/m)
 })

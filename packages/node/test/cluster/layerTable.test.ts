@@ -8,6 +8,7 @@ import {
   MemcachedRateLimiter,
   PoolingReadRepair,
   Row,
+  TaggedCache,
   Twemcache
 } from "@effect-memcached/core"
 import { NodeMemcached } from "@effect-memcached/node"
@@ -108,6 +109,24 @@ const rows = {
       yield* holds(client.get("c"), "2")
     })
   ),
+  "BaseClient.layer: invalidate, withLocalCache": [
+    using(function* (client) {
+      const local = client.withLocalCache("1 hour")
+      for (const value of ["1", "2", "3"]) yield* gives(local.getOrLoad("k", Effect.succeed(value)), "1")
+      yield* client.invalidate("k")
+      yield* misses(local.get("k"))
+    })
+  ],
+  "TaggedCache, invalidateTags": [
+    using(function* (client) {
+      yield* client.invalidateTags("tag")
+    }),
+    using(function* (client) {
+      const tagged = TaggedCache.make(client, () => "tag")
+      yield* tagged.set("k", "1")
+      yield* holds(tagged.get("k"), "1")
+    })
+  ],
   "BaseClient.layer: CAS, add, update, counters, touch": [
     (client) =>
       Effect.flatMap(client.gets("k"), (item) => client.checkAndSet("k", "2", Option.getOrThrow<any>(item).token)),
