@@ -22,6 +22,9 @@ importers:
       '@effect-memcached/testkit':
         specifier: workspace:*
         version: link:packages/testkit
+      lru-cache:
+        specifier: ^11.6.6
+        version: 11.6.6
     devDependencies:
       '@effect/sql-sqlite-node':
         specifier: ^4.2.1

@@ -74,6 +74,7 @@ const routes: Record<string, () => void> = {
       run(Path.join(import.meta.dirname, "node_modules/.bin/publint"), ["--strict", tarball])
     run("npm", ["install", ...others, ...tarballs])
   },
+  // npm installs no dependencies of a `file:` package inside another, so the root's package.json repeats core's.
   "git-npm": () => run("npm", ["install", ...others, url]),
   "git-pnpm": () => {
     const allowed = NAMES.map((name) => `  "@effect-memcached/${name}@${url}": true\n`).join("")
