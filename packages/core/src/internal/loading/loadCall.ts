@@ -22,9 +22,10 @@
  * 4. Each caller decodes its own copy of the value, and applies its own `onCacheError`.
  * 5. Behind a user's `Backend` a value may be for one caller only, so one that has joined a load reads again after it.
  *
- * `methods.ts` makes the first read, and this file handles one caller's misses. `load.ts` runs a loader, and `store.ts`
- * stores its values. `leases.ts` takes and releases leases, and `leaseWaits.ts` polls those of other processes.
- * `refreshes.ts` reloads items in the background. `request.ts` has the options, and `metrics.ts` the counting.
+ * `methods.ts` makes the first read, and this file handles one caller's misses, each a `WantedKey`. `missPolicy.ts`
+ * chooses between loading and waiting. `load.ts` runs a loader, and `store.ts` stores its values. `leases.ts` takes and
+ * releases leases, and `leaseWaits.ts` polls those of other processes. `refreshes.ts` reloads items in the background.
+ * `request.ts` has the options, and `metrics.ts` the counting.
  */
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
@@ -46,16 +47,15 @@ import { failCounted } from "../support/metrics.ts"
 import { monotonicMillis } from "../support/time.ts"
 import { Leases } from "./leases.ts"
 import { CurrentLoad, type KeyMiss, Load, type LoadWaiter, newMiss } from "./load.ts"
-import type { LookupResult } from "./metrics.ts"
+import { type Action, MAX_FRUITLESS_LOADS, MissPolicy } from "./missPolicy.ts"
 import { type DueKey, isDue } from "./refreshes.ts"
 import { isCallersMistake, type LoadRequest, logOrFail, type ReadResult } from "./request.ts"
 import type { Loaded } from "./store.ts"
+import { isOpen, LEFT_OUT_BY_LOADER, type Missed, newWantedKey, TO_READ, type WantedKey } from "./wantedKey.ts"
 
 /** A stage of a call. It fails with a cache error, or with the loader's error. */
 type Stage = Effect.Effect<void, unknown>
 
-/** After this many joined loads have ended without a value for it, a caller loads the key itself. */
-const MAX_FRUITLESS_LOADS = 2
 /** How many nested loaders may ask for a key that they are themselves loading. */
 const MAX_RECURSIONS = 8
 /**
@@ -67,50 +67,8 @@ const LEASE_BYTES_PER_ROUND = 640 * 1024
 const LEASE_OVERHEAD_BYTES = 128
 
 /**
- * - "to read" becomes "found" on a hit in `#useRead`, or "waiting" when `#act` starts or joins a load. It stays as it is
- *   while another process is loading the key.
- * - "waiting" becomes "found" or "left out" in `#useResult`. It returns to "to read" there if the load has nothing for
- *   this caller, and in `#awaitLoads` if the load is overdue.
- */
-type KeyState =
-  | { readonly _tag: "to read" }
-  | { readonly _tag: "waiting"; readonly load: Load; readonly until: number }
-  | { readonly _tag: "found"; readonly value: unknown }
-  | { readonly _tag: "left out" }
-
-const TO_READ: KeyState = { _tag: "to read" }
-const LEFT_OUT_BY_LOADER: KeyState = { _tag: "left out" }
-
-/** A key whose first read gave the caller no value. */
-export interface WantedKey {
-  readonly key: string
-  state: KeyState
-  /** How the lookup is counted. Undefined until a read has told whether the item is there. */
-  lookup: LookupResult | undefined
-  /** The cache has failed for this key, so it is loaded without a lease and not stored. */
-  isUncached: boolean
-  /** The token of an outdated item that the first read found. Deleting that lets processes share the load by a lease. */
-  outdatedToken: CasToken | undefined
-  /** The token that the caller first saw on this key. It waits for no other lease. */
-  firstToken: CasToken | undefined
-  /** How many of the loads that it joined were overdue, and how many ended without a value for it. */
-  overdueLoads: number
-  fruitlessLoads: number
-}
-
-/** What a caller does about one miss. */
-type Action =
-  | { readonly _tag: "load"; readonly miss: KeyMiss; readonly isRecursive: boolean }
-  | { readonly _tag: "join"; readonly theirs: KeyMiss; readonly until: number }
-  | { readonly _tag: "await lease"; readonly miss: KeyMiss; readonly until: number }
-
-type Missed = readonly [wanted: WantedKey, miss: KeyMiss]
-
-const isOpen = ({ state }: WantedKey): boolean => state._tag === "to read" || state._tag === "waiting"
-
-/**
- * The misses of one call of `getOrLoad` or `getOrLoadMany`. A pass goes through `#read`, `#decide`, `#act` and
- * `#awaitLoads`, and is repeated while keys are open. It avoids generators, which would slow every miss.
+ * The misses of one call of `getOrLoad` or `getOrLoadMany`. A pass goes through `#read`, `#act` and `#awaitLoads`, and
+ * is repeated while keys are open. It avoids generators, which would slow every miss.
  */
 export class LoadCall implements LoadWaiter {
   readonly keys: Array<WantedKey> = []
@@ -119,6 +77,7 @@ export class LoadCall implements LoadWaiter {
   readonly #request: LoadRequest
   readonly #fiber: Fiber.Fiber<unknown, unknown>
   readonly #clock: Clock.Clock
+  readonly #policy: MissPolicy
   readonly #began = nextMoment()
   /** The keys that are being worked on, and the index in `keys` of the first that comes after them. */
   #round: ReadonlyArray<WantedKey> = []
@@ -134,29 +93,19 @@ export class LoadCall implements LoadWaiter {
   /** Those of them that have ended, and whose result has not been used yet. */
   readonly #ended: Array<readonly [Load, Exit.Exit<void, unknown>]> = []
   #wake: ((stage: Effect.Effect<void>) => void) | undefined
-  /** Bounds the wait for other processes even if the client forgets when it first saw their leases. */
-  #firstWaitAt: number | undefined
 
   constructor(request: LoadRequest, fiber: Fiber.Fiber<unknown, unknown>) {
     this.parent = fiber.getRef(CurrentLoad)
     this.#request = request
     this.#fiber = fiber
     this.#clock = fiber.getRef(Clock.Clock)
+    this.#policy = new MissPolicy(request, this.#clock, this.#awaited)
   }
 
   /** `firstRead` is a hit only if the caller cannot use that item. */
   add(key: string, firstRead: ReadResult): void {
     const isError = firstRead._tag === "MemcachedError" && !(firstRead instanceof OutdatedItem)
-    const wanted: WantedKey = {
-      key,
-      state: TO_READ,
-      lookup: firstRead._tag === "Miss" || firstRead instanceof OutdatedItem ? "miss" : undefined,
-      isUncached: false,
-      outdatedToken: firstRead instanceof OutdatedItem ? firstRead.token : undefined,
-      firstToken: undefined,
-      overdueLoads: 0,
-      fruitlessLoads: 0
-    }
+    const wanted = newWantedKey(key, firstRead)
     this.keys.push(wanted)
     if (isError && !this.#isCacheWorking(firstRead)) this.#goWithoutCache([wanted], firstRead)
   }
@@ -296,47 +245,6 @@ export class LoadCall implements LoadWaiter {
     return this.#missOf(wanted, storedKey, "item to replace", token)
   }
 
-  #decide(wanted: WantedKey, miss: KeyMiss, blockedLoads: () => ReadonlySet<Load> | undefined): Action {
-    if (miss.found === "own lease") return { _tag: "load", miss, isRecursive: false }
-    const { settings, view } = this.#request
-    const { isOpaque } = view.keyspace.path
-    const hasJoinedInVain = wanted.overdueLoads + wanted.fruitlessLoads > 0
-    if (!hasJoinedInVain) wanted.firstToken ??= miss.token
-    const isUnidentified = isOpaque && miss.token === undefined && miss.item === undefined
-    const loading = view.client.loads.find(miss)
-
-    // Waiting for a load that waits for this call would deadlock. Load again, and store only if the item may differ.
-    if (loading.some(({ load }) => blockedLoads()?.has(load!) === true))
-      return {
-        _tag: "load",
-        miss: isUnidentified ? miss : this.#missOf(wanted, undefined, "nothing"),
-        isRecursive: true
-      }
-
-    const now = monotonicMillis(this.#clock)
-    const overdueAt = ({ load }: KeyMiss): number => load!.overdueAt(settings, 2 ** wanted.overdueLoads)
-    const isJoined = ({ load }: KeyMiss): boolean =>
-      this.#awaited.get(load!)?.some(([each]) => each === wanted) === true
-    const theirs = loading.find(
-      (each) => !each.isDiscarded && now < overdueAt(each) && !(hasJoinedInVain && isJoined(each))
-    )
-    if (theirs !== undefined) {
-      // Behind a user's `Backend` a join is only a wait, followed by a read. So a caller that has already waited, for a
-      // load that ended or for an earlier lease, loads at once. It joins again only after a load that was overdue.
-      const mayJoin = isOpaque
-        ? !isUnidentified && wanted.fruitlessLoads === 0 && (hasJoinedInVain || wanted.firstToken === miss.token)
-        : wanted.fruitlessLoads < MAX_FRUITLESS_LOADS
-      return mayJoin ? { _tag: "join", theirs, until: overdueAt(theirs) } : { _tag: "load", miss, isRecursive: false }
-    }
-
-    if (miss.found === "other lease" && !hasJoinedInVain && wanted.firstToken === miss.token) {
-      this.#firstWaitAt ??= now
-      const until = Math.min(view.client.leaseWaits.noteSeen(miss, now), this.#firstWaitAt) + settings.maxWaitMillis
-      if (now < until) return { _tag: "await lease", miss, until }
-    }
-    return { _tag: "load", miss, isRecursive: false }
-  }
-
   #act(misses: ReadonlyArray<Missed>): Stage {
     const own: Array<Missed> = []
     let otherLease: Extract<Action, { _tag: "await lease" }> | undefined
@@ -344,7 +252,7 @@ export class LoadCall implements LoadWaiter {
     let blocked: ReadonlySet<Load> | undefined
     const blockedLoads = () => (blocked ??= this.parent?.blockedLoads())
     for (const [wanted, miss] of misses) {
-      const action = this.#decide(wanted, miss, blockedLoads)
+      const action = this.#policy.decide(wanted, miss, blockedLoads)
       if (action._tag === "await lease") otherLease ??= action
       else if (action._tag === "join") this.#waitFor(action.theirs.load!, [wanted, action.theirs], action.until)
       else {
