@@ -209,7 +209,9 @@ export class Refreshes {
       return conflicts.length === 0 ? Effect.void : refreshOnce(request, leases, conflicts)
     })
     const refresh = Effect.catchCause(Effect.andThen(refreshOnce(request, leases, batch), repeat), (cause) =>
-      Cause.hasInterruptsOnly(cause) ? Effect.void : this.#log.reportAs("refresh", cause)
+      Cause.hasInterruptsOnly(cause)
+        ? Effect.void
+        : Effect.annotateLogs(this.#log.reportAs("refresh", cause), "cache", request.metrics.name)
     )
     const fiber = Effect.runForkWith(caller.context)(refresh)
     fiber.addObserver(() => {

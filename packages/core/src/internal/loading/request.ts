@@ -161,7 +161,7 @@ export const isCallersMistake = ({ reason }: MemcachedError): boolean =>
 
 /** Counts and logs a cache error so that the call can continue. Fails on a caller's mistake, or if `failsOnError`. */
 export const logOrFail = (
-  { settings, view: { client } }: LoadRequest,
+  { metrics, settings, view: { client } }: LoadRequest,
   error: MemcachedError,
   isUnreadable = false
 ): Effect.Effect<void, MemcachedError> =>
@@ -169,5 +169,7 @@ export const logOrFail = (
     ? Effect.fail(error)
     : Effect.andThen(
         Metric.update(Metric.withAttributes(MemcachedMetrics.loadFaults, { reason: error.reason._tag }), 1),
-        (isUnreadable ? client.unreadableLog : client.outageLog).report(error)
+        isUnreadable
+          ? Effect.annotateLogs(client.unreadableLog.report(error), "cache", metrics.name)
+          : client.outageLog.report(error)
       )

@@ -193,7 +193,7 @@ export class Server {
   #onTimeout(): void {
     const advice = this.#connection
       ? "Check the server"
-      : "No new connection came about. Check the server, its address and `tls`"
+      : "No new connection came about. The server may be frozen or out of reach. If it has never answered, check its address and `tls`"
     this.#attempts.markLate()
     const problem = `The server left a call unanswered for ${this.#options.timeoutMillis} ms.`
     this.#drop(connectionFault("Timeout", `${problem} ${advice}, or raise \`timeout\`.`))
