@@ -234,6 +234,7 @@ export interface Client<A> extends SimpleClient<A> {
   ): Effect.Effect<void, MemcachedError>
   /**
    * `invalidate` for every `TaggedCache` item that has one of these tags, in any namespace. `Unsupported` on replicas.
+   * Call it after `invalidate` for the records that those items are built from: it is repeated if they arrive late.
    */
   invalidateTags(tags: string | AnyKeys): Effect.Effect<void, MemcachedError>
   /** `invalidate` for a whole namespace, with those nested in it. `InvalidArgument` on a client that is no namespace. */

@@ -181,3 +181,34 @@ test("a client's own generation counts as seen only once it has been written", f
     misses(cache.get("k"))
   ])
 })
+
+test("a page that was built from an old record before its delivery goes with that delivery", function* (client, store) {
+  const other = yield* otherProcess(store)
+  let price = "old"
+  const page = (view) =>
+    TaggedCache.make(view, () => "product").getOrLoad(
+      "page",
+      view.getOrLoad(
+        "record",
+        Effect.sync(() => price)
+      )
+    )
+  yield* gives(page(other), "old")
+
+  // Only this client cannot reach the record's server.
+  let isCutOff = true
+  yield* store.fail({ reason: "ServerDown", command: (command) => isCutOff && command._tag === "Delete" })
+  price = "new"
+  yield* Effect.andThen(client.invalidate("record"), client.invalidateTags("product"))
+  yield* passInSteps(500, 6)
+  yield* gives(page(other), "old")
+  yield* gives(page(client.withLocalCache("1 hour")), "old").pipe(Effect.repeat({ times: 2 }))
+
+  isCutOff = false
+  yield* passInSteps(500, 2)
+  for (const view of [client.withLocalCache("1 hour"), other]) yield* gives(page(view), "new")
+
+  yield* store.clearCommands
+  yield* passInSteps(500, 6)
+  assert.isEmpty(yield* store.commands)
+})

@@ -4,7 +4,8 @@
  * A second server list gets the same invalidations, and has pending ones of its own.
  *
  * This file accepts invalidations and makes the first attempt. `methods.ts` has the client's methods, `delivery.ts` the
- * commands of an attempt, and `pending.ts` the later attempts. `guard.ts` holds back the client's other commands.
+ * commands of an attempt, and `pending.ts` the later attempts. `guard.ts` holds back the client's other commands, and
+ * `tagRepeats.ts` removes what other processes built from an old value before its delivery.
  */
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
@@ -22,6 +23,7 @@ import { OutageLog } from "../support/outageLog.ts"
 import type { PendingWork } from "../support/pendingWork.ts"
 import { deliver, type Destination, type Invalidation } from "./delivery.ts"
 import { type Deliver, isRefusal, MAX_PENDING, type PendingInvalidation, PendingInvalidations } from "./pending.ts"
+import { TagRepeats } from "./tagRepeats.ts"
 
 interface ServerList {
   readonly deliver: Deliver
@@ -48,6 +50,7 @@ export class Invalidations {
   readonly #options: InvalidationOptions
   /** The client's own list comes first, under undefined. */
   readonly #lists = new Map<Path | undefined, ServerList>()
+  readonly #tagRepeats: TagRepeats
   readonly #log = new OutageLog("An invalidation could not be delivered yet. It is remembered, and will be sent again.")
   /** On all lists together. */
   #size = 0
@@ -58,6 +61,7 @@ export class Invalidations {
 
   constructor(options: InvalidationOptions) {
     this.#options = options
+    this.#tagRepeats = new TagRepeats((tags) => this.invalidate(tags), options.run, options.pendingWork)
     this.pending = this.#addList(undefined).pending
     this.#resize(0)
   }
@@ -66,6 +70,9 @@ export class Invalidations {
   invalidate(list: ReadonlyArray<Invalidation>): Effect.Effect<void, MemcachedError> {
     if (list.length === 0) return Effect.void
     const firstAttempts = Effect.gen({ self: this }, function* () {
+      const context = yield* Effect.context<never>()
+      if (this.#size > 0 && list[0]!.kind === "tag")
+        yield* this.#tagRepeats.remember(list, this.#contextToKeep(context))
       let refusal: MemcachedError | undefined
       // The first attempt reveals any second list, which this loop then visits too.
       for (const [secondList, serverList] of this.#lists) {
@@ -187,7 +194,10 @@ export class Invalidations {
         return { results, hasMissedStandIn: standInError !== undefined }
       })
     }
-    const pending = new PendingInvalidations(deliverHere, this.#options.run, (change) => this.#resize(change))
+    const pending = new PendingInvalidations(deliverHere, this.#options.run, (change) => {
+      if (change < 0) this.#tagRepeats.onLateDelivery()
+      this.#resize(change)
+    })
     const serverList = { deliver: deliverHere, pending }
     this.#lists.set(secondList, serverList)
     return serverList
