@@ -1,5 +1,5 @@
 /** Calls that must compile as a user would first write them, and calls that must not. Nothing here runs. */
-import { type BaseClient, Change, type MemcachedError } from "@effect-memcached/core"
+import { type BaseClient, Change, type MemcachedError, TaggedCache } from "@effect-memcached/core"
 import { Effect, Option } from "effect"
 
 type Op<A, E = never> = Effect.Effect<A, E | MemcachedError.MemcachedError>
@@ -57,3 +57,16 @@ export const loads = [
   stock.getOrLoad("k", Effect.succeed(1), shared),
   stock.getOrLoad("k", Effect.succeed(1), { ttlOf: (count) => (count === 0 ? "5 seconds" : "1 hour") })
 ]
+
+export const invalidations: ReadonlyArray<Op<void>> = [
+  stock.invalidate("k"),
+  stock.invalidate(prices.keys(), { staleFor: "1 minute" }),
+  stock.invalidateTags(["a", "b"])
+]
+// @ts-expect-error A duration needs a unit.
+export const unitless = stock.withLocalCache(1000)
+
+const tagged = TaggedCache.make(stock.withLocalCache("1 second"), (count, key) => [key, `count:${count.toFixed()}`])
+export const taggedLoad: Op<number> = tagged.getOrLoad("k", Effect.succeed(1), { name: "stock" })
+// @ts-expect-error An update would not keep the tags.
+export const taggedUpdate = tagged.update

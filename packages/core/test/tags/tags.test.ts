@@ -212,3 +212,20 @@ test("a page that was built from an old record before its delivery goes with tha
   yield* passInSteps(500, 6)
   assert.isEmpty(yield* store.commands)
 })
+
+test("a tag is repeated for each late delivery of an earlier invalidation, also on closing", function* (_, store) {
+  const cutOff = new Set(["first", "second"])
+  yield* store.fail({ reason: "ServerDown", command: ({ key }) => cutOff.has(key) })
+  const writes = Effect.map(store.commands, (all: any) => all.filter(({ key }) => key === "tag1/t").length)
+  yield* Effect.scoped(
+    Effect.gen(function* () {
+      const client = yield* BaseClient.make(store.backend)
+      yield* Effect.andThen(client.invalidate(["first", "second"]), client.invalidateTags("t"))
+      yield* Effect.andThen(passInSteps(500, 4), gives(writes, 1))
+      cutOff.delete("first")
+      yield* Effect.andThen(passInSteps(500, 4), gives(writes, 2))
+      cutOff.delete("second")
+    })
+  )
+  yield* gives(writes, 3)
+})

@@ -54,14 +54,18 @@ export class Invalidations {
   readonly #log = new OutageLog("An invalidation could not be delivered yet. It is remembered, and will be sent again.")
   /** On all lists together. */
   #size = 0
-  /** The pending invalidations and the calls in their first attempt. Closing waits until there are none. */
+  /** The pending invalidations, the calls in their first attempt, and a repeat of tags. Closing waits until there are none. */
   #unfinished = 0
   #endWork: () => void = constVoid
   #isClosed = false
 
   constructor(options: InvalidationOptions) {
     this.#options = options
-    this.#tagRepeats = new TagRepeats((tags) => this.invalidate(tags), options.run, options.pendingWork)
+    this.#tagRepeats = new TagRepeats(
+      (tags) => this.invalidate(tags),
+      options.run,
+      (change) => this.#countUnfinished(change)
+    )
     this.pending = this.#addList(undefined).pending
     this.#resize(0)
   }

@@ -6,7 +6,6 @@
 import * as Effect from "effect/Effect"
 import type { RunInBackground } from "../support/background.ts"
 import { OutageLog } from "../support/outageLog.ts"
-import type { PendingWork } from "../support/pendingWork.ts"
 import type { Invalidation } from "./delivery.ts"
 import { MAX_PENDING, type PendingInvalidation } from "./pending.ts"
 
@@ -17,7 +16,7 @@ type CallerContext = PendingInvalidation["context"]
 export class TagRepeats {
   readonly #invalidate: (tags: ReadonlyArray<Invalidation>) => Effect.Effect<unknown, unknown>
   readonly #run: RunInBackground
-  readonly #pendingWork: PendingWork
+  readonly #countUnfinished: (change: number) => void
   readonly #log = new OutageLog("Too many tags were invalidated during an outage to repeat them all after it.")
   /** By the tag's key. There is only one context, except behind a user's `Backend`. */
   #tags = new Map<CallerContext, Map<string, Invalidation>>()
@@ -25,15 +24,15 @@ export class TagRepeats {
   #isDue = false
   #isRepeating = false
 
-  /** `invalidate` must call `remember` again if other invalidations are still pending. */
+  /** `invalidate` must call `remember` again if others are still pending. Closing waits for what `countUnfinished` counts. */
   constructor(
     invalidate: (tags: ReadonlyArray<Invalidation>) => Effect.Effect<unknown, unknown>,
     run: RunInBackground,
-    pendingWork: PendingWork
+    countUnfinished: (change: number) => void
   ) {
     this.#invalidate = invalidate
     this.#run = run
-    this.#pendingWork = pendingWork
+    this.#countUnfinished = countUnfinished
   }
 
   /** For tags that are invalidated while earlier invalidations are pending. The effect only logs. */
@@ -54,12 +53,13 @@ export class TagRepeats {
     this.#isDue = true
     if (this.#isRepeating) return
     this.#isRepeating = true
-    const endWork = this.#pendingWork.begin()
+    this.#countUnfinished(1)
     const rounds = Effect.gen({ self: this }, function* () {
       while (this.#isDue) yield* this.#round()
       this.#isRepeating = false
+      this.#countUnfinished(-1)
     })
-    this.#run(Effect.ensuring(rounds, Effect.sync(endWork)))
+    this.#run(rounds)
   }
 
   #round(): Effect.Effect<void> {
