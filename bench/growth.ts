@@ -131,5 +131,8 @@ const memory = BaseClient.BaseClient.use(({ withStrings: client }) => {
   ])
 })
 
-const program = Effect.map(Effect.all([sizes, memory, localCache]), (rows) => table(["Measure", "Result"], rows.flat()))
-console.log(await Effect.runPromise(Effect.provide(program, NodeMemcached.layer({ servers: process.argv[2]! }))))
+// Each part has a client of its own, so that memory which one frees does not count for the next.
+const parts = [localCache, sizes, memory].map((part) =>
+  Effect.provide(part, NodeMemcached.layer({ servers: process.argv[2]! }))
+)
+console.log(table(["Measure", "Result"], (await Effect.runPromise(Effect.all(parts))).flat()))

@@ -24,7 +24,9 @@ import { bytesPerCharacter } from "./freeze.ts"
 
 const DEFAULT_MAX_BYTES = 64 * 1024 * 1024
 /** What a copy takes beside its key and value: its object, and its entry in the store. */
-const COPY_OVERHEAD_BYTES = 320
+const COPY_OVERHEAD_BYTES = 400
+/** A `Uint8Array` and its `ArrayBuffer`, without their bytes. */
+const BYTE_ARRAY_OVERHEAD_BYTES = 224
 const BYTES_PER_TAG = 8
 
 /**
@@ -77,9 +79,16 @@ const copyIdOf = (name: string, key: string): string => (name === "" ? key : nam
 const sizeOf = ({ decoded, groups, isTagged, value }: Copy, id: string): number =>
   COPY_OVERHEAD_BYTES +
   2 * id.length +
-  (typeof value === "string" ? bytesPerCharacter(value) : 1) * value.length +
+  (typeof value === "string" ? bytesPerCharacter(value) * value.length : BYTE_ARRAY_OVERHEAD_BYTES + value.length) +
   (decoded?.bytes ?? 0) +
   (isTagged ? BYTES_PER_TAG * groups.length : 0)
+
+/**
+ * A reply's bytes or text may be part of a larger buffer or string, which the copy would keep in memory. Joining two
+ * strings and slicing the result makes the engine copy their characters.
+ */
+const ownPayload = (payload: Payload): Payload =>
+  typeof payload === "string" ? `${payload} `.slice(0, -1) : new Uint8Array(payload)
 
 export const newCopy = (
   { groups, isTagged, name }: Pick<Copy, "groups" | "isTagged" | "name">,
@@ -87,8 +96,7 @@ export const newCopy = (
   { millis, moment }: Start,
   decoded: Decoded<unknown> | undefined
 ): Copy => ({
-  // Bytes may be part of a larger buffer, which the copy would keep in memory.
-  value: typeof value === "string" ? value : new Uint8Array(value),
+  value: ownPayload(value),
   flags,
   name,
   moment,
@@ -97,7 +105,8 @@ export const newCopy = (
   isTagged,
   groups,
   checkedAt: moment,
-  decoded
+  // On a view of strings it is the reply's text itself. The first hit then takes the copy's.
+  decoded: decoded?.value === value ? undefined : decoded
 })
 
 class Tables {
