@@ -40,6 +40,8 @@ const compare = Effect.fnUntraced(function* (
 })
 
 const heap = (): number => {
+  // Buffers are freed only after the collection that finds them.
+  gc!()
   gc!()
   const { arrayBuffers, heapUsed } = process.memoryUsage()
   return (heapUsed + arrayBuffers) / 1e6
@@ -100,18 +102,19 @@ const MAX_BYTES = 8 * 1024 * 1024
 const localCache = Effect.gen(function* () {
   const client = yield* BaseClient.BaseClient
   const total = 10 * Math.ceil(MAX_BYTES / JSON.stringify(product(0)).length)
-  const request = Effect.fnUntraced(function* (id: number) {
+  const request = Effect.fnUntraced(function* (id: number, maxAge: "0 seconds" | "1 minute") {
     const view: BaseClient.Client<typeof Product.Type> = client
       .withSchema(Product)
-      .withLocalCache("1 minute", { maxBytes: MAX_BYTES })
+      .withLocalCache(maxAge, { maxBytes: MAX_BYTES })
     const found = yield* view.getOrLoad(
       `growth:copy:${id}`,
       Effect.sync(() => product(id))
     )
     Assert.equal(found.id, id)
   })
-  const before = heap()
-  const [early, late] = yield* heapsAfter(total, (id) => Effect.replicateEffect(request(id), 3, { discard: true }))
+  // Without copies first, so that compiled code and the connection's buffers are not counted.
+  const [, before] = yield* heapsAfter(total / 10, (id) => Effect.replicateEffect(request(total + id, "0 seconds"), 3))
+  const [early, late] = yield* heapsAfter(total, (id) => Effect.replicateEffect(request(id, "1 minute"), 3))
   return [
     [
       `Heap growth with a local cache, after ${figure(total / 10)} and after ${figure(total)} keys`,

@@ -162,7 +162,9 @@ for (const { entries, name, title } of comparisons.filter((each) => chosen.inclu
 
 for (const [name, servers] of Object.entries(SCRIPTS).filter(([each]) => chosen.includes(each))) {
   const script = Path.join(import.meta.dirname, `${name}.ts`)
-  execFileSync(process.execPath, [...process.execArgv, "--expose-gc", script, ...(await plainServers(servers))], {
+  // V8 would free some 5 MB of unused bytecode in the middle of a measurement of the heap.
+  const nodeFlags = [...process.execArgv, "--expose-gc", "--no-flush-bytecode"]
+  execFileSync(process.execPath, [...nodeFlags, script, ...(await plainServers(servers))], {
     stdio: "inherit"
   })
 }
