@@ -10,7 +10,7 @@ import type { Client, Expiry } from "./BaseClient.ts"
 import { recordOf } from "./internal/backend/viewRecord.ts"
 import { Claim, GONE, lost, OVERDUE } from "./internal/locks/claim.ts"
 import { Waiter } from "./internal/locks/waiters.ts"
-import { invalid, noSuchOption } from "./internal/support/arguments.ts"
+import { checkOptionNames, invalid } from "./internal/support/arguments.ts"
 import { toFiniteMillis } from "./internal/support/callArguments.ts"
 import { failCounted } from "./internal/support/metrics.ts"
 import * as MemcachedError from "./MemcachedError.ts"
@@ -32,8 +32,8 @@ const toSettings = (client: unknown, effect: unknown, options: Options) => {
   if (!Predicate.hasProperty(client, "checkAndSet")) return invalid("client", "a Client", client)
   if (!Effect.isEffect(effect)) return invalid("effect", "an Effect", effect)
   if (!Predicate.isObject(options)) return invalid("options", "an object", options)
-  const unknown = Object.keys(options).find((name) => !OPTIONS.includes(name))
-  if (unknown !== undefined) return noSuchOption(unknown, OPTIONS)
+  const misnamed = checkOptionNames(options, OPTIONS)
+  if (misnamed !== undefined) return misnamed
   const { maxWait = "10 seconds", ttl = "30 seconds" } = options as Options
   const ttlMillis = toFiniteMillis("ttl", ttl, 1)
   const maxWaitMillis = toFiniteMillis("maxWait", maxWait, 0)

@@ -2,9 +2,8 @@
  * The one place that observes a client's writes, and tells those who hold something older than a write. A write is
  * announced when it is sent, and again when it is answered: whatever was read in between may be the old data.
  */
-import * as Clock from "effect/Clock"
-import * as Context from "effect/Context"
 import type * as Command from "../../Command.ts"
+import { clockMillis } from "../support/time.ts"
 import { type Answer, commandsOf } from "./answers.ts"
 import { Call, type RootCall, type Timing } from "./call.ts"
 import { hasExpired, isPlainWrite } from "./commands.ts"
@@ -50,7 +49,7 @@ const WRITES = new Set<Command.Keyed["_tag"]>(["Store", "Delete", "Upsert", "Cou
 /** A touch with an expiry in the past is a delete. */
 const isWrite = (command: Command.Keyed, { rootCall }: Call): boolean =>
   command._tag === "Touch" || command._tag === "GetAndTouch"
-    ? hasExpired(command.lifetime, Context.get(rootCall.context, Clock.Clock).currentTimeMillisUnsafe())
+    ? hasExpired(command.lifetime, clockMillis(rootCall))
     : WRITES.has(command._tag)
 
 /** Announces a write again when its answer comes, before the writer hears of it. */

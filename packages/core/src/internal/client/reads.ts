@@ -19,11 +19,11 @@ import { OutdatedItem } from "../backend/unusable.ts"
 import { type Decoder, decoderOf } from "../formats/values.ts"
 import { isInLoader } from "../loading/load.ts"
 import type { LoadingView } from "../loading/request.ts"
-import { clockMillis } from "../localCache/copies.ts"
 import { toKeyList, toNewLifetime } from "../support/callArguments.ts"
 import { failCounted, recordError } from "../support/metrics.ts"
 import type { PendingWork } from "../support/pendingWork.ts"
 import type { AnyKeys, CasItem, Item } from "../support/shapes.ts"
+import { clockMillis } from "../support/time.ts"
 
 type Read = Command.Get | Command.Gets | Command.Getv | Command.GetAndTouch
 type Present = Found | Reply.Versioned

@@ -3,7 +3,7 @@ import { constTrue } from "effect/Function"
 import * as Predicate from "effect/Predicate"
 import type { IndexRange, Selector } from "../../Conditional.ts"
 import type { MemcachedError } from "../../MemcachedError.ts"
-import { invalid, noSuchOption } from "../support/arguments.ts"
+import { checkOptionNames, invalid } from "../support/arguments.ts"
 import { checkFunction } from "../support/callArguments.ts"
 import { toVerdict } from "./outcomes.ts"
 
@@ -17,8 +17,8 @@ export const checkSelector = (selector: unknown): MemcachedError | undefined => 
   const refuse = () => invalid("selector", "an index, a predicate or a range such as { from: 0, to: -1 }", selector)
   if (!Predicate.isObject(selector)) return refuse()
   // A misspelt or empty range would otherwise select every element.
-  const unknown = Object.keys(selector).find((name) => !RANGE_OPTIONS.includes(name))
-  if (unknown !== undefined) return noSuchOption(unknown, RANGE_OPTIONS)
+  const misnamed = checkOptionNames(selector, RANGE_OPTIONS)
+  if (misnamed !== undefined) return misnamed
   if (RANGE_OPTIONS.every((name) => selector[name] === undefined)) return refuse()
   const { from = 0, to = -1, where = constTrue } = selector
   return checkIndex("from", from) ?? checkIndex("to", to) ?? checkFunction("where", where)

@@ -74,15 +74,14 @@ export class Invalidations {
   invalidate(list: ReadonlyArray<Invalidation>): Effect.Effect<void, MemcachedError> {
     if (list.length === 0) return Effect.void
     const firstAttempts = Effect.gen({ self: this }, function* () {
-      const context = yield* Effect.context<never>()
-      if (this.#size > 0 && list[0]!.kind === "tag")
-        yield* this.#tagRepeats.remember(list, this.#contextToKeep(context))
+      const context = this.#contextToKeep(yield* Effect.context<never>())
+      if (this.#size > 0 && list[0]!.kind === "tag") yield* this.#tagRepeats.remember(list, context)
       let refusal: MemcachedError | undefined
       // The first attempt reveals any second list, which this loop then visits too.
       for (const [secondList, serverList] of this.#lists) {
         const isOwn = secondList === undefined
         if (isOwn) this.#announce(list, true)
-        const error = yield* this.#attemptOrRemember(serverList, list)
+        const error = yield* this.#attemptOrRemember(serverList, list, context)
         if (isOwn) this.#announce(list, false)
         refusal ??= error
       }
@@ -142,10 +141,10 @@ export class Invalidations {
   /** Returns the error for the caller, if any of them was neither delivered nor remembered. */
   #attemptOrRemember(
     { deliver, pending }: ServerList,
-    list: ReadonlyArray<Invalidation>
+    list: ReadonlyArray<Invalidation>,
+    context: PendingInvalidation["context"]
   ): Effect.Effect<MemcachedError | undefined> {
     return Effect.gen({ self: this }, function* () {
-      const context = yield* Effect.context<never>()
       const exit = yield* Effect.exit(deliver(list, () => true, false))
       const died = exit._tag === "Success" ? undefined : makeError("ServerError", "The backend died.")
       const hasMissedStandIn = exit._tag === "Failure" || exit.value.hasMissedStandIn
@@ -156,7 +155,7 @@ export class Invalidations {
         if (error === undefined) continue
         if (isRefusal(each, error)) refusal ??= error
         else if (this.#isClosed || error.reason._tag === "Closed") refusal ??= Replies.closed()
-        else if (pending.add(each, this.#contextToKeep(context), { error, hasMissedStandIn })) remembered = error
+        else if (pending.add(each, context, { error, hasMissedStandIn })) remembered = error
         else refusal ??= overloaded()
       }
       if (refusal?.reason._tag === "Overloaded") yield* recordError(refusal)

@@ -7,7 +7,7 @@ import type { Client } from "../../BaseClient.ts"
 import { make as makeError, type MemcachedError } from "../../MemcachedError.ts"
 import { enclosingNames, type Keyspace, namesIn } from "../backend/keyspace.ts"
 import * as Tagged from "../formats/tags.ts"
-import { invalid, noSuchOption } from "../support/arguments.ts"
+import { checkOptionNames, invalid } from "../support/arguments.ts"
 import { checkKeyInNamespace, checkKeyType, toKeyList, toLifetime } from "../support/callArguments.ts"
 import { failCounted } from "../support/metrics.ts"
 import type { AnyKeys, Expiry } from "../support/shapes.ts"
@@ -19,8 +19,8 @@ const toStaleMillis = (options: unknown): number | MemcachedError => {
   if (options === undefined || typeof options === "number") return 0
   if (!Predicate.isObject(options) || Duration.isDuration(options))
     return invalid("options", 'an object such as { staleFor: "1 minute" }', options)
-  const unknown = Object.keys(options).find((name) => name !== "staleFor")
-  if (unknown !== undefined) return noSuchOption(unknown, ["staleFor"])
+  const misnamed = checkOptionNames(options, ["staleFor"])
+  if (misnamed !== undefined) return misnamed
   const lifetime = toLifetime({ ttl: options.staleFor as Expiry["ttl"] })
   if (lifetime?._tag === "MemcachedError")
     return invalid("staleFor", 'a duration with its unit, such as "1 minute"', options.staleFor)

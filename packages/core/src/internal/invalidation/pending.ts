@@ -10,7 +10,8 @@ import type { DeliveryResult, Invalidation } from "./delivery.ts"
 
 /** How many invalidations may be pending for one server list. */
 export const MAX_PENDING = 100_000
-const GROUPS_AT_ONCE = 1000
+/** How many deliveries, each for one context and one keyspace, run at once. */
+export const GROUPS_AT_ONCE = 1000
 
 interface Failure {
   /** Why the last attempt failed. */

@@ -7,9 +7,7 @@ import * as Effect from "effect/Effect"
 import type { RunInBackground } from "../support/background.ts"
 import { OutageLog } from "../support/outageLog.ts"
 import type { Invalidation } from "./delivery.ts"
-import { MAX_PENDING, type PendingInvalidation } from "./pending.ts"
-
-const CONTEXTS_AT_ONCE = 1000
+import { GROUPS_AT_ONCE, MAX_PENDING, type PendingInvalidation } from "./pending.ts"
 
 type CallerContext = PendingInvalidation["context"]
 
@@ -73,7 +71,7 @@ export class TagRepeats {
         const repeat = this.#invalidate([...byKey.values()])
         return Effect.exit(context === undefined ? repeat : Effect.setContext(repeat, context))
       },
-      { concurrency: CONTEXTS_AT_ONCE, discard: true }
+      { concurrency: GROUPS_AT_ONCE, discard: true }
     )
   }
 }

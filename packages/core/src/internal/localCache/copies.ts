@@ -1,5 +1,3 @@
-import * as Clock from "effect/Clock"
-import type * as Fiber from "effect/Fiber"
 import * as Predicate from "effect/Predicate"
 import type { Codec } from "../../Codec.ts"
 import type { Payload } from "../../Command.ts"
@@ -7,7 +5,7 @@ import type { MemcachedError } from "../../MemcachedError.ts"
 import type { Start } from "../backend/changes.ts"
 import { enclosingNames, type Keyspace } from "../backend/keyspace.ts"
 import { type Decoder, decoderOf, type EncodedValue, ownCopy } from "../formats/values.ts"
-import { invalid, noSuchOption } from "../support/arguments.ts"
+import { checkOptionNames, invalid } from "../support/arguments.ts"
 import { toFiniteMillis } from "../support/callArguments.ts"
 import type { Item } from "../support/shapes.ts"
 import { bytesPerCharacter, freeze } from "./freeze.ts"
@@ -100,9 +98,6 @@ export class Copies<A> {
 const shareable = (item: Item<unknown>): Decoded<unknown> | undefined =>
   (item as Decoded<unknown>).bytes < Infinity ? (item as Decoded<unknown>) : undefined
 
-export const clockMillis = (fiber: Fiber.Fiber<unknown, unknown>): number =>
-  fiber.getRef(Clock.Clock).currentTimeMillisUnsafe()
-
 interface LocalCacheSettings {
   readonly maxAgeMillis: number
   readonly maxBytes: number | undefined
@@ -113,8 +108,8 @@ export const toLocalCacheSettings = (maxAge: unknown, options: unknown = {}): Lo
   const maxAgeMillis = maxAge === undefined ? 0 : toFiniteMillis("maxAge", maxAge, 0)
   if (typeof maxAgeMillis !== "number") return maxAgeMillis
   if (!Predicate.isObject(options)) return invalid("options", "an object such as { maxBytes: 1_000_000 }", options)
-  const unknown = Object.keys(options).find((name) => name !== "maxBytes")
-  if (unknown !== undefined) return noSuchOption(unknown, ["maxBytes"])
+  const misnamed = checkOptionNames(options, ["maxBytes"])
+  if (misnamed !== undefined) return misnamed
   const { maxBytes } = options as { readonly maxBytes?: number }
   if (maxBytes !== undefined && !(Number.isSafeInteger(maxBytes) && maxBytes > 0))
     return invalid("maxBytes", "a positive whole number", maxBytes)

@@ -9,8 +9,6 @@
  *
  * This file has the store. `copies.ts` is one view's use of it, and `freeze.ts` lets callers share a decoded value.
  */
-import * as Clock from "effect/Clock"
-import * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import { LRUCache } from "lru-cache"
 import type { Codec } from "../../Codec.ts"
@@ -20,6 +18,7 @@ import { type ChangeListener, nextMoment, type ObservedSet, type Start, startAt 
 import { millisLeft } from "../backend/commands.ts"
 import * as Tagged from "../formats/tags.ts"
 import type { Item } from "../support/shapes.ts"
+import { clockMillis } from "../support/time.ts"
 import { bytesPerCharacter } from "./freeze.ts"
 
 const DEFAULT_MAX_BYTES = 64 * 1024 * 1024
@@ -67,6 +66,8 @@ const hashOf = (text: string, seed = 0x811c9dc5): number => {
   for (let index = 0; index < text.length; index++) hash = Math.imul(hash ^ text.charCodeAt(index), 0x01000193)
   return hash
 }
+
+const keyHashOf = (name: string, key: string): number => hashOf(key, hashOf(name))
 
 const slotOf = (hash: number): number => (hash ^ (hash >>> 15)) & (SLOTS - 1)
 
@@ -158,7 +159,7 @@ export class LocalCache implements ChangeListener {
   noteRead(name: string, key: string): boolean {
     if (this.#tables === undefined) return false
     const { firstReads } = this.#tables
-    const hash = hashOf(key, hashOf(name))
+    const hash = keyHashOf(name, key)
     if (firstReads[slotOf(hash)] === hash) return true
     firstReads[slotOf(hash)] = hash
     return this.#copies!.has(copyIdOf(name, key))
@@ -167,7 +168,7 @@ export class LocalCache implements ChangeListener {
   /** Whether this client has left the key and its groups alone since `moment`. */
   isUnchanged(name: string, key: string, groups: ReadonlyArray<number>, moment: number): boolean {
     if (this.#tables === undefined) return false
-    return this.#tables.keyChanges[slotOf(hashOf(key, hashOf(name)))]! < moment && !this.#hasChanged(groups, moment)
+    return this.#tables.keyChanges[slotOf(keyHashOf(name, key))]! < moment && !this.#hasChanged(groups, moment)
   }
 
   set(key: string, copy: Copy): void {
@@ -178,7 +179,7 @@ export class LocalCache implements ChangeListener {
     if (this.#tables === undefined) return
     if (set !== undefined && set.answer === undefined) return this.#onSetSent(name, set)
     const moment = nextMoment()
-    this.#tables.keyChanges[slotOf(hashOf(key, hashOf(name)))] = moment
+    this.#tables.keyChanges[slotOf(keyHashOf(name, key))] = moment
     if (name === "" && Tagged.isTagKey(key)) this.#onGroupChange(key)
     const copy = this.#copies!.peek(copyIdOf(name, key))
     if (copy === undefined) return
@@ -193,7 +194,7 @@ export class LocalCache implements ChangeListener {
 
   #onSetSent(name: string, set: ObservedSet): void {
     const { command, rootCall } = set
-    set.start = startAt(Context.get(rootCall.context, Clock.Clock).currentTimeMillisUnsafe())
+    set.start = startAt(clockMillis(rootCall))
     // An interrupted set may be applied and never answered.
     rootCall.onAbandon({ abandon: () => this.onKeyChange(name, command.key) })
   }

@@ -1,4 +1,5 @@
 /** Maps the `ERROR`, `CLIENT_ERROR` and `SERVER_ERROR` lines of the text and meta protocols to faults. */
+import { isPlainWrite } from "../backend/commands.ts"
 import {
   connectionFault,
   type Fault,
@@ -27,8 +28,7 @@ const hasDataBlock = (request: Request): boolean =>
 /** Every server supports these, so a rejection concerns this one call and does not mean `Unsupported`. */
 const isBasic = ({ _tag }: Request): boolean => _tag === "Get" || _tag === "Delete" || _tag === "Count"
 
-const isPlainSet = (request: Request): boolean =>
-  request._tag === "Store" && request.mode === "set" && request.token === undefined
+const isPlainSet = (request: Request): boolean => request._tag === "Store" && isPlainWrite(request)
 
 const serverError = (text: string, losesOldItem: boolean): Fault => {
   const noRoom = (fault: Fault) => (losesOldItem ? withOldItemLost(fault) : fault)

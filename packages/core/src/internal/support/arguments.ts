@@ -31,6 +31,15 @@ export const invalid = (name: string, expected: string, actual: unknown): Memcac
 export const noSuchOption = (name: string, known: ReadonlyArray<string>): MemcachedError.MemcachedError =>
   MemcachedError.make("InvalidArgument", `There is no option \`${name}\` here. The options are: ${known.join(", ")}.`)
 
+/** Refuses the first field of `options` whose name is not among `known`. */
+export const checkOptionNames = (
+  options: object,
+  known: ReadonlyArray<string>
+): MemcachedError.MemcachedError | undefined => {
+  const unknown = Object.keys(options).find((name) => !known.includes(name))
+  return unknown === undefined ? undefined : noSuchOption(unknown, known)
+}
+
 const UNITS = new Set(["weeks", "days", "hours", "minutes", "seconds", "milliseconds", "microseconds", "nanoseconds"])
 
 // Effect reads NaN, a Date or `{ second: 5 }` as zero, and a TTL of zero removes the item.

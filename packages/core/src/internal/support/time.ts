@@ -86,3 +86,7 @@ export const keepingProcessAlive = <A, E>(effect: Effect.Effect<A, E>, millis: n
     () => effect,
     ({ clear, timer }) => Effect.sync(() => clear(timer))
   )
+
+/** Milliseconds since 1970, by the clock of a fiber or of another caller. */
+export const clockMillis = ({ context }: { readonly context: Context.Context<never> }): number =>
+  Context.get(context, Clock.Clock).currentTimeMillisUnsafe()

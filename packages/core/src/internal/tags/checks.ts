@@ -1,6 +1,4 @@
 /** Checks tags: those of the items that a tagged view reads, and those of the values that it is about to store. */
-import * as Clock from "effect/Clock"
-import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import { constVoid } from "effect/Function"
@@ -16,6 +14,7 @@ import * as Tagged from "../formats/tags.ts"
 import type { ReadItem } from "../localCache/copies.ts"
 import { createGeneration } from "../namespaces/generations.ts"
 import { invalid } from "../support/arguments.ts"
+import { clockMillis } from "../support/time.ts"
 import * as Utf8 from "../support/utf8.ts"
 import { readTags, type TagReads, type Tags } from "./tags.ts"
 
@@ -42,8 +41,8 @@ const judge = (hit: Found, { tags, value }: Unwrapped, reads: TagReads): TaggedH
   return error ?? { ...hit, value, tagKeys: tags.map(([key]) => key) }
 }
 
-const noteAllSeen = (tags: Tags, reads: TagReads, { context }: Caller): void => {
-  const now = Context.get(context, Clock.Clock).currentTimeMillisUnsafe()
+const noteAllSeen = (tags: Tags, reads: TagReads, caller: Caller): void => {
+  const now = clockMillis(caller)
   for (const read of reads.values()) if (typeof read === "string") tags.noteSeen(read, now)
 }
 

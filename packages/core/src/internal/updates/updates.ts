@@ -19,6 +19,7 @@ import * as Effect from "effect/Effect"
 import type { MemcachedError } from "../../MemcachedError.ts"
 import { idOf, type Keyspace } from "../backend/keyspace.ts"
 import { PendingMap } from "../support/pendingMap.ts"
+import { clockMillis } from "../support/time.ts"
 import { compareAndSet, type Current, type Decision, type UpdateSettings } from "./attempt.ts"
 import { type ExclusiveUpdate, UpdateQueue } from "./updateQueue.ts"
 import { runStep, type Step, WaitingUpdate } from "./waitingUpdate.ts"
@@ -71,7 +72,7 @@ export class Updates {
   ): Effect.Effect<B, E | MemcachedError, R> {
     const queued = Effect.acquireUseRelease(
       Effect.withFiber((fiber) => {
-        const calledAt = fiber.getRef(Clock.Clock).currentTimeMillisUnsafe()
+        const calledAt = clockMillis(fiber)
         const granted = Deferred.makeUnsafe<void>()
         const update: ExclusiveUpdate = {
           _tag: "Exclusive",
